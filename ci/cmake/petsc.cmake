@@ -1,0 +1,47 @@
+# Defines the target proxsnes_petsc: PETSc, SLEPc, MPI and BLAS.
+# PETSC_DIR, PETSC_ARCH and SLEPC_DIR come from the cache or else the environment. Without them pkg-config decides.
+find_package(PkgConfig REQUIRED)
+
+foreach(name PETSC_DIR PETSC_ARCH SLEPC_DIR)
+  set(${name} "$ENV{${name}}" CACHE STRING "As in PETSc's and SLEPc's own builds")
+endforeach()
+
+# Puts the .pc file of a build tree or an installation first, and refuses to fall back on some other one.
+function(proxsnes_prefer variable module)
+  if(NOT ${variable})
+    return()
+  endif()
+  foreach(folder "${${variable}}/${PETSC_ARCH}/lib/pkgconfig" "${${variable}}/lib/pkgconfig")
+    file(GLOB found "${folder}/${module}.pc")
+    if(found)
+      set(ENV{PKG_CONFIG_PATH} "${folder}:$ENV{PKG_CONFIG_PATH}")
+      return()
+    endif()
+  endforeach()
+  message(FATAL_ERROR "${variable}=${${variable}} with PETSC_ARCH='${PETSC_ARCH}' has no lib/pkgconfig/${module}.pc")
+endfunction()
+
+proxsnes_prefer(SLEPC_DIR slepc)
+proxsnes_prefer(PETSC_DIR petsc)
+pkg_check_modules(PETSC REQUIRED petsc>=3.18)
+pkg_check_modules(SLEPC REQUIRED slepc>=3.18)
+
+pkg_get_variable(petsc_compiler petsc ccompiler)
+if(NOT MPI_C_COMPILER AND petsc_compiler MATCHES "mpi[^/]*$")
+  find_program(MPI_C_COMPILER "${petsc_compiler}")
+endif()
+find_package(MPI REQUIRED COMPONENTS C)
+
+# The dense sweep calls BLAS, which must be the one that PETSc calls.
+set(blas_libraries ${PETSC_STATIC_LIBRARIES})
+list(FILTER blas_libraries INCLUDE REGEX "blas|blis|mkl")
+foreach(name IN LISTS blas_libraries)
+  find_library(PROXSNES_BLAS_${name} ${name} HINTS ${PETSC_STATIC_LIBRARY_DIRS} REQUIRED)
+  list(APPEND blas_files ${PROXSNES_BLAS_${name}})
+endforeach()
+
+add_library(proxsnes_petsc INTERFACE)
+set_target_properties(proxsnes_petsc PROPERTIES EXPORT_NAME petsc)
+target_include_directories(proxsnes_petsc SYSTEM INTERFACE ${PETSC_INCLUDE_DIRS} ${SLEPC_INCLUDE_DIRS})
+target_link_libraries(proxsnes_petsc INTERFACE ${SLEPC_LINK_LIBRARIES} ${PETSC_LINK_LIBRARIES} ${blas_files}
+                                               MPI::MPI_C m)

@@ -1,0 +1,35 @@
+"""Starting the project's programs from Python tests and benchmarks."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+SOURCE = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("PROXSNES_BUILD", SOURCE / "build"))
+SHARED = Path(os.environ.get("PROXSNES_SHARED", SOURCE.parent / "shared"))
+LIBRARY = BUILD / "lib" / "libproxsnes.so"
+COMMAND = BUILD / "bin" / "proxsnes"
+
+
+def run(program, *arguments, ranks=1, timeout=120, **keywords):
+    """Run a program on some ranks, and return the finished process with its output as text."""
+    launcher = [os.environ.get("PROXSNES_MPIEXEC", "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
+    return subprocess.run(
+        [*launcher, str(program), *map(str, arguments)],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        timeout=timeout,
+        check=False,
+        **keywords,
+    )
+
+
+def require(path):
+    """Return the path of optional data, or end the test as skipped if it is absent."""
+    if not Path(path).exists():
+        print(f"skipped: {path} is absent")
+        sys.exit(77)
+    return Path(path)
