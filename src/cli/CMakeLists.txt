@@ -1,11 +1,21 @@
-# The command sees only the public header.
-file(GLOB sources CONFIGURE_DEPENDS *.c)
-if(sources)
-  add_executable(proxsnes_command ${sources})
-  target_link_libraries(proxsnes_command PRIVATE proxsnes ZLIB::ZLIB)
-  set_target_properties(proxsnes_command PROPERTIES
-    OUTPUT_NAME proxsnes
-    RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin
-    INSTALL_RPATH "$ORIGIN/../${CMAKE_INSTALL_LIBDIR}")
-  install(TARGETS proxsnes_command)
-endif()
+# The parsers need neither PETSc nor MPI, so that a fuzzer can link them alone.
+set(parsers binary.c fault.c market.c number.c reader.c source.c text.c)
+add_library(proxsnes_parsers STATIC ${parsers})
+target_include_directories(proxsnes_parsers INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(proxsnes_parsers PUBLIC ZLIB::ZLIB m)
+
+# The command sees only the public header. All of it but main() is a library, for the tests.
+file(GLOB sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS *.c)
+list(REMOVE_ITEM sources main.c ${parsers})
+add_library(proxsnes_cli STATIC ${sources})
+target_include_directories(proxsnes_cli PUBLIC ${PROJECT_SOURCE_DIR}/include)
+target_compile_definitions(proxsnes_cli PUBLIC COMMAND_VERSION="${PROJECT_VERSION}")
+target_link_libraries(proxsnes_cli PUBLIC proxsnes_parsers proxsnes_petsc)
+
+add_executable(proxsnes_command main.c)
+target_link_libraries(proxsnes_command PRIVATE proxsnes_cli proxsnes)
+set_target_properties(proxsnes_command PROPERTIES
+  OUTPUT_NAME proxsnes
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin
+  INSTALL_RPATH "$ORIGIN/../${CMAKE_INSTALL_LIBDIR}")
+install(TARGETS proxsnes_command)

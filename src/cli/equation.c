@@ -1,0 +1,178 @@
+/* F(z) = A z + g(z) - b, with g acting on each entry. Every g is increasing, and has g(0) = 0. */
+#include "equation.h"
+#include "load.h"
+#include "output.h"
+#include "solve.h"
+
+#include <float.h>
+
+typedef struct {
+  Term term;
+  Mat  A, J;
+  Vec  b, work;
+} Equation;
+
+static PetscReal Value(Term term, PetscReal z)
+{
+  switch (term) {
+  case TERM_CUBIC:
+    return z * z * z;
+  case TERM_ARCTAN:
+    return PetscAtanReal(z);
+  case TERM_SINH:
+    return PetscSinhReal(z);
+  default:
+    return 0;
+  }
+}
+
+static PetscReal Slope(Term term, PetscReal z)
+{
+  switch (term) {
+  case TERM_CUBIC:
+    return 3 * z * z;
+  case TERM_ARCTAN:
+    return 1 / (1 + z * z);
+  case TERM_SINH:
+    return PetscCoshReal(z);
+  default:
+    return 0;
+  }
+}
+
+static PetscErrorCode Map(PetscReal (*function)(Term, PetscReal), Term term, Vec z, Vec result)
+{
+  const PetscScalar *in;
+  PetscScalar       *out;
+  PetscInt           count;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(z, &count));
+  PetscCall(VecGetArrayRead(z, &in));
+  PetscCall(VecGetArrayWrite(result, &out));
+  for (PetscInt i = 0; i < count; i++) out[i] = function(term, in[i]);
+  PetscCall(VecRestoreArrayWrite(result, &out));
+  PetscCall(VecRestoreArrayRead(z, &in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LeftSide(const Equation *equation, Vec z, Vec result)
+{
+  PetscFunctionBeginUser;
+  PetscCall(Map(Value, equation->term, z, result));
+  PetscCall(MatMultAdd(equation->A, z, result, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Function(PETSC_UNUSED SNES snes, Vec z, Vec F, void *context)
+{
+  const Equation *equation = context;
+
+  PetscFunctionBeginUser;
+  PetscCall(LeftSide(equation, z, F));
+  PetscCall(VecAXPY(F, -1, equation->b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Jacobian(PETSC_UNUSED SNES snes, Vec z, Mat J, Mat P, void *context)
+{
+  const Equation *equation = context;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCopy(equation->A, P, SAME_NONZERO_PATTERN));
+  PetscCall(Map(Slope, equation->term, z, equation->work));
+  PetscCall(MatDiagonalSet(P, equation->work, ADD_VALUES));
+  if (J != P) { /* -snes_mf_operator */
+    PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ResidualNorm(Equation *equation, Vec z, PetscReal *norm)
+{
+  PetscFunctionBeginUser;
+  PetscCall(Function(NULL, z, equation->work, equation));
+  PetscCall(VecNorm(equation->work, NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes (1, ..., 1) a root. Where the rows sum to zero, as a Laplacian's do, b is rounding noise outside the range of
+   A, and would leave no root at all: then it is set to 0. */
+static PetscErrorCode Manufacture(Equation *equation)
+{
+  PetscReal largest;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecSet(equation->work, 1));
+  PetscCall(LeftSide(equation, equation->work, equation->b));
+  if (equation->term != TERM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetDiagonal(equation->A, equation->work));
+  PetscCall(VecAbs(equation->work));
+  PetscCall(VecShift(equation->work, DBL_MIN));
+  PetscCall(VecMaxPointwiseDivide(equation->b, equation->work, &largest));
+  if (largest <= 32 * PETSC_MACHINE_EPSILON) PetscCall(VecZeroEntries(equation->b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The test is |F(z)| <= max(atol, rtol |b|). PETSc's is relative to |F| at the start, which is the same from z = 0, but
+   passes a wrong point from a far start and cannot be met from a good one. So the SNES's tolerances are adjusted. */
+static PetscErrorCode SetTest(Equation *equation, const Settings *settings, SNES snes, Vec z, PetscReal *tolerance)
+{
+  PetscReal atol, rtol, scale, first;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESGetTolerances(snes, &atol, &rtol, NULL, NULL, NULL));
+  PetscCall(VecNorm(equation->b, NORM_2, &scale));
+  PetscCheck(!PetscIsInfOrNanReal(scale), PetscObjectComm((PetscObject)snes), PETSC_ERR_USER_INPUT,
+             "%s: the norm of the right-hand side overflows; scale the problem",
+             settings->rhs[0] ? settings->rhs : settings->file);
+  PetscCall(ResidualNorm(equation, z, &first));
+  if (scale == 0) scale = first < 1 ? first : 1;
+  *tolerance = PetscMax(atol, rtol * scale);
+  if (first > scale) rtol *= scale / first;
+  if (first < scale) atol = *tolerance;
+  PetscCall(SNESSetTolerances(snes, atol, rtol, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Load(MPI_Comm comm, const Settings *settings, Equation *equation, Vec *z)
+{
+  PetscFunctionBeginUser;
+  equation->term = settings->term;
+  PetscCall(LoadMatrix(comm, settings->file, &equation->A));
+  PetscCall(MatDuplicate(equation->A, MAT_COPY_VALUES, &equation->J));
+  PetscCall(MatCreateVecs(equation->A, z, &equation->b));
+  PetscCall(VecDuplicate(*z, &equation->work));
+  PetscCall(settings->rhs[0] ? LoadVector(settings->rhs, equation->b) : Manufacture(equation));
+  PetscCall(settings->start[0] ? LoadVector(settings->start, *z) : VecZeroEntries(*z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolveEquation(MPI_Comm comm, const Settings *settings, Report *report)
+{
+  Equation equation;
+  SNES     snes;
+  Vec      z;
+
+  PetscFunctionBeginUser;
+  PetscCall(Load(comm, settings, &equation, &z));
+  PetscCall(SolverCreate(comm, &snes));
+  PetscCall(SNESSetFunction(snes, NULL, Function, &equation));
+  PetscCall(SNESSetJacobian(snes, equation.J, equation.J, Jacobian, &equation));
+  PetscCall(SNESSetFromOptions(snes));
+  PetscCall(SetTest(&equation, settings, snes, z, &report->tolerance));
+  PetscCall(SolverRun(snes, z, report));
+  PetscCall(ResidualNorm(&equation, z, &report->residual));
+  report->status = !PetscIsInfOrNanReal(report->residual) && report->residual <= report->tolerance
+                       ? STATUS_SOLVED
+                       : STATUS_NOT_CONVERGED;
+  if (settings->solution[0]) PetscCall(WriteVector(settings->solution, z));
+  PetscCall(SNESDestroy(&snes));
+  PetscCall(VecDestroy(&z));
+  PetscCall(VecDestroy(&equation.work));
+  PetscCall(VecDestroy(&equation.b));
+  PetscCall(MatDestroy(&equation.J));
+  PetscCall(MatDestroy(&equation.A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

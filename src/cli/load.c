@@ -1,0 +1,201 @@
+/* Rank 0 reads a file in batches, and sends each entry to the rank that owns its row. Memory grows with what has been
+   read, never with what a header promises. */
+#include "load.h"
+#include "assemble.h"
+#include "errors.h"
+#include "reader.h"
+
+enum { BATCH = 1 << 16 };
+
+/* An open file. Only rank 0 uses the reader. */
+typedef struct {
+  MPI_Comm    comm;
+  PetscMPIInt rank, size;
+  Reader      reader;
+  Fault       fault;
+} Input;
+
+typedef struct {
+  Triplet     *read, *sorted;
+  PetscMPIInt *owners;
+  PetscMPIInt *counts, *offsets; /* in bytes, for each rank */
+} Batch;
+
+/* Collective: closes the file, and raises the reader's fault. */
+static PetscErrorCode InputClose(Input *input)
+{
+  PetscFunctionBeginUser;
+  ReaderClose(&input->reader);
+  PetscCall(RaiseFault(input->comm, &input->fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode InputOpen(Input *input, MPI_Comm comm, const char path[], PetscInt length, PetscInt *rows)
+{
+  const int64_t limit = PetscMin((int64_t)PETSC_MAX_INT - 1, INT64_C(1) << 53);
+
+  PetscFunctionBeginUser;
+  *input = (Input){.comm = comm};
+  *rows  = 0;
+  PetscCallMPI(MPI_Comm_rank(comm, &input->rank));
+  PetscCallMPI(MPI_Comm_size(comm, &input->size));
+  if (input->rank == 0 && ReaderOpen(&input->reader, path, length, limit, &input->fault))
+    *rows = (PetscInt)input->reader.rows;
+  PetscCallMPI(MPI_Bcast(rows, 1, MPIU_INT, 0, comm));
+  if (!*rows) PetscCall(InputClose(input));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Reads a batch, and orders it by owner, keeping the file's order for each. */
+static PetscErrorCode ReadBatch(Input *input, PetscLayout layout, Batch *batch, PetscMPIInt *total)
+{
+  const PetscMPIInt item = sizeof(Triplet);
+  Entry             entry;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscArrayzero(batch->counts, input->size));
+  for (*total = 0; *total < BATCH && ReaderNext(&input->reader, &entry); ++*total) {
+    batch->read[*total] = (Triplet){(PetscInt)entry.row, (PetscInt)entry.column, entry.value};
+    PetscCall(PetscLayoutFindOwner(layout, (PetscInt)entry.row, &batch->owners[*total]));
+    batch->counts[batch->owners[*total]] += item;
+  }
+  for (PetscMPIInt r = 0, end = 0; r < input->size; r++) batch->offsets[r] = end += batch->counts[r];
+  for (PetscMPIInt k = *total; k-- > 0;)
+    batch->sorted[(batch->offsets[batch->owners[k]] -= item) / item] = batch->read[k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Reads to the end or to a fault. Adds this rank's entries to the sums if there are any, or else to the list. */
+static PetscErrorCode Distribute(Input *input, PetscLayout layout, TripletList *list, PetscScalar sums[])
+{
+  const size_t room = input->rank == 0 ? BATCH : 0;
+  Batch        batch;
+  PetscInt     first;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscLayoutGetRange(layout, &first, NULL));
+  PetscCall(PetscMalloc5(room, &batch.read, room, &batch.sorted, room, &batch.owners, input->size, &batch.counts,
+                         input->size, &batch.offsets));
+  for (PetscMPIInt total = BATCH, bytes; total == BATCH;) {
+    Triplet *mine;
+
+    if (input->rank == 0) PetscCall(ReadBatch(input, layout, &batch, &total));
+    PetscCallMPI(MPI_Bcast(&total, 1, MPI_INT, 0, input->comm));
+    PetscCallMPI(MPI_Scatter(batch.counts, 1, MPI_INT, &bytes, 1, MPI_INT, 0, input->comm));
+    PetscCall(TripletListExtend(list, bytes / sizeof(Triplet), &mine));
+    PetscCallMPI(
+        MPI_Scatterv(batch.sorted, batch.counts, batch.offsets, MPI_BYTE, mine, bytes, MPI_BYTE, 0, input->comm));
+    if (!sums) continue;
+    for (size_t k = 0; k < list->count; k++) sums[mine[k].row - first] += mine[k].value;
+    list->count = 0;
+  }
+  PetscCall(PetscFree5(batch.read, batch.sorted, batch.owners, batch.counts, batch.offsets));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LoadVector(const char path[], Vec x)
+{
+  Input        input;
+  TripletList  list = {0};
+  PetscLayout  layout;
+  PetscInt     length, rows, first, end;
+  PetscScalar *values;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(x, &length));
+  PetscCall(VecGetLayout(x, &layout));
+  PetscCall(VecGetOwnershipRange(x, &first, &end));
+  PetscCall(InputOpen(&input, PetscObjectComm((PetscObject)x), path, length, &rows));
+  PetscCall(VecZeroEntries(x));
+  PetscCall(VecGetArray(x, &values));
+  PetscCall(Distribute(&input, layout, &list, values));
+  for (PetscInt i = first; i < end; i++)
+    if (PetscIsInfOrNanScalar(values[i - first]))
+      (void)FaultAt(&input.fault, path, 0, "the sum of the entries in row %" PetscInt_FMT " overflows", i + 1);
+  PetscCall(VecRestoreArray(x, &values));
+  PetscCall(PetscFree(list.items));
+  PetscCall(InputClose(&input));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateAIJ(Input *input, const char path[], PetscInt rows, Mat *A)
+{
+  PetscInt block = 1;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-mat_block_size", &block, NULL));
+  if (block < 1 || rows % block) {
+    (void)FaultAt(&input->fault, path, 0, "-mat_block_size %" PetscInt_FMT " does not divide %" PetscInt_FMT " rows",
+                  block, rows);
+    PetscCall(InputClose(input));
+  }
+  PetscCall(MatCreate(input->comm, A));
+  PetscCall(MatSetSizes(*A, PETSC_DECIDE, PETSC_DECIDE, rows, rows));
+  PetscCall(MatSetBlockSize(*A, block));
+  PetscCall(MatSetType(*A, MATAIJ));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Jacobians add to the diagonal, and factorizations need it. */
+static PetscErrorCode ReserveDiagonal(PetscLayout layout, TripletList *list)
+{
+  PetscInt first, end;
+  Triplet *zeros;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscLayoutGetRange(layout, &first, &end));
+  PetscCall(TripletListExtend(list, end - first, &zeros));
+  for (PetscInt i = first; i < end; i++) zeros[i - first] = (Triplet){i, i, 0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* SBAIJ would silently drop the lower triangle. Differences of rounding size are let through. */
+static PetscErrorCode RequireSymmetry(Mat A, const char path[], const char type[])
+{
+  Mat       skew;
+  PetscReal size, difference;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &skew));
+  PetscCall(MatAXPY(skew, -1, A, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatNorm(skew, NORM_INFINITY, &difference));
+  PetscCall(MatNorm(A, NORM_INFINITY, &size));
+  PetscCall(MatDestroy(&skew));
+  PetscCheck(difference <= 100 * PETSC_MACHINE_EPSILON * size, PetscObjectComm((PetscObject)A), PETSC_ERR_USER_INPUT,
+             "%s: the matrix is not symmetric, as -mat_type %s needs", path, type);
+  PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ConvertFromOptions(const char path[], Mat *A)
+{
+  char type[256] = MATAIJ;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-mat_type", type, sizeof(type), NULL));
+  PetscCheck(type[0], PetscObjectComm((PetscObject)*A), PETSC_ERR_USER_INPUT, "-mat_type needs a value");
+  if (strstr(type, MATSBAIJ)) PetscCall(RequireSymmetry(*A, path, type));
+  if (strcmp(type, MATAIJ) != 0) PetscCall(MatConvert(*A, type, MAT_INPLACE_MATRIX, A));
+  PetscCall(MatSetFromOptions(*A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LoadMatrix(MPI_Comm comm, const char path[], Mat *A)
+{
+  Input       input;
+  TripletList list = {0};
+  PetscLayout layout;
+  PetscInt    rows;
+
+  PetscFunctionBeginUser;
+  PetscCall(InputOpen(&input, comm, path, 0, &rows));
+  PetscCall(CreateAIJ(&input, path, rows, A));
+  PetscCall(MatGetLayouts(*A, &layout, NULL));
+  PetscCall(PetscLayoutSetUp(layout));
+  PetscCall(Distribute(&input, layout, &list, NULL));
+  PetscCall(InputClose(&input));
+  PetscCall(ReserveDiagonal(layout, &list));
+  PetscCall(AssembleTriplets(&list, path, *A));
+  PetscCall(ConvertFromOptions(path, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,78 @@
+/* The proxsnes command. It starts MPI itself, so that errors inside PetscInitialize() are also printed once. */
+#include "equation.h"
+#include "errors.h"
+#include "solve.h"
+
+#include <signal.h>
+
+/* With -help, reading the options prints them. */
+static PetscErrorCode ListSolverOptions(MPI_Comm comm)
+{
+  SNES snes;
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(comm, &snes));
+  PetscCall(SNESSetFromOptions(snes));
+  PetscCall(SNESDestroy(&snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(MPI_Comm comm, const char file[], ExitStatus *status)
+{
+  Settings settings = {.file = file};
+  Report   report   = {0};
+
+  PetscFunctionBeginUser;
+  /* A closed pipe or a limit on file size should fail a write, which is then cleaned up and reported. */
+  (void)signal(SIGPIPE, SIG_IGN);
+  (void)signal(SIGXFSZ, SIG_IGN);
+  PetscCall(SettingsSetFromOptions(comm, &settings));
+  PetscCall(SolveEquation(comm, &settings, &report));
+  PetscCall(ReportWrite(comm, &settings, &report));
+  PetscCall(WarnOfUnusedOptions(comm));
+  *status = report.status == STATUS_SOLVED ? EXIT_SOLVED : EXIT_UNSOLVED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without a file, only lists the options. */
+static PetscErrorCode RunPetsc(int argc, char **argv, const char file[], ExitStatus *status)
+{
+  PetscCall(ErrorsBegin());
+  PetscCall(PetscInitialize(&argc, &argv, NULL, usage));
+  PetscCall(ProxSNESInitializePackage());
+  PetscCall(file ? Solve(PETSC_COMM_WORLD, file, status) : ListSolverOptions(PETSC_COMM_WORLD));
+  return PetscFinalize();
+}
+
+/* The arguments are checked before PETSc sees them: in "-log_view A.mtx" it would take the input for an output. */
+static ExitStatus Run(int argc, char **argv, bool speaks)
+{
+  Fault          fault  = {0};
+  ExitStatus     status = EXIT_SOLVED;
+  const char    *file;
+  const Request  request = ScanArguments(argc, argv, &file, &fault);
+  PetscErrorCode code;
+
+  if (speaks && request == REQUEST_USAGE) (void)fputs(usage, stdout);
+  if (speaks && request == REQUEST_VERSION)
+    (void)printf("proxsnes %s (PETSc %d.%d.%d)\n", COMMAND_VERSION, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR,
+                 PETSC_VERSION_SUBMINOR);
+  if (request == REQUEST_USAGE || request == REQUEST_VERSION) return EXIT_SOLVED;
+  if (speaks && Faulted(&fault)) (void)fprintf(stderr, "proxsnes: %s\n", fault.text);
+  if (Faulted(&fault)) return EXIT_BAD_INPUT;
+  code = RunPetsc(argc, argv, file, &status);
+  return ErrorsEnd(code, status);
+}
+
+int main(int argc, char **argv)
+{
+  int        rank, threads;
+  ExitStatus status;
+
+  MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &threads);
+  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  status = Run(argc, argv, rank == 0);
+  (void)fflush(stdout);
+  MPI_Finalize();
+  return (int)status;
+}

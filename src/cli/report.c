@@ -1,0 +1,76 @@
+/* The summary and the JSON report. */
+#include "report.h"
+#include "output.h"
+
+static const char *const status_names[] = {"solved", "not_converged"};
+
+/* JSON is UTF-8, but a file name need not be: stray bytes become the replacement character. */
+static void PrintString(Output *output, const char key[], const char text[])
+{
+  OutputPrint(output, ",\n  \"%s\": \"", key);
+  for (size_t length; *text; text += length ? length : 1) {
+    length = CharacterLength(text);
+    if (!length) OutputPrint(output, "\\ufffd");
+    else if (*text == '"' || *text == '\\') OutputPrint(output, "\\%c", *text);
+    else if ((unsigned char)*text < ' ') OutputPrint(output, "\\u%04x", (unsigned)*text);
+    else OutputPrint(output, "%.*s", (int)length, text);
+  }
+  OutputPrint(output, "\"");
+}
+
+/* JSON has neither NaN nor infinity. */
+static void PrintNumber(Output *output, const char key[], double value)
+{
+  if (isfinite(value)) OutputPrint(output, ",\n  \"%s\": %.17g", key, value);
+  else OutputPrint(output, ",\n  \"%s\": null", key);
+}
+
+static PetscErrorCode WriteJSON(MPI_Comm comm, const Settings *settings, const Report *report)
+{
+  Output output;
+
+  PetscFunctionBeginUser;
+  PetscCall(OutputOpen(comm, settings->report, &output));
+  OutputPrint(&output, "{\n  \"status\": \"%s\"", status_names[report->status]);
+  PrintNumber(&output, "iterations", report->iterations);
+  PrintNumber(&output, "linear_solves", report->linear_solves);
+  PrintNumber(&output, "linear_iterations", report->linear_iterations);
+  PrintNumber(&output, "residual", report->residual);
+  PrintNumber(&output, "tolerance", report->tolerance);
+  PrintNumber(&output, "seconds", report->seconds);
+  PrintString(&output, "solver", report->solver);
+  PrintString(&output, "reason", report->reason);
+  PrintString(&output, "file", settings->file);
+  PrintNumber(&output, "unknowns", report->unknowns);
+  PrintString(&output, "term", term_names[settings->term]);
+  OutputPrint(&output, ",\n  \"manufactured_rhs\": %s\n}\n", settings->rhs[0] ? "false" : "true");
+  PetscCall(OutputClose(&output));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The summary keeps out of the way of a file that is written to standard output. */
+static void PrintSummary(const Settings *settings, const Report *report)
+{
+  FILE *stream = OutputIsStandard(settings->solution) || OutputIsStandard(settings->report) ? stderr : stdout;
+
+  (void)fprintf(stream, "Problem:  A z + g(z) = b with %" PetscInt_FMT " unknowns, -term %s\n", report->unknowns,
+                term_names[settings->term]);
+  if (!settings->rhs[0])
+    (void)fprintf(stream, "          no -rhs, so b was made such that z = (1, ..., 1) is a root\n");
+  (void)fprintf(stream, "Solver:   %s, %" PetscInt_FMT " iterations, %" PetscInt_FMT " linear solves, %.3g s, %s\n",
+                report->solver, report->iterations, report->linear_solves, report->seconds, report->reason);
+  (void)fprintf(stream, "Residual: %.3e, tolerance %.3e\nStatus:   %s\n", (double)report->residual,
+                (double)report->tolerance, status_names[report->status]);
+  (void)fflush(stream);
+}
+
+PetscErrorCode ReportWrite(MPI_Comm comm, const Settings *settings, const Report *report)
+{
+  PetscMPIInt rank;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  if (settings->report[0]) PetscCall(WriteJSON(comm, settings, report));
+  if (rank == 0) PrintSummary(settings, report);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,149 @@
+/* Reading and checking the command line. */
+#include "settings.h"
+#include "errors.h"
+#include "output.h"
+
+const char usage[] = "Usage: [mpiexec -n RANKS] proxsnes FILE [options]\n"
+                     "\n"
+                     "Solves A z + g(z) = b. FILE holds the square matrix A. Matrices and vectors are\n"
+                     "Matrix Market or PETSc binary files, and may be gzipped.\n"
+                     "\n"
+                     "  -term NAME       g, entry by entry: none (default), cubic, arctan or sinh\n"
+                     "  -rhs FILE        b; without it, b is made so that z = (1, ..., 1) is a root\n"
+                     "  -start FILE      the first z (default 0)\n"
+                     "  -solution FILE   write z as a Matrix Market array\n"
+                     "  -report FILE     write the outcome as JSON\n"
+                     "  -h               print this text; -help adds the options of PETSc and the solver\n"
+                     "  -version         print the versions of proxsnes and PETSc\n"
+                     "\n"
+                     "Every PETSc option applies, such as -snes_type (default " DEFAULT_SNES_TYPE "), -snes_max_it,\n"
+                     "-snes_monitor, -ksp_type, -pc_type and -mat_type.\n"
+                     "\n"
+                     "Solved means |A z + g(z) - b| <= max(atol, rtol |b|), with -snes_atol and -snes_rtol.\n"
+                     "Exit status: 0 solved, 1 not solved, 2 bad input or usage.\n";
+
+const char *const term_names[TERM_COUNT] = {"none", "cubic", "arctan", "sinh"};
+
+static bool IsOption(const char argument[])
+{
+  PetscBool valid = PETSC_FALSE;
+
+  return !PetscOptionsValidKey(argument, &valid) && valid;
+}
+
+Request ScanArguments(int argc, char **argv, const char **file, Fault *fault)
+{
+  *file = NULL;
+  for (int k = 1; k < argc; k++) {
+    if (!strcmp(argv[k], "-h") || !strcmp(argv[k], "--help")) return REQUEST_USAGE;
+    if (!strcmp(argv[k], "-version") || !strcmp(argv[k], "--version")) return REQUEST_VERSION;
+    if (!strcmp(argv[k], "-help")) return REQUEST_HELP;
+  }
+  for (int k = 1; k < argc; k++) {
+    if (IsOption(argv[k]) || (k > 1 && IsOption(argv[k - 1]))) continue;
+    if (*file) (void)FaultAt(fault, NULL, 0, "unexpected argument '%s' after the file '%s'", argv[k], *file);
+    else *file = argv[k];
+  }
+  if (!*file) (void)FaultAt(fault, NULL, 0, "no input file; usage: proxsnes FILE [options], or proxsnes -h");
+  return REQUEST_SOLVE;
+}
+
+static PetscErrorCode GetValue(MPI_Comm comm, const char option[], Path value)
+{
+  const char *given;
+  PetscBool   set;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, option, &given, &set));
+  if (!set) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(given && given[0], comm, PETSC_ERR_USER_INPUT, "%s needs a value", option);
+  PetscCheck(strlen(given) < sizeof(Path), comm, PETSC_ERR_USER_INPUT, "the value of %s is too long", option);
+  PetscCall(PetscStrncpy(value, given, sizeof(Path)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetTerm(MPI_Comm comm, Term *term)
+{
+  Path      name = "none";
+  PetscInt  index;
+  PetscBool found;
+
+  PetscFunctionBeginUser;
+  PetscCall(GetValue(comm, "-term", name));
+  PetscCall(PetscEListFind(TERM_COUNT, term_names, name, &index, &found));
+  PetscCheck(found, comm, PETSC_ERR_USER_INPUT, "unknown -term '%s'; choose none, cubic, arctan or sinh", name);
+  *term = (Term)index;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Ignoring one of these would answer another question than the one asked. */
+static PetscErrorCode RefuseUnsupported(MPI_Comm comm)
+{
+  const char *const options[] = {"-lower", "-upper", "-spectrum", "-multipliers"};
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) {
+    PetscBool set;
+
+    PetscCall(PetscOptionsHasName(NULL, NULL, options[k], &set));
+    PetscCheck(!set, comm, PETSC_ERR_USER_INPUT, "%s is not supported", options[k]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An output may replace no other file of the run, except that the solution may replace the start. */
+static PetscErrorCode CheckOutput(MPI_Comm comm, const Settings *settings, const char path[])
+{
+  const char *const others[] = {settings->file, settings->rhs, settings->solution, settings->report,
+                                path == settings->solution ? NULL : settings->start};
+  Fault             fault    = {0};
+  PetscMPIInt       rank;
+
+  PetscFunctionBeginUser;
+  if (!path[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  for (size_t k = 0; rank == 0 && k < PETSC_STATIC_ARRAY_LENGTH(others); k++)
+    if (others[k] && others[k][0] && others[k] != path && OutputReplaces(path, others[k]))
+      (void)FaultAt(&fault, path, 0, "this output would overwrite another file of the run; choose another name");
+  PetscCall(RaiseFault(comm, &fault));
+  PetscCall(OutputCheck(comm, path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SettingsSetFromOptions(MPI_Comm comm, Settings *settings)
+{
+  PetscFunctionBeginUser;
+  PetscCall(RefuseUnsupported(comm));
+  PetscCall(GetTerm(comm, &settings->term));
+  PetscCall(GetValue(comm, "-rhs", settings->rhs));
+  PetscCall(GetValue(comm, "-start", settings->start));
+  PetscCall(GetValue(comm, "-solution", settings->solution));
+  PetscCall(GetValue(comm, "-report", settings->report));
+  PetscCall(CheckOutput(comm, settings, settings->solution));
+  PetscCall(CheckOutput(comm, settings, settings->report));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool IsReadByFinalize(const char name[])
+{
+  const char *const starts[] = {"log_",    "options_", "malloc_",   "memory_view",    "objects_",
+                                "mpidump", "nox",      "citations", "get_total_flops"};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(starts); k++)
+    if (strncmp(name, starts[k], strlen(starts[k])) == 0) return true;
+  return false;
+}
+
+PetscErrorCode WarnOfUnusedOptions(MPI_Comm comm)
+{
+  PetscInt count;
+  char   **names, **values;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
+  for (PetscInt k = 0; k < count; k++)
+    if (!IsReadByFinalize(names[k]))
+      PetscCall(PetscFPrintf(comm, PETSC_STDERR, "proxsnes: warning: the option -%s was not used\n", names[k]));
+  PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,32 @@
+/* The command line: what is the command's own, as against PETSc's. */
+#pragma once
+
+#include "fault.h"
+
+#include <proxsnes.h>
+
+#define DEFAULT_SNES_TYPE "vmnpm"
+
+typedef enum { TERM_NONE, TERM_CUBIC, TERM_ARCTAN, TERM_SINH, TERM_COUNT } Term;
+
+typedef char Path[PETSC_MAX_PATH_LEN];
+
+typedef struct {
+  const char *file;
+  Term        term;
+  Path        rhs, start, solution, report; /* empty if not given */
+} Settings;
+
+typedef enum { REQUEST_SOLVE, REQUEST_USAGE, REQUEST_HELP, REQUEST_VERSION } Request;
+
+extern const char        usage[];
+extern const char *const term_names[TERM_COUNT];
+
+/* Finds the one argument that is neither an option nor an option's value. Works before PetscInitialize(). */
+Request ScanArguments(int argc, char **argv, const char **file, Fault *fault);
+
+/* Collective. Reads the options, and checks that the outputs can be written. The file must be set, or NULL. */
+PetscErrorCode SettingsSetFromOptions(MPI_Comm comm, Settings *settings);
+
+/* Collective. Warns of options that nothing has read, since a misspelled one changes the problem or the solver. */
+PetscErrorCode WarnOfUnusedOptions(MPI_Comm comm);

@@ -1,0 +1,55 @@
+/* Creating, running and measuring the SNES. */
+#include "solve.h"
+
+#include <petsctime.h>
+
+PetscErrorCode SolverCreate(MPI_Comm comm, SNES *snes)
+{
+  PetscBool chosen;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESCreate(comm, snes));
+  /* A type sets defaults in the KSP, which must not carry over to the type that the user chooses. */
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-snes_type", &chosen));
+  if (chosen) {
+    char type[256] = "";
+
+    PetscCall(PetscOptionsGetString(NULL, NULL, "-snes_type", type, sizeof(type), NULL));
+    PetscCheck(type[0], comm, PETSC_ERR_USER_INPUT, "-snes_type needs a value");
+  } else PetscCall(SNESSetType(*snes, DEFAULT_SNES_TYPE));
+  /* A small step is no reason to stop. */
+  PetscCall(SNESSetTolerances(*snes, PETSC_DEFAULT, PETSC_DEFAULT, 0, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Called after each solve. The KSP's hooks before and after a solve belong to -snes_ksp_ew. */
+static PetscErrorCode CountSolve(PETSC_UNUSED KSP ksp, void *count)
+{
+  PetscFunctionBeginUser;
+  ++*(PetscInt *)count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolverRun(SNES snes, Vec z, Report *report)
+{
+  KSP            ksp;
+  PetscLogDouble begin, end;
+  const char    *type, *reason;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPConvergedReasonViewSet(ksp, CountSolve, &report->linear_solves, NULL));
+  PetscCall(PetscBarrier((PetscObject)snes));
+  PetscCall(PetscTime(&begin));
+  PetscCall(SNESSolve(snes, NULL, z));
+  PetscCall(PetscTime(&end));
+  report->seconds = end - begin;
+  PetscCall(VecGetSize(z, &report->unknowns));
+  PetscCall(SNESGetIterationNumber(snes, &report->iterations));
+  PetscCall(SNESGetLinearSolveIterations(snes, &report->linear_iterations));
+  PetscCall(SNESGetType(snes, &type));
+  PetscCall(SNESGetConvergedReasonString(snes, &reason));
+  PetscCall(PetscStrncpy(report->solver, type, sizeof(report->solver)));
+  PetscCall(PetscStrncpy(report->reason, reason, sizeof(report->reason)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,10 @@
+/* What all kinds of problem share: the solver's defaults, and a measured solve. */
+#pragma once
+
+#include "report.h"
+
+/* Collective. A SNES with the command's defaults, still to be set from the options. */
+PetscErrorCode SolverCreate(MPI_Comm comm, SNES *snes);
+
+/* Collective. Solves, and fills in the report's solver, reason, counts and time. The verdict is the caller's. */
+PetscErrorCode SolverRun(SNES snes, Vec z, Report *report);
