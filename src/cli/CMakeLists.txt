@@ -4,16 +4,12 @@ add_library(proxsnes_parsers STATIC ${parsers})
 target_include_directories(proxsnes_parsers INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(proxsnes_parsers PUBLIC ZLIB::ZLIB m)
 
-# The command sees only the public header. All of it but main() is a library, for the tests.
+# The command sees only the public header.
 file(GLOB sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS *.c)
-list(REMOVE_ITEM sources main.c ${parsers})
-add_library(proxsnes_cli STATIC ${sources})
-target_include_directories(proxsnes_cli PUBLIC ${PROJECT_SOURCE_DIR}/include)
-target_compile_definitions(proxsnes_cli PUBLIC COMMAND_VERSION="${PROJECT_VERSION}")
-target_link_libraries(proxsnes_cli PUBLIC proxsnes_parsers proxsnes_petsc)
-
-add_executable(proxsnes_command main.c)
-target_link_libraries(proxsnes_command PRIVATE proxsnes_cli proxsnes)
+list(REMOVE_ITEM sources ${parsers})
+add_executable(proxsnes_command ${sources})
+target_compile_definitions(proxsnes_command PRIVATE COMMAND_VERSION="${PROJECT_VERSION}" _GNU_SOURCE) # for dladdr()
+target_link_libraries(proxsnes_command PRIVATE proxsnes_parsers proxsnes ${CMAKE_DL_LIBS})
 set_target_properties(proxsnes_command PROPERTIES
   OUTPUT_NAME proxsnes
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin

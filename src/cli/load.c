@@ -4,6 +4,7 @@
 #include "assemble.h"
 #include "errors.h"
 #include "reader.h"
+#include "settings.h"
 
 enum { BATCH = 1 << 16 };
 
@@ -172,8 +173,7 @@ static PetscErrorCode ConvertFromOptions(const char path[], Mat *A)
   char type[256] = MATAIJ;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-mat_type", type, sizeof(type), NULL));
-  PetscCheck(type[0], PetscObjectComm((PetscObject)*A), PETSC_ERR_USER_INPUT, "-mat_type needs a value");
+  PetscCall(GetOption(PetscObjectComm((PetscObject)*A), "-mat_type", type, sizeof(type)));
   if (strstr(type, MATSBAIJ)) PetscCall(RequireSymmetry(*A, path, type));
   if (strcmp(type, MATAIJ) != 0) PetscCall(MatConvert(*A, type, MAT_INPLACE_MATRIX, A));
   PetscCall(MatSetFromOptions(*A));

@@ -3,7 +3,19 @@
 #include "errors.h"
 #include "solve.h"
 
+#include <dlfcn.h>
 #include <signal.h>
+
+/* The plug-in is the library that the command itself has loaded. */
+static void PrintVersion(void)
+{
+  Dl_info library;
+  char   *path = dladdr((void *)ProxSNESInitializePackage, &library) ? realpath(library.dli_fname, NULL) : NULL;
+
+  (void)printf("proxsnes %s (PETSc %d.%d.%d)\nplug-in: %s\n", COMMAND_VERSION, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR,
+               PETSC_VERSION_SUBMINOR, path ? path : "not found");
+  free(path);
+}
 
 /* With -help, reading the options prints them. */
 static PetscErrorCode ListSolverOptions(MPI_Comm comm)
@@ -54,9 +66,7 @@ static ExitStatus Run(int argc, char **argv, bool speaks)
   PetscErrorCode code;
 
   if (speaks && request == REQUEST_USAGE) (void)fputs(usage, stdout);
-  if (speaks && request == REQUEST_VERSION)
-    (void)printf("proxsnes %s (PETSc %d.%d.%d)\n", COMMAND_VERSION, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR,
-                 PETSC_VERSION_SUBMINOR);
+  if (speaks && request == REQUEST_VERSION) PrintVersion();
   if (request == REQUEST_USAGE || request == REQUEST_VERSION) return EXIT_SOLVED;
   if (speaks && Faulted(&fault)) (void)fprintf(stderr, "proxsnes: %s\n", fault.text);
   if (Faulted(&fault)) return EXIT_BAD_INPUT;

@@ -14,7 +14,7 @@ const char usage[] = "Usage: [mpiexec -n RANKS] proxsnes FILE [options]\n"
                      "  -solution FILE   write z as a Matrix Market array\n"
                      "  -report FILE     write the outcome as JSON\n"
                      "  -h               print this text; -help adds the options of PETSc and the solver\n"
-                     "  -version         print the versions of proxsnes and PETSc\n"
+                     "  -version         print the version, and the path of the plug-in for -dll_append\n"
                      "\n"
                      "Every PETSc option applies, such as -snes_type (default " DEFAULT_SNES_TYPE "), -snes_max_it,\n"
                      "-snes_monitor, -ksp_type, -pc_type and -mat_type.\n"
@@ -48,7 +48,7 @@ Request ScanArguments(int argc, char **argv, const char **file, Fault *fault)
   return REQUEST_SOLVE;
 }
 
-static PetscErrorCode GetValue(MPI_Comm comm, const char option[], Path value)
+PetscErrorCode GetOption(MPI_Comm comm, const char option[], char value[], size_t size)
 {
   const char *given;
   PetscBool   set;
@@ -57,8 +57,8 @@ static PetscErrorCode GetValue(MPI_Comm comm, const char option[], Path value)
   PetscCall(PetscOptionsFindPair(NULL, NULL, option, &given, &set));
   if (!set) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(given && given[0], comm, PETSC_ERR_USER_INPUT, "%s needs a value", option);
-  PetscCheck(strlen(given) < sizeof(Path), comm, PETSC_ERR_USER_INPUT, "the value of %s is too long", option);
-  PetscCall(PetscStrncpy(value, given, sizeof(Path)));
+  PetscCheck(strlen(given) < size, comm, PETSC_ERR_USER_INPUT, "the value of %s is too long", option);
+  PetscCall(PetscStrncpy(value, given, size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,7 +69,7 @@ static PetscErrorCode GetTerm(MPI_Comm comm, Term *term)
   PetscBool found;
 
   PetscFunctionBeginUser;
-  PetscCall(GetValue(comm, "-term", name));
+  PetscCall(GetOption(comm, "-term", name, sizeof(Path)));
   PetscCall(PetscEListFind(TERM_COUNT, term_names, name, &index, &found));
   PetscCheck(found, comm, PETSC_ERR_USER_INPUT, "unknown -term '%s'; choose none, cubic, arctan or sinh", name);
   *term = (Term)index;
@@ -115,10 +115,10 @@ PetscErrorCode SettingsSetFromOptions(MPI_Comm comm, Settings *settings)
   PetscFunctionBeginUser;
   PetscCall(RefuseUnsupported(comm));
   PetscCall(GetTerm(comm, &settings->term));
-  PetscCall(GetValue(comm, "-rhs", settings->rhs));
-  PetscCall(GetValue(comm, "-start", settings->start));
-  PetscCall(GetValue(comm, "-solution", settings->solution));
-  PetscCall(GetValue(comm, "-report", settings->report));
+  PetscCall(GetOption(comm, "-rhs", settings->rhs, sizeof(Path)));
+  PetscCall(GetOption(comm, "-start", settings->start, sizeof(Path)));
+  PetscCall(GetOption(comm, "-solution", settings->solution, sizeof(Path)));
+  PetscCall(GetOption(comm, "-report", settings->report, sizeof(Path)));
   PetscCall(CheckOutput(comm, settings, settings->solution));
   PetscCall(CheckOutput(comm, settings, settings->report));
   PetscFunctionReturn(PETSC_SUCCESS);

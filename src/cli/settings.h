@@ -25,7 +25,10 @@ extern const char *const term_names[TERM_COUNT];
 /* Finds the one argument that is neither an option nor an option's value. Works before PetscInitialize(). */
 Request ScanArguments(int argc, char **argv, const char **file, Fault *fault);
 
-/* Collective. Reads the options, and checks that the outputs can be written. The file must be set, or NULL. */
+/* Leaves the value as it is if the option is absent. Unlike PetscOptionsGetString(), refuses an empty or long one. */
+PetscErrorCode GetOption(MPI_Comm comm, const char option[], char value[], size_t size);
+
+/* Collective. Reads the options, and checks that the outputs can be written. The file must be set. */
 PetscErrorCode SettingsSetFromOptions(MPI_Comm comm, Settings *settings);
 
 /* Collective. Warns of options that nothing has read, since a misspelled one changes the problem or the solver. */

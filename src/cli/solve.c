@@ -5,18 +5,14 @@
 
 PetscErrorCode SolverCreate(MPI_Comm comm, SNES *snes)
 {
-  PetscBool chosen;
+  char type[256] = DEFAULT_SNES_TYPE;
 
   PetscFunctionBeginUser;
+  PetscCall(GetOption(comm, "-snes_type", type, sizeof(type)));
   PetscCall(SNESCreate(comm, snes));
-  /* A type sets defaults in the KSP, which must not carry over to the type that the user chooses. */
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-snes_type", &chosen));
-  if (chosen) {
-    char type[256] = "";
-
-    PetscCall(PetscOptionsGetString(NULL, NULL, "-snes_type", type, sizeof(type), NULL));
-    PetscCheck(type[0], comm, PETSC_ERR_USER_INPUT, "-snes_type needs a value");
-  } else PetscCall(SNESSetType(*snes, DEFAULT_SNES_TYPE));
+  /* The final type comes first: another one would leave its defaults in the KSP, and a type that is set after the
+     tolerances loses its own limit on iterations. */
+  PetscCall(SNESSetType(*snes, type));
   /* A small step is no reason to stop. */
   PetscCall(SNESSetTolerances(*snes, PETSC_DEFAULT, PETSC_DEFAULT, 0, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscFunctionReturn(PETSC_SUCCESS);
