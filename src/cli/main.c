@@ -35,9 +35,6 @@ static PetscErrorCode Solve(MPI_Comm comm, const char file[], ExitStatus *status
   Report   report   = {0};
 
   PetscFunctionBeginUser;
-  /* A closed pipe or a limit on file size should fail a write, which is then cleaned up and reported. */
-  (void)signal(SIGPIPE, SIG_IGN);
-  (void)signal(SIGXFSZ, SIG_IGN);
   PetscCall(SettingsSetFromOptions(comm, &settings));
   PetscCall(SolveEquation(comm, &settings, &report));
   PetscCall(ReportWrite(comm, &settings, &report));
@@ -74,11 +71,24 @@ static ExitStatus Run(int argc, char **argv, bool speaks)
   return ErrorsEnd(code, status);
 }
 
+/* A closed pipe or a limit on file size should fail a write, which is then cleaned up and reported. Ignoring the
+   signals would not do: PetscInitialize() installs its own handlers, and then prints the help. */
+static void BlockWriteSignals(void)
+{
+  sigset_t signals;
+
+  (void)sigemptyset(&signals);
+  (void)sigaddset(&signals, SIGPIPE);
+  (void)sigaddset(&signals, SIGXFSZ);
+  (void)sigprocmask(SIG_BLOCK, &signals, NULL);
+}
+
 int main(int argc, char **argv)
 {
   int        rank, threads;
   ExitStatus status;
 
+  BlockWriteSignals();
   MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &threads);
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);
   status = Run(argc, argv, rank == 0);

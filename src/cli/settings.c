@@ -44,7 +44,7 @@ Request ScanArguments(int argc, char **argv, const char **file, Fault *fault)
     if (*file) (void)FaultAt(fault, NULL, 0, "unexpected argument '%s' after the file '%s'", argv[k], *file);
     else *file = argv[k];
   }
-  if (!*file) (void)FaultAt(fault, NULL, 0, "no input file; usage: proxsnes FILE [options], or proxsnes -h");
+  if (!*file) (void)FaultAt(fault, NULL, 0, "no input file before the options; usage: proxsnes FILE [options], or -h");
   return REQUEST_SOLVE;
 }
 

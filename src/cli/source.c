@@ -33,7 +33,8 @@ bool SourceOpen(Source *source, const char path[], Fault *fault)
   if (S_ISDIR(status.st_mode)) return SourceFail(source, "this is a directory, not a file");
   source->regular = S_ISREG(status.st_mode);
   source->buffer  = malloc(SOURCE_BUFFER);
-  if (source->buffer) source->file = gzopen(path, "rb");
+  if (!source->buffer) return SourceFail(source, "out of memory");
+  source->file = gzopen(path, "rb");
   if (!source->file) return SourceFail(source, "cannot open: %s", strerror(errno));
   if (!SourcePeek(source, 1)) return FaultAt(fault, path, 1, "the file is empty");
   return RefuseArchives(source);
