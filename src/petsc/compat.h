@@ -2,3 +2,64 @@
 #pragma once
 
 #include <proxsnes.h>
+#include <petsc/private/snesimpl.h>
+
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *ProxOptionItems;
+#else
+typedef PetscOptionItems  ProxOptionItems;
+#endif
+
+#if PETSC_VERSION_LT(3, 25, 0)
+  #define SNES_DIVERGED_FUNCTION_NANORINF SNES_DIVERGED_FNORM_NAN
+  #define ProxDomainErrorFlag(snes)       ((snes)->domainerror)
+#else
+  #define ProxDomainErrorFlag(snes) ((snes)->functiondomainerror)
+#endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define PETSC_CURRENT            PETSC_DEFAULT
+  #define PetscOptionsCreateViewer PetscOptionsGetViewer
+#endif
+
+/* A type's own default for a field of the SNES, unless the user has chosen tolerances. */
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define ProxSetDefault(snes, field, value)                                                                           \
+    do {                                                                                                               \
+      if (!(snes)->tolerancesset) (snes)->field = (value);                                                             \
+    } while (0)
+#else
+  #define ProxSetDefault PetscObjectParameterSetDefault
+#endif
+
+/* A container's destructor gets its pointer before 3.23, and the pointer's address since. */
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define PetscContainerSetCtxDestroy PetscContainerSetUserDestroy
+  #define ProxContainerContent(given) (given)
+#else
+  #define ProxContainerContent(given) (*(void **)(given))
+#endif
+
+#if PETSC_VERSION_LT(3, 24, 0)
+typedef void (*ProxMatOperation)(void);
+#else
+typedef PetscErrorCodeFn *ProxMatOperation;
+#endif
+
+/* Makes the flag true on every rank if it is true on any. It travels as an int: PetscBool's size varies. */
+static inline PetscErrorCode ProxAnyRank(MPI_Comm comm, PetscBool *flag)
+{
+  int any = *flag;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any, 1, MPI_INT, MPI_MAX, comm));
+  *flag = any ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How PetscSF counts its neighbours. */
+#if PETSC_VERSION_LT(3, 22, 0)
+typedef PetscInt ProxRankCount;
+#else
+typedef PetscMPIInt       ProxRankCount;
+#endif

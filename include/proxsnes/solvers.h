@@ -1,0 +1,88 @@
+/*
+  The SNES types and their parameters. A parameter may be set before the type is, and outlasts a change of type.
+  Setters are logically collective. Any output of a getter may be NULL.
+*/
+#pragma once
+
+#include <proxsnes/base.h>
+
+#define SNESVMNPM "vmnpm"
+#define PCSWEEP   "sweep"
+
+/* The metric A of the proximal term. "auto" is triangular for vmnpm, and otherwise the identity. */
+typedef enum {
+  SNES_PROX_METRIC_AUTO,
+  SNES_PROX_METRIC_TRIANGULAR,
+  SNES_PROX_METRIC_IDENTITY,
+  SNES_PROX_METRIC_DIAGONAL,
+  SNES_PROX_METRIC_USER
+} SNESProxMetric;
+PROXSNES_EXTERN const char *const SNESProxMetrics[];
+
+/* When a point solves the proximal subproblem well enough, and how the centre then moves. */
+typedef enum {
+  SNES_PROX_CRITERION_AUTO,
+  SNES_PROX_CRITERION_EXTRAGRADIENT,
+  SNES_PROX_CRITERION_HYBRID
+} SNESProxCriterion;
+PROXSNES_EXTERN const char *const SNESProxCriteria[];
+
+/* What vmnpm does when its point fails the test. "auto" is newton if c was given, and otherwise shrink. */
+typedef enum { SNES_PROX_REMEDY_AUTO, SNES_PROX_REMEDY_SHRINK, SNES_PROX_REMEDY_NEWTON } SNESProxRemedy;
+PROXSNES_EXTERN const char *const SNESProxRemedies[];
+
+/* -snes_prox_metric. The user's metric is symmetric positive definite; setting one also selects it. */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetMetric(SNES snes, SNESProxMetric metric);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetMetric(SNES snes, SNESProxMetric *metric);
+PROXSNES_EXTERN PetscErrorCode SNESProxSetMetricMatrix(SNES snes, Mat A);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetMetricMatrix(SNES snes, Mat *A);
+
+/* -snes_prox_c > 0 and -snes_prox_c_growth >= 1, or PETSC_DECIDE, the default. c alone stays constant. */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetC(SNES snes, PetscReal c, PetscReal growth);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetC(SNES snes, PetscReal *c, PetscReal *growth);
+
+/* -snes_prox_sigma in [0, 1), the relative error allowed; by default 0.9. */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetSigma(SNES snes, PetscReal sigma);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetSigma(SNES snes, PetscReal *sigma);
+
+/* -snes_prox_tau in (0, 2), the relaxation of the correction; by default 1. */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetTau(SNES snes, PetscReal tau);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetTau(SNES snes, PetscReal *tau);
+
+/* -snes_prox_criterion */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetCriterion(SNES snes, SNESProxCriterion criterion);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetCriterion(SNES snes, SNESProxCriterion *criterion);
+
+/* -snes_prox_remedy */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetRemedy(SNES snes, SNESProxRemedy remedy);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetRemedy(SNES snes, SNESProxRemedy *remedy);
+
+/* -snes_prox_confirm, on by default: meeting -snes_rtol counts only if the point's backward error is small too. */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetConfirm(SNES snes, PetscBool confirm);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetConfirm(SNES snes, PetscBool *confirm);
+
+/* How the centre z moved, given the point y with v in T(y). M is the inverse of the metric. */
+typedef enum {
+  SNES_PROX_MOVE_NONE,          /* it stayed */
+  SNES_PROX_MOVE_POINT,         /* to y */
+  SNES_PROX_MOVE_EXTRAGRADIENT, /* to z - cMv */
+  SNES_PROX_MOVE_PROJECTION     /* along Mv, tau times as far as the hyperplane that cuts z off from the roots */
+} SNESProxMove;
+PROXSNES_EXTERN const char *const SNESProxMoves[];
+
+/* The latest step. Its objects are lent, may be NULL, and are valid in a monitor or a convergence test. */
+typedef struct {
+  PetscReal    c;
+  PetscReal    error;  /* the least sigma that passes the test which was applied; negative if none was */
+  PetscReal    length; /* the multiple of the search direction that led to y */
+  PetscInt     tries;  /* Newton systems or subproblems that were solved */
+  SNESProxMove move;
+  Vec          y, v;
+  Mat          metric;   /* A, if it is a matrix */
+  Vec          diagonal; /* A, if it is diagonal; the identity if both are NULL */
+} SNESProxStep;
+
+PROXSNES_EXTERN PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **step);
+
+/* -snes_prox_monitor, for SNESMonitorSet(). */
+PROXSNES_EXTERN PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscViewerAndFormat *output);

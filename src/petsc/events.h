@@ -1,0 +1,8 @@
+/* The library's rows in -log_view. */
+#pragma once
+
+#include "petsc/compat.h"
+
+extern PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift;
+
+PetscErrorCode ProxEventsRegister(void);

@@ -1,0 +1,279 @@
+#include "petsc/protocol.h"
+
+#include <petsc/private/linesearchimpl.h>
+#include <petscdm.h>
+
+static const PetscReal STOCK_DIVTOL = 1e4;
+
+PetscErrorCode ProxCreate(SNES snes, Prox *prox)
+{
+  SNESLineSearch linesearch;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, prox));
+  snes->usesksp = PETSC_TRUE;
+  snes->usesnpc = PETSC_TRUE;
+  snes->npcside = PC_RIGHT;
+  /* The distance to a root falls, but the residual may rise by any factor on the way. */
+  if (snes->divtol == STOCK_DIVTOL) snes->divtol = -1;
+  /* It only carries the host's checks. */
+  PetscCall(SNESGetLineSearch(snes, &linesearch));
+  if (!((PetscObject)linesearch)->type_name) PetscCall(SNESLineSearchSetType(linesearch, SNESLINESEARCHBASIC));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool LeftPreconditioned(SNES snes)
+{
+  return snes->npc && snes->npcside == PC_LEFT ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscErrorCode ProxSetUp(Prox prox)
+{
+  SNES      snes = prox->snes;
+  PC        pc;
+  PetscBool shell;
+
+  PetscFunctionBegin;
+  snes->alwayscomputesfinalresidual = PETSC_TRUE;
+  PetscCall(SNESSetUpMatrices(snes));
+  if (!LeftPreconditioned(snes)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The function becomes x - N(x), which the host's Jacobian does not describe. */
+  snes->functype = SNES_FUNCTION_PRECONDITIONED;
+  PetscCall(MatDestroy(&prox->preconditioned));
+  PetscCall(MatCreateSNESMF(snes, &prox->preconditioned));
+  PetscCall(KSPGetPC(snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
+  if (!shell) PetscCall(PCSetType(pc, PCNONE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxReset(Prox prox)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&prox->preconditioned));
+  prox->step = (SNESProxStep){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLeave(Prox prox)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  if (snes->divtol == -1) snes->divtol = STOCK_DIVTOL;
+  snes->ops->reset = NULL; /* SNESSetType() leaves it in place before PETSc 3.24 */
+  PetscCall(PetscFree(snes->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxRefuseBounds(Prox prox)
+{
+  SNES      snes = prox->snes;
+  PetscBool on_dm;
+
+  PetscFunctionBegin;
+  PetscCall(DMHasVariableBounds(snes->dm, &on_dm));
+  PetscCheck(!snes->xl && !snes->xu && !snes->ops->computevariablebounds && !on_dm, PetscObjectComm((PetscObject)snes),
+             PETSC_ERR_SUP, "-snes_type %s does not handle bounds; remove them, or use -snes_type vinewtonrsls",
+             ((PetscObject)snes)->type_name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FiniteNorm(Vec f, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(VecNorm(f, NORM_2, norm));
+  if (PetscIsInfOrNanReal(*norm)) *norm = PETSC_INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Compute(SNES snes, Vec x, Vec f)
+{
+  PetscFunctionBegin;
+  if (!LeftPreconditioned(snes)) PetscCall(SNESComputeFunction(snes, x, f));
+  else {
+    ProxDomainErrorFlag(snes) = PETSC_FALSE;
+    PetscCall(SNESComputeFunctionDefaultNPC(snes, x, f));
+    if (ProxDomainErrorFlag(snes)) PetscCall(VecSet(f, PETSC_INFINITY));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(Compute(prox->snes, x, f));
+  PetscCall(FiniteNorm(f, norm));
+  ProxDomainErrorFlag(prox->snes) = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Measures vec_func at a point that the solver did not choose, and so cannot step back from. */
+static PetscErrorCode MeasureGiven(Prox prox, PetscReal *norm)
+{
+  SNES      snes   = prox->snes;
+  PetscBool domain = ProxDomainErrorFlag(snes);
+
+  PetscFunctionBegin;
+  PetscCall(FiniteNorm(snes->vec_func, norm));
+  if (*norm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), &domain));
+  PetscCall(VecNorm(snes->vec_func, NORM_2, &snes->norm));
+  snes->reason = domain ? SNES_DIVERGED_FUNCTION_DOMAIN : SNES_DIVERGED_FUNCTION_NANORINF;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Publish(Prox prox, PetscInt it, PetscReal fnorm)
+{
+  SNES            snes = prox->snes;
+  const PetscReal last = snes->norm;
+  PetscReal       xnorm, ynorm;
+
+  PetscFunctionBegin;
+  PetscCall(VecNormBegin(snes->vec_sol, NORM_2, &xnorm));
+  PetscCall(VecNormBegin(snes->vec_sol_update, NORM_2, &ynorm));
+  PetscCall(VecNormEnd(snes->vec_sol, NORM_2, &xnorm));
+  PetscCall(VecNormEnd(snes->vec_sol_update, NORM_2, &ynorm));
+  PetscCall(PetscObjectSAWsTakeAccess((PetscObject)snes));
+  snes->iter  = it;
+  snes->norm  = fnorm;
+  snes->xnorm = xnorm;
+  snes->ynorm = ynorm;
+  PetscCall(PetscObjectSAWsGrantAccess((PetscObject)snes));
+  PetscCall(SNESLogConvergenceHistory(snes, fnorm, snes->linear_its - prox->linear_its));
+  prox->linear_its = snes->linear_its;
+  PetscUseTypeMethod(snes, converged, it, xnorm, ynorm, fnorm, &snes->reason, snes->cnvP);
+  if (it) PetscCall(ProxConfirm(prox, last));
+  if (!snes->reason && fnorm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
+  if (!snes->reason && it >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
+  PetscCall(SNESMonitor(snes, it, fnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateWork(SNES snes, PetscInt count)
+{
+  PetscFunctionBegin;
+  if (snes->nwork >= count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDestroyVecs(snes->nwork, &snes->work));
+  PetscCall(VecDuplicateVecs(snes->vec_sol, count, &snes->work));
+  snes->nwork = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  snes->reason      = SNES_CONVERGED_ITERATING;
+  snes->iter        = 0;
+  snes->numFailures = snes->numLinearSolveFailures = 0;
+  prox->linear_its                                 = snes->linear_its;
+  prox->doubted                                    = PETSC_FALSE;
+  prox->step                                       = (SNESProxStep){0};
+  PetscCall(CreateWork(snes, nwork));
+  PetscCall(VecZeroEntries(snes->vec_sol_update));
+  if (!snes->vec_func_init_set || LeftPreconditioned(snes)) PetscCall(Compute(snes, snes->vec_sol, snes->vec_func));
+  snes->vec_func_init_set = PETSC_FALSE;
+  PetscCall(MeasureGiven(prox, &prox->first_fnorm));
+  if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Publish(prox, 0, prox->first_fnorm));
+  prox->first_xnorm = snes->xnorm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PreconditionRight(SNES snes)
+{
+  SNESConvergedReason reason;
+
+  PetscFunctionBegin;
+  PetscCall(SNESSetInitialFunction(snes->npc, snes->vec_func));
+  PetscCall(PetscLogEventBegin(SNES_NPCSolve, snes->npc, snes->vec_sol, snes->vec_rhs, 0));
+  PetscCall(SNESSolve(snes->npc, snes->vec_rhs, snes->vec_sol));
+  PetscCall(PetscLogEventEnd(SNES_NPCSolve, snes->npc, snes->vec_sol, snes->vec_rhs, 0));
+  PetscCall(SNESGetConvergedReason(snes->npc, &reason));
+  if (reason < 0 && reason != SNES_DIVERGED_MAX_IT) snes->reason = SNES_DIVERGED_INNER;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved)
+{
+  SNES             snes = prox->snes;
+  PetscObjectState before, after;
+
+  PetscFunctionBegin;
+  prox->step = (SNESProxStep){.error = -1, .length = 1};
+  *moved     = PETSC_FALSE;
+  if (!snes->ops->update && !snes->npc) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateGet((PetscObject)snes->vec_sol, &before));
+  PetscTryTypeMethod(snes, update, snes->iter);
+  PetscCall(PetscObjectStateGet((PetscObject)snes->vec_sol, &after));
+  *moved = after != before ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), moved));
+  if (*moved) PetscCall(Compute(snes, snes->vec_sol, snes->vec_func));
+  if (snes->npc && !LeftPreconditioned(snes)) {
+    *moved = PETSC_TRUE;
+    PetscCall(PreconditionRight(snes));
+    if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(Compute(snes, snes->vec_sol, snes->vec_func));
+  }
+  PetscCall(MeasureGiven(prox, &snes->norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm)
+{
+  PetscFunctionBegin;
+  PetscCall(Publish(prox, prox->snes->iter + 1, fnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid)
+{
+  SNES      snes = prox->snes;
+  PetscBool error;
+
+  PetscFunctionBegin;
+  *J                        = prox->preconditioned ? prox->preconditioned : snes->jacobian;
+  *P                        = prox->preconditioned ? prox->preconditioned : snes->jacobian_pre;
+  snes->jacobiandomainerror = PETSC_FALSE;
+  PetscCall(SNESComputeJacobian(snes, snes->vec_sol, *J, *P));
+  error = snes->jacobiandomainerror;
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), &error));
+  *valid = error ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The checks see the step with PETSc's sign: the new point is x - Y. */
+PetscErrorCode ProxPreCheck(Prox prox, Vec d, PetscBool *changed)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  *changed = PETSC_FALSE;
+  if (!snes->linesearch || !snes->linesearch->ops->precheck) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecScale(d, -1));
+  PetscCall(SNESLineSearchPreCheck(snes->linesearch, snes->vec_sol, d, changed));
+  PetscCall(VecScale(d, -1));
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), changed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxPostCheck(Prox prox, Vec d, Vec y, PetscBool *changed)
+{
+  SNES      snes = prox->snes;
+  PetscBool point;
+
+  PetscFunctionBegin;
+  *changed = PETSC_FALSE;
+  if (!snes->linesearch || !snes->linesearch->ops->postcheck) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecScale(d, -1));
+  PetscCall(SNESLineSearchPostCheck(snes->linesearch, snes->vec_sol, d, y, changed, &point));
+  PetscCall(VecScale(d, -1));
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), changed));
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), &point));
+  if (point) PetscCall(VecWAXPY(d, -1, snes->vec_sol, y));
+  else if (*changed) PetscCall(VecWAXPY(y, 1, d, snes->vec_sol));
+  if (point) *changed = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

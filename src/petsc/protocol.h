@@ -1,0 +1,59 @@
+/*
+  What PETSc expects of a SNES type, once for all. A solve reads
+
+      ProxSolveBegin();
+      while (!snes->reason) {
+        ProxIterationBegin();
+        ... move vec_sol, and leave F there in vec_func and the step in vec_sol_update ...
+        ProxIterationEnd();
+      }
+
+  The end of an iteration may overwrite snes->work[0] and snes->work[1].
+*/
+#pragma once
+
+#include "petsc/settings.h"
+
+/* For the type's constructor, set-up, reset and destructor. */
+PetscErrorCode ProxCreate(SNES snes, Prox *prox);
+PetscErrorCode ProxSetUp(Prox prox);
+PetscErrorCode ProxReset(Prox prox);
+PetscErrorCode ProxLeave(Prox prox);
+
+PetscErrorCode ProxRefuseBounds(Prox prox);
+
+/* Makes the work vectors, evaluates F at the start, and tests and monitors it as iteration 0. */
+PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork);
+
+/* Runs the host's update and a right nonlinear preconditioner. If they changed the point or F, snes->norm follows. */
+PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved);
+PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm);
+
+/* Ends a solve that can go no further. It is a success if the residual is rounding error and the last direction,
+   of this length, was below -snes_stol. */
+PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason);
+
+/* f = F(x) - rhs. The norm is PETSC_INFINITY on all ranks after a NaN or a domain error on any. */
+PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm);
+
+/* The Jacobian at vec_sol, subject to lagging; vec_func must hold F there. valid is false after a domain error. */
+PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid);
+
+/* The host's line search checks of the step d from vec_sol. The second leaves y = vec_sol + d. */
+PetscErrorCode ProxPreCheck(Prox prox, Vec d, PetscBool *changed);
+PetscErrorCode ProxPostCheck(Prox prox, Vec d, Vec y, PetscBool *changed);
+
+/* Whether |F| is below what changing each unknown by this relative size does to F. Overwrites two work vectors. */
+PetscErrorCode ProxBackwardErrorBelow(Prox prox, PetscReal size, PetscBool *below);
+
+/* Withdraws a reason of success that rests on a huge first residual, or on a small step alone. */
+PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm);
+
+/* A sign that looks random, and depends on the global index alone. */
+static inline PetscReal ProxSign(PetscInt index)
+{
+  uint64_t bits = ((uint64_t)index + 1) * 0x9E3779B97F4A7C15ULL;
+
+  bits = (bits ^ (bits >> 31)) * 0xBF58476D1CE4E5B9ULL;
+  return bits >> 63 ? -1 : 1;
+}

@@ -1,0 +1,194 @@
+/* Filling the triangle from a matrix's rows. */
+#include "sweep/storage.h"
+
+static PetscErrorCode Resize(ProxEntries *entries, PetscInt capacity)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscRealloc(sizeof(PetscInt) * (capacity + 1), &entries->column));
+  PetscCall(PetscRealloc(sizeof(PetscScalar) * (capacity + 1), &entries->value));
+  entries->capacity = capacity;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reserve(ProxEntries *entries, PetscInt needed)
+{
+  PetscFunctionBegin;
+  entries->needed = PetscMax(entries->needed, needed);
+  if (needed > entries->capacity) PetscCall(Resize(entries, needed + PetscMin(needed / 2, PETSC_MAX_INT / 2)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReserveBorderRow(ProxTriangle triangle)
+{
+  PetscFunctionBegin;
+  if (triangle->nborder < triangle->border_capacity) PetscFunctionReturn(PETSC_SUCCESS);
+  triangle->border_capacity = 2 * triangle->nborder + 1;
+  PetscCall(PetscRealloc(sizeof(PetscInt) * triangle->border_capacity, &triangle->border_row));
+  PetscCall(PetscRealloc(sizeof(PetscInt) * (triangle->border_capacity + 1), &triangle->border.start));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxTriangleDestroy(ProxTriangle *triangle)
+{
+  ProxTriangle t = *triangle;
+
+  PetscFunctionBegin;
+  if (!t) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < 2; k++) {
+    ProxEntries *entries = k ? &t->border : &t->own;
+
+    PetscCall(PetscFree(entries->start));
+    PetscCall(PetscFree(entries->column));
+    PetscCall(PetscFree(entries->value));
+  }
+  PetscCall(PetscFree(t->border_row));
+  PetscCall(PetscFree(t->inverse));
+  PetscCall(ProxScheduleReset(&t->schedule));
+  PetscCall(PetscLayoutDestroy(&t->layout));
+  PetscCall(PetscCommDestroy(&t->comm));
+  PetscCall(PetscFree(*triangle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Create(PetscLayout layout, ProxTriangle *triangle)
+{
+  ProxTriangle t;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&t));
+  PetscCall(PetscLayoutReference(layout, &t->layout));
+  PetscCall(PetscCommDuplicate(layout->comm, &t->comm, &t->tag));
+  PetscCall(PetscMalloc1(layout->n, &t->inverse));
+  PetscCall(PetscCalloc1(layout->n + 1, &t->own.start));
+  PetscCall(ReserveBorderRow(t));
+  t->border.start[0] = 0;
+  t->changed         = PETSC_TRUE;
+  *triangle          = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxTriangleBegin(ProxTriangle *triangle, PetscScalar scale, const ProxRows *J)
+{
+  PetscLayout  layout;
+  PetscBool    same = PETSC_FALSE;
+  ProxTriangle t;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLayouts(J->mat, &layout, NULL));
+  if (*triangle) PetscCall(PetscLayoutCompare(layout, (*triangle)->layout, &same));
+  if (!same) {
+    PetscCall(ProxTriangleDestroy(triangle));
+    PetscCall(Create(layout, triangle));
+  }
+  t = *triangle;
+  if (!t->dense != !J->dense) t->changed = PETSC_TRUE;
+  t->scale      = scale;
+  t->dense      = J->dense;
+  t->lda        = J->lda;
+  t->singular   = PETSC_FALSE;
+  t->own.needed = t->border.needed = t->nborder = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The part of a row that is still to be merged. */
+typedef struct {
+  const ProxBlock *block;
+  const PetscInt  *global;
+  PetscInt         next, end;
+} Cursor;
+
+static inline Cursor CursorAt(const ProxBlock *block, const PetscInt global[], PetscInt row)
+{
+  return block && block->start ? (Cursor){block, global, block->start[row], block->start[row + 1]} : (Cursor){0};
+}
+
+static inline PetscInt Column(const Cursor *cursor)
+{
+  if (cursor->next == cursor->end) return PETSC_MAX_INT;
+  return cursor->global ? cursor->global[cursor->block->column[cursor->next]] : cursor->block->column[cursor->next];
+}
+
+static inline PetscScalar Take(Cursor *cursor, PetscInt column)
+{
+  return cursor->next < cursor->end && Column(cursor) == column ? cursor->block->value[cursor->next++] : 0;
+}
+
+/* Writes the nonzeros of scale * J + A left of the limit from position k on, and returns the position after them. */
+static inline PetscInt Merge(ProxTriangle t, Cursor *J, Cursor *A, PetscInt limit, ProxEntries *entries, PetscInt k)
+{
+  for (PetscInt column; (column = PetscMin(Column(J), Column(A))) < limit;) {
+    const PetscScalar scaled = t->scale * Take(J, column); /* rounded as A's entry was, so that the two can cancel */
+    const PetscScalar value  = scaled + Take(A, column);
+
+    if (value == 0) continue;
+    if (k >= entries->known || entries->column[k] != column) t->changed = PETSC_TRUE;
+    entries->column[k]  = column;
+    entries->value[k++] = value;
+  }
+  return k;
+}
+
+static PetscErrorCode FillBorder(ProxTriangle t, const ProxRows *J, const ProxRows *A, PetscInt from, PetscInt to)
+{
+  ProxEntries *border = &t->border;
+
+  PetscFunctionBegin;
+  for (PetscInt i = from; i < to; i++) {
+    Cursor         j = CursorAt(&J->other, J->global, i), a = CursorAt(A ? &A->other : NULL, A ? A->global : NULL, i);
+    const PetscInt b = t->nborder, most = j.end - j.next + a.end - a.next;
+    PetscInt       end;
+
+    if (!most) continue;
+    PetscCall(ReserveBorderRow(t));
+    PetscCall(Reserve(border, border->start[b] + most));
+    end = Merge(t, &j, &a, J->first, border, border->start[b]);
+    if (end == border->start[b]) continue;
+    for (PetscInt k = border->start[b]; k < end; k++) border->value[k] *= t->inverse[i];
+    if (b >= t->border_known || t->border_row[b] != i || border->start[b + 1] != end) t->changed = PETSC_TRUE;
+    t->border_row[b]            = i;
+    border->start[++t->nborder] = end;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxTriangleFill(ProxTriangle t, const ProxRows *J, const ProxRows *A, PetscInt from, PetscInt to)
+{
+  ProxEntries *own  = &t->own;
+  PetscInt     most = J->own.start[to] - J->own.start[from];
+
+  PetscFunctionBegin;
+  if (A) most += A->own.start[to] - A->own.start[from];
+  PetscCall(Reserve(own, own->start[from] + most));
+  for (PetscInt i = from; i < to; i++) {
+    Cursor         j = CursorAt(&J->own, NULL, i), a = CursorAt(A ? &A->own : NULL, NULL, i);
+    const PetscInt end      = Merge(t, &j, &a, i, own, own->start[i]);
+    PetscScalar    diagonal = t->dense ? t->dense[(size_t)(J->first + i) * t->lda + i] : Take(&j, i);
+
+    diagonal      = t->scale * diagonal + Take(&a, i);
+    t->inverse[i] = diagonal == 0 ? 0 : 1 / diagonal;
+    if (diagonal == 0) t->singular = PETSC_TRUE;
+    for (PetscInt k = own->start[i]; k < end; k++) own->value[k] *= t->inverse[i];
+    if (own->start[i + 1] != end) t->changed = PETSC_TRUE;
+    own->start[i + 1] = end;
+  }
+  if (J->first) PetscCall(FillBorder(t, J, A, from, to));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxTriangleEnd(ProxTriangle t, PetscBool *singular)
+{
+  int flags[2] = {t->changed || t->nborder != t->border_known, t->singular};
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, flags, 2, MPI_INT, MPI_MAX, t->comm));
+  t->own.known    = t->own.start[t->layout->n];
+  t->border.known = t->border.start[t->nborder];
+  t->border_known = t->nborder;
+  t->changed      = PETSC_FALSE;
+  if (flags[0]) {
+    PetscCall(Resize(&t->own, t->own.needed));
+    PetscCall(ProxSchedulePlan(t));
+  }
+  *singular = flags[1] ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,25 @@
+/* A lower triangular matrix spread over ranks by rows, and exact forward substitution with it. */
+#pragma once
+
+#include "petsc/rows.h"
+
+typedef struct _n_ProxTriangle *ProxTriangle;
+
+enum { PROX_ROW_BLOCK = 512 }; /* rows that are filled at a time */
+
+PetscErrorCode ProxTriangleDestroy(ProxTriangle *triangle);
+
+/*
+  The triangle becomes the lower part of scale * J + A, where A is sparse or NULL. Between Begin and End, which are
+  collective, the rows are filled in order, in blocks that a caller can keep in cache. A null triangle is created.
+  Memory and the order of the sweep are kept from the last filling as long as its pattern is. A dense J is not
+  copied: it must not change before the solve.
+*/
+PetscErrorCode ProxTriangleBegin(ProxTriangle *triangle, PetscScalar scale, const ProxRows *J);
+PetscErrorCode ProxTriangleFill(ProxTriangle triangle, const ProxRows *J, const ProxRows *A, PetscInt from,
+                                PetscInt to);
+PetscErrorCode ProxTriangleEnd(ProxTriangle triangle, PetscBool *singular);
+
+PetscErrorCode ProxTriangleSolve(ProxTriangle triangle, Vec b, Vec x);
+
+PetscErrorCode PCCreate_Sweep(PC pc);
