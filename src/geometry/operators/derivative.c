@@ -1,0 +1,167 @@
+/* A resolvent's derivative diag(d) + U S U', as a shell matrix. */
+#include "geometry/operators/operator.h"
+
+typedef struct {
+  Vec d;
+  Mat U, S;
+  Vec short_work[2]; /* as long as U is wide */
+} Parts;
+
+static PetscErrorCode Multiply(Mat D, Vec x, Vec y)
+{
+  Parts *p;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(D, &p));
+  PetscCall(VecPointwiseMult(y, p->d, x));
+  if (!p->U) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMultTranspose(p->U, x, p->short_work[0]));
+  PetscCall(MatMult(p->S, p->short_work[0], p->short_work[1]));
+  PetscCall(MatMultAdd(p->U, p->short_work[1], y, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Either S is diagonal or U is, so diag(U S U') is U, squared entry by entry, times diag(S). */
+static PetscErrorCode GetDiagonal(Mat D, Vec diagonal)
+{
+  Parts   *p;
+  Mat      squares;
+  PetscInt start, end;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(D, &p));
+  PetscCall(VecCopy(p->d, diagonal));
+  if (!p->U) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDuplicate(p->U, MAT_DO_NOT_COPY_VALUES, &squares));
+  PetscCall(MatGetOwnershipRange(p->U, &start, &end));
+  for (PetscInt i = start; i < end; i++) {
+    const PetscInt    *columns;
+    const PetscScalar *u;
+    PetscInt           count;
+
+    PetscCall(MatGetRow(p->U, i, &count, &columns, &u));
+    for (PetscInt j = 0; j < count; j++) PetscCall(MatSetValue(squares, i, columns[j], u[j] * u[j], INSERT_VALUES));
+    PetscCall(MatRestoreRow(p->U, i, &count, &columns, &u));
+  }
+  PetscCall(MatAssemblyBegin(squares, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(squares, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatGetDiagonal(p->S, p->short_work[0]));
+  PetscCall(MatMultAdd(squares, p->short_work[0], diagonal, diagonal));
+  PetscCall(MatDestroy(&squares));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Convert(Mat D, MatType type, MatReuse reuse, Mat *result)
+{
+  MPI_Comm        comm = PetscObjectComm((PetscObject)D);
+  const PetscReal one  = 1;
+  Parts          *p;
+  Mat             A, S, transpose, product;
+  PetscInt        n;
+
+  PetscFunctionBegin;
+  PetscCheck(reuse == MAT_INITIAL_MATRIX, comm, PETSC_ERR_SUP,
+             "A derivative's pattern changes from point to point: convert it with MAT_INITIAL_MATRIX");
+  PetscCall(MatShellGetContext(D, &p));
+  PetscCall(VecGetLocalSize(p->d, &n));
+  PetscCall(ProxDerivativeCreateSigns(comm, n, 1, &one, &A));
+  PetscCall(MatDiagonalSet(A, p->d, INSERT_VALUES));
+  if (p->U) {
+    PetscCall(MatConvert(p->S, MATAIJ, MAT_INITIAL_MATRIX, &S));
+    PetscCall(MatTranspose(p->U, MAT_INITIAL_MATRIX, &transpose));
+    PetscCall(MatMatMatMult(p->U, S, transpose, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
+    PetscCall(MatAXPY(A, 1, product, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(MatDestroy(&product));
+    PetscCall(MatDestroy(&transpose));
+    PetscCall(MatDestroy(&S));
+  }
+  PetscCall(MatConvert(A, type, MAT_INPLACE_MATRIX, &A));
+  *result = A;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(Mat D)
+{
+  Parts *p;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(D, &p));
+  PetscCall(VecDestroy(&p->d));
+  PetscCall(MatDestroy(&p->U));
+  PetscCall(MatDestroy(&p->S));
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&p->short_work[k]));
+  PetscCall(PetscFree(p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDerivativeCreate(Vec d, Mat U, Mat S, Mat *D)
+{
+  Parts   *p;
+  PetscInt n, size;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&p));
+  *p = (Parts){.d = d, .U = U, .S = S};
+  if (S) PetscCall(MatCreateVecs(S, &p->short_work[0], &p->short_work[1]));
+  PetscCall(VecGetLocalSize(d, &n));
+  PetscCall(VecGetSize(d, &size));
+  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)d), n, n, size, size, p, D));
+  PetscCall(MatShellSetManageScalingShifts(*D)); /* refuse shifts and scalings, which the parts would miss */
+  PetscCall(MatShellSetOperation(*D, MATOP_MULT, (void (*)(void))Multiply));
+  PetscCall(MatShellSetOperation(*D, MATOP_MULT_TRANSPOSE, (void (*)(void))Multiply));
+  PetscCall(MatShellSetOperation(*D, MATOP_GET_DIAGONAL, (void (*)(void))GetDiagonal));
+  PetscCall(MatShellSetOperation(*D, MATOP_CONVERT, (void (*)(void))Convert));
+  PetscCall(MatShellSetOperation(*D, MATOP_DESTROY, (void (*)(void))Destroy));
+  PetscCall(MatSetOption(*D, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxOperatorDerivativeGetParts(Mat D, Vec *d, Mat *U, Mat *S)
+{
+  void (*destroy)(void) = NULL;
+  PetscBool shell;
+  Parts    *p;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)D, MATSHELL, &shell));
+  if (shell) PetscCall(MatShellGetOperation(D, MATOP_DESTROY, &destroy));
+  PetscCheck(destroy == (void (*)(void))Destroy, PetscObjectComm((PetscObject)D), PETSC_ERR_ARG_WRONG,
+             "The matrix must come from ProxOperatorCreateDerivative()");
+  PetscCall(MatShellGetContext(D, &p));
+  if (d) *d = p->d;
+  if (U) *U = p->U;
+  if (S) *S = p->S;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDerivativeCreateSigns(MPI_Comm comm, PetscInt n, PetscInt count, const PetscReal values[], Mat *S)
+{
+  PetscInt start;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateAIJ(comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, S));
+  PetscCall(MatGetOwnershipRange(*S, &start, NULL));
+  for (PetscInt i = 0; i < n; i++) PetscCall(MatSetValue(*S, start + i, start + i, values[i % count], INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(*S, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*S, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDerivativeCreateColumns(const ProxGroups *g, PetscInt columns, const PetscScalar u[], Mat *U)
+{
+  PetscInt start;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateAIJ(g->owners->comm, g->n, columns * g->owners->n, PETSC_DETERMINE, PETSC_DETERMINE, columns, NULL,
+                         columns, NULL, U));
+  PetscCall(MatGetOwnershipRange(*U, &start, NULL));
+  for (PetscInt k = 0; k < columns * g->n; k++) {
+    const PetscInt i = k / columns;
+
+    if (u[k] == 0) continue;
+    PetscCall(MatSetValue(*U, start + i, columns * g->number[g->slot[i]] + k % columns, u[k], INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(*U, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*U, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

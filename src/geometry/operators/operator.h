@@ -1,0 +1,50 @@
+/* The inside of ProxOperator. */
+#pragma once
+
+#include "geometry/operators/groups.h"
+
+#include <petsc/private/petscimpl.h>
+#include <proxsnes/operator.h>
+
+/* The local arrays of one evaluation. On entry y is x, d is 1 and u is 0: the answer where T is zero. */
+typedef struct {
+  PetscInt     n;
+  PetscReal    c;
+  PetscScalar *y, *d;
+  PetscScalar *u;       /* each entry's row of U, in the columns of its group */
+  PetscReal   *w;       /* the weights: one a slot, or one an entry for a type without groups */
+  PetscReal   *work[3]; /* one number a slot each */
+} ProxEvaluation;
+
+struct ProxOperatorOps {
+  PetscErrorCode (*evaluate)(ProxOperator, ProxEvaluation *); /* of a built-in type: resolvent and derivative at once */
+  ProxOperatorResolventFn  *resolvent;
+  ProxOperatorDerivativeFn *derivative;
+};
+
+struct _p_ProxOperator { /* NOLINT(bugprone-reserved-identifier): PETSc's convention */
+  PETSCHEADER(struct ProxOperatorOps);
+  void       *context;
+  PetscInt    columns; /* of U for each group; 0 for a type without groups */
+  PetscReal   sign[2]; /* the entries of S for those columns */
+  PetscReal   weight, lower, upper;
+  Vec         weights, lowers, uppers, center;
+  IS          numbers;
+  ProxGroups *groups; /* built by ProxOperatorSetUp() */
+};
+
+extern PetscClassId PROXOPERATOR_CLASSID;
+
+PetscErrorCode ProxOperatorRegisterBuiltIn(void);
+
+/* Checks that the parameters fit x, and builds the groups for its layout. */
+PetscErrorCode ProxOperatorSetUp(ProxOperator op, Vec x);
+
+/* D = diag(d) + U S U'. It takes over the three references; U and S may be NULL. */
+PetscErrorCode ProxDerivativeCreate(Vec d, Mat U, Mat S, Mat *D);
+
+/* An AIJ matrix with n local rows, whose diagonal repeats these values. */
+PetscErrorCode ProxDerivativeCreateSigns(MPI_Comm comm, PetscInt n, PetscInt count, const PetscReal values[], Mat *S);
+
+/* U, from ProxEvaluation.u. Zeros are left out, so that U S U' is dense on the active entries alone. */
+PetscErrorCode ProxDerivativeCreateColumns(const ProxGroups *groups, PetscInt columns, const PetscScalar u[], Mat *U);

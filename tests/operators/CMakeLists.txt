@@ -1,0 +1,1 @@
+proxsnes_test(properties RANKS 1 4)
