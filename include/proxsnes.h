@@ -1,6 +1,7 @@
 /* proxsnes: proximal solvers for monotone problems, as PETSc SNES types. */
 #pragma once
 
+#include <proxsnes/operator.h>
 #include <proxsnes/solvers.h>
 
 /* Registers the types with PETSc. Call it after PetscInitialize(); calling it again does nothing. */

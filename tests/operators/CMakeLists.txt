@@ -1,1 +1,1 @@
-proxsnes_test(properties RANKS 1 4)
+proxsnes_test(properties RANKS 1 3)

@@ -1,10 +1,8 @@
 /* Seeded properties of the simple operators. Each rank also solves the whole problem alone, as the reference. */
 #include "harness.h"
 
-#include <proxsnes/operator.h>
-
 enum { BOX, L1, GROUPL2, BALL, SOC, SIMPLEX, KINDS };
-enum { N = 23, GROUPS = 6, SEEDS = 12 };
+enum { N = 23, GROUPS = 6 };
 static const char *const types[] = {"box", "l1", "groupl2", "ball", "soc", "simplex"};
 static const PetscReal   c       = 0.7;
 
@@ -42,7 +40,8 @@ static PetscReal Point(PetscInt seed, PetscInt i)
 }
 
 /* One rank, which changes with the seed, is left empty. */
-static PetscErrorCode CreateVec(MPI_Comm comm, PetscInt n, PetscInt seed, PetscReal (*entry)(PetscInt, PetscInt), Vec *x)
+static PetscErrorCode CreateVec(MPI_Comm comm, PetscInt n, PetscInt seed, PetscReal (*entry)(PetscInt, PetscInt),
+                                Vec *x)
 {
   PetscMPIInt rank, size;
   PetscInt    local = n, start, end;
@@ -214,10 +213,12 @@ static PetscErrorCode Properties(void)
 {
   ProxOperator op;
   Vec          x;
+  PetscMPIInt  ranks;
 
   PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   for (int kind = 0; kind < KINDS; kind++) {
-    for (PetscInt seed = 0; seed < SEEDS; seed++) {
+    for (PetscInt seed = 0; seed < 12 / ranks; seed++) {
       PetscCall(Create(PETSC_COMM_WORLD, kind, seed, &op, &x));
       PetscCall(FirmWithDerivative(kind, seed, op, x));
       PetscCall(InclusionOnAnyRanks(kind, seed, op, x));

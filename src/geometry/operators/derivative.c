@@ -107,25 +107,25 @@ PetscErrorCode ProxDerivativeCreate(Vec d, Mat U, Mat S, Mat *D)
   PetscCall(VecGetSize(d, &size));
   PetscCall(MatCreateShell(PetscObjectComm((PetscObject)d), n, n, size, size, p, D));
   PetscCall(MatShellSetManageScalingShifts(*D)); /* refuse shifts and scalings, which the parts would miss */
-  PetscCall(MatShellSetOperation(*D, MATOP_MULT, (void (*)(void))Multiply));
-  PetscCall(MatShellSetOperation(*D, MATOP_MULT_TRANSPOSE, (void (*)(void))Multiply));
-  PetscCall(MatShellSetOperation(*D, MATOP_GET_DIAGONAL, (void (*)(void))GetDiagonal));
-  PetscCall(MatShellSetOperation(*D, MATOP_CONVERT, (void (*)(void))Convert));
-  PetscCall(MatShellSetOperation(*D, MATOP_DESTROY, (void (*)(void))Destroy));
+  PetscCall(MatShellSetOperation(*D, MATOP_MULT, (ProxMatOperation)Multiply));
+  PetscCall(MatShellSetOperation(*D, MATOP_MULT_TRANSPOSE, (ProxMatOperation)Multiply));
+  PetscCall(MatShellSetOperation(*D, MATOP_GET_DIAGONAL, (ProxMatOperation)GetDiagonal));
+  PetscCall(MatShellSetOperation(*D, MATOP_CONVERT, (ProxMatOperation)Convert));
+  PetscCall(MatShellSetOperation(*D, MATOP_DESTROY, (ProxMatOperation)Destroy));
   PetscCall(MatSetOption(*D, MAT_SYMMETRIC, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxOperatorDerivativeGetParts(Mat D, Vec *d, Mat *U, Mat *S)
 {
-  void (*destroy)(void) = NULL;
-  PetscBool shell;
-  Parts    *p;
+  ProxMatOperation destroy = NULL;
+  PetscBool        shell;
+  Parts           *p;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)D, MATSHELL, &shell));
   if (shell) PetscCall(MatShellGetOperation(D, MATOP_DESTROY, &destroy));
-  PetscCheck(destroy == (void (*)(void))Destroy, PetscObjectComm((PetscObject)D), PETSC_ERR_ARG_WRONG,
+  PetscCheck(destroy == (ProxMatOperation)Destroy, PetscObjectComm((PetscObject)D), PETSC_ERR_ARG_WRONG,
              "The matrix must come from ProxOperatorCreateDerivative()");
   PetscCall(MatShellGetContext(D, &p));
   if (d) *d = p->d;

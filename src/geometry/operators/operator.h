@@ -4,7 +4,6 @@
 #include "geometry/operators/groups.h"
 
 #include <petsc/private/petscimpl.h>
-#include <proxsnes/operator.h>
 
 /* The local arrays of one evaluation. On entry y is x, d is 1 and u is 0: the answer where T is zero. */
 typedef struct {
