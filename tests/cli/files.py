@@ -75,7 +75,7 @@ class Case(unittest.TestCase):
         return path
 
     def read(self, contents, length=0):
-        """For each content, the reader's entries as (rows, [(row, column, value)]), or its fault after the file name."""
+        """For each content, (rows, [(row, column, value)]) or the reader's fault without the file's name."""
         names = [self.write(str(k), content).name for k, content in enumerate(contents)]
         done = run(BUILD / "tests" / "cli" / "entries", length, *names, cwd=self.folder)
         self.assertEqual((done.returncode, done.stderr), (0, ""))
