@@ -20,6 +20,18 @@ PetscErrorCode ProxMatHasEntries(Mat mat, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* MATMFFD claims to have one, and then asks for a callback that SNES does not give it. */
+PetscErrorCode ProxMatHasDiagonal(Mat mat, PetscBool *has)
+{
+  PetscBool differenced;
+
+  PetscFunctionBegin;
+  PetscCall(MatHasOperation(mat, MATOP_GET_DIAGONAL, has));
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATMFFD, &differenced));
+  if (differenced) *has = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode BlockGet(Mat owner, ProxBlock *block)
 {
   PetscInt  n;

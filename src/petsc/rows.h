@@ -27,6 +27,7 @@ static inline PetscInt ProxRowsColumn(const ProxRows *rows, PetscInt k)
 }
 
 PetscErrorCode ProxMatHasEntries(Mat mat, PetscBool *has);
+PetscErrorCode ProxMatHasDiagonal(Mat mat, PetscBool *has);
 
 /* Collective. Formats other than AIJ and dense are converted, and the copy lives until the rows are restored. */
 PetscErrorCode ProxRowsGet(Mat mat, ProxRows *rows);

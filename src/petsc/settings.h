@@ -21,6 +21,10 @@ struct _n_Prox {
   PetscBool    doubted;                  /* -snes_rtol was met at a point that was not confirmed */
   PetscInt     icc_levels;               /* if not negative, block Jacobi stands in for ICC with these levels */
   Mat          preconditioned;           /* the Jacobian under a left nonlinear preconditioner */
+
+  /* Multigrid's callback outlives the solver type, so what it needs is kept here. See levels.c. */
+  struct _n_ProxLevels *levels;
+  PetscErrorCode (*compute_operators)(KSP, Mat, Mat, void *);
 };
 
 /* Creates it on first use. */

@@ -1,0 +1,119 @@
+#include "petsc/linear.h"
+
+#include <petsc/private/pcimpl.h>
+
+static const PetscReal STOCK_ZERO_PIVOT = 100 * PETSC_MACHINE_EPSILON;
+
+/* PETSc has no parallel ICC, so each rank factors its own block. */
+static PetscErrorCode DistributeICC(Prox prox, KSP ksp, PC pc)
+{
+  PetscMPIInt size;
+  PetscBool   icc, blocks, chosen;
+  PetscInt    count;
+  KSP        *inner;
+  PC          block;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCICC, &icc));
+  if (icc && size > 1) {
+    PetscCall(PCFactorGetLevels(pc, &prox->icc_levels));
+    PetscCall(PCSetType(pc, PCBJACOBI));
+  }
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
+  if (!blocks) prox->icc_levels = -1;
+  if (prox->icc_levels < 0 || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-sub_pc_type", &chosen));
+  PetscCall(PCBJacobiGetSubKSP(pc, &count, NULL, &inner));
+  for (PetscInt k = 0; k < count && !chosen; k++) {
+    PetscCall(KSPGetPC(inner[k], &block));
+    PetscCall(PCSetType(block, PCICC));
+    PetscCall(PCFactorSetLevels(block, prox->icc_levels));
+    PetscCall(PCSetFromOptions(block));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's threshold for a zero pivot is absolute, and so depends on the units of F. */
+static PetscErrorCode ReplaceZeroPivot(PC pc, PetscReal from, PetscReal to)
+{
+  PetscBool factors;
+  PetscReal pivot;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, PCILU, ""));
+  if (!factors) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorGetZeroPivot(pc, &pivot));
+  if (pivot == from) PetscCall(PCFactorSetZeroPivot(pc, to));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Judge(KSP ksp, Vec x, ProxLinearOutcome *outcome)
+{
+  KSPConvergedReason reason;
+  PetscReal          norm;
+  int                worst;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  worst = reason > 0 ? PROX_LINEAR_SOLVED : PROX_LINEAR_PARTIAL;
+  if (reason == KSP_DIVERGED_PC_FAILED || reason == KSP_DIVERGED_NANORINF) worst = PROX_LINEAR_FAILED;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ksp)));
+  *outcome = (ProxLinearOutcome)worst;
+  if (*outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(x, NORM_2, &norm));
+  if (PetscIsInfOrNanReal(norm) || (norm == 0 && *outcome == PROX_LINEAR_PARTIAL)) *outcome = PROX_LINEAR_FAILED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutcome *outcome)
+{
+  const PetscReal tiny = 1 / PetscSqrtReal(PETSC_MAX_REAL);
+  PC              pc;
+  PetscInt        its;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  if (ksp == prox->snes->ksp) PetscCall(DistributeICC(prox, ksp, pc));
+  PetscCall(ReplaceZeroPivot(pc, STOCK_ZERO_PIVOT, tiny));
+  PetscCall(KSPSolve(ksp, b, x));
+  PetscCall(ReplaceZeroPivot(pc, tiny, STOCK_ZERO_PIVOT));
+  PetscCall(KSPGetIterationNumber(ksp, &its));
+  prox->snes->linear_its += its;
+  PetscCall(Judge(ksp, x, outcome));
+  if (*outcome != PROX_LINEAR_SOLVED) prox->snes->numLinearSolveFailures++;
+  if (*outcome != PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The next try must build a new preconditioner, lagged or not, and most types never forget a failure. */
+  PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  pc->matstate = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxCreateKSP(Prox prox, const char prefix[], KSP *ksp)
+{
+  PetscObject snes = (PetscObject)prox->snes;
+  PC          pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPCreate(PetscObjectComm(snes), ksp));
+  PetscCall(KSPGetPC(*ksp, &pc));
+  PetscCall(PetscObjectSetOptions((PetscObject)*ksp, snes->options));
+  PetscCall(PetscObjectSetOptions((PetscObject)pc, snes->options));
+  PetscCall(PetscObjectIncrementTabLevel((PetscObject)*ksp, snes, 1));
+  PetscCall(KSPSetOptionsPrefix(*ksp, snes->prefix));
+  PetscCall(KSPAppendOptionsPrefix(*ksp, prefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxViewKSP(KSP ksp, const char title[], PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  if (!ksp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s:\n", title));
+  PetscCall(PetscViewerASCIIPushTab(viewer));
+  PetscCall(KSPView(ksp, viewer));
+  PetscCall(PetscViewerASCIIPopTab(viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

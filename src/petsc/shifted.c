@@ -1,0 +1,133 @@
+#include "petsc/shifted.h"
+#include "petsc/rows.h"
+
+#include <petsc/private/pcimpl.h>
+
+PetscErrorCode ProxShiftedReset(ProxShifted *system)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxSumReset(&system->jacobian));
+  PetscCall(ProxSumReset(&system->preconditioner));
+  PetscCall(VecDestroy(&system->lumped));
+  PetscCall(ProxLevelsDestroy(&system->levels));
+  *system = (ProxShifted){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Lump(ProxShifted *system, const ProxShift *shift)
+{
+  PetscBool has = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  system->diagonal = shift->diagonal;
+  if (shift->metric) PetscCall(MatHasOperation(shift->metric, MATOP_GET_DIAGONAL, &has));
+  if (!has) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!system->lumped) PetscCall(VecDuplicate(shift->diagonal, &system->lumped));
+  PetscCall(MatGetDiagonal(shift->metric, system->lumped));
+  PetscCall(VecAYPX(system->lumped, shift->mu, shift->diagonal));
+  system->diagonal = system->lumped;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The shift hides the zeros on the diagonal by which PCFIELDSPLIT would find a saddle point. */
+static PetscErrorCode DetectSaddlePoint(PC pc, Mat P)
+{
+  PetscBool split, detect;
+  PetscInt  first, end;
+  IS        zeros = NULL, rest;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
+  if (!split || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFieldSplitGetDetectSaddlePoint(pc, &detect));
+  if (detect) PetscCall(PCFieldSplitGetIS(pc, "0", &zeros));
+  if (!detect || zeros) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetOwnershipRange(P, &first, &end));
+  PetscCall(MatFindZeroDiagonals(P, &zeros));
+  PetscCall(ISComplement(zeros, first, end, &rest));
+  PetscCall(PCFieldSplitSetIS(pc, "0", rest));
+  PetscCall(PCFieldSplitSetIS(pc, "1", zeros));
+  PetscCall(ISDestroy(&zeros));
+  PetscCall(ISDestroy(&rest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PCMAT takes P for an inverse; and a preconditioner of the host's own reads the context of the host's shell. */
+static PetscErrorCode WantsOriginal(PC pc, Mat P, PetscBool *wants)
+{
+  PetscBool entries, own;
+
+  PetscFunctionBegin;
+  PetscCall(ProxMatHasEntries(P, &entries));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &own, PCSHELL, "python", ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMAT, wants));
+  if (own && !entries) *wants = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the metric can be added to P and leave it fit for a preconditioner. If not, its diagonal stands in. */
+static PetscErrorCode TakesMetric(Mat P, Mat metric, PetscBool *takes)
+{
+  PetscBool nest, entries, metric_entries;
+
+  PetscFunctionBegin;
+  *takes = PETSC_TRUE;
+  if (!metric) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATNEST, &nest));
+  PetscCall(ProxMatHasEntries(P, &entries));
+  PetscCall(ProxMatHasEntries(metric, &metric_entries));
+  if (nest || (entries && !metric_entries)) *takes = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift)
+{
+  KSP       ksp = prox->snes->ksp;
+  PC        pc;
+  PetscBool original, takes;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(Lump(system, shift));
+  PetscCall(WantsOriginal(pc, P, &original));
+  PetscCall(TakesMetric(P, shift->metric, &takes));
+  PetscCall(DetectSaddlePoint(pc, P));
+  PetscCall(MatGetNullSpace(J, &system->nullspace));
+  PetscCall(ProxSumUpdate(&system->jacobian, J, shift));
+  system->mat = system->jacobian.mat;
+  if (!original && P == J && takes) P = system->mat;
+  else if (!original) {
+    PetscCall(ProxSumUpdate(&system->preconditioner, P, takes ? shift : &(ProxShift){.diagonal = system->diagonal}));
+    P = system->preconditioner.mat;
+  }
+  PetscCall(KSPSetOperators(ksp, system->mat, P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Along a declared null space d is b's error divided by a tiny shift, unless b really has a part there. */
+static PetscErrorCode RemoveNoise(MatNullSpace nullspace, Vec b, Vec d)
+{
+  Vec       rest;
+  PetscReal whole, part;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(b, &rest));
+  PetscCall(VecCopy(b, rest));
+  PetscCall(MatNullSpaceRemove(nullspace, rest));
+  PetscCall(VecAXPY(rest, -1, b));
+  PetscCall(VecNorm(rest, NORM_2, &part));
+  PetscCall(VecNorm(b, NORM_2, &whole));
+  PetscCall(VecDestroy(&rest));
+  if (part <= 1e-3 * whole) PetscCall(MatNullSpaceRemove(nullspace, d));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxLevelsBegin(prox, &system->levels, system->diagonal));
+  PetscCall(ProxLinearSolve(prox, prox->snes->ksp, b, d, outcome));
+  PetscCall(ProxLevelsEnd(prox));
+  if (system->nullspace && *outcome != PROX_LINEAR_FAILED) PetscCall(RemoveNoise(system->nullspace, b, d));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

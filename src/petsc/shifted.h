@@ -1,0 +1,21 @@
+/* The Newton system (J + shift) d = b, handed to the SNES's KSP in a form that the user's options work on. */
+#pragma once
+
+#include "petsc/levels.h"
+#include "petsc/linear.h"
+#include "petsc/sum.h"
+
+typedef struct {
+  Mat mat; /* J + shift; lent */
+
+  ProxSum      jacobian, preconditioner;
+  Vec          lumped;   /* the shift's diagonal part with its metric's diagonal added, if it has a metric */
+  Vec          diagonal; /* lumped, or else the shift's own; lent */
+  MatNullSpace nullspace;
+  ProxLevels   levels;
+} ProxShifted;
+
+/* The shift must have a diagonal, and stay as it is until the last solve. */
+PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
+PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome);
+PetscErrorCode ProxShiftedReset(ProxShifted *system);

@@ -1,0 +1,269 @@
+#include "petsc/sum.h"
+#include "petsc/events.h"
+#include "petsc/rows.h"
+
+PetscErrorCode ProxSumReset(ProxSum *sum)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < sum->nblocks; k++) PetscCall(ProxSumReset(&sum->blocks[k]));
+  PetscCall(PetscFree(sum->blocks));
+  PetscCall(MatDestroy(&sum->mat));
+  *sum = (ProxSum){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static ProxStamp Stamp(void *object)
+{
+  return object ? (ProxStamp){((PetscObject)object)->id, ((PetscObject)object)->state} : (ProxStamp){0};
+}
+
+static PetscBool Restamp(ProxStamp *stamp, void *object)
+{
+  const ProxStamp old = *stamp;
+
+  *stamp = Stamp(object);
+  return old.id != stamp->id || old.state != stamp->state ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* A rank without rows need not see a change that the others do. */
+static PetscErrorCode Changed(ProxSum *sum, Mat source, const ProxShift *shift, PetscBool *changed)
+{
+  PetscFunctionBegin;
+  *changed = sum->mat && (!shift->metric || sum->mu == shift->mu) ? PETSC_FALSE : PETSC_TRUE;
+  *changed |= Restamp(&sum->source, source);
+  *changed |= Restamp(&sum->diagonal, shift->diagonal);
+  *changed |= Restamp(&sum->metric, shift->metric);
+  sum->mu = shift->mu;
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)source), changed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The null space is left behind: the sum has none, and a KSP that is told of one converges to a wrong answer. */
+static PetscErrorCode Inherit(Mat source, Mat mat)
+{
+  MatNullSpace near;
+  PetscBool    known, symmetric;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNearNullSpace(source, &near));
+  if (!near) PetscCall(MatGetNullSpace(source, &near));
+  PetscCall(MatSetNearNullSpace(mat, near));
+  PetscCall(MatIsSymmetricKnown(source, &known, &symmetric));
+  if (known && symmetric) PetscCall(MatSetOption(mat, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscCall(MatIsSPDKnown(source, &known, &symmetric));
+  if (known && symmetric) PetscCall(MatSetOption(mat, MAT_SPD, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateZeroDiagonal(Vec like, Mat *mat)
+{
+  PetscInt first, end, N;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(like, &first, &end));
+  PetscCall(VecGetSize(like, &N));
+  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)like), end - first, end - first, N, N, 1, NULL, 0, NULL, mat));
+  for (PetscInt i = first; i < end; i++) PetscCall(MatSetValue(*mat, i, i, 0, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(*mat, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*mat, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AsAIJ(Mat mat, Mat *aij)
+{
+  PetscBool is;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &is, MATSEQAIJ, MATMPIAIJ, ""));
+  if (is) PetscCall(PetscObjectReference((PetscObject)(*aij = mat)));
+  else PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddMetric(Mat mat, const ProxShift *shift, MatStructure structure)
+{
+  Mat metric;
+
+  PetscFunctionBegin;
+  if (!shift->metric) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AsAIJ(shift->metric, &metric));
+  PetscCall(MatAXPY(mat, shift->mu, metric, structure));
+  PetscCall(MatDestroy(&metric));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CountNonzeros(Mat mat, PetscLogDouble *count)
+{
+  MatInfo   info = {0};
+  PetscBool has;
+
+  PetscFunctionBegin;
+  PetscCall(MatHasOperation(mat, MATOP_GETINFO, &has));
+  if (has) PetscCall(MatGetInfo(mat, MAT_GLOBAL_SUM, &info));
+  *count = info.nz_used;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the shift may have entries where the source has no room. A zero on the diagonal may be a gap. */
+static PetscErrorCode NeedsRoom(Mat source, const ProxShift *shift, PetscBool *needs)
+{
+  PetscBool full;
+  Vec       diagonal;
+  PetscReal least;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &full, MATSEQDENSE, MATMPIDENSE, ""));
+  *needs = !full && shift->metric ? PETSC_TRUE : PETSC_FALSE;
+  if (full || *needs) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)source, MATIS, &full));
+  if (full) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(source, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(source, diagonal));
+  PetscCall(VecAbs(diagonal));
+  PetscCall(VecMin(diagonal, NULL, &least));
+  PetscCall(VecDestroy(&diagonal));
+  *needs = least > 0 ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateCopy(ProxSum *sum, Mat source, const ProxShift *shift)
+{
+  Mat            aij, diagonal;
+  PetscLogDouble before, after;
+  PetscInt       bs;
+
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&sum->mat));
+  PetscCall(NeedsRoom(source, shift, &sum->widened));
+  sum->same = PETSC_TRUE;
+  if (!sum->widened) {
+    PetscCall(MatDuplicate(source, MAT_COPY_VALUES, &sum->mat));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatConvert(source, MATAIJ, MAT_INITIAL_MATRIX, &aij));
+  PetscCall(CountNonzeros(aij, &before));
+  PetscCall(CreateZeroDiagonal(shift->diagonal, &diagonal));
+  PetscCall(MatAXPY(aij, 1, diagonal, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(AddMetric(aij, shift, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatGetBlockSize(source, &bs));
+  PetscCall(MatSetBlockSize(aij, bs));
+  PetscCall(CountNonzeros(aij, &after));
+  PetscCall(MatDestroy(&diagonal));
+  sum->same = after == before ? PETSC_TRUE : PETSC_FALSE;
+  sum->mat  = aij;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CopyValues(ProxSum *sum, Mat source)
+{
+  Mat aij;
+
+  PetscFunctionBegin;
+  if (!sum->widened) {
+    PetscCall(MatCopy(source, sum->mat, SAME_NONZERO_PATTERN));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(AsAIJ(source, &aij));
+  if (sum->same) PetscCall(MatCopy(aij, sum->mat, SAME_NONZERO_PATTERN));
+  else {
+    PetscCall(MatZeroEntries(sum->mat));
+    PetscCall(MatAXPY(sum->mat, 1, aij, SUBSET_NONZERO_PATTERN));
+  }
+  PetscCall(MatDestroy(&aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The copy outlasts the step, or GAMG and the factorisations would plan anew each time. */
+static PetscErrorCode UpdateCopy(ProxSum *sum, Mat source, const ProxShift *shift)
+{
+  PetscObjectState pattern, metric_pattern = 0;
+  PetscLogDouble   nonzeros;
+  PetscBool        fresh;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNonzeroState(source, &pattern));
+  if (shift->metric) PetscCall(MatGetNonzeroState(shift->metric, &metric_pattern));
+  PetscCall(CountNonzeros(source, &nonzeros));
+  fresh         = !sum->mat || pattern + metric_pattern != sum->pattern || nonzeros != sum->nonzeros;
+  sum->pattern  = pattern + metric_pattern;
+  sum->nonzeros = nonzeros;
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)source), &fresh));
+  if (fresh) PetscCall(CreateCopy(sum, source, shift));
+  if (!fresh || sum->widened) PetscCall(CopyValues(sum, source));
+  PetscCall(AddMetric(sum->mat, shift, SUBSET_NONZERO_PATTERN));
+  PetscCall(MatDiagonalSet(sum->mat, shift->diagonal, ADD_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UpdateBlock(ProxSum *sum, Mat source, Vec diagonal, IS rows)
+{
+  ProxShift shift = {0};
+  Vec       part;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSubVector(diagonal, rows, &part));
+  PetscCall(VecDuplicate(part, &shift.diagonal));
+  PetscCall(VecCopy(part, shift.diagonal));
+  PetscCall(VecRestoreSubVector(diagonal, rows, &part));
+  if (source) PetscCall(ProxSumUpdate(sum, source, &shift));
+  else {
+    if (!sum->mat || sum->source.id) {
+      PetscCall(ProxSumReset(sum));
+      PetscCall(CreateZeroDiagonal(shift.diagonal, &sum->mat));
+    }
+    PetscCall(MatDiagonalSet(sum->mat, shift.diagonal, INSERT_VALUES));
+  }
+  PetscCall(VecDestroy(&shift.diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A nest stays one, and shares its blocks off the diagonal with the source. */
+static PetscErrorCode UpdateNest(ProxSum *sum, Mat source, Vec diagonal)
+{
+  PetscInt  n;
+  Mat     **given, **held = NULL, *blocks;
+  IS       *rows, *columns;
+  PetscBool fresh = sum->mat ? PETSC_FALSE : PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(MatNestGetSubMats(source, &n, NULL, &given));
+  PetscCall(PetscMalloc3(n, &rows, n, &columns, n * n, &blocks));
+  PetscCall(MatNestGetISs(source, rows, columns));
+  if (sum->mat) PetscCall(MatNestGetSubMats(sum->mat, NULL, NULL, &held));
+  else PetscCall(PetscCalloc1(n, &sum->blocks));
+  sum->nblocks = n;
+  for (PetscInt i = 0; i < n; i++) {
+    PetscCall(UpdateBlock(&sum->blocks[i], given[i][i], diagonal, rows[i]));
+    for (PetscInt j = 0; j < n; j++) {
+      blocks[i * n + j] = i == j ? sum->blocks[i].mat : given[i][j];
+      if (held && held[i][j] != blocks[i * n + j]) fresh = PETSC_TRUE;
+    }
+  }
+  if (fresh) {
+    PetscCall(MatDestroy(&sum->mat));
+    PetscCall(MatCreateNest(PetscObjectComm((PetscObject)source), n, rows, n, columns, blocks, &sum->mat));
+  }
+  PetscCall(PetscObjectStateIncrease((PetscObject)sum->mat));
+  PetscCall(PetscFree3(rows, columns, blocks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSumUpdate(ProxSum *sum, Mat source, const ProxShift *shift)
+{
+  PetscBool changed, nest, entries;
+
+  PetscFunctionBegin;
+  if (Stamp(source).id != sum->source.id || Stamp(shift->metric).id != sum->metric.id) PetscCall(ProxSumReset(sum));
+  PetscCall(Changed(sum, source, shift, &changed));
+  PetscCall(PetscObjectTypeCompare((PetscObject)source, MATNEST, &nest));
+  if (!changed && !nest) PetscFunctionReturn(PETSC_SUCCESS); /* a nest's state does not follow its blocks' */
+  PetscCall(PetscLogEventBegin(Prox_Shift, source, 0, 0, 0));
+  PetscCall(ProxMatHasEntries(source, &entries));
+  if (entries && shift->metric) PetscCall(ProxMatHasEntries(shift->metric, &entries));
+  if (nest && !shift->metric) PetscCall(UpdateNest(sum, source, shift->diagonal));
+  else if (entries && !nest) PetscCall(UpdateCopy(sum, source, shift));
+  else PetscCall(ProxShellSumUpdate(&sum->mat, source, shift));
+  PetscCall(Inherit(source, sum->mat));
+  PetscCall(PetscLogEventEnd(Prox_Shift, source, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
