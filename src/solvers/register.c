@@ -1,4 +1,5 @@
 /* The package's entry points, for linking and for -dll_append. */
+#include "solvers/types.h"
 #include "petsc/events.h"
 #include "sweep/triangle.h"
 
@@ -18,6 +19,7 @@ PetscErrorCode ProxSNESInitializePackage(void)
   initialized = PETSC_TRUE;
   PetscCall(SNESInitializePackage());
   PetscCall(ProxEventsRegister());
+  PetscCall(SNESRegister(SNESVMNPM, SNESCreate_VMNPM));
   PetscCall(PCRegister(PCSWEEP, PCCreate_Sweep));
   PetscCall(PetscRegisterFinalize(ProxSNESFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);

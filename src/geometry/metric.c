@@ -1,0 +1,193 @@
+#include "geometry/metric.h"
+
+#include <petscdm.h>
+
+static const PetscReal DIAGONAL_SPREAD = 1e12; /* the diagonal metric stays within this factor of the identity */
+
+PetscErrorCode ProxMetricReset(ProxMetric *metric)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&metric->diagonal));
+  PetscCall(ProxTriangularReset(&metric->triangular));
+  PetscCall(KSPDestroy(&metric->ksp));
+  *metric = (ProxMetric){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lends the user's matrix, or else the DM's mass matrix. */
+static PetscErrorCode FindMatrix(Prox prox, ProxMetric *metric, Mat *A)
+{
+  SNES      snes = prox->snes;
+  PetscBool plex;
+
+  PetscFunctionBegin;
+  PetscCall(SNESProxGetMetricMatrix(snes, A));
+  if (!*A) *A = metric->mat;
+  if (*A) {
+    PetscCall(PetscObjectReference((PetscObject)*A));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes->dm, DMPLEX, &plex));
+  PetscCheck(
+      plex, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_WRONGSTATE,
+      "-snes_prox_metric user needs a matrix: call SNESProxSetMetricMatrix(), or use a DMPLEX for its mass matrix");
+  PetscCall(DMCreateMassMatrix(snes->dm, snes->dm, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckMatrix(SNES snes, Mat A)
+{
+  MPI_Comm    comm = PetscObjectComm((PetscObject)snes);
+  PetscLayout rows, columns, unknowns;
+  PetscBool   same_rows, same_columns, has;
+  PetscInt    where;
+  PetscReal   least;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLayouts(A, &rows, &columns));
+  PetscCall(VecGetLayout(snes->vec_sol, &unknowns));
+  PetscCall(PetscLayoutCompare(rows, unknowns, &same_rows));
+  PetscCall(PetscLayoutCompare(columns, unknowns, &same_columns));
+  PetscCheck(same_rows && same_columns, comm, PETSC_ERR_ARG_SIZ,
+             "The metric is %" PetscInt_FMT " by %" PetscInt_FMT
+             ", but must be square and laid out like the %" PetscInt_FMT
+             " unknowns; call SNESProxSetMetricMatrix() with one that is",
+             rows->N, columns->N, unknowns->N);
+  PetscCall(MatHasOperation(A, MATOP_GET_DIAGONAL, &has));
+  if (!has) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetDiagonal(A, snes->work[0]));
+  PetscCall(VecMin(snes->work[0], &where, &least));
+  PetscCheck(least > 0, comm, PETSC_ERR_ARG_WRONG,
+             "The metric has %g on its diagonal in row %" PetscInt_FMT ", but must be positive definite", (double)least,
+             where);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BeginUser(Prox prox, ProxMetric *metric)
+{
+  const PetscBool first = metric->ksp ? PETSC_FALSE : PETSC_TRUE;
+  PetscBool       diagonal;
+  Mat             A;
+  PC              pc;
+
+  PetscFunctionBegin;
+  PetscCall(FindMatrix(prox, metric, &A));
+  if (first) PetscCall(ProxCreateKSP(prox, "metric_", &metric->ksp));
+  PetscCall(KSPSetOperators(metric->ksp, A, A));
+  metric->mat = A;
+  PetscCall(MatDestroy(&A));
+  if (first) {
+    PetscCall(MatHasOperation(metric->mat, MATOP_GET_DIAGONAL, &diagonal));
+    PetscCall(KSPSetType(metric->ksp, KSPCG));
+    PetscCall(KSPGetPC(metric->ksp, &pc));
+    PetscCall(PCSetType(pc, diagonal ? PCJACOBI : PCNONE));
+    PetscCall(KSPSetTolerances(metric->ksp, 1e-10, 0, PETSC_CURRENT, PETSC_CURRENT));
+    PetscCall(KSPSetFromOptions(metric->ksp));
+  }
+  PetscCall(CheckMatrix(prox->snes, metric->mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxMetricBegin(Prox prox, ProxMetric *metric, SNESProxMetric kind)
+{
+  PetscFunctionBegin;
+  if (kind != metric->kind) PetscCall(ProxMetricReset(metric));
+  metric->kind = kind;
+  if (kind == SNES_PROX_METRIC_USER) PetscCall(BeginUser(prox, metric));
+  if (kind != SNES_PROX_METRIC_DIAGONAL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!metric->diagonal) PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->diagonal));
+  PetscCall(VecSet(metric->diagonal, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscBool Usable(PetscScalar entry)
+{
+  return entry != 0 && !PetscIsInfOrNanScalar(entry) ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscErrorCode ProxMetricBuildDiagonal(Prox prox, ProxMetric *metric, Mat J, Mat P)
+{
+  MPI_Comm     comm    = PetscObjectComm((PetscObject)prox->snes);
+  PetscReal    sums[2] = {0}, mean; /* of the logarithms, and their count */
+  PetscBool    has;
+  PetscInt     n;
+  PetscScalar *a;
+
+  PetscFunctionBegin;
+  if (metric->kind != SNES_PROX_METRIC_DIAGONAL) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxMatHasDiagonal(J, &has));
+  if (!has) PetscCall(ProxMatHasDiagonal(J = P, &has));
+  PetscCheck(has, comm, PETSC_ERR_SUP,
+             "-snes_prox_metric diagonal needs MatGetDiagonal() of the Jacobian or of the preconditioning matrix; "
+             "provide it, or use -snes_prox_metric identity");
+  PetscCall(MatGetDiagonal(J, metric->diagonal));
+  PetscCall(VecGetLocalSize(metric->diagonal, &n));
+  PetscCall(VecGetArray(metric->diagonal, &a));
+  for (PetscInt i = 0; i < n; i++) {
+    if (!Usable(a[i])) continue;
+    sums[0] += PetscLogReal(PetscAbsScalar(a[i]));
+    sums[1] += 1;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPIU_SUM, comm));
+  mean = PetscExpReal(sums[0] / PetscMax(sums[1], 1));
+  for (PetscInt i = 0; i < n; i++)
+    a[i] = Usable(a[i]) ? PetscClipInterval(PetscAbsScalar(a[i]) / mean, 1 / DIAGONAL_SPREAD, DIAGONAL_SPREAD) : 1;
+  PetscCall(VecRestoreArray(metric->diagonal, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, Mat P, PetscReal c, PetscBool *singular)
+{
+  KSP       ksp = prox->snes->ksp;
+  PC        pc;
+  PetscBool has;
+
+  PetscFunctionBegin;
+  PetscCall(ProxMatHasEntries(J, &has));
+  if (!has) PetscCall(ProxMatHasEntries(J = P, &has));
+  PetscCheck(has, PetscObjectComm((PetscObject)ksp), PETSC_ERR_SUP,
+             "The triangular metric needs the entries of the Jacobian or of a preconditioning matrix; assemble one "
+             "(-snes_mf_operator), or use -snes_prox_metric identity");
+  PetscCall(ProxTriangularBuild(&metric->triangular, J, c, singular));
+  metric->mat   = metric->triangular.A;
+  metric->least = 1;
+  PetscCall(KSPSetOperators(ksp, metric->mat, metric->mat));
+  /* The host can rediscretise J, but not A. */
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &has));
+  if (has) PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxMetricMult(const ProxMetric *metric, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  if (metric->mat) PetscCall(MatMult(metric->mat, x, y));
+  else if (metric->diagonal) PetscCall(VecPointwiseMult(y, metric->diagonal, x));
+  else PetscCall(VecCopy(x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxMetricSolve(Prox prox, const ProxMetric *metric, Vec b, Vec x, PetscBool *solved)
+{
+  ProxLinearOutcome outcome = PROX_LINEAR_SOLVED;
+
+  PetscFunctionBegin;
+  if (metric->mat) {
+    PetscCall(VecZeroEntries(x)); /* a KSP may have been told that x holds a guess */
+    PetscCall(ProxLinearSolve(prox, metric->ksp ? metric->ksp : prox->snes->ksp, b, x, &outcome));
+  } else if (metric->diagonal) PetscCall(VecPointwiseDivide(x, b, metric->diagonal));
+  else PetscCall(VecCopy(b, x));
+  *solved = outcome == PROX_LINEAR_FAILED ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxMetricShift(const ProxMetric *metric, PetscReal mu, ProxShift *shift)
+{
+  PetscFunctionBegin;
+  shift->mu     = mu;
+  shift->metric = metric->mat;
+  if (metric->diagonal) PetscCall(VecAXPBY(shift->diagonal, mu, 0, metric->diagonal));
+  else PetscCall(VecSet(shift->diagonal, metric->mat ? 0 : mu));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,6 @@
+/* The constructors of the SNES types. */
+#pragma once
+
+#include "petsc/compat.h"
+
+PetscErrorCode SNESCreate_VMNPM(SNES snes);

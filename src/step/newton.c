@@ -1,0 +1,164 @@
+#include "step/newton.h"
+
+enum { MOST_REFINEMENTS = 3 };
+
+PetscErrorCode ProxNewtonReset(ProxNewton *newton)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxShiftedReset(&newton->system));
+  PetscCall(VecDestroy(&newton->shift.diagonal));
+  PetscCall(KSPDestroy(&newton->swept));
+  PetscCall(MatDestroy(&newton->shell));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Unchosen(PetscObject object, const char option[], PetscBool *unchosen)
+{
+  PetscBool given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(object->options, object->prefix, option, &given));
+  *unchosen = !given && !object->type_name ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxNewtonChooseKSP(Prox prox, ProxNewton *newton, SNESProxMetric kind)
+{
+  KSP       ksp = prox->snes->ksp;
+  PC        pc;
+  PetscBool still;
+
+  PetscFunctionBegin;
+  if (!ksp && kind != SNES_PROX_METRIC_TRIANGULAR) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetKSP(prox->snes, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  if (kind == SNES_PROX_METRIC_TRIANGULAR) {
+    if (!newton->chose_ksp) PetscCall(Unchosen((PetscObject)ksp, "-ksp_type", &newton->chose_ksp));
+    if (!newton->chose_pc) PetscCall(Unchosen((PetscObject)pc, "-pc_type", &newton->chose_pc));
+    if (newton->chose_ksp && !((PetscObject)ksp)->type_name) PetscCall(KSPSetType(ksp, KSPCG));
+    if (newton->chose_pc && !((PetscObject)pc)->type_name) PetscCall(PCSetType(pc, PCJACOBI));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCG, &still));
+  if (newton->chose_ksp && still) PetscCall(KSPSetType(ksp, KSPGMRES));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCJACOBI, &still));
+  if (newton->chose_pc && still) { /* without a type, a PC takes the default for its matrix */
+    PetscCall(PCSetType(pc, PCNONE));
+    PetscCall(PetscObjectChangeTypeName((PetscObject)pc, NULL));
+  }
+  newton->chose_ksp = newton->chose_pc = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds to d the solution of (J + A/c) x = r, and overwrites r. The residual that is left enters the test as error,
+   so a solve that stopped on a preconditioned norm is refined. */
+static PetscErrorCode SolveGeneral(Prox prox, ProxNewton *newton, const ProxMetric *metric, Mat J, Mat P,
+                                   ProxTrial *trial, Vec r, PetscBool *solved)
+{
+  Vec               x = trial->s, Ad = prox->snes->work[1];
+  ProxLinearOutcome outcome;
+  PetscReal         left, size;
+
+  PetscFunctionBegin;
+  if (!newton->shift.diagonal) PetscCall(VecDuplicate(r, &newton->shift.diagonal));
+  PetscCall(ProxMetricShift(metric, 1 / trial->c, &newton->shift));
+  PetscCall(ProxShiftedSet(prox, &newton->system, J, P, &newton->shift));
+  for (PetscInt k = 0; k <= MOST_REFINEMENTS; k++) {
+    PetscCall(VecZeroEntries(x));
+    PetscCall(ProxShiftedSolve(prox, &newton->system, r, x, &outcome));
+    *solved = k || outcome != PROX_LINEAR_FAILED ? PETSC_TRUE : PETSC_FALSE;
+    if (outcome == PROX_LINEAR_FAILED) break;
+    PetscCall(VecAXPY(trial->d, 1, x));
+    if (outcome == PROX_LINEAR_PARTIAL) break;
+    PetscCall(MatMult(newton->system.mat, x, Ad));
+    PetscCall(VecAXPY(r, -1, Ad));
+    PetscCall(ProxMetricMult(metric, trial->d, Ad));
+    PetscCall(VecNorm(r, NORM_2, &left));
+    PetscCall(VecNorm(Ad, NORM_2, &size));
+    if (!(left > 0.1 * prox->sigma * size / trial->c)) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxNewtonStart(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
+                               PetscBool *solved)
+{
+  Vec       r = prox->snes->work[0];
+  PetscBool singular;
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  if (metric->kind != SNES_PROX_METRIC_TRIANGULAR) {
+    PetscCall(ProxMetricBuildDiagonal(prox, metric, J, P));
+    PetscCall(VecAXPBY(r, -1, 0, prox->snes->vec_func));
+    PetscCall(VecZeroEntries(trial->d));
+    PetscCall(SolveGeneral(prox, newton, metric, J, P, trial, r, solved));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(ProxMetricBuildTriangular(prox, metric, J, P, trial->c, &singular));
+  PetscCall(VecAXPBY(r, -trial->c, 0, prox->snes->vec_func));
+  PetscCall(ProxTriangleSolve(metric->triangular.triangle, r, trial->d));
+  PetscCall(VecNorm(trial->d, NORM_2, &norm));
+  *solved = singular || PetscIsInfOrNanReal(norm) ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplySweep(PC pc, Vec b, Vec x)
+{
+  ProxTriangular *triangular;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &triangular));
+  PetscCall(ProxTriangleSolve(triangular->triangle, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateSwept(Prox prox, ProxNewton *newton, ProxMetric *metric)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(ProxCreateKSP(prox, "prox_", &newton->swept));
+  PetscCall(KSPSetOperators(newton->swept, newton->shell, newton->shell));
+  PetscCall(KSPSetType(newton->swept, KSPGMRES));
+  PetscCall(KSPSetTolerances(newton->swept, 1e-4, 0, PETSC_CURRENT, 100));
+  PetscCall(KSPGetPC(newton->swept, &pc));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetName(pc, "sweep with the lower triangle"));
+  PetscCall(PCShellSetContext(pc, &metric->triangular));
+  PetscCall(PCShellSetApply(pc, ApplySweep));
+  PetscCall(KSPSetFromOptions(newton->swept));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A stays that of the centre, so J + A/c is triangular only where F is linear above the diagonal. Then GMRES takes
+   one step. */
+static PetscErrorCode SolveSwept(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
+                                 Vec r, PetscBool *solved)
+{
+  ProxLinearOutcome outcome = PROX_LINEAR_FAILED;
+  PetscBool         entries, singular;
+
+  PetscFunctionBegin;
+  PetscCall(ProxMatHasEntries(J, &entries));
+  PetscCall(ProxTriangularRefill(&metric->triangular, entries ? J : P, trial->c, &singular));
+  PetscCall(ProxShellSumUpdate(&newton->shell, J, &(ProxShift){.mu = 1 / trial->c, .metric = metric->mat}));
+  if (!newton->swept) PetscCall(CreateSwept(prox, newton, metric));
+  if (!singular) PetscCall(ProxLinearSolve(prox, newton->swept, r, trial->s, &outcome));
+  *solved = outcome == PROX_LINEAR_FAILED ? PETSC_FALSE : PETSC_TRUE;
+  if (*solved) PetscCall(VecAXPY(trial->d, 1, trial->s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxNewtonContinue(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
+                                  PetscBool *solved)
+{
+  Vec r = prox->snes->work[0];
+
+  PetscFunctionBegin;
+  PetscCall(ProxMetricMult(metric, trial->d, r));
+  PetscCall(VecAXPBY(r, -1, -1 / trial->c, prox->snes->vec_func));
+  if (metric->kind == SNES_PROX_METRIC_TRIANGULAR) PetscCall(SolveSwept(prox, newton, metric, J, P, trial, r, solved));
+  else PetscCall(SolveGeneral(prox, newton, metric, J, P, trial, r, solved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

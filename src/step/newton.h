@@ -1,0 +1,26 @@
+/* Undamped Newton steps on the proximal subproblem c F(z + d) + A d = 0, as vmnpm takes them. */
+#pragma once
+
+#include "petsc/shifted.h"
+#include "step/trial.h"
+
+typedef struct {
+  ProxShifted system; /* J + A/c, for a metric other than the triangular one */
+  ProxShift   shift;
+  KSP         swept; /* for J + A/c once it is no longer triangular */
+  Mat         shell;
+  PetscBool   chose_ksp, chose_pc; /* the SNES's KSP has our defaults */
+} ProxNewton;
+
+/* Gives the SNES's KSP CG and Jacobi for the triangular metric, where nothing was chosen; for others, takes that back.
+ */
+PetscErrorCode ProxNewtonChooseKSP(Prox prox, ProxNewton *newton, SNESProxMetric kind);
+
+/* Both take J at vec_sol and F from vec_func, and overwrite trial->s and the SNES's first two work vectors. The first
+   builds the metric at z and sets trial->d; the second is at z + trial->d, and adds to it. */
+PetscErrorCode ProxNewtonStart(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
+                               PetscBool *solved);
+PetscErrorCode ProxNewtonContinue(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
+                                  PetscBool *solved);
+
+PetscErrorCode ProxNewtonReset(ProxNewton *newton);
