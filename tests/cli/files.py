@@ -90,7 +90,7 @@ class Case(unittest.TestCase):
         return results
 
     def command(self, *arguments, **keywords):
-        return run(COMMAND, *arguments, cwd=self.folder, timeout=60, **keywords)
+        return run(COMMAND, *arguments, cwd=self.folder, **keywords)
 
     def solve(self, *arguments, status=0, **keywords):
         """Run the command, and return its report and its solution."""

@@ -66,6 +66,12 @@ class Solving(Case):
         _, z = self.solve("system", "-rhs", "system", "-start", "start", "-term", "cubic", *NEWTON, ranks=3)
         self.assert_near(z, [1, 2], 1e-7)
 
+    def test_default_solver_on_a_singular_matrix(self):
+        """The Jacobian is singular at the start."""
+        self.write("A.mtx", coordinate(2, [(0, 0, 1), (1, 0, -1), (1, 1, 1)], "real symmetric"))
+        _, z = self.solve("A.mtx", "-term", "cubic", "-snes_max_it", 500)
+        self.assert_near(z, [1, 1], 1e-7)
+
     def test_small_step_is_not_solved(self):
         self.plant(5, tridiagonal(5), "cubic")
         report, _ = self.solve("A.mtx", "-term", "cubic", *NEWTON, "-snes_stol", 0.5, status=1)
