@@ -2,7 +2,7 @@
 #include "harness.h"
 
 enum { BOX, L1, GROUPL2, BALL, SOC, SIMPLEX, KINDS };
-enum { N = 23, GROUPS = 6 };
+enum { N = 23, GROUPS = 6, SEEDS = 12 };
 static const char *const types[] = {"box", "l1", "groupl2", "ball", "soc", "simplex"};
 static const PetscReal   c       = 0.7;
 
@@ -213,12 +213,10 @@ static PetscErrorCode Properties(void)
 {
   ProxOperator op;
   Vec          x;
-  PetscMPIInt  ranks;
 
   PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   for (int kind = 0; kind < KINDS; kind++) {
-    for (PetscInt seed = 0; seed < 12 / ranks; seed++) {
+    for (PetscInt seed = 0; seed < SEEDS; seed++) {
       PetscCall(Create(PETSC_COMM_WORLD, kind, seed, &op, &x));
       PetscCall(FirmWithDerivative(kind, seed, op, x));
       PetscCall(InclusionOnAnyRanks(kind, seed, op, x));
