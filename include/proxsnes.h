@@ -3,6 +3,7 @@
 
 #include <proxsnes/operator.h>
 #include <proxsnes/solvers.h>
+#include <proxsnes/spectrum.h>
 
 /* Registers the types with PETSc. Call it after PetscInitialize(); calling it again does nothing. */
 PROXSNES_EXTERN PetscErrorCode ProxSNESInitializePackage(void);

@@ -1,6 +1,7 @@
 /* The package's entry points, for linking and for -dll_append. */
 #include "solvers/types.h"
 #include "petsc/events.h"
+#include "spectrum/spectrum.h"
 #include "sweep/triangle.h"
 
 static PetscBool initialized;
@@ -21,6 +22,7 @@ PetscErrorCode ProxSNESInitializePackage(void)
   PetscCall(ProxEventsRegister());
   PetscCall(SNESRegister(SNESVMNPM, SNESCreate_VMNPM));
   PetscCall(PCRegister(PCSWEEP, PCCreate_Sweep));
+  PetscCall(ProxSpectrumRegisterOption());
   PetscCall(PetscRegisterFinalize(ProxSNESFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
