@@ -41,3 +41,8 @@ build() {
 run_tests() {
   ctest --test-dir "$1" --parallel "$(nproc)" --output-on-failure --no-tests=error "${@:2}"
 }
+
+# Prints a variable of the configuration in build/.
+cached() {
+  sed -n "s/^$1:[A-Z]*=//p" build/CMakeCache.txt
+}

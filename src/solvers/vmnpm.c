@@ -25,6 +25,7 @@ typedef struct {
   ProxNewton newton;
   ProxTrial  trial;
   Vec        y;
+  PetscReal  vnorm; /* |F(y)| */
   PetscReal  first_c;
 } VMNPM;
 
@@ -43,15 +44,14 @@ static SNESProxRemedy Remedy(Prox prox)
 static PetscErrorCode Test(VMNPM *vm)
 {
   Prox      prox = vm->prox;
-  PetscReal norm;
   PetscBool changed;
 
   PetscFunctionBegin;
   PetscCall(ProxPreCheck(prox, vm->trial.d, &changed));
   PetscCall(VecWAXPY(vm->y, 1, vm->trial.d, prox->snes->vec_sol));
   PetscCall(ProxPostCheck(prox, vm->trial.d, vm->y, &changed));
-  PetscCall(ProxEvaluate(prox, vm->y, vm->trial.v, &norm));
-  if (norm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxEvaluate(prox, vm->y, vm->trial.v, &vm->vnorm));
+  if (vm->vnorm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxTrialMeasure(prox, &vm->metric, &vm->trial));
   prox->step.move = ProxTrialJudge(prox, &vm->trial, &prox->step.error);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -124,6 +124,19 @@ static PetscErrorCode FindPoint(VMNPM *vm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  The correction multiplies the rounding error of F(y) by c |J|, and so stalls far above what y attains. Then a y that
+  meets the tolerance is the answer.
+*/
+static PetscBool EndsAtPoint(const VMNPM *vm, PetscReal fnorm)
+{
+  SNES            snes      = vm->prox->snes;
+  const PetscReal tolerance = PetscMax(snes->abstol, vm->prox->doubted ? 0 : snes->rtol * vm->prox->first_fnorm);
+
+  if (snes->ops->converged != SNESConvergedDefault || vm->vnorm >= tolerance || fnorm < tolerance) return PETSC_FALSE;
+  return fnorm > PetscMax(10 * vm->vnorm, snes->norm / 10) ? PETSC_TRUE : PETSC_FALSE;
+}
+
 /* A correction that leaves F's domain is shortened, which is a smaller tau. */
 static PetscErrorCode MoveCentre(VMNPM *vm, PetscReal *fnorm)
 {
@@ -138,6 +151,12 @@ static PetscErrorCode MoveCentre(VMNPM *vm, PetscReal *fnorm)
     PetscCall(VecScale(vm->trial.s, k ? 0.5 : factor));
     PetscCall(VecWAXPY(centre, 1, vm->trial.s, snes->vec_sol));
     PetscCall(ProxEvaluate(prox, centre, value, fnorm));
+  }
+  if (EndsAtPoint(vm, *fnorm)) {
+    prox->step.move = SNES_PROX_MOVE_POINT;
+    PetscCall(VecCopy(vm->trial.d, vm->trial.s));
+    PetscCall(VecCopy(vm->y, centre));
+    PetscCall(ProxEvaluate(prox, centre, value, fnorm)); /* hosts keep by-products of the last evaluation */
   }
   if (*fnorm == PETSC_INFINITY) snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
   else {
