@@ -6,8 +6,9 @@
 
 #include <proxsnes/base.h>
 
-#define SNESVMNPM "vmnpm"
-#define PCSWEEP   "sweep"
+#define SNESVMNPM      "vmnpm"
+#define SNESPROXNEWTON "proxnewton"
+#define PCSWEEP        "sweep"
 
 /* The metric A of the proximal term. "auto" is triangular for vmnpm, and otherwise the identity. */
 typedef enum {
@@ -86,3 +87,16 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **s
 
 /* -snes_prox_monitor, for SNESMonitorSet(). */
 PROXSNES_EXTERN PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscViewerAndFormat *output);
+
+/* What a failed solve found out about the problem. PETSc has no SNESConvergedReason for these. */
+typedef enum { SNES_PROX_VERDICT_NONE, SNES_PROX_VERDICT_NOT_MONOTONE, SNES_PROX_VERDICT_NO_ROOT } SNESProxVerdict;
+PROXSNES_EXTERN const char *const SNESProxVerdicts[];
+
+/*
+  The verdict of the last solve, with its evidence, which is lent and is NULL without a verdict.
+
+    not monotone   a step s that was tried from an iterate x; size = <F(x + s) - F(x), s> / <s, s> < 0
+    no root        the least vector in the closure of F's range; size is the radius of a ball around the start
+                   that holds no root, if F is monotone
+*/
+PROXSNES_EXTERN PetscErrorCode SNESProxGetVerdict(SNES snes, SNESProxVerdict *verdict, Vec *evidence, PetscReal *size);

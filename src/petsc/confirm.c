@@ -90,9 +90,8 @@ PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason
 
   PetscFunctionBegin;
   snes->reason = reason;
-  /* A smoother has no tolerance to miss, and must not stop its caller. */
-  if (snes->ops->converged == SNESConvergedSkip) snes->reason = SNES_CONVERGED_ITS;
-  else if (snes->max_its == 1 && snes->abstol == 0 && snes->rtol == 0) snes->reason = SNES_DIVERGED_MAX_IT;
+  if (ProxIsSmoother(snes))
+    snes->reason = snes->ops->converged == SNESConvergedSkip ? SNES_CONVERGED_ITS : SNES_DIVERGED_MAX_IT;
   else if (prox->doubted && snes->norm <= snes->ttol) {
     PetscCall(ProxBackwardErrorBelow(prox, PetscMax(snes->rtol, 1e-4), &confirmed));
     if (confirmed) snes->reason = SNES_CONVERGED_FNORM_RELATIVE;

@@ -51,7 +51,9 @@ PetscErrorCode ProxReset(Prox prox)
 {
   PetscFunctionBegin;
   PetscCall(MatDestroy(&prox->preconditioned));
-  prox->step = (SNESProxStep){0};
+  PetscCall(VecDestroy(&prox->evidence));
+  prox->verdict = SNES_PROX_VERDICT_NONE;
+  prox->step    = (SNESProxStep){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,6 +173,7 @@ PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork)
   prox->linear_its                                 = snes->linear_its;
   prox->doubted                                    = PETSC_FALSE;
   prox->step                                       = (SNESProxStep){0};
+  prox->verdict                                    = SNES_PROX_VERDICT_NONE;
   PetscCall(CreateWork(snes, nwork));
   PetscCall(VecZeroEntries(snes->vec_sol_update));
   if (!snes->vec_func_init_set || LeftPreconditioned(snes)) PetscCall(Compute(snes, snes->vec_sol, snes->vec_func));

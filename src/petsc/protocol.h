@@ -29,6 +29,19 @@ PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork);
 PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved);
 PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm);
 
+/* Keeps a copy of the evidence. ProxSolveEnd() withdraws the verdict after a success, and otherwise prints it where
+   -snes_converged_reason asks. */
+PetscErrorCode ProxSetVerdict(Prox prox, SNESProxVerdict verdict, PetscReal scale, Vec evidence, PetscReal size);
+PetscErrorCode ProxSolveEnd(Prox prox);
+
+/* A smoother or a nonlinear preconditioner has no tolerance to miss, and must not stop its caller. */
+static inline PetscBool ProxIsSmoother(SNES snes)
+{
+  return snes->ops->converged == SNESConvergedSkip || (snes->max_its == 1 && snes->abstol == 0 && snes->rtol == 0)
+             ? PETSC_TRUE
+             : PETSC_FALSE;
+}
+
 /* Ends a solve that can go no further. It is a success if the residual is rounding error and the last direction,
    of this length, was below -snes_stol. */
 PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason);
@@ -49,11 +62,16 @@ PetscErrorCode ProxBackwardErrorBelow(Prox prox, PetscReal size, PetscBool *belo
 /* Withdraws a reason of success that rests on a huge first residual, or on a small step alone. */
 PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm);
 
-/* A sign that looks random, and depends on the global index alone. */
-static inline PetscReal ProxSign(PetscInt index)
+/* A number in (-1, 1) that looks random, and depends on the global index alone. */
+static inline PetscReal ProxNoise(PetscInt index)
 {
   uint64_t bits = ((uint64_t)index + 1) * 0x9E3779B97F4A7C15ULL;
 
   bits = (bits ^ (bits >> 31)) * 0xBF58476D1CE4E5B9ULL;
-  return bits >> 63 ? -1 : 1;
+  return ((PetscReal)(int32_t)(bits >> 32) + 0.5) / 2147483648.0;
+}
+
+static inline PetscReal ProxSign(PetscInt index)
+{
+  return ProxNoise(index) < 0 ? -1 : 1;
 }

@@ -29,3 +29,63 @@ PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscVie
   PetscCall(PetscViewerASCIISubtractTab(output->viewer, tabs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode SNESProxGetVerdict(SNES snes, SNESProxVerdict *verdict, Vec *evidence, PetscReal *size)
+{
+  Prox prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  if (verdict) *verdict = prox->verdict;
+  if (evidence) *evidence = prox->verdict ? prox->evidence : NULL;
+  if (size) *size = prox->verdict ? prox->evidence_size : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSetVerdict(Prox prox, SNESProxVerdict verdict, PetscReal scale, Vec evidence, PetscReal size)
+{
+  PetscFunctionBegin;
+  if (!prox->evidence) PetscCall(VecDuplicate(evidence, &prox->evidence));
+  PetscCall(VecAXPBY(prox->evidence, scale, 0, evidence));
+  prox->verdict       = verdict;
+  prox->evidence_size = size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewVerdict(Prox prox, PetscViewer viewer)
+{
+  const PetscInt tabs = ((PetscObject)prox->snes)->tablevel;
+  PetscReal      norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(prox->evidence, NORM_2, &norm));
+  PetscCall(PetscViewerASCIIAddTab(viewer, tabs));
+  if (prox->verdict == SNES_PROX_VERDICT_NOT_MONOTONE)
+    PetscCall(PetscViewerASCIIPrintf(viewer,
+                                     "The function is not monotone: its slope along a step of length %g is %g\n",
+                                     (double)norm, (double)prox->evidence_size));
+  else
+    PetscCall(PetscViewerASCIIPrintf(
+        viewer, "There is no root within %g of the start: the residual tends to a vector of norm %g\n",
+        (double)prox->evidence_size, (double)norm));
+  PetscCall(PetscViewerASCIISubtractTab(viewer, tabs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSolveEnd(Prox prox)
+{
+  PetscObject snes = (PetscObject)prox->snes;
+  PetscViewer viewer;
+  PetscBool   asked, ascii;
+
+  PetscFunctionBegin;
+  if (prox->snes->reason > 0 || ProxIsSmoother(prox->snes)) prox->verdict = SNES_PROX_VERDICT_NONE;
+  if (!prox->verdict) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscOptionsCreateViewer(PetscObjectComm(snes), snes->options, snes->prefix, "-snes_converged_reason",
+                                     &viewer, NULL, &asked));
+  if (!asked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (ascii) PetscCall(ViewVerdict(prox, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

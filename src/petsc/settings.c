@@ -10,6 +10,8 @@ const char *const SNESProxRemedies[] = {"auto", "shrink", "newton",
                                         "SNESProxRemedy", "SNES_PROX_REMEDY_", NULL};
 const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection",
                                         "SNESProxMove", "SNES_PROX_MOVE_", NULL};
+const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root",
+                                        "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
 /* clang-format on */
 
 static const char METRIC_KEY[] = "proxsnes_metric";

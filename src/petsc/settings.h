@@ -22,6 +22,10 @@ struct _n_Prox {
   PetscInt     icc_levels;               /* if not negative, block Jacobi stands in for ICC with these levels */
   Mat          preconditioned;           /* the Jacobian under a left nonlinear preconditioner */
 
+  SNESProxVerdict verdict;
+  Vec             evidence;
+  PetscReal       evidence_size;
+
   /* Multigrid's callback outlives the solver type, so what it needs is kept here. See levels.c. */
   struct _n_ProxLevels *levels;
   PetscErrorCode (*compute_operators)(KSP, Mat, Mat, void *);
