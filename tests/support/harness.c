@@ -113,10 +113,10 @@ int TestMain(int argc, char **argv, const TestCase cases[], size_t count)
 {
   PetscLogDouble held;
 
-  PetscCall(PetscOptionsSetValue(NULL, "-malloc_debug", NULL));
+  PetscCall(PetscOptionsSetValue(NULL, "-malloc_dump", NULL));
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(ProxSNESInitializePackage());
-  PetscCallAbort(PETSC_COMM_WORLD, RunCases(cases, count));
+  if (RunCases(cases, count)) MPI_Abort(PETSC_COMM_WORLD, 1); /* PETSc's own code might be the 77 of a skip */
   PetscCall(PetscFinalize());
   PetscCall(PetscMallocGetCurrentUsage(&held));
   if (held == 0 || any_caught) return 0;
