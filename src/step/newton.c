@@ -80,6 +80,16 @@ static PetscErrorCode SolveGeneral(Prox prox, ProxNewton *newton, const ProxMetr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A metric that changes at every step can lead away from the root. This one settles, unless |F| tends to zero. */
+static PetscErrorCode RenewDiagonal(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P)
+{
+  PetscFunctionBegin;
+  if (prox->snes->iter && prox->snes->norm > newton->record / 2) PetscFunctionReturn(PETSC_SUCCESS);
+  newton->record = prox->snes->norm;
+  PetscCall(ProxMetricBuildDiagonal(prox, metric, J, P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxNewtonStart(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
                                PetscBool *solved)
 {
@@ -89,7 +99,7 @@ PetscErrorCode ProxNewtonStart(Prox prox, ProxNewton *newton, ProxMetric *metric
 
   PetscFunctionBegin;
   if (metric->kind != SNES_PROX_METRIC_TRIANGULAR) {
-    PetscCall(ProxMetricBuildDiagonal(prox, metric, J, P));
+    PetscCall(RenewDiagonal(prox, newton, metric, J, P));
     PetscCall(VecAXPBY(r, -1, 0, prox->snes->vec_func));
     PetscCall(VecZeroEntries(trial->d));
     PetscCall(SolveGeneral(prox, newton, metric, J, P, trial, r, solved));

@@ -9,6 +9,7 @@ typedef struct {
   ProxShift   shift;
   KSP         swept; /* for J + A/c once it is no longer triangular */
   Mat         shell;
+  PetscReal   record;              /* |F| where the diagonal metric was last built */
   PetscBool   chose_ksp, chose_pc; /* the SNES's KSP has our defaults */
 } ProxNewton;
 

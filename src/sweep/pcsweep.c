@@ -46,7 +46,9 @@ static PetscErrorCode PCSetUp_Sweep(PC pc)
 static PetscErrorCode PCApply_Sweep(PC pc, Vec b, Vec x)
 {
   PetscFunctionBegin;
-  PetscCall(ProxTriangleSolve(((PC_Sweep *)pc->data)->triangle, b, x));
+  /* Not every KSP looks at the reason. */
+  if (pc->failedreason) PetscCall(VecSet(x, INFINITY));
+  else PetscCall(ProxTriangleSolve(((PC_Sweep *)pc->data)->triangle, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
