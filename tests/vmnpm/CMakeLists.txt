@@ -1,2 +1,19 @@
+add_library(test_vmnpm_problem STATIC problem.c)
+target_link_libraries(test_vmnpm_problem PUBLIC test_support)
+
+proxsnes_test(inequalities RANKS 1 3)
+proxsnes_test(solves RANKS 1 3)
+proxsnes_run(vmnpm.iterates test_vmnpm_solves RANKS 8 ARGS -case EqualIterates)
+proxsnes_test(refusals RANKS 1 3)
+foreach(name inequalities solves refusals)
+  target_link_libraries(test_vmnpm_${name} PRIVATE test_vmnpm_problem)
+endforeach()
+
 proxsnes_run(vmnpm.paper example_paper RANKS 1 3 ARGS -sizes 2,100,301)
 proxsnes_run(vmnpm.transport example_transport RANKS 1 8 ARGS -da_grid_x 60 -da_grid_y 50)
+
+include(${PROJECT_SOURCE_DIR}/ci/cmake/tutorials.cmake)
+proxsnes_tutorial(snes ex5)
+foreach(name counts hosts)
+  proxsnes_script(${name})
+endforeach()

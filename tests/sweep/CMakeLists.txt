@@ -1,0 +1,1 @@
+proxsnes_test(exact RANKS 1 3 8)

@@ -1,0 +1,39 @@
+/*
+  Small seeded monotone problems with a planted root,
+
+      F_i(z) = sum_j (B_ij z_j + w_ij (z_i - z_j)^3) + z_i^3 - b_i,
+
+  where B + B' is diagonally dominant and w is symmetric and nonnegative. Every rank knows the whole problem, so that
+  a test can check the solver against plain arrays.
+*/
+#pragma once
+
+#include "layouts.h"
+
+enum { N = 24 };
+typedef PetscScalar Point[N], Square[N][N];
+
+typedef struct {
+  /* Chosen by the test; zero gives AIJ on all ranks. */
+  PetscInt  seed, block;
+  int       layout;
+  MatType   type;
+  PetscBool serial, symmetric, from_zero;
+
+  Square B, w, metric; /* the last is for -snes_prox_metric user */
+  Point  b, root;
+  SNES   snes;
+  Mat    J;
+  Vec    z; /* the start, and then the solution */
+} Problem;
+
+/* The SNES is a vmnpm with the options that are set. */
+PetscErrorCode ProblemCreate(Problem *problem);
+PetscErrorCode ProblemDestroy(Problem *problem);
+PetscErrorCode ProblemExpectRoot(Problem *problem, const char what[]);
+
+void ProblemFunction(const Problem *problem, const Point z, Point f);
+void ProblemJacobian(const Problem *problem, const Point z, Square J);
+
+PetscErrorCode Gather(Vec x, Point whole);
+PetscErrorCode SetRows(Mat mat, Square entries);

@@ -1,0 +1,97 @@
+/* Misuse is an error on every rank, and names its remedy. */
+#include "problem.h"
+
+static PetscErrorCode ExpectRefusal(Problem *problem, const char words[])
+{
+  PetscFunctionBeginUser;
+  ExpectError(SNESSolve(problem->snes, NULL, problem->z), words);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Ranges(void)
+{
+  const char *options[][2] = {
+      {"-snes_prox_sigma 1", "-snes_prox_sigma is 1"},
+      {"-snes_prox_sigma -0.1", "-snes_prox_sigma is -0.1"},
+      {"-snes_prox_tau 0", "-snes_prox_tau is 0"},
+      {"-snes_prox_tau 2", "-snes_prox_tau is 2"},
+      {"-snes_prox_c 0", "-snes_prox_c is 0"},
+      {"-snes_prox_c -1", "-snes_prox_c is -1"},
+      {"-snes_prox_c_growth 0.5", "-snes_prox_c_growth is 0.5"},
+      {"-snes_prox_metric square", "square"},
+      {"-snes_prox_remedy none", "none"},
+      {"-snes_prox_criterion none", "none"},
+  };
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) {
+    PetscCall(TestOptions("%s", options[k][0]));
+    ExpectError(ProblemCreate(&(Problem){0}), options[k][1]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MissingEntries(void)
+{
+  const char *options[][2] = {
+      {"-snes_mf", "triangular metric needs the entries"},
+      {"-snes_mf -snes_prox_metric diagonal", "needs MatGetDiagonal()"},
+  };
+  Mat shell;
+  PC  pc;
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) {
+    Problem problem = {.layout = k};
+
+    PetscCall(TestOptions("%s", options[k][0]));
+    PetscCall(ProblemCreate(&problem));
+    PetscCall(ExpectRefusal(&problem, options[k][1]));
+  }
+  PetscCall(MatCreateShell(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N, N, NULL, &shell));
+  PetscCall(PCCreate(PETSC_COMM_WORLD, &pc));
+  PetscCall(PCSetType(pc, PCSWEEP));
+  PetscCall(PCSetOperators(pc, shell, shell));
+  ExpectError(PCSetUp(pc), "needs the entries");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BadMetrics(void)
+{
+  Problem missing = {0}, small = {0}, negative = {0};
+  Mat     A;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&missing));
+  PetscCall(SNESProxSetMetric(missing.snes, SNES_PROX_METRIC_USER));
+  PetscCall(ExpectRefusal(&missing, "SNESProxSetMetricMatrix()"));
+
+  PetscCall(ProblemCreate(&small));
+  PetscCall(MatCreateConstantDiagonal(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N - 1, N - 1, 1, &A));
+  PetscCall(SNESProxSetMetricMatrix(small.snes, A));
+  PetscCall(ExpectRefusal(&small, "The metric is 23 by 23"));
+
+  PetscCall(TestOptions("-snes_prox_metric user"));
+  PetscCall(ProblemCreate(&negative));
+  PetscCall(SNESProxGetMetricMatrix(negative.snes, &A));
+  negative.metric[N - 1][N - 1] = -1;
+  PetscCall(SetRows(A, negative.metric));
+  PetscCall(ExpectRefusal(&negative, "positive definite"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Bounds(void)
+{
+  Problem problem = {0};
+  Vec     lower, upper;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&problem));
+  PetscCall(MatCreateVecs(problem.J, &lower, &upper));
+  PetscCall(VecSet(upper, 1));
+  PetscCall(SNESVISetVariableBounds(problem.snes, lower, upper));
+  PetscCall(ExpectRefusal(&problem, "does not handle bounds"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(Ranges), TEST(MissingEntries), TEST(BadMetrics), TEST(Bounds))
