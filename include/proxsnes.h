@@ -2,6 +2,7 @@
 #pragma once
 
 #include <proxsnes/operator.h>
+#include <proxsnes/proxpoint.h>
 #include <proxsnes/solvers.h>
 #include <proxsnes/spectrum.h>
 

@@ -24,7 +24,13 @@ PROXSNES_EXTERN const char *const SNESProxMetrics[];
 typedef enum {
   SNES_PROX_CRITERION_AUTO,
   SNES_PROX_CRITERION_EXTRAGRADIENT,
-  SNES_PROX_CRITERION_HYBRID
+  SNES_PROX_CRITERION_HYBRID,
+  SNES_PROX_CRITERION_PROJECTION, /* vmnpm and proxnewton refuse this one and those below */
+  SNES_PROX_CRITERION_SUMMABLE,
+  SNES_PROX_CRITERION_RELATIVE,
+  SNES_PROX_CRITERION_SQUARE_SUMMABLE,
+  SNES_PROX_CRITERION_HYPO_VALUE,
+  SNES_PROX_CRITERION_HYPO_STEP
 } SNESProxCriterion;
 PROXSNES_EXTERN const char *const SNESProxCriteria[];
 
@@ -67,7 +73,9 @@ typedef enum {
   SNES_PROX_MOVE_NONE,          /* it stayed */
   SNES_PROX_MOVE_POINT,         /* to y */
   SNES_PROX_MOVE_EXTRAGRADIENT, /* to z - cMv */
-  SNES_PROX_MOVE_PROJECTION     /* along Mv, tau times as far as the hyperplane that cuts z off from the roots */
+  SNES_PROX_MOVE_PROJECTION,    /* along Mv, tau times as far as the hyperplane that cuts z off from the roots */
+  SNES_PROX_MOVE_SECANT,        /* to z + H (y - z) */
+  SNES_PROX_MOVE_RETREAT        /* back to an earlier y, after secant steps that gained nothing */
 } SNESProxMove;
 PROXSNES_EXTERN const char *const SNESProxMoves[];
 
@@ -81,6 +89,12 @@ typedef struct {
   Vec          y, v;
   Mat          metric;   /* A, if it is a matrix */
   Vec          diagonal; /* A, if it is diagonal; the identity if both are NULL */
+
+  /* Of proxpoint alone. */
+  Vec       centre; /* after the move */
+  PetscReal eps;    /* v lies in the eps-enlargement of T at y */
+  PetscReal rho;    /* as given or estimated */
+  PetscInt  inner;  /* iterations of the inner SNES, or calls of SNESProxTestAccuracy() */
 } SNESProxStep;
 
 PROXSNES_EXTERN PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **step);

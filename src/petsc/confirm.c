@@ -42,7 +42,7 @@ static PetscErrorCode ConfirmStep(Prox prox, PetscReal size, PetscBool *confirme
 
   PetscFunctionBegin;
   *confirmed = PETSC_FALSE;
-  if (snes->xnorm <= 2 * prox->first_xnorm || snes->norm <= 1e-2 * prox->first_fnorm)
+  if (!prox->opaque && (snes->xnorm <= 2 * prox->first_xnorm || snes->norm <= 1e-2 * prox->first_fnorm))
     PetscCall(ProxBackwardErrorBelow(prox, size, confirmed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -74,7 +74,8 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
   if (snes->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (snes->reason == SNES_CONVERGED_SNORM_RELATIVE && snes->ynorm < snes->stol * snes->xnorm)
     PetscCall(ConfirmStep(prox, ROUNDING, &confirmed));
-  if (snes->reason == SNES_CONVERGED_FNORM_RELATIVE && prox->confirm && snes->ops->converged == SNESConvergedDefault)
+  if (snes->reason == SNES_CONVERGED_FNORM_RELATIVE && prox->confirm && !prox->opaque &&
+      snes->ops->converged == SNESConvergedDefault)
     PetscCall(ConfirmReduction(prox, last_fnorm, &confirmed));
   if (confirmed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(

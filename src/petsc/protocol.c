@@ -64,6 +64,8 @@ PetscErrorCode ProxLeave(Prox prox)
   PetscFunctionBegin;
   if (snes->divtol == -1) snes->divtol = STOCK_DIVTOL;
   snes->ops->reset = NULL; /* SNESSetType() leaves it in place before PETSc 3.24 */
+  prox->residual   = NULL;
+  prox->opaque     = PETSC_FALSE;
   PetscCall(PetscFree(snes->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,10 +91,13 @@ static PetscErrorCode FiniteNorm(Vec f, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Compute(SNES snes, Vec x, Vec f)
+static PetscErrorCode Compute(Prox prox, Vec x, Vec f)
 {
+  SNES snes = prox->snes;
+
   PetscFunctionBegin;
-  if (!LeftPreconditioned(snes)) PetscCall(SNESComputeFunction(snes, x, f));
+  if (prox->residual) PetscCall(prox->residual(prox, x, f));
+  else if (!LeftPreconditioned(snes)) PetscCall(SNESComputeFunction(snes, x, f));
   else {
     ProxDomainErrorFlag(snes) = PETSC_FALSE;
     PetscCall(SNESComputeFunctionDefaultNPC(snes, x, f));
@@ -104,7 +109,7 @@ static PetscErrorCode Compute(SNES snes, Vec x, Vec f)
 PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm)
 {
   PetscFunctionBegin;
-  PetscCall(Compute(prox->snes, x, f));
+  PetscCall(Compute(prox, x, f));
   PetscCall(FiniteNorm(f, norm));
   ProxDomainErrorFlag(prox->snes) = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -162,7 +167,7 @@ static PetscErrorCode CreateWork(SNES snes, PetscInt count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork)
+PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
 {
   SNES snes = prox->snes;
 
@@ -176,12 +181,28 @@ PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork)
   prox->verdict                                    = SNES_PROX_VERDICT_NONE;
   PetscCall(CreateWork(snes, nwork));
   PetscCall(VecZeroEntries(snes->vec_sol_update));
-  if (!snes->vec_func_init_set || LeftPreconditioned(snes)) PetscCall(Compute(snes, snes->vec_sol, snes->vec_func));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSolveStart(Prox prox, PetscReal fnorm)
+{
+  PetscFunctionBegin;
+  prox->first_fnorm = fnorm;
+  PetscCall(Publish(prox, 0, fnorm));
+  prox->first_xnorm = prox->snes->xnorm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(ProxSolvePrepare(prox, nwork));
+  if (!snes->vec_func_init_set || LeftPreconditioned(snes)) PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
   snes->vec_func_init_set = PETSC_FALSE;
   PetscCall(MeasureGiven(prox, &prox->first_fnorm));
-  if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Publish(prox, 0, prox->first_fnorm));
-  prox->first_xnorm = snes->xnorm;
+  if (!snes->reason) PetscCall(ProxSolveStart(prox, prox->first_fnorm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -213,12 +234,12 @@ PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved)
   PetscCall(PetscObjectStateGet((PetscObject)snes->vec_sol, &after));
   *moved = after != before ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), moved));
-  if (*moved) PetscCall(Compute(snes, snes->vec_sol, snes->vec_func));
+  if (*moved) PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
   if (snes->npc && !LeftPreconditioned(snes)) {
     *moved = PETSC_TRUE;
     PetscCall(PreconditionRight(snes));
     if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(Compute(snes, snes->vec_sol, snes->vec_func));
+    PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
   }
   PetscCall(MeasureGiven(prox, &snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -241,6 +262,10 @@ PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid)
   *P                        = prox->preconditioned ? prox->preconditioned : snes->jacobian_pre;
   snes->jacobiandomainerror = PETSC_FALSE;
   PetscCall(SNESComputeJacobian(snes, snes->vec_sol, *J, *P));
+  if (!prox->preconditioned) { /* the callback may have replaced the matrices */
+    *J = snes->jacobian;
+    *P = snes->jacobian_pre;
+  }
   error = snes->jacobiandomainerror;
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), &error));
   *valid = error ? PETSC_FALSE : PETSC_TRUE;

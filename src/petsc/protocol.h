@@ -25,6 +25,10 @@ PetscErrorCode ProxRefuseBounds(Prox prox);
 /* Makes the work vectors, evaluates F at the start, and tests and monitors it as iteration 0. */
 PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork);
 
+/* Its first and last part, for a type that finds the first residual by itself. */
+PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork);
+PetscErrorCode ProxSolveStart(Prox prox, PetscReal fnorm);
+
 /* Runs the host's update and a right nonlinear preconditioner. If they changed the point or F, snes->norm follows. */
 PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved);
 PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm);

@@ -15,7 +15,7 @@ PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscVie
 {
   const PetscInt      tabs = ((PetscObject)snes)->tablevel;
   const SNESProxStep *step;
-  char                error[16] = "untested", line[160] = "";
+  char                error[16] = "untested", line[160] = "", inner[32] = "";
 
   PetscFunctionBegin;
   PetscCall(SNESProxGetStep(snes, &step));
@@ -23,9 +23,10 @@ PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscVie
   if (step->tries)
     PetscCall(PetscSNPrintf(line, sizeof(line), " c %.3e error %s length %.3g tries %" PetscInt_FMT " move %s",
                             (double)step->c, error, (double)step->length, step->tries, SNESProxMoves[step->move]));
+  if (step->centre) PetscCall(PetscSNPrintf(inner, sizeof(inner), " inner %" PetscInt_FMT, step->inner));
   PetscCall(PetscViewerASCIIAddTab(output->viewer, tabs));
-  PetscCall(
-      PetscViewerASCIIPrintf(output->viewer, "%3" PetscInt_FMT " Prox residual %.6e%s\n", it, (double)fnorm, line));
+  PetscCall(PetscViewerASCIIPrintf(output->viewer, "%3" PetscInt_FMT " Prox residual %.6e%s%s\n", it, (double)fnorm,
+                                   line, inner));
   PetscCall(PetscViewerASCIISubtractTab(output->viewer, tabs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,14 +1,15 @@
 /* The parameters: their setters, getters, options and view. */
-#include "petsc/settings.h"
+#include "petsc/parameter.h"
 
 /* clang-format off */
 const char *const SNESProxMetrics[]  = {"auto", "triangular", "identity", "diagonal", "user",
                                         "SNESProxMetric", "SNES_PROX_METRIC_", NULL};
-const char *const SNESProxCriteria[] = {"auto", "extragradient", "hybrid",
+const char *const SNESProxCriteria[] = {"auto", "extragradient", "hybrid", "projection", "summable", "relative",
+                                        "square_summable", "hypo_value", "hypo_step",
                                         "SNESProxCriterion", "SNES_PROX_CRITERION_", NULL};
 const char *const SNESProxRemedies[] = {"auto", "shrink", "newton",
                                         "SNESProxRemedy", "SNES_PROX_REMEDY_", NULL};
-const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection",
+const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection", "secant", "retreat",
                                         "SNESProxMove", "SNES_PROX_MOVE_", NULL};
 const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root",
                                         "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
@@ -44,6 +45,7 @@ PetscErrorCode ProxGet(SNES snes, Prox *prox)
                             .tau        = 1,
                             .confirm    = PETSC_TRUE,
                             .icc_levels = -1};
+  ProxPointSetDefaults(*prox);
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
   PetscCall(PetscContainerSetPointer(container, *prox));
   PetscCall(PetscContainerSetCtxDestroy(container, ProxDestroy));
@@ -51,35 +53,6 @@ PetscErrorCode ProxGet(SNES snes, Prox *prox)
   PetscCall(PetscContainerDestroy(&container));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-/* Defines the setter and the getter of a parameter. The condition and the message speak of the field by its name. */
-/* NOLINTBEGIN(bugprone-macro-parentheses) */
-#define PARAMETER(Name, Type, field, condition, message)                                                               \
-  PetscErrorCode SNESProxSet##Name(SNES snes, Type field)                                                              \
-  {                                                                                                                    \
-    Prox prox;                                                                                                         \
-                                                                                                                       \
-    PetscFunctionBegin;                                                                                                \
-    PetscCall(ProxGet(snes, &prox));                                                                                   \
-    PetscCheck(condition, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_OUTOFRANGE,                                \
-               "-snes_prox_" #field " is %g, but must " message, (double)field);                                       \
-    prox->field = field;                                                                                               \
-    PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
-  }                                                                                                                    \
-                                                                                                                       \
-  PetscErrorCode SNESProxGet##Name(SNES snes, Type *field)                                                             \
-  {                                                                                                                    \
-    Prox prox;                                                                                                         \
-                                                                                                                       \
-    PetscFunctionBegin;                                                                                                \
-    PetscCall(ProxGet(snes, &prox));                                                                                   \
-    if (field) *field = prox->field;                                                                                   \
-    PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
-  }
-/* NOLINTEND(bugprone-macro-parentheses) */
-
-/* PETSc's lists of names end with three more entries. */
-#define LISTED(value, names) ((size_t)(value) < PETSC_STATIC_ARRAY_LENGTH(names) - 3)
 
 PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
 PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCriteria), "be a SNESProxCriterion")

@@ -15,6 +15,23 @@ struct _n_Prox {
   PetscReal         sigma, tau;
   PetscBool         confirm;
 
+  /* Those of proxpoint. See pointsettings.c. */
+  SNESProxResolventFn    *resolvent;
+  SNESProxSequenceFn     *sequence;
+  void                   *resolvent_context, *sequence_context;
+  PetscReal               rho; /* PETSC_DECIDE to estimate it */
+  PetscReal               metric_change, metric_lower, metric_upper;
+  SNESProxKernel          kernel;
+  PetscReal               kernel_weight;
+  SNESProxKernelFunctions kernel_functions;
+  SNESProxSecant          secant;
+  PetscInt                secant_memory;
+  PetscReal               secant_radius;
+
+  /* If set, the protocol judges points by this residual in place of F. */
+  PetscErrorCode (*residual)(Prox, Vec x, Vec r);
+  PetscBool opaque; /* the residual is known at the solver's own points only, so nothing can be confirmed */
+
   SNESProxStep step;
   PetscInt     linear_its;               /* the SNES's count at the last monitor */
   PetscReal    first_fnorm, first_xnorm; /* at the start */
@@ -31,12 +48,26 @@ struct _n_Prox {
   PetscErrorCode (*compute_operators)(KSP, Mat, Mat, void *);
 };
 
+static inline PetscBool ProxCriterionIsHypo(SNESProxCriterion criterion)
+{
+  return criterion == SNES_PROX_CRITERION_HYPO_VALUE || criterion == SNES_PROX_CRITERION_HYPO_STEP ? PETSC_TRUE
+                                                                                                   : PETSC_FALSE;
+}
+
 /* Creates it on first use. */
 PetscErrorCode ProxGet(SNES snes, Prox *prox);
 
 /* The options and the lines of -snes_view that all types share. */
 PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject);
 PetscErrorCode ProxView(Prox prox, SNESProxMetric metric, PetscViewer viewer);
+
+void           ProxPointSetDefaults(Prox prox);
+PetscErrorCode ProxPointSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject);
+PetscErrorCode ProxPointView(Prox prox, PetscViewer viewer);
+PetscErrorCode ProxRhoSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject);
+
+/* An error if a criterion or a setting of proxpoint's was chosen. A type with "hypo" takes rho and its criteria. */
+PetscErrorCode ProxRefusePointSettings(Prox prox, PetscBool hypo);
 
 /* The c that the user has prescribed for this iteration, or else the solver's own choice. *first remembers the first.
  */

@@ -80,7 +80,7 @@ static PetscErrorCode TakesMetric(Mat P, Mat metric, PetscBool *takes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift)
+PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift)
 {
   KSP       ksp = prox->snes->ksp;
   PC        pc;
@@ -100,7 +100,15 @@ PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, cons
     PetscCall(ProxSumUpdate(&system->preconditioner, P, takes ? shift : &(ProxShift){.diagonal = system->diagonal}));
     P = system->preconditioner.mat;
   }
-  PetscCall(KSPSetOperators(ksp, system->mat, P));
+  system->pmat = P;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxShiftedForm(prox, system, J, P, shift));
+  PetscCall(KSPSetOperators(prox->snes->ksp, system->mat, system->pmat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

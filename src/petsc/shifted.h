@@ -6,7 +6,7 @@
 #include "petsc/sum.h"
 
 typedef struct {
-  Mat mat; /* J + shift; lent */
+  Mat mat, pmat; /* J + shift, and the matrix for the preconditioner; lent */
 
   ProxSum      jacobian, preconditioner;
   Vec          lumped;   /* the shift's diagonal part with its metric's diagonal added, if it has a metric */
@@ -15,7 +15,8 @@ typedef struct {
   ProxLevels   levels;
 } ProxShifted;
 
-/* The shift must have a diagonal, and stay as it is until the last solve. */
+/* The shift must have a diagonal, and stay as it is until the last solve. "Form" leaves the KSP's operators. */
+PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
 PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
 PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome);
 PetscErrorCode ProxShiftedReset(ProxShifted *system);

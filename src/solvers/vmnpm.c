@@ -179,6 +179,7 @@ static PetscErrorCode SNESSolve_VMNPM(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(ProxRefuseBounds(vm->prox));
+  PetscCall(ProxRefusePointSettings(vm->prox, PETSC_FALSE));
   PetscCall(ProxNewtonChooseKSP(vm->prox, &vm->newton, Kind(vm)));
   PetscCall(ProxSolveBegin(vm->prox, 5));
   PetscCall(ProxMetricBegin(vm->prox, &vm->metric, Kind(vm)));

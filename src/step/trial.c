@@ -72,18 +72,54 @@ static PetscReal Ratio(PetscReal error2, PetscReal size2)
   return size2 > 0 && error2 < PETSC_INFINITY ? PetscSqrtReal(PetscMax(error2, 0) / size2) : PETSC_INFINITY;
 }
 
+/* The least level at which the trial passes. */
+static PetscReal Error(SNESProxCriterion criterion, PetscReal rho, const ProxTrial *trial)
+{
+  const PetscReal nu = Ratio(trial->error2, trial->step2), r = 2 * rho / trial->c;
+
+  switch (criterion) {
+  case SNES_PROX_CRITERION_SUMMABLE:
+    return Ratio(trial->error2, 1);
+  case SNES_PROX_CRITERION_PROJECTION:
+    return Ratio(trial->error2, PetscMax(trial->step2, trial->value2));
+  case SNES_PROX_CRITERION_HYBRID:
+    return Ratio(trial->error2, trial->step2 + trial->value2);
+  case SNES_PROX_CRITERION_HYPO_VALUE:
+    return Ratio(trial->error2, trial->value2 * PetscSqr((1 - r) / 2));
+  case SNES_PROX_CRITERION_HYPO_STEP: /* the formula for nu, solved for sigma */
+    return PetscMin(nu * (nu * (1 + r) + 2 * r) / (1 - r), PETSC_INFINITY);
+  default:
+    return nu;
+  }
+}
+
+static SNESProxMove Move(SNESProxCriterion criterion, PetscReal tau)
+{
+  if (ProxCriterionMovesToPoint(criterion)) return SNES_PROX_MOVE_POINT;
+  if (criterion == SNES_PROX_CRITERION_PROJECTION || criterion == SNES_PROX_CRITERION_HYBRID || tau != 1)
+    return SNES_PROX_MOVE_PROJECTION;
+  return SNES_PROX_MOVE_EXTRAGRADIENT;
+}
+
+SNESProxMove ProxRuleJudge(const ProxRule *rule, const ProxTrial *trial, PetscReal *error)
+{
+  /* An exact step is off by rounding, which a level of 0 must allow. */
+  const PetscBool exact = Ratio(trial->error2, trial->step2) <= PETSC_SQRT_MACHINE_EPSILON ? PETSC_TRUE : PETSC_FALSE;
+
+  *error = Error(rule->criterion, rule->rho, trial);
+  return exact || *error <= rule->level ? Move(rule->criterion, rule->tau) : SNES_PROX_MOVE_NONE;
+}
+
 SNESProxMove ProxTrialJudge(Prox prox, const ProxTrial *trial, PetscReal *error)
 {
-  /* An exact step is off by rounding, which sigma = 0 must allow. */
-  const PetscReal sigma = PetscMax(prox->sigma, PETSC_SQRT_MACHINE_EPSILON);
+  ProxRule     rule = {.criterion = prox->criterion, .level = prox->sigma, .tau = prox->tau};
+  SNESProxMove move;
 
-  if (prox->criterion != SNES_PROX_CRITERION_HYBRID) {
-    *error = Ratio(trial->error2, trial->step2);
-    if (*error <= sigma) return prox->tau == 1 ? SNES_PROX_MOVE_EXTRAGRADIENT : SNES_PROX_MOVE_PROJECTION;
-    if (prox->criterion == SNES_PROX_CRITERION_EXTRAGRADIENT) return SNES_PROX_MOVE_NONE;
-  }
-  *error = Ratio(trial->error2, trial->step2 + trial->value2);
-  return *error <= sigma ? SNES_PROX_MOVE_PROJECTION : SNES_PROX_MOVE_NONE;
+  if (rule.criterion != SNES_PROX_CRITERION_AUTO) return ProxRuleJudge(&rule, trial, error);
+  rule.criterion = SNES_PROX_CRITERION_EXTRAGRADIENT;
+  move           = ProxRuleJudge(&rule, trial, error);
+  rule.criterion = SNES_PROX_CRITERION_HYBRID;
+  return move ? move : ProxRuleJudge(&rule, trial, error);
 }
 
 PetscReal ProxTrialCorrection(Prox prox, const ProxTrial *trial, SNESProxMove move)

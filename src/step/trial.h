@@ -1,11 +1,21 @@
 /*
-  The accuracy tests and corrections of Parente, Lotito and Solodov (SIAM J. Optim. 19, 2008).
+  The accuracy rules and their corrections.
 
   At the centre z, a trial is a point y = z + d with v in the eps-enlargement of T at y. With M = A^-1, s = -cMv and
-  delta = d - s, all norms being A's:
+  delta = d - s, all norms being A's, its error is E = sqrt(|delta|^2 + 2 c eps). With r = 2 rho / c:
 
-      strong test   |delta|^2 + 2 c eps <= sigma^2 |d|^2              allows  z+ = z + s
-      hybrid test   |delta|^2 + 2 c eps <= sigma^2 (|s|^2 + |d|^2)    allows  z+ = z + tau (<s, d> - c eps) / |s|^2 s
+      summable          E <= eps_k                        z+ = y
+      relative          E <= eta_k |d|                    z+ = y
+      square_summable   E <= eta_k |d|                    z+ = y
+      extragradient     E <= sigma |d|                    z+ = z + s
+      projection        E <= sigma max(|s|, |d|)          z+ = z + tau (<s, d> - c eps) / |s|^2 s
+      hybrid            E^2 <= sigma^2 (|s|^2 + |d|^2)    the same
+      hypo_value        E <= sigma (1 - r) |s| / 2        z+ = z + s
+      hypo_step         E <= nu |d|                       z+ = z + s,   nu = (sqrt(sigma + (1 - sigma) r^2) - r) / (1 +
+  r)
+
+  Parente, Lotito and Solodov, SIAM J. Optim. 19 (2008); Iusem, Pennanen and Svaiter, SIAM J. Optim. 13 (2003); Han and
+  He, J. Math. Anal. Appl. (2001).
 */
 #pragma once
 
@@ -25,7 +35,24 @@ typedef struct {
    vectors. */
 PetscErrorCode ProxTrialMeasure(Prox prox, const ProxMetric *metric, ProxTrial *trial);
 
-/* The move that the user's criterion, sigma and tau allow, and the least sigma that passes the test applied. */
+typedef struct {
+  SNESProxCriterion criterion; /* not "auto" */
+  PetscReal         level;     /* its eps_k, eta_k or sigma */
+  PetscReal         tau, rho;
+} ProxRule;
+
+static inline PetscBool ProxCriterionMovesToPoint(SNESProxCriterion criterion)
+{
+  return criterion == SNES_PROX_CRITERION_SUMMABLE || criterion == SNES_PROX_CRITERION_RELATIVE ||
+                 criterion == SNES_PROX_CRITERION_SQUARE_SUMMABLE
+             ? PETSC_TRUE
+             : PETSC_FALSE;
+}
+
+/* The move that the rule allows, and the least level that passes. */
+SNESProxMove ProxRuleJudge(const ProxRule *rule, const ProxTrial *trial, PetscReal *error);
+
+/* The same with the user's criterion, sigma and tau. "auto" tries extragradient, and then hybrid. */
 SNESProxMove ProxTrialJudge(Prox prox, const ProxTrial *trial, PetscReal *error);
 
 /* The multiple of s by which a correction moves the centre. */
