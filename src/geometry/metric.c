@@ -151,6 +151,7 @@ PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, M
   PetscCall(ProxTriangularBuild(&metric->triangular, J, c, singular));
   metric->mat   = metric->triangular.A;
   metric->least = 1;
+  if (!metric->mat) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetOperators(ksp, metric->mat, metric->mat));
   /* The host can rediscretise J, but not A. */
   PetscCall(KSPGetPC(ksp, &pc));

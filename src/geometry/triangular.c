@@ -152,14 +152,12 @@ static inline PetscBool FillOwn(const ProxRows *J, PetscReal c, const ProxRows *
   return outgrown;
 }
 
-static PetscErrorCode Fill(ProxTriangular *metric, const ProxRows *J, PetscReal c, PetscBool *outgrown,
-                           PetscBool *singular)
+static PetscErrorCode FillMetric(ProxTriangular *metric, const ProxRows *J, PetscReal c, PetscBool *outgrown)
 {
   ProxRows     A;
   PetscScalar *value;
 
   PetscFunctionBegin;
-  *outgrown = PETSC_FALSE;
   PetscCall(ProxRowsGet(metric->A, &A));
   if (A.other.start) {
     PetscCall(FillOther(J, c, &A, outgrown));
@@ -169,31 +167,60 @@ static PetscErrorCode Fill(ProxTriangular *metric, const ProxRows *J, PetscReal 
     PetscCall(ProxRowsGet(metric->A, &A));
   }
   PetscCall(MatSeqAIJGetArray(A.own.owner, &value));
-  PetscCall(ProxTriangleBegin(&metric->triangle, c, J));
-  for (PetscInt from = 0; from < J->n; from += PROX_ROW_BLOCK) {
+  for (PetscInt from = 0; from < J->n && !*outgrown; from += PROX_ROW_BLOCK) {
     const PetscInt to = PetscMin(from + PROX_ROW_BLOCK, J->n);
 
     for (PetscInt i = from; i < to; i++) *outgrown |= FillOwn(J, c, &A, i, metric->mirror, value);
     PetscCall(ProxTriangleFill(metric->triangle, J, &A, from, to));
   }
-  PetscCall(ProxTriangleEnd(metric->triangle, singular));
   PetscCall(MatSeqAIJRestoreArray(A.own.owner, &value));
   PetscCall(ProxRowsRestore(&A));
   PetscCall(PetscObjectStateIncrease((PetscObject)metric->A));
-  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)metric->A), outgrown));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool AnyUpper(const ProxRows *J, PetscInt from, PetscInt to)
+{
+  const ProxBlock *own = &J->own, *other = &J->other;
+
+  for (PetscInt i = from; i < to; i++)
+    for (PetscInt k = own->start[i + 1] - 1; k >= own->start[i] && own->column[k] > i; k--)
+      if (own->value[k] != 0) return PETSC_TRUE;
+  if (!other->start) return PETSC_FALSE;
+  for (PetscInt k = other->start[from]; k < other->start[to]; k++)
+    if (other->value[k] != 0 && ProxRowsColumn(J, k) > J->first) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* If J has outgrown A's pattern, neither A nor the triangle is usable. */
+static PetscErrorCode Fill(ProxTriangular *metric, const ProxRows *J, PetscReal c, PetscBool *outgrown,
+                           PetscBool *singular)
+{
+  PetscFunctionBegin;
+  *outgrown = PETSC_FALSE;
+  PetscCall(ProxTriangleBegin(&metric->triangle, c, J, 1));
+  if (metric->A) PetscCall(FillMetric(metric, J, c, outgrown));
+  for (PetscInt from = 0; !metric->A && from < J->n && !*outgrown; from += PROX_ROW_BLOCK) {
+    const PetscInt to = PetscMin(from + PROX_ROW_BLOCK, J->n);
+
+    PetscCall(ProxTriangleFill(metric->triangle, J, NULL, from, to));
+    *outgrown = AnyUpper(J, from, to);
+  }
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)J->mat), outgrown));
+  if (!*outgrown) PetscCall(ProxTriangleEnd(metric->triangle, singular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxTriangularBuild(ProxTriangular *metric, Mat J, PetscReal c, PetscBool *singular)
 {
   ProxRows  rows;
-  PetscBool outgrown = PETSC_TRUE;
+  PetscBool outgrown;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(Prox_Metric, J, 0, 0, 0));
   PetscCall(ProxRowsGet(J, &rows));
   PetscCall(ProxRowsCompressUpper(&rows));
-  if (metric->A) PetscCall(Fill(metric, &rows, c, &outgrown, singular));
+  PetscCall(Fill(metric, &rows, c, &outgrown, singular));
   if (outgrown) {
     PetscCall(CreatePattern(metric, &rows));
     PetscCall(Fill(metric, &rows, c, &outgrown, singular));
@@ -205,14 +232,15 @@ PetscErrorCode ProxTriangularBuild(ProxTriangular *metric, Mat J, PetscReal c, P
 
 PetscErrorCode ProxTriangularRefill(ProxTriangular *metric, Mat J, PetscReal c, PetscBool *singular)
 {
-  ProxRows rows, A;
+  ProxRows rows, A = {0};
 
   PetscFunctionBegin;
   PetscCall(ProxRowsGet(J, &rows));
-  PetscCall(ProxRowsGet(metric->A, &A));
-  PetscCall(ProxTriangleBegin(&metric->triangle, c, &rows));
+  if (metric->A) PetscCall(ProxRowsGet(metric->A, &A));
+  PetscCall(ProxTriangleBegin(&metric->triangle, c, &rows, 1));
   for (PetscInt from = 0; from < rows.n; from += PROX_ROW_BLOCK)
-    PetscCall(ProxTriangleFill(metric->triangle, &rows, &A, from, PetscMin(from + PROX_ROW_BLOCK, rows.n)));
+    PetscCall(ProxTriangleFill(metric->triangle, &rows, metric->A ? &A : NULL, from,
+                               PetscMin(from + PROX_ROW_BLOCK, rows.n)));
   PetscCall(ProxTriangleEnd(metric->triangle, singular));
   PetscCall(ProxRowsRestore(&A));
   PetscCall(ProxRowsRestore(&rows));

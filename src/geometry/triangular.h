@@ -3,14 +3,15 @@
 
       A_ij = A_ji = -c J_ij  for i < j,        A_ii = 1 + sum over j != i of |A_ij|.
 
-  By Gershgorin's theorem no eigenvalue of A is below 1.
+  By Gershgorin's theorem no eigenvalue of A is below 1. For as long as J has only zeros above its diagonal, A is the
+  identity and is not stored.
 */
 #pragma once
 
 #include "sweep/triangle.h"
 
 typedef struct {
-  Mat          A;        /* AIJ, with room for J's nonzeros above the diagonal: sparse even if J is stored dense */
+  Mat          A;        /* NULL, or AIJ with room for J's nonzeros above the diagonal, even if J is dense */
   ProxTriangle triangle; /* the lower part of c J + A */
   PetscInt    *mirror;   /* for each row, its next entry above the diagonal to be copied below */
 } ProxTriangular;

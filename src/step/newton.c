@@ -50,6 +50,14 @@ PetscErrorCode ProxNewtonChooseKSP(Prox prox, ProxNewton *newton, SNESProxMetric
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetShift(ProxNewton *newton, const ProxMetric *metric, const ProxTrial *trial)
+{
+  PetscFunctionBegin;
+  if (!newton->shift.diagonal) PetscCall(VecDuplicate(trial->d, &newton->shift.diagonal));
+  PetscCall(ProxMetricShift(metric, 1 / trial->c, &newton->shift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds to d the solution of (J + A/c) x = r, and overwrites r. The residual that is left enters the test as error,
    so a solve that stopped on a preconditioned norm is refined. */
 static PetscErrorCode SolveGeneral(Prox prox, ProxNewton *newton, const ProxMetric *metric, Mat J, Mat P,
@@ -60,8 +68,7 @@ static PetscErrorCode SolveGeneral(Prox prox, ProxNewton *newton, const ProxMetr
   PetscReal         left, size;
 
   PetscFunctionBegin;
-  if (!newton->shift.diagonal) PetscCall(VecDuplicate(r, &newton->shift.diagonal));
-  PetscCall(ProxMetricShift(metric, 1 / trial->c, &newton->shift));
+  PetscCall(SetShift(newton, metric, trial));
   PetscCall(ProxShiftedSet(prox, &newton->system, J, P, &newton->shift));
   for (PetscInt k = 0; k <= MOST_REFINEMENTS; k++) {
     PetscCall(VecZeroEntries(x));
@@ -152,7 +159,8 @@ static PetscErrorCode SolveSwept(Prox prox, ProxNewton *newton, ProxMetric *metr
   PetscFunctionBegin;
   PetscCall(ProxMatHasEntries(J, &entries));
   PetscCall(ProxTriangularRefill(&metric->triangular, entries ? J : P, trial->c, &singular));
-  PetscCall(ProxShellSumUpdate(&newton->shell, J, &(ProxShift){.mu = 1 / trial->c, .metric = metric->mat}));
+  PetscCall(SetShift(newton, metric, trial));
+  PetscCall(ProxShellSumUpdate(&newton->shell, J, &newton->shift));
   if (!newton->swept) PetscCall(CreateSwept(prox, newton, metric));
   if (!singular) PetscCall(ProxLinearSolve(prox, newton->swept, r, trial->s, &outcome));
   *solved = outcome == PROX_LINEAR_FAILED ? PETSC_FALSE : PETSC_TRUE;

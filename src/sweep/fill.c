@@ -67,7 +67,7 @@ static PetscErrorCode Create(PetscLayout layout, ProxTriangle *triangle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxTriangleBegin(ProxTriangle *triangle, PetscScalar scale, const ProxRows *J)
+PetscErrorCode ProxTriangleBegin(ProxTriangle *triangle, PetscScalar scale, const ProxRows *J, PetscScalar shift)
 {
   PetscLayout  layout;
   PetscBool    same = PETSC_FALSE;
@@ -83,6 +83,7 @@ PetscErrorCode ProxTriangleBegin(ProxTriangle *triangle, PetscScalar scale, cons
   t = *triangle;
   if (!t->dense != !J->dense) t->changed = PETSC_TRUE;
   t->scale      = scale;
+  t->shift      = shift;
   t->dense      = J->dense;
   t->lda        = J->lda;
   t->singular   = PETSC_FALSE;
@@ -151,26 +152,50 @@ static PetscErrorCode FillBorder(ProxTriangle t, const ProxRows *J, const ProxRo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Merge() for the rank's own columns, which are nearly all of the work. */
+static void FillOwn(ProxTriangle t, const ProxRows *J, const ProxBlock *A, PetscInt from, PetscInt to)
+{
+  const PetscInt          *columns = J->own.column, known = t->own.known;
+  const PetscScalar       *values = J->own.value, scale = t->scale;
+  PetscInt *PETSC_RESTRICT start = t->own.start, *PETSC_RESTRICT column = t->own.column;
+  PetscScalar *PETSC_RESTRICT value = t->own.value;
+  PetscInt                    k = start[from], changed = 0;
+
+  for (PetscInt i = from; i < to; i++) {
+    const PetscInt first = k, end = J->own.start[i + 1];
+    PetscInt       j = J->own.start[i], a = A ? A->start[i] : 0;
+    PetscScalar    sum, inverse;
+
+    for (;;) { /* A has a diagonal entry, where this ends at the latest */
+      const PetscInt in_A = A ? A->column[a] : i, next = j < end ? PetscMin(columns[j], in_A) : in_A;
+
+      sum = j < end && columns[j] == next ? scale * values[j++] : 0;
+      if (A && in_A == next) sum += A->value[a++];
+      if (next == i) break;
+      if (sum == 0) continue;
+      changed |= k >= known || column[k] != next;
+      column[k]  = next;
+      value[k++] = sum;
+    }
+    if (!A) sum += t->shift;
+    if (t->dense) sum += scale * t->dense[(size_t)(J->first + i) * t->lda + i];
+    if (sum == 0) t->singular = PETSC_TRUE;
+    t->inverse[i] = inverse = sum == 0 ? 0 : 1 / sum;
+    for (j = first; j < k; j++) value[j] *= inverse;
+    changed |= start[i + 1] != k;
+    start[i + 1] = k;
+  }
+  if (changed) t->changed = PETSC_TRUE;
+}
+
 PetscErrorCode ProxTriangleFill(ProxTriangle t, const ProxRows *J, const ProxRows *A, PetscInt from, PetscInt to)
 {
-  ProxEntries *own  = &t->own;
-  PetscInt     most = J->own.start[to] - J->own.start[from];
+  PetscInt most = J->own.start[to] - J->own.start[from];
 
   PetscFunctionBegin;
   if (A) most += A->own.start[to] - A->own.start[from];
-  PetscCall(Reserve(own, own->start[from] + most));
-  for (PetscInt i = from; i < to; i++) {
-    Cursor         j = CursorAt(&J->own, NULL, i), a = CursorAt(A ? &A->own : NULL, NULL, i);
-    const PetscInt end      = Merge(t, &j, &a, i, own, own->start[i]);
-    PetscScalar    diagonal = t->dense ? t->dense[(size_t)(J->first + i) * t->lda + i] : Take(&j, i);
-
-    diagonal      = t->scale * diagonal + Take(&a, i);
-    t->inverse[i] = diagonal == 0 ? 0 : 1 / diagonal;
-    if (diagonal == 0) t->singular = PETSC_TRUE;
-    for (PetscInt k = own->start[i]; k < end; k++) own->value[k] *= t->inverse[i];
-    if (own->start[i + 1] != end) t->changed = PETSC_TRUE;
-    own->start[i + 1] = end;
-  }
+  PetscCall(Reserve(&t->own, t->own.start[from] + most));
+  FillOwn(t, J, A ? &A->own : NULL, from, to);
   if (J->first) PetscCall(FillBorder(t, J, A, from, to));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

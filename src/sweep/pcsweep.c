@@ -27,7 +27,7 @@ static PetscErrorCode PCSetUp_Sweep(PC pc)
              "preconditioning matrix",
              ((PetscObject)pc->pmat)->type_name);
   PetscCall(ProxRowsGet(pc->pmat, &rows));
-  PetscCall(ProxTriangleBegin(&sweep->triangle, 1, &rows));
+  PetscCall(ProxTriangleBegin(&sweep->triangle, 1, &rows, 0));
   for (PetscInt from = 0; from < rows.n; from += PROX_ROW_BLOCK)
     PetscCall(ProxTriangleFill(sweep->triangle, &rows, NULL, from, PetscMin(from + PROX_ROW_BLOCK, rows.n)));
   PetscCall(ProxTriangleEnd(sweep->triangle, &singular));

@@ -46,6 +46,7 @@ struct _n_ProxTriangle {
   PetscInt    *border_row, nborder, border_capacity, border_known;
   PetscBool    changed, singular;
 
+  PetscScalar        shift; /* of the diagonal, where there is no A */
   PetscScalar        scale; /* the triangle also has scale times what "dense" holds below the diagonal */
   const PetscScalar *dense;
   PetscInt           lda;

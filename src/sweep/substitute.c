@@ -23,15 +23,36 @@ static inline PetscScalar BorderSum(ProxTriangle t, PetscInt b)
   return sum;
 }
 
-static void SweepSparse(ProxTriangle t, const ProxRun *run, const PetscScalar b[], PetscScalar *PETSC_RESTRICT x)
+/* As SparseRow() for each. x[i - 1] stays in a register: its trip through memory would take longer than the row. */
+static void SparseRows(ProxTriangle t, PetscInt from, PetscInt to, const PetscScalar b[], PetscScalar *PETSC_RESTRICT x)
+{
+  const PetscInt    *start = t->own.start, *column = t->own.column;
+  const PetscScalar *value = t->own.value, *inverse = t->inverse;
+  PetscScalar        last = 0;
+
+  for (PetscInt i = from, k = start[from]; i < to; i++) {
+    const PetscInt end = start[i + 1];
+    PetscScalar    sum = inverse[i] * b[i];
+
+    if (k < end) {
+      for (; k < end - 1; k++) sum -= value[k] * x[column[k]];
+      if (column[k] == i - 1 && i > from) sum -= value[k] * last;
+      else sum -= value[k] * x[column[k]];
+      k++;
+    }
+    x[i] = last = sum;
+  }
+}
+
+static void SweepSparse(ProxTriangle t, const ProxRun *run, const PetscScalar b[], PetscScalar x[])
 {
   for (PetscInt i = run->from, next = run->border; i < run->to; next++) {
     const PetscInt stop = next < t->nborder ? PetscMin(t->border_row[next], run->to) : run->to;
 
-    for (; i < stop; i++) x[i] = SparseRow(t, i, b[i], x);
-    if (i == run->to) break;
-    x[i] = SparseRow(t, i, b[i], x) - BorderSum(t, next);
-    i++;
+    if (i < stop) SparseRows(t, i, stop, b, x);
+    if (stop == run->to) break;
+    x[stop] = SparseRow(t, stop, b[stop], x) - BorderSum(t, next);
+    i       = stop + 1;
   }
 }
 

@@ -10,12 +10,13 @@ enum { PROX_ROW_BLOCK = 512 }; /* rows that are filled at a time */
 PetscErrorCode ProxTriangleDestroy(ProxTriangle *triangle);
 
 /*
-  The triangle becomes the lower part of scale * J + A, where A is sparse or NULL. Between Begin and End, which are
-  collective, the rows are filled in order, in blocks that a caller can keep in cache. A null triangle is created.
-  Memory and the order of the sweep are kept from the last filling as long as its pattern is. A dense J is not
-  copied: it must not change before the solve.
+  The triangle becomes the lower part of scale * J + A, where A is sparse and stores its whole diagonal, or is NULL and
+  stands for shift times the identity. Between Begin and End, which are collective, the rows are filled in order, in
+  blocks that a caller can keep in cache; another Begin abandons a filling. A null triangle is created. Memory and the
+  order of the sweep are kept from the last filling as long as its pattern is. A dense J is not copied: it must not
+  change before the solve.
 */
-PetscErrorCode ProxTriangleBegin(ProxTriangle *triangle, PetscScalar scale, const ProxRows *J);
+PetscErrorCode ProxTriangleBegin(ProxTriangle *triangle, PetscScalar scale, const ProxRows *J, PetscScalar shift);
 PetscErrorCode ProxTriangleFill(ProxTriangle triangle, const ProxRows *J, const ProxRows *A, PetscInt from,
                                 PetscInt to);
 PetscErrorCode ProxTriangleEnd(ProxTriangle triangle, PetscBool *singular);

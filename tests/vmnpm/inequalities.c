@@ -283,4 +283,20 @@ static PetscErrorCode FormatsAndGrowingPatterns(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(EveryVariant), TEST(LooseSolves), TEST(FormatsAndGrowingPatterns))
+/* A is the identity: throughout, or until the coupling wakes after the start at zero. */
+static PetscErrorCode LowerTriangles(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 8; k++) {
+    Audit audit = {.problem = {.seed = 300 + k, .layout = k % 3, .lower = PETSC_TRUE, .from_zero = PETSC_TRUE}};
+
+    audit.problem.type    = k % 2 ? MATDENSE : MATAIJ;
+    audit.problem.coupled = k / 2 % 2 ? PETSC_TRUE : PETSC_FALSE;
+    PetscCall(PetscSNPrintf(audit.options, sizeof(audit.options), "-snes_prox_metric triangular %s",
+                            k / 4 ? "-snes_prox_c 5 -snes_prox_sigma 0.2" : ""));
+    PetscCall(Run(&audit));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(LowerTriangles), TEST(EveryVariant), TEST(LooseSolves), TEST(FormatsAndGrowingPatterns))

@@ -100,14 +100,16 @@ static void Draw(Problem *p)
     p->B[i][i]      = 1;
     p->metric[i][i] = 1 + TestRandom(seed, i, -3) / 2;
     for (int j = 0; j < i; j++) {
-      const PetscReal even = Sparse(seed + 1, i, j, 0.15), odd = p->symmetric ? 0 : Sparse(seed + 2, i, j, 0.15);
+      const PetscReal even = Sparse(seed + 1, i, j, 0.15), odd = p->symmetric ? 0
+                                                                 : p->lower   ? even
+                                                                              : Sparse(seed + 2, i, j, 0.15);
       const PetscReal mass = Sparse(seed + 4, i, j, 0.15);
 
       p->B[i][j] = even + odd;
       p->B[j][i] = even - odd;
       p->B[i][i] += PetscAbsReal(even);
       p->B[j][j] += PetscAbsReal(even);
-      p->w[i][j] = p->w[j][i] = PetscAbsReal(Sparse(seed + 3, i, j, 0.05));
+      p->w[i][j] = p->w[j][i] = PetscAbsReal(Sparse(seed + 3, i, j, p->lower && !p->coupled ? 0 : 0.05));
       p->metric[i][j] = p->metric[j][i] = mass;
       p->metric[i][i] += PetscAbsReal(mass);
       p->metric[j][j] += PetscAbsReal(mass);

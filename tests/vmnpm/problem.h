@@ -19,6 +19,7 @@ typedef struct {
   int       layout;
   MatType   type;
   PetscBool serial, symmetric, from_zero;
+  PetscBool lower, coupled; /* B is lower triangular; and w is not zero even so */
 
   Square B, w, metric; /* the last is for -snes_prox_metric user */
   Point  b, root;
