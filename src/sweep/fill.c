@@ -153,7 +153,7 @@ static PetscErrorCode FillBorder(ProxTriangle t, const ProxRows *J, const ProxRo
 }
 
 /* Merge() for the rank's own columns, which are nearly all of the work. */
-static void FillOwn(ProxTriangle t, const ProxRows *J, const ProxBlock *A, PetscInt from, PetscInt to)
+static inline void FillOwn(ProxTriangle t, const ProxRows *J, const ProxBlock *A, PetscInt from, PetscInt to)
 {
   const PetscInt          *columns = J->own.column, known = t->own.known;
   const PetscScalar       *values = J->own.value, scale = t->scale;
@@ -195,7 +195,8 @@ PetscErrorCode ProxTriangleFill(ProxTriangle t, const ProxRows *J, const ProxRow
   PetscFunctionBegin;
   if (A) most += A->own.start[to] - A->own.start[from];
   PetscCall(Reserve(&t->own, t->own.start[from] + most));
-  FillOwn(t, J, A ? &A->own : NULL, from, to);
+  if (A) FillOwn(t, J, &A->own, from, to);
+  else FillOwn(t, J, NULL, from, to); /* compiled apart */
   if (J->first) PetscCall(FillBorder(t, J, A, from, to));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,7 @@ static const char help[] = "Times one sweep and one MatMult with a lower triangl
 
 #include "harness.h"
 
-enum { ROWS = 1000000, MOST = 14, REPEATS = 20 };
+enum { ROWS = 1000000, MOST = 14, REPEATS = 50 };
 typedef enum { CHAIN, PLANE, CUBE, BOX, RANDOM } Pattern;
 static const char *const patterns[] = {"chain", "plane", "cube", "box", "random", "Pattern", "", NULL};
 
