@@ -18,10 +18,10 @@ DRIVERS = BUILD / "tests" / "bench"
 EXAMPLES = BUILD / "examples"
 
 
-def output(program, *arguments, ranks=1, timeout=1800, **keywords):
-    """Return what a program prints. Its failure ends the benchmark."""
+def output(program, *arguments, ranks=1, timeout=1800, statuses=(0,), **keywords):
+    """Return what a program prints. Any other exit status than these ends the benchmark."""
     process = run(program, *arguments, ranks=ranks, timeout=timeout, **keywords)
-    if process.returncode:
+    if process.returncode not in statuses:
         sys.exit(f"{' '.join(process.args)} failed:\n{process.stdout}{process.stderr}")
     return process.stdout
 
@@ -29,7 +29,7 @@ def output(program, *arguments, ranks=1, timeout=1800, **keywords):
 def output_and_memory(program, *arguments, **keywords):
     """Return what a program prints, and the peak resident memory in bytes, summed over its ranks."""
     with tempfile.NamedTemporaryFile("r") as log:
-        text = output("/usr/bin/time", "-a", "-o", log.name, "-f", "%M", program, *arguments, **keywords)
+        text = output("/usr/bin/time", "-q", "-a", "-o", log.name, "-f", "%M", program, *arguments, **keywords)
         return text, 1024 * sum(map(int, log))
 
 
