@@ -103,7 +103,13 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **s
 PROXSNES_EXTERN PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscViewerAndFormat *output);
 
 /* What a failed solve found out about the problem. PETSc has no SNESConvergedReason for these. */
-typedef enum { SNES_PROX_VERDICT_NONE, SNES_PROX_VERDICT_NOT_MONOTONE, SNES_PROX_VERDICT_NO_ROOT } SNESProxVerdict;
+typedef enum {
+  SNES_PROX_VERDICT_NONE,
+  SNES_PROX_VERDICT_NOT_MONOTONE,
+  SNES_PROX_VERDICT_NO_ROOT,
+  SNES_PROX_VERDICT_INFEASIBLE,
+  SNES_PROX_VERDICT_UNBOUNDED
+} SNESProxVerdict;
 PROXSNES_EXTERN const char *const SNESProxVerdicts[];
 
 /*
@@ -112,5 +118,8 @@ PROXSNES_EXTERN const char *const SNESProxVerdicts[];
     not monotone   a step s that was tried from an iterate x; size = <F(x + s) - F(x), s> / <s, s> < 0
     no root        the least vector in the closure of F's range; size is the radius of a ball around the start
                    that holds no root, if F is monotone
+    infeasible     multipliers y of the constraints, with largest entry 1; size < 0 is the most that <y, u - C(x)> can
+                   be for u in T's domain and x within its bounds, where a feasible x would give 0
+    unbounded      a direction d that stays feasible, with largest entry 1; size < 0 is the objective's slope along it
 */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetVerdict(SNES snes, SNESProxVerdict *verdict, Vec *evidence, PetscReal *size);

@@ -130,11 +130,10 @@ static PetscErrorCode MeasureGiven(Prox prox, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Publish(Prox prox, PetscInt it, PetscReal fnorm)
+static PetscErrorCode Record(Prox prox, PetscInt it, PetscReal fnorm)
 {
-  SNES            snes = prox->snes;
-  const PetscReal last = snes->norm;
-  PetscReal       xnorm, ynorm;
+  SNES      snes = prox->snes;
+  PetscReal xnorm, ynorm;
 
   PetscFunctionBegin;
   PetscCall(VecNormBegin(snes->vec_sol, NORM_2, &xnorm));
@@ -149,7 +148,30 @@ static PetscErrorCode Publish(Prox prox, PetscInt it, PetscReal fnorm)
   PetscCall(PetscObjectSAWsGrantAccess((PetscObject)snes));
   PetscCall(SNESLogConvergenceHistory(snes, fnorm, snes->linear_its - prox->linear_its));
   prox->linear_its = snes->linear_its;
-  PetscUseTypeMethod(snes, converged, it, xnorm, ynorm, fnorm, &snes->reason, snes->cnvP);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxPublishJudged(Prox prox, PetscInt it, PetscReal fnorm, SNESConvergedReason reason)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(Record(prox, it, fnorm));
+  if (snes->ops->converged == SNESConvergedDefault) snes->reason = reason;
+  else PetscUseTypeMethod(snes, converged, it, snes->xnorm, snes->ynorm, fnorm, &snes->reason, snes->cnvP);
+  if (!snes->reason && it >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
+  PetscCall(SNESMonitor(snes, it, fnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Publish(Prox prox, PetscInt it, PetscReal fnorm)
+{
+  SNES            snes = prox->snes;
+  const PetscReal last = snes->norm;
+
+  PetscFunctionBegin;
+  PetscCall(Record(prox, it, fnorm));
+  PetscUseTypeMethod(snes, converged, it, snes->xnorm, snes->ynorm, fnorm, &snes->reason, snes->cnvP);
   if (it) PetscCall(ProxConfirm(prox, last));
   if (!snes->reason && fnorm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
   if (!snes->reason && it >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;

@@ -33,6 +33,10 @@ PetscErrorCode ProxSolveStart(Prox prox, PetscReal fnorm);
 PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved);
 PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm);
 
+/* For a type with a test of its own, after ProxSolvePrepare(): publishes and monitors an iteration, the first too. The
+   reason stands in for PETSc's default test, but not for a host's. */
+PetscErrorCode ProxPublishJudged(Prox prox, PetscInt it, PetscReal fnorm, SNESConvergedReason reason);
+
 /* Keeps a copy of the evidence. ProxSolveEnd() withdraws the verdict after a success, and otherwise prints it where
    -snes_converged_reason asks. */
 PetscErrorCode ProxSetVerdict(Prox prox, SNESProxVerdict verdict, PetscReal scale, Vec evidence, PetscReal size);

@@ -46,7 +46,8 @@ PetscErrorCode SNESProxGetVerdict(SNES snes, SNESProxVerdict *verdict, Vec *evid
 PetscErrorCode ProxSetVerdict(Prox prox, SNESProxVerdict verdict, PetscReal scale, Vec evidence, PetscReal size)
 {
   PetscFunctionBegin;
-  if (!prox->evidence) PetscCall(VecDuplicate(evidence, &prox->evidence));
+  PetscCall(VecDestroy(&prox->evidence)); /* its layout depends on the verdict */
+  PetscCall(VecDuplicate(evidence, &prox->evidence));
   PetscCall(VecAXPBY(prox->evidence, scale, 0, evidence));
   prox->verdict       = verdict;
   prox->evidence_size = size;
@@ -65,6 +66,14 @@ static PetscErrorCode ViewVerdict(Prox prox, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer,
                                      "The function is not monotone: its slope along a step of length %g is %g\n",
                                      (double)norm, (double)prox->evidence_size));
+  else if (prox->verdict == SNES_PROX_VERDICT_INFEASIBLE)
+    PetscCall(PetscViewerASCIIPrintf(viewer,
+                                     "The problem is infeasible: a weighted sum of the constraints gives 0 <= %g\n",
+                                     (double)prox->evidence_size));
+  else if (prox->verdict == SNES_PROX_VERDICT_UNBOUNDED)
+    PetscCall(PetscViewerASCIIPrintf(viewer,
+                                     "The problem is unbounded: the objective has the slope %g along a feasible ray\n",
+                                     (double)prox->evidence_size));
   else
     PetscCall(PetscViewerASCIIPrintf(
         viewer, "There is no root within %g of the start: the residual tends to a vector of norm %g\n",

@@ -11,7 +11,7 @@ const char *const SNESProxRemedies[] = {"auto", "shrink", "newton",
                                         "SNESProxRemedy", "SNES_PROX_REMEDY_", NULL};
 const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection", "secant", "retreat",
                                         "SNESProxMove", "SNES_PROX_MOVE_", NULL};
-const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root",
+const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infeasible", "unbounded",
                                         "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
 /* clang-format on */
 
