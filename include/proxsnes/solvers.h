@@ -102,6 +102,10 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **s
 /* -snes_prox_monitor, for SNESMonitorSet(). */
 PROXSNES_EXTERN PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscViewerAndFormat *output);
 
+/* For proxnewton's bounds: writes the multipliers at the solution x, which are F less the natural residual
+   x - clip(x - F). They are positive where a lower bound holds, negative where an upper one does, and else zero. */
+PROXSNES_EXTERN PetscErrorCode SNESProxGetBoundMultipliers(SNES snes, Vec multipliers);
+
 /* What a failed solve found out about the problem. PETSc has no SNESConvergedReason for these. */
 typedef enum {
   SNES_PROX_VERDICT_NONE,

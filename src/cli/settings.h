@@ -5,7 +5,7 @@
 
 #include <proxsnes.h>
 
-#define DEFAULT_SNES_TYPE "vmnpm"
+#define DEFAULT_SNES_TYPE SNESPROXNEWTON
 
 typedef enum { TERM_NONE, TERM_CUBIC, TERM_ARCTAN, TERM_SINH, TERM_COUNT } Term;
 

@@ -4,6 +4,7 @@
   unknown changes by a small fraction of itself.
 */
 #include "petsc/protocol.h"
+#include "petsc/bounds.h"
 
 static const PetscReal ROUNDING = 1000 * PETSC_MACHINE_EPSILON;
 
@@ -24,8 +25,10 @@ PetscErrorCode ProxBackwardErrorBelow(Prox prox, PetscReal size, PetscBool *belo
   PetscCall(VecGetArray(point, &x));
   for (PetscInt i = 0; i < end - first; i++) x[i] += size * ProxSign(first + i) * PetscMax(PetscAbsScalar(x[i]), least);
   PetscCall(VecRestoreArray(point, &x));
+  PetscCall(ProxClip(prox, point));
   PetscCall(ProxEvaluate(prox, point, value, &change));
-  if (change < PETSC_INFINITY) {
+  if (prox->lower) change -= snes->norm; /* F may change at will where a bound holds */
+  else if (change < PETSC_INFINITY) {
     PetscCall(VecAXPY(value, -1, snes->vec_func));
     PetscCall(VecNorm(value, NORM_2, &change));
   }

@@ -1,4 +1,5 @@
 #include "petsc/protocol.h"
+#include "petsc/bounds.h"
 
 #include <petsc/private/linesearchimpl.h>
 #include <petscdm.h>
@@ -52,6 +53,7 @@ PetscErrorCode ProxReset(Prox prox)
   PetscFunctionBegin;
   PetscCall(MatDestroy(&prox->preconditioned));
   PetscCall(VecDestroy(&prox->evidence));
+  PetscCall(ProxBoundsRelease(prox));
   prox->verdict = SNES_PROX_VERDICT_NONE;
   prox->step    = (SNESProxStep){0};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,10 +85,11 @@ PetscErrorCode ProxRefuseBounds(Prox prox)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FiniteNorm(Vec f, PetscReal *norm)
+static PetscErrorCode FiniteNorm(Prox prox, Vec x, Vec f, PetscReal *norm)
 {
   PetscFunctionBegin;
-  PetscCall(VecNorm(f, NORM_2, norm));
+  if (prox->lower) PetscCall(ProxNaturalNorm(prox, x, f, norm));
+  else PetscCall(VecNorm(f, NORM_2, norm));
   if (PetscIsInfOrNanReal(*norm)) *norm = PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,7 +113,7 @@ PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm)
 {
   PetscFunctionBegin;
   PetscCall(Compute(prox, x, f));
-  PetscCall(FiniteNorm(f, norm));
+  PetscCall(FiniteNorm(prox, x, f, norm));
   ProxDomainErrorFlag(prox->snes) = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -122,7 +125,7 @@ static PetscErrorCode MeasureGiven(Prox prox, PetscReal *norm)
   PetscBool domain = ProxDomainErrorFlag(snes);
 
   PetscFunctionBegin;
-  PetscCall(FiniteNorm(snes->vec_func, norm));
+  PetscCall(FiniteNorm(prox, snes->vec_sol, snes->vec_func, norm));
   if (*norm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), &domain));
   PetscCall(VecNorm(snes->vec_func, NORM_2, &snes->norm));
@@ -256,11 +259,13 @@ PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved)
   PetscCall(PetscObjectStateGet((PetscObject)snes->vec_sol, &after));
   *moved = after != before ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), moved));
+  if (*moved) PetscCall(ProxClip(prox, snes->vec_sol));
   if (*moved) PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
   if (snes->npc && !LeftPreconditioned(snes)) {
     *moved = PETSC_TRUE;
     PetscCall(PreconditionRight(snes));
     if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(ProxClip(prox, snes->vec_sol));
     PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
   }
   PetscCall(MeasureGiven(prox, &snes->norm));

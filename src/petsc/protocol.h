@@ -54,7 +54,8 @@ static inline PetscBool ProxIsSmoother(SNES snes)
    of this length, was below -snes_stol. */
 PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason);
 
-/* f = F(x) - rhs. The norm is PETSC_INFINITY on all ranks after a NaN or a domain error on any. */
+/* f = F(x) - rhs. The norm is that of the natural residual if bounds are in force, and PETSC_INFINITY on all ranks
+ * after a NaN or a domain error on any. */
 PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm);
 
 /* The Jacobian at vec_sol, subject to lagging; vec_func must hold F there. valid is false after a domain error. */

@@ -39,6 +39,10 @@ struct _n_Prox {
   PetscInt     icc_levels;               /* if not negative, block Jacobi stands in for ICC with these levels */
   Mat          preconditioned;           /* the Jacobian under a left nonlinear preconditioner */
 
+  Vec lower, upper;                                   /* the bounds in force: both or neither. See bounds.h. */
+  PetscErrorCode (*function)(SNES, Vec, Vec, void *); /* the host's, while it is guarded */
+  Vec *reflected;
+
   SNESProxVerdict verdict;
   Vec             evidence;
   PetscReal       evidence_size;

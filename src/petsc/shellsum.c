@@ -102,6 +102,7 @@ static PetscErrorCode Create(Mat source, const ProxShift *shift, Mat *shell)
   PetscCall(MatSetBlockSizesFromMats(*shell, source, source));
   PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (ProxMatOperation)Mult));
   PetscCall(MatShellSetOperation(*shell, MATOP_DESTROY, (ProxMatOperation)Destroy));
+  PetscCall(MatSetUp(*shell));
   PetscCall(MatHasOperation(source, MATOP_MULT_TRANSPOSE, &has));
   if (has) PetscCall(MatShellSetOperation(*shell, MATOP_MULT_TRANSPOSE, (ProxMatOperation)MultTranspose));
   PetscCall(ProxMatHasDiagonal(source, &has));

@@ -9,6 +9,7 @@ PetscErrorCode ProxShiftedReset(ProxShifted *system)
   PetscCall(ProxSumReset(&system->jacobian));
   PetscCall(ProxSumReset(&system->preconditioner));
   PetscCall(VecDestroy(&system->lumped));
+  PetscCall(VecDestroy(&system->scaled));
   PetscCall(ProxLevelsDestroy(&system->levels));
   *system = (ProxShifted){0};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,6 +81,31 @@ static PetscErrorCode TakesMetric(Mat P, Mat metric, PetscBool *takes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Assembly makes a shell forget its scaling. */
+static PetscErrorCode Unbalance(ProxShifted *system)
+{
+  PetscFunctionBegin;
+  if (!system->scale) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatAssemblyBegin(system->mat, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(system->mat, MAT_FINAL_ASSEMBLY));
+  system->scale = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxShiftedBalance(ProxShifted *system, Vec scale)
+{
+  PetscBool shell, entries;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)system->mat, MATSHELL, &shell));
+  PetscCall(ProxMatHasEntries(system->pmat, &entries));
+  if (!shell || entries || system->pmat == system->preconditioner.mat) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!system->scaled) PetscCall(VecDuplicate(scale, &system->scaled));
+  PetscCall(MatDiagonalScale(system->mat, scale, scale));
+  system->scale = scale;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift)
 {
   KSP       ksp = prox->snes->ksp;
@@ -88,11 +114,13 @@ PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, con
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(Unbalance(system));
   PetscCall(Lump(system, shift));
   PetscCall(WantsOriginal(pc, P, &original));
   PetscCall(TakesMetric(P, shift->metric, &takes));
   PetscCall(DetectSaddlePoint(pc, P));
-  PetscCall(MatGetNullSpace(J, &system->nullspace));
+  if (prox->lower) system->nullspace = NULL; /* a bound that holds takes it away */
+  else PetscCall(MatGetNullSpace(J, &system->nullspace));
   PetscCall(ProxSumUpdate(&system->jacobian, J, shift));
   system->mat = system->jacobian.mat;
   if (!original && P == J && takes) P = system->mat;
@@ -134,7 +162,9 @@ PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, Pr
 {
   PetscFunctionBegin;
   PetscCall(ProxLevelsBegin(prox, &system->levels, system->diagonal));
-  PetscCall(ProxLinearSolve(prox, prox->snes->ksp, b, d, outcome));
+  if (system->scale) PetscCall(VecPointwiseMult(system->scaled, system->scale, b));
+  PetscCall(ProxLinearSolve(prox, prox->snes->ksp, system->scale ? system->scaled : b, d, outcome));
+  if (system->scale) PetscCall(VecPointwiseMult(d, system->scale, d));
   PetscCall(ProxLevelsEnd(prox));
   if (system->nullspace && *outcome != PROX_LINEAR_FAILED) PetscCall(RemoveNoise(system->nullspace, b, d));
   PetscFunctionReturn(PETSC_SUCCESS);

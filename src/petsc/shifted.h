@@ -9,8 +9,9 @@ typedef struct {
   Mat mat, pmat; /* J + shift, and the matrix for the preconditioner; lent */
 
   ProxSum      jacobian, preconditioner;
-  Vec          lumped;   /* the shift's diagonal part with its metric's diagonal added, if it has a metric */
-  Vec          diagonal; /* lumped, or else the shift's own; lent */
+  Vec          lumped;        /* the shift's diagonal part with its metric's diagonal added, if it has a metric */
+  Vec          diagonal;      /* lumped, or else the shift's own; lent */
+  Vec          scale, scaled; /* of a balanced shell, and its right side */
   MatNullSpace nullspace;
   ProxLevels   levels;
 } ProxShifted;
@@ -18,5 +19,10 @@ typedef struct {
 /* The shift must have a diagonal, and stay as it is until the last solve. "Form" leaves the KSP's operators. */
 PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
 PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
+
+/* For a shift with huge entries, after ProxShiftedSet(). An assembled matrix is left to its preconditioner; a shell,
+ * for which there may be none, is scaled on both sides. The scale is lent. */
+PetscErrorCode ProxShiftedBalance(ProxShifted *system, Vec scale);
+
 PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome);
 PetscErrorCode ProxShiftedReset(ProxShifted *system);

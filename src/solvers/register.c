@@ -21,6 +21,7 @@ PetscErrorCode ProxSNESInitializePackage(void)
   PetscCall(SNESInitializePackage());
   PetscCall(ProxEventsRegister());
   PetscCall(SNESRegister(SNESVMNPM, SNESCreate_VMNPM));
+  PetscCall(SNESRegister(SNESPROXNEWTON, SNESCreate_ProxNewton));
   PetscCall(PCRegister(PCSWEEP, PCCreate_Sweep));
   PetscCall(ProxSpectrumRegisterOption());
   PetscCall(PetscRegisterFinalize(ProxSNESFinalizePackage));

@@ -4,3 +4,4 @@
 #include "petsc/compat.h"
 
 PetscErrorCode SNESCreate_VMNPM(SNES snes);
+PetscErrorCode SNESCreate_ProxNewton(SNES snes);

@@ -1,0 +1,126 @@
+/*
+  SNESPROXNEWTON: damped Newton steps on the proximal subproblem G(y) = F(y) + mu A (y - z), with mu = 1/c adapted.
+
+      (J + mu A) d = -G(y)      the SNES's KSP, to a tolerance chosen for the step
+      y+ = y + t d              t where <F(y + td), d> = 0 if J is nearly symmetric, and else by Armijo's rule on |G|
+      z+ = y+                   while the residual beats its record often enough; else by the hybrid test's correction
+
+  The pieces are in step/descent.h and step/centre.h.
+*/
+#include "solvers/types.h"
+#include "petsc/bounds.h"
+#include "petsc/protocol.h"
+#include "step/centre.h"
+
+typedef struct {
+  Prox        prox;
+  ProxDescent descent;
+  ProxCentre  centre;
+} ProxNewtonData;
+
+static PetscErrorCode Step(ProxNewtonData *pn)
+{
+  Prox prox = pn->prox;
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(ProxDescentFind(prox, &pn->descent, ProxDescentSearch, NULL));
+  if (!snes->reason) PetscCall(ProxCentreHold(prox, &pn->centre, &pn->descent));
+  if (!snes->reason) PetscCall(ProxDescentTake(prox, &pn->descent));
+  if (!snes->reason) PetscCall(ProxCentreMove(prox, &pn->centre, &pn->descent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
+{
+  ProxNewtonData *pn   = snes->data;
+  Prox            prox = pn->prox;
+  PetscBool       moved;
+
+  PetscFunctionBegin;
+  PetscCheck(prox->metric != SNES_PROX_METRIC_TRIANGULAR, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
+             "-snes_prox_metric triangular belongs to vmnpm; proxnewton takes identity, diagonal or user");
+  PetscCall(ProxRefusePointSettings(prox, PETSC_FALSE));
+  PetscCall(ProxRefuseBounds(prox));
+  PetscCall(ProxSolveBegin(prox, PROX_DESCENT_WORK));
+  PetscCall(ProxDescentBegin(prox, &pn->descent));
+  ProxCentreBegin(prox, &pn->centre);
+  while (!snes->reason) {
+    PetscCall(ProxIterationBegin(prox, &moved));
+    if (!snes->reason && moved) PetscCall(ProxDescentRemember(prox, &pn->descent, snes->norm));
+    if (!snes->reason && snes->norm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
+    if (!snes->reason) PetscCall(Step(pn));
+    if (!snes->reason) PetscCall(ProxIterationEnd(prox, pn->descent.ray.fnorm));
+    if (!snes->reason && prox->verdict == SNES_PROX_VERDICT_NO_ROOT) snes->reason = SNES_DIVERGED_LOCAL_MIN;
+  }
+  PetscCall(ProxDescentEnd(prox, &pn->descent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSetUp_ProxNewton(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxSetUp(((ProxNewtonData *)snes->data)->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSetFromOptions_ProxNewton(SNES snes, ProxOptionItems PetscOptionsObject)
+{
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Proximal Newton options");
+  PetscCall(ProxSetFromOptions(((ProxNewtonData *)snes->data)->prox, PetscOptionsObject));
+  PetscOptionsHeadEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESView_ProxNewton(SNES snes, PetscViewer viewer)
+{
+  ProxNewtonData *pn = snes->data;
+  PetscBool       ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxView(pn->prox, ProxMetricKind(pn->prox, SNES_PROX_METRIC_IDENTITY), viewer));
+  if (pn->descent.forcing.ours) PetscCall(PetscViewerASCIIPrintf(viewer, "  Krylov tolerance: chosen per step\n"));
+  PetscCall(ProxViewKSP(pn->descent.metric.ksp, "solver for the metric", viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESReset_ProxNewton(SNES snes)
+{
+  ProxNewtonData *pn = snes->data;
+
+  PetscFunctionBegin;
+  PetscCall(ProxDescentReset(&pn->descent));
+  PetscCall(VecDestroy(&pn->centre.z));
+  PetscCall(ProxReset(pn->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESDestroy_ProxNewton(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(SNESReset_ProxNewton(snes));
+  PetscCall(ProxLeave(((ProxNewtonData *)snes->data)->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESCreate_ProxNewton(SNES snes)
+{
+  ProxNewtonData *pn;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&pn));
+  PetscCall(ProxCreate(snes, &pn->prox));
+  ProxSetDefault(snes, max_its, 200);
+  ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
+  snes->data                = pn;
+  snes->ops->solve          = SNESSolve_ProxNewton;
+  snes->ops->setup          = SNESSetUp_ProxNewton;
+  snes->ops->setfromoptions = SNESSetFromOptions_ProxNewton;
+  snes->ops->view           = SNESView_ProxNewton;
+  snes->ops->reset          = SNESReset_ProxNewton;
+  snes->ops->destroy        = SNESDestroy_ProxNewton;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,58 @@
+#include "step/centre.h"
+#include "step/trial.h"
+
+enum {
+  FREE_STEPS  = 30, /* without a record */
+  LOOSE_STEPS = 20  /* on one subproblem, after which mu no longer falls */
+};
+
+void ProxCentreBegin(Prox prox, ProxCentre *centre)
+{
+  *centre = (ProxCentre){.z = centre->z, .record = prox->snes->norm};
+}
+
+PetscErrorCode ProxCentreHold(Prox prox, ProxCentre *centre, ProxDescent *descent)
+{
+  PetscFunctionBegin;
+  if (!descent->guarded || descent->centre) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!centre->z) PetscCall(VecDuplicate(prox->snes->vec_sol, &centre->z));
+  PetscCall(VecCopy(prox->snes->vec_sol, centre->z));
+  descent->centre     = centre->z;
+  descent->weight.cap = 1e6 * PetscMax(descent->weight.mu, PetscMax(descent->model.size, descent->model.typical));
+  centre->inner       = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Correct(Prox prox, ProxCentre *centre, ProxDescent *descent)
+{
+  ProxTrial trial = {
+      .c = descent->ray.sense / descent->weight.mu, .d = descent->merit.b, .v = prox->snes->vec_func, .s = descent->Jd};
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(trial.d, -1, centre->z, prox->snes->vec_sol));
+  PetscCall(ProxTrialMeasure(prox, &descent->metric, &trial));
+  prox->step.move = ProxTrialJudge(prox, &trial, &prox->step.error);
+  if (prox->step.move) PetscCall(VecAXPY(centre->z, ProxTrialCorrection(prox, &trial, prox->step.move), trial.s));
+  centre->inner         = prox->step.move ? 0 : centre->inner + 1;
+  descent->weight.floor = centre->inner < LOOSE_STEPS ? 0 : descent->weight.mu;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxCentreMove(Prox prox, ProxCentre *centre, ProxDescent *descent)
+{
+  const PetscBool record = descent->ray.fnorm <= 0.99 * centre->record ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscFunctionBegin;
+  centre->idle = record ? 0 : centre->idle + 1;
+  if (record) centre->record = descent->ray.fnorm;
+  /* Once F is known not to be monotone, the corrections prove nothing. */
+  descent->guarded =
+      ProxWeightIsGiven(prox) || (centre->idle >= FREE_STEPS && !descent->ray.falls) ? PETSC_TRUE : PETSC_FALSE;
+  if (descent->centre && descent->guarded && !record) PetscCall(Correct(prox, centre, descent));
+  else {
+    descent->centre       = NULL;
+    descent->weight.floor = 0;
+    descent->weight.cap   = PETSC_INFINITY;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

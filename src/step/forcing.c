@@ -1,0 +1,48 @@
+#include "step/forcing.h"
+
+static const PetscReal STOCK_RTOL = 1e-5;
+
+PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing)
+{
+  PetscObject ksp = (PetscObject)prox->snes->ksp;
+  PetscBool   given;
+  PetscReal   rtol;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetTolerances(prox->snes->ksp, &rtol, NULL, NULL, NULL));
+  PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-ksp_rtol", &given));
+  *forcing      = (ProxForcing){.wanted = 1e-3, .excess = 1};
+  forcing->ours = !given && rtol == STOCK_RTOL && !prox->snes->ksp_ewconv ? PETSC_TRUE : PETSC_FALSE;
+  /* With one iteration allowed there is no later step to make up for a loose one. */
+  if (prox->snes->max_its == 1) forcing->wanted = STOCK_RTOL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *system, Vec b, Vec d,
+                                ProxLinearOutcome *outcome)
+{
+  KSP ksp = prox->snes->ksp;
+
+  PetscFunctionBegin;
+  forcing->asked = PetscMax(forcing->wanted / forcing->excess, 1e-10);
+  if (forcing->ours) PetscCall(KSPSetTolerances(ksp, forcing->asked, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
+  PetscCall(VecZeroEntries(d));
+  PetscCall(ProxShiftedSolve(prox, system, b, d, outcome));
+  if (forcing->ours) PetscCall(KSPSetTolerances(ksp, STOCK_RTOL, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void ProxForcingObserve(ProxForcing *forcing, PetscReal left)
+{
+  forcing->excess = PetscClipInterval(left / forcing->asked, 1, 100);
+}
+
+/* Newton's remainder is quadratic, so relative to the residual it shrinks as the residual does. */
+void ProxForcingUpdate(Prox prox, ProxForcing *forcing, PetscReal remainder, PetscReal ratio, PetscReal fnorm)
+{
+  const PetscReal target = PetscMax(prox->snes->ttol, prox->snes->abstol) / fnorm;
+  PetscReal       wanted = 0.1 * remainder * PetscMin(ratio, 1);
+
+  if (target < 1) wanted = PetscMax(wanted, 0.2 * target);
+  forcing->wanted = PetscClipInterval(wanted, 1e-7, 0.03);
+}

@@ -1,0 +1,42 @@
+/*
+  Step lengths t along a direction d from the SNES's solution y. A NaN or a domain error means "too far". Points are
+  clipped to any bounds in force.
+*/
+#pragma once
+
+#include "petsc/settings.h"
+
+typedef struct {
+  Vec       d;
+  PetscReal longest;     /* the greatest t allowed */
+  PetscReal sense;       /* 1, or -1 to work with -F */
+  PetscReal lift, stiff; /* phi(t) = sense <F(y + td), d> + lift + t stiff, which increases if F is monotone */
+  PetscReal blur;        /* the Jacobian's size times the machine's precision: F's rounding error per length */
+  PetscBool gradient;    /* F is one, as far as is known */
+
+  PetscReal length, phi0; /* |d| and phi(0) */
+  PetscBool falls;        /* phi has been seen to fall beyond rounding, on this ray or an earlier one */
+
+  /* The last point tried, which after a search is the one that it chose. */
+  PetscReal t;
+  Vec       point, value; /* y + td, and F there */
+  PetscReal fnorm, phi;   /* both infinite if the value is */
+} ProxRay;
+
+/* Measures a new d, and tries t = 1 or else the longest. The first sign that F is not monotone becomes the verdict. */
+PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray);
+PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t);
+
+/* The searches go on from the last point tried, and leave t = 0 if they fail. */
+
+/* Finds where phi crosses zero from below, which for a gradient is the least energy on the ray. */
+PetscErrorCode ProxRayFindRoot(Prox prox, ProxRay *ray);
+
+/* G(t) = F(y + td) - F(y) - b + t pull, whose entries are weighted by scale unless that is NULL. */
+typedef struct {
+  Vec       b, pull, scale;
+  PetscReal size; /* |G(0)| */
+} ProxMerit;
+
+/* Reduces |G| by Armijo's rule. With "longer", t may exceed 1. Overwrites the SNES's first work vector. */
+PetscErrorCode ProxRayBacktrack(Prox prox, ProxRay *ray, const ProxMerit *merit, PetscBool longer);

@@ -1,0 +1,40 @@
+/*
+  The weight mu = 1/c of proxnewton's proximal term. It is the greater of two parts: a base, so far below the Jacobian
+  that an easy problem sees Newton's method, and a boost, which follows the step lengths as a trust region would.
+*/
+#pragma once
+
+#include "step/model.h"
+
+typedef struct {
+  PetscReal mu;
+  PetscReal base; /* relative to the Jacobian's typical size */
+  PetscReal boost;
+  PetscReal floor, cap; /* what the guarantee asks of mu; set by the solver */
+  PetscReal first_c;
+} ProxWeight;
+
+/* What a step has shown. */
+typedef struct {
+  PetscReal t;             /* its length, as a part of the longest that was allowed up to 1 */
+  PetscReal curvature;     /* <(J + shift) d, d> / <Ad, d> */
+  PetscReal bias;          /* |mu A d|, which the step leaves of the residual even if F is linear */
+  PetscReal remainder;     /* what the linear model missed at t = 1, relative to the residual */
+  PetscReal before, after; /* the residual's norms */
+  PetscBool rooted;        /* t is the root of phi, and so has measured a curvature */
+  PetscBool wary;          /* F is not monotone, and a greater mu may do harm */
+  PetscBool partial;       /* the KSP gave up */
+  PetscBool far;           /* a much longer step would drown in rounding error */
+} ProxLesson;
+
+static inline PetscBool ProxWeightIsGiven(Prox prox)
+{
+  return prox->c > 0 || prox->growth > 0 ? PETSC_TRUE : PETSC_FALSE;
+}
+
+void ProxWeightBegin(ProxWeight *weight, PetscInt unknowns);
+void ProxWeightChoose(Prox prox, ProxWeight *weight, const ProxModel *model);
+void ProxWeightLearn(Prox prox, ProxWeight *weight, const ProxLesson *lesson);
+
+/* After a failure, to this at least. */
+void ProxWeightRaise(ProxWeight *weight, PetscReal least);
