@@ -168,6 +168,8 @@ PetscErrorCode SolveEquation(MPI_Comm comm, const Settings *settings, Report *re
                        ? STATUS_SOLVED
                        : STATUS_NOT_CONVERGED;
   if (settings->solution[0]) PetscCall(WriteVector(settings->solution, z));
+  if (settings->spectrum) PetscCall(Jacobian(NULL, z, equation.J, equation.J, &equation));
+  PetscCall(SolverDiagnose(snes, settings->spectrum ? equation.J : NULL, report));
   PetscCall(SNESDestroy(&snes));
   PetscCall(VecDestroy(&z));
   PetscCall(VecDestroy(&equation.work));

@@ -2,7 +2,7 @@
 #include "report.h"
 #include "output.h"
 
-static const char *const status_names[] = {"solved", "not_converged"};
+static const char *const status_names[] = {"solved", "not_converged", "no_root", "not_monotone"};
 
 /* JSON is UTF-8, but a file name need not be: stray bytes become the replacement character. */
 static void PrintString(Output *output, const char key[], const char text[])
@@ -25,6 +25,18 @@ static void PrintNumber(Output *output, const char key[], double value)
   else OutputPrint(output, ",\n  \"%s\": null", key);
 }
 
+static void PrintDiagnosis(Output *output, const Report *report)
+{
+  if (report->status == STATUS_NO_ROOT) {
+    PrintNumber(output, "least_residual", report->evidence_norm);
+    PrintNumber(output, "rootless_radius", report->evidence_size);
+  }
+  if (!report->has_spectrum) return;
+  PrintNumber(output, "min_eigenvalue", report->spectrum.min_eigenvalue);
+  PrintNumber(output, "max_eigenvalue", report->spectrum.max_eigenvalue);
+  PrintNumber(output, "rho", report->spectrum.rho < PETSC_INFINITY ? report->spectrum.rho : NAN);
+}
+
 static PetscErrorCode WriteJSON(MPI_Comm comm, const Settings *settings, const Report *report)
 {
   Output output;
@@ -38,6 +50,7 @@ static PetscErrorCode WriteJSON(MPI_Comm comm, const Settings *settings, const R
   PrintNumber(&output, "residual", report->residual);
   PrintNumber(&output, "tolerance", report->tolerance);
   PrintNumber(&output, "seconds", report->seconds);
+  PrintDiagnosis(&output, report);
   PrintString(&output, "solver", report->solver);
   PrintString(&output, "reason", report->reason);
   PrintString(&output, "file", settings->file);
@@ -48,11 +61,18 @@ static PetscErrorCode WriteJSON(MPI_Comm comm, const Settings *settings, const R
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The summary keeps out of the way of a file that is written to standard output. */
-static void PrintSummary(const Settings *settings, const Report *report)
+static void PrintEvidence(FILE *stream, const Report *report)
 {
-  FILE *stream = OutputIsStandard(settings->solution) || OutputIsStandard(settings->report) ? stderr : stdout;
+  if (report->status == STATUS_NO_ROOT)
+    (void)fprintf(stream, "          no root within %.3g of the start; the residual's norm tends to %.6g\n",
+                  (double)report->evidence_size, (double)report->evidence_norm);
+  if (report->status == STATUS_NOT_MONOTONE && report->verdict == SNES_PROX_VERDICT_NOT_MONOTONE)
+    (void)fprintf(stream, "          the slope along a step of length %.3g is %.3g\n", (double)report->evidence_norm,
+                  (double)report->evidence_size);
+}
 
+static void PrintSummary(FILE *stream, const Settings *settings, const Report *report)
+{
   (void)fprintf(stream, "Problem:  A z + g(z) = b with %" PetscInt_FMT " unknowns, -term %s\n", report->unknowns,
                 term_names[settings->term]);
   if (!settings->rhs[0])
@@ -61,16 +81,21 @@ static void PrintSummary(const Settings *settings, const Report *report)
                 report->solver, report->iterations, report->linear_solves, report->seconds, report->reason);
   (void)fprintf(stream, "Residual: %.3e, tolerance %.3e\nStatus:   %s\n", (double)report->residual,
                 (double)report->tolerance, status_names[report->status]);
+  PrintEvidence(stream, report);
   (void)fflush(stream);
 }
 
 PetscErrorCode ReportWrite(MPI_Comm comm, const Settings *settings, const Report *report)
 {
+  /* The summary keeps out of the way of a file that is written to standard output. */
+  const bool  aside = OutputIsStandard(settings->solution) || OutputIsStandard(settings->report);
   PetscMPIInt rank;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   if (settings->report[0]) PetscCall(WriteJSON(comm, settings, report));
-  if (rank == 0) PrintSummary(settings, report);
+  if (rank == 0) PrintSummary(aside ? stderr : stdout, settings, report);
+  if (report->has_spectrum)
+    PetscCall(ProxSpectrumView(&report->spectrum, aside ? PETSC_VIEWER_STDERR_(comm) : PETSC_VIEWER_STDOUT_(comm)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

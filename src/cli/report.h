@@ -3,7 +3,7 @@
 
 #include "settings.h"
 
-typedef enum { STATUS_SOLVED, STATUS_NOT_CONVERGED } Status;
+typedef enum { STATUS_SOLVED, STATUS_NOT_CONVERGED, STATUS_NO_ROOT, STATUS_NOT_MONOTONE } Status;
 
 typedef struct {
   Status    status;
@@ -11,6 +11,11 @@ typedef struct {
   PetscInt  unknowns, iterations, linear_solves, linear_iterations;
   PetscReal residual, tolerance;
   double    seconds;
+
+  SNESProxVerdict verdict;
+  PetscReal       evidence_norm, evidence_size; /* see SNESProxGetVerdict() */
+  bool            has_spectrum;
+  ProxSpectrum    spectrum;
 } Report;
 
 /* Collective. Prints the summary, and writes the JSON if it was asked for. */

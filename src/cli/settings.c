@@ -13,6 +13,7 @@ const char usage[] = "Usage: [mpiexec -n RANKS] proxsnes FILE [options]\n"
                      "  -start FILE      the first z (default 0)\n"
                      "  -solution FILE   write z as a Matrix Market array\n"
                      "  -report FILE     write the outcome as JSON\n"
+                     "  -spectrum        report whether the Jacobian at the last z is monotone\n"
                      "  -h               print this text; -help adds the options of PETSc and the solver\n"
                      "  -version         print the version, and the path of the plug-in for -dll_append\n"
                      "\n"
@@ -79,7 +80,7 @@ static PetscErrorCode GetTerm(MPI_Comm comm, Term *term)
 /* Ignoring one of these would answer another question than the one asked. */
 static PetscErrorCode RefuseUnsupported(MPI_Comm comm)
 {
-  const char *const options[] = {"-lower", "-upper", "-spectrum", "-multipliers"};
+  const char *const options[] = {"-lower", "-upper", "-multipliers"};
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) {
@@ -115,6 +116,7 @@ PetscErrorCode SettingsSetFromOptions(MPI_Comm comm, Settings *settings)
   PetscFunctionBeginUser;
   PetscCall(RefuseUnsupported(comm));
   PetscCall(GetTerm(comm, &settings->term));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-spectrum", &settings->spectrum, NULL));
   PetscCall(GetOption(comm, "-rhs", settings->rhs, sizeof(Path)));
   PetscCall(GetOption(comm, "-start", settings->start, sizeof(Path)));
   PetscCall(GetOption(comm, "-solution", settings->solution, sizeof(Path)));

@@ -15,6 +15,7 @@ typedef struct {
   const char *file;
   Term        term;
   Path        rhs, start, solution, report; /* empty if not given */
+  PetscBool   spectrum;
 } Settings;
 
 typedef enum { REQUEST_SOLVE, REQUEST_USAGE, REQUEST_HELP, REQUEST_VERSION } Request;

@@ -49,3 +49,20 @@ PetscErrorCode SolverRun(SNES snes, Vec z, Report *report)
   PetscCall(PetscStrncpy(report->reason, reason, sizeof(report->reason)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode SolverDiagnose(SNES snes, Mat J, Report *report)
+{
+  Vec evidence;
+
+  PetscFunctionBeginUser;
+  report->has_spectrum = J != NULL;
+  if (J) PetscCall(ProxMatComputeSpectrum(J, NULL, &report->spectrum, NULL));
+  if (report->status != STATUS_NOT_CONVERGED) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESProxGetVerdict(snes, &report->verdict, &evidence, &report->evidence_size));
+  if (evidence) PetscCall(VecNorm(evidence, NORM_2, &report->evidence_norm));
+  /* "No root" is proved for a monotone function only. */
+  if (report->verdict == SNES_PROX_VERDICT_NOT_MONOTONE || report->spectrum.not_monotone)
+    report->status = STATUS_NOT_MONOTONE;
+  else if (report->verdict == SNES_PROX_VERDICT_NO_ROOT) report->status = STATUS_NO_ROOT;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

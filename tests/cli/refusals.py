@@ -25,7 +25,7 @@ class Refusals(Case):
             (("A.mtx", "-mat_type", "sbaij"), "not symmetric"),
             (("A.mtx", "-lower", "-1"), "-lower is not supported"),
             (("A.mtx", "-upper", "1"), "-upper is not supported"),
-            (("A.mtx", "-spectrum"), "-spectrum is not supported"),
+            (("A.mtx", "-spectrum", "perhaps"), "perhaps"),
             (("A.mtx", "-multipliers", "y.mtx"), "-multipliers is not supported"),
         ):
             with self.subTest(arguments=arguments):
