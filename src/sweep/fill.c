@@ -28,6 +28,14 @@ static PetscErrorCode ReserveBorderRow(ProxTriangle triangle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FreePacked(ProxTriangle t)
+{
+  PetscFunctionBegin;
+  if (t->packed.start) PetscCall(PetscFree4(t->packed.start, t->packed.column, t->packed.value, t->packed_inverse));
+  t->packed = (ProxEntries){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxTriangleDestroy(ProxTriangle *triangle)
 {
   ProxTriangle t = *triangle;
@@ -41,6 +49,7 @@ PetscErrorCode ProxTriangleDestroy(ProxTriangle *triangle)
     PetscCall(PetscFree(entries->column));
     PetscCall(PetscFree(entries->value));
   }
+  PetscCall(FreePacked(t));
   PetscCall(PetscFree(t->border_row));
   PetscCall(PetscFree(t->inverse));
   PetscCall(ProxScheduleReset(&t->schedule));
@@ -81,6 +90,7 @@ PetscErrorCode ProxTriangleBegin(ProxTriangle *triangle, PetscScalar scale, cons
     PetscCall(Create(layout, triangle));
   }
   t = *triangle;
+  PetscCall(FreePacked(t));
   if (!t->dense != !J->dense) t->changed = PETSC_TRUE;
   t->scale      = scale;
   t->shift      = shift;
@@ -216,5 +226,31 @@ PetscErrorCode ProxTriangleEnd(ProxTriangle t, PetscBool *singular)
     PetscCall(ProxSchedulePlan(t));
   }
   *singular = flags[1] ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Read in strips, the rows cost twice their memory traffic: the processor fetches on past the end of each run. */
+PetscErrorCode ProxTrianglePack(ProxTriangle t)
+{
+  const ProxSchedule *s      = &t->schedule;
+  const ProxEntries  *own    = &t->own;
+  ProxEntries        *packed = &t->packed;
+  PetscInt            place = 0, r = 1;
+
+  PetscFunctionBegin;
+  while (r < s->nruns && s->runs[r].from == s->runs[r - 1].to) r++;
+  if (r >= s->nruns || t->dense || packed->start) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc4(t->layout->n + 1, &packed->start, own->known + 1, &packed->column, own->known + 1,
+                         &packed->value, t->layout->n, &t->packed_inverse));
+  packed->start[0] = 0;
+  for (ProxRun *run = s->runs; run < s->runs + s->nruns; run++) {
+    const PetscInt source = own->start[run->from], target = packed->start[place], count = own->start[run->to] - source;
+
+    run->place = place;
+    PetscCall(PetscArraycpy(packed->column + target, own->column + source, count));
+    PetscCall(PetscArraycpy(packed->value + target, own->value + source, count));
+    PetscCall(PetscArraycpy(t->packed_inverse + place, t->inverse + run->from, run->to - run->from));
+    for (PetscInt i = run->from; i < run->to; i++) packed->start[++place] = target + (own->start[i + 1] - source);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,6 +31,7 @@ static PetscErrorCode PCSetUp_Sweep(PC pc)
   for (PetscInt from = 0; from < rows.n; from += PROX_ROW_BLOCK)
     PetscCall(ProxTriangleFill(sweep->triangle, &rows, NULL, from, PetscMin(from + PROX_ROW_BLOCK, rows.n)));
   PetscCall(ProxTriangleEnd(sweep->triangle, &singular));
+  PetscCall(ProxTrianglePack(sweep->triangle));
   PetscCall(MatDestroy(&sweep->dense));
   if (!rows.own.owner) {
     PetscCall(PetscObjectReference((PetscObject)pc->pmat));

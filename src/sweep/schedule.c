@@ -137,7 +137,7 @@ static PetscInt FindRuns(ProxTriangle t, const unsigned char stage[], const unsi
   ProxRun  run   = {0};
 
   for (PetscInt i = 0; i < t->layout->n; count++) {
-    run = (ProxRun){i, i, run.border, Coarse(stage[i], shift), Coarse(ready[i], shift)};
+    run = (ProxRun){i, i, run.border, Coarse(stage[i], shift), Coarse(ready[i], shift), 0};
     while (run.border < t->nborder && t->border_row[run.border] < i) run.border++;
     while (i < t->layout->n && Coarse(stage[i], shift) == run.stage && Coarse(ready[i], shift) == run.ready) i++;
     run.to = i;

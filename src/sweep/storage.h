@@ -17,6 +17,7 @@ typedef struct {
   PetscInt from, to;
   PetscInt border; /* the number of border rows before them */
   int      stage, ready;
+  PetscInt place; /* of the first among the packed rows */
 } ProxRun;
 
 typedef struct {
@@ -52,6 +53,8 @@ struct _n_ProxTriangle {
   PetscInt           lda;
 
   ProxSchedule schedule;
+  ProxEntries  packed; /* a copy of own in the order of the schedule, unless start is NULL */
+  PetscScalar *packed_inverse;
 };
 
 PetscErrorCode ProxSchedulePlan(ProxTriangle triangle);

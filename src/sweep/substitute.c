@@ -6,8 +6,6 @@
 
 enum { PANEL = 8 }; /* dense columns that are substituted by hand before BLAS applies them to the rows below */
 
-enum { SHORT_RUN = 2000 };
-
 static inline PetscScalar SparseRow(const struct _n_ProxTriangle *t, PetscInt i, PetscScalar b, const PetscScalar x[])
 {
   PetscScalar sum = t->inverse[i] * b;
@@ -25,40 +23,20 @@ static inline PetscScalar BorderSum(ProxTriangle t, PetscInt b)
   return sum;
 }
 
-static inline void Prefetch(const void *address)
-{
-  PetscPrefetchBlock((const char *)address, 1, 0, PETSC_PREFETCH_HINT_T0);
-}
-
-/* The processor does not foresee the jump from a short run to the next, so the rows that far ahead are prefetched. */
-static PetscInt Jump(const ProxSchedule *s, const ProxRun *run)
-{
-  if (run + 1 == s->runs + s->nruns || run[1].from == run->to || run->to - run->from > SHORT_RUN) return 0;
-  return run[1].from - run->from;
-}
-
 /* As SparseRow() for each. x[i - 1] stays in a register: its trip through memory would take longer than the row. */
-static void SparseRows(ProxTriangle t, PetscInt from, PetscInt to, PetscInt jump, const PetscScalar b[],
+static void SparseRows(ProxTriangle t, const ProxRun *run, PetscInt from, PetscInt to, const PetscScalar b[],
                        PetscScalar *PETSC_RESTRICT x)
 {
-  const PetscInt    *start = t->own.start, *column = t->own.column;
-  const PetscScalar *value = t->own.value, *inverse = t->inverse;
-  const PetscInt     until   = jump ? t->layout->n - jump : 0;
-  const PetscInt     entries = from < until ? start[from + jump] - start[from] : 0;
-  PetscScalar        last    = 0;
+  const ProxEntries *own   = t->packed.start ? &t->packed : &t->own;
+  const PetscInt     place = t->packed.start ? run->place + (from - run->from) : from;
+  const PetscInt    *start = own->start + place, *column = own->column;
+  const PetscScalar *value = own->value, *inverse = (t->packed.start ? t->packed_inverse : t->inverse) + place;
+  PetscScalar        last = 0;
 
-  for (PetscInt i = from, k = start[from]; i < to; i++) {
-    const PetscInt end = start[i + 1];
-    PetscScalar    sum = inverse[i] * b[i];
+  for (PetscInt i = from, k = start[0]; i < to; i++) {
+    const PetscInt end = start[i - from + 1];
+    PetscScalar    sum = inverse[i - from] * b[i];
 
-    if (i < until && i % 4 == 0) {
-      Prefetch(b + i + jump);
-      Prefetch(x + i + jump);
-      Prefetch(inverse + i + jump);
-      Prefetch(start + PetscClipInterval(i + 2 * (PetscInt64)jump, 0, t->layout->n));
-      Prefetch(value + PetscMin(k + entries, t->own.known));
-      Prefetch(column + PetscMin(k + entries, t->own.known));
-    }
     if (k < end) {
       for (; k < end - 1; k++) sum -= value[k] * x[column[k]];
       if (column[k] == i - 1 && i > from) sum -= value[k] * last;
@@ -74,7 +52,7 @@ static void SweepSparse(ProxTriangle t, const ProxRun *run, const PetscScalar b[
   for (PetscInt i = run->from, next = run->border; i < run->to; next++) {
     const PetscInt stop = next < t->nborder ? PetscMin(t->border_row[next], run->to) : run->to;
 
-    if (i < stop) SparseRows(t, i, stop, Jump(&t->schedule, run), b, x);
+    if (i < stop) SparseRows(t, run, i, stop, b, x);
     if (stop == run->to) break;
     x[stop] = SparseRow(t, stop, b[stop], x) - BorderSum(t, next);
     i       = stop + 1;

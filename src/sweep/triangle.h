@@ -21,6 +21,8 @@ PetscErrorCode ProxTriangleFill(ProxTriangle triangle, const ProxRows *J, const 
                                 PetscInt to);
 PetscErrorCode ProxTriangleEnd(ProxTriangle triangle, PetscBool *singular);
 
+/* Copies the rows into the order of the sweep, until the next filling. It pays if there are many solves. */
+PetscErrorCode ProxTrianglePack(ProxTriangle triangle);
 PetscErrorCode ProxTriangleSolve(ProxTriangle triangle, Vec b, Vec x);
 
 PetscErrorCode PCCreate_Sweep(PC pc);

@@ -149,7 +149,22 @@ static PetscErrorCode Pipelines(void)
   };
 
   PetscFunctionBeginUser;
-  for (int k = 0; k < 6; k++) PetscCall(ExpectExactOnce(&patterns[k], MATAIJ, k % 3, 1));
+  for (int k = 0; k < 6; k++) {
+    Pattern p = patterns[k];
+    Mat     A;
+    PC      pc;
+
+    PetscCall(Create(&p, MATAIJ, k % 3, 1, &A));
+    PetscCall(CreateSweep(&pc));
+    PetscCall(ExpectExact(pc, &p, A));
+    if (p.density == 1) { /* new values under the old schedule */
+      p.seed++;
+      PetscCall(Fill(&p, A));
+      PetscCall(ExpectExact(pc, &p, A));
+    }
+    PetscCall(PCDestroy(&pc));
+    PetscCall(MatDestroy(&A));
+  }
   PetscCall(ExpectExactOnce(&(Pattern){.N = 700, .density = 1}, MATDENSE, 0, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,6 +11,8 @@ endforeach()
 
 proxsnes_run(vmnpm.paper example_paper RANKS 1 3 ARGS -sizes 2,100,301)
 proxsnes_run(vmnpm.transport example_transport RANKS 1 8 ARGS -da_grid_x 60 -da_grid_y 50)
+# The centres stall at a relative residual of about 1e-10, and only the trial point gets this far.
+proxsnes_run(vmnpm.rounding example_transport RANKS 1 ARGS -snes_rtol 1e-13 -snes_max_it 22)
 
 include(${PROJECT_SOURCE_DIR}/ci/cmake/tutorials.cmake)
 proxsnes_tutorial(snes ex5)

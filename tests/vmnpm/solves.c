@@ -118,4 +118,23 @@ static PetscErrorCode MatrixFree(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(EqualIterates), TEST(SolversForTheMetric), TEST(DefaultsFollowTheMetric), TEST(MatrixFree))
+/* A subclass, and the parallel types on one rank too. */
+static PetscErrorCode OtherFormats(void)
+{
+  const MatType types[] = {MATMPIAIJ, MATMPIDENSE, MATMPIBAIJ, MATAIJPERM};
+  Point         z, reference;
+  PetscInt      iterations;
+
+  PetscFunctionBeginUser;
+  PetscCall(TestOptions("-snes_max_it 3"));
+  PetscCall(Iterate(&(Problem){.serial = PETSC_TRUE}, reference, &iterations));
+  for (int k = 0; k < 4; k++) {
+    PetscCall(Iterate(&(Problem){.type = types[k], .layout = k}, z, &iterations));
+    for (int i = 0; i < N; i++)
+      Expect(PetscAbsScalar(z[i] - reference[i]) < 1e-11, "%s is off by %g", types[k], (double)(z[i] - reference[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(OtherFormats), TEST(EqualIterates), TEST(SolversForTheMetric), TEST(DefaultsFollowTheMetric),
+          TEST(MatrixFree))
