@@ -1,12 +1,12 @@
-add_library(test_vmnpm_problem STATIC problem.c)
-target_link_libraries(test_vmnpm_problem PUBLIC test_support)
+add_library(test_vmnpm_planted STATIC planted.c)
+target_link_libraries(test_vmnpm_planted PUBLIC test_support)
 
 proxsnes_test(inequalities RANKS 1 3)
 proxsnes_test(solves RANKS 1 3)
 proxsnes_run(vmnpm.iterates test_vmnpm_solves RANKS 8 ARGS -case EqualIterates)
 proxsnes_test(refusals RANKS 1 3)
 foreach(name inequalities solves refusals)
-  target_link_libraries(test_vmnpm_${name} PRIVATE test_vmnpm_problem)
+  target_link_libraries(test_vmnpm_${name} PRIVATE test_vmnpm_planted)
 endforeach()
 
 proxsnes_run(vmnpm.paper example_paper RANKS 1 3 ARGS -sizes 2,100,301)

@@ -1,8 +1,8 @@
 /* Every step of vmnpm, checked against the paper's formulas in plain dense arithmetic. */
-#include "problem.h"
+#include "planted.h"
 
 typedef struct {
-  Problem   problem;
+  Planted   problem;
   PetscBool loose; /* the solve with A is */
   char      options[256];
 
@@ -57,7 +57,7 @@ static void Correction(Audit *audit, PetscReal c, const Point y, Point s)
 {
   Point v;
 
-  ProblemFunction(&audit->problem, y, v);
+  PlantedFunction(&audit->problem, y, v);
   for (int i = 0; i < N; i++) v[i] *= -c;
   Solve(audit->A, v, s);
 }
@@ -72,8 +72,8 @@ static PetscErrorCode SolveSubproblem(Audit *audit, PetscReal c, Point y)
   PetscFunctionBeginUser;
   for (int k = 0; length2 > 1e-22; k++) {
     Expect(k < 100, "Newton's method missed the subproblem's solution");
-    ProblemFunction(&audit->problem, y, g);
-    ProblemJacobian(&audit->problem, y, K);
+    PlantedFunction(&audit->problem, y, g);
+    PlantedJacobian(&audit->problem, y, K);
     for (int i = 0; i < N; i++) {
       for (int j = 0; j < N; j++) {
         g[i] += audit->A[i][j] * (y[j] - audit->z[j]) / c;
@@ -95,7 +95,7 @@ static void BuildMetric(Audit *audit, SNESProxMetric kind, PetscReal c)
 
   if (kind == SNES_PROX_METRIC_DIAGONAL && audit->steps && audit->fnorm > audit->record / 2) return;
   audit->record = audit->fnorm;
-  ProblemJacobian(&audit->problem, audit->z, J);
+  PlantedJacobian(&audit->problem, audit->z, J);
   for (int i = 0; i < N; i++) mean *= PetscPowReal(J[i][i], 1.0 / N);
   memset(audit->A, 0, sizeof(Square));
   for (int i = 0; i < N; i++) {
@@ -213,12 +213,12 @@ static PetscErrorCode Run(Audit *audit)
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
   PetscCall(TestOptions("-snes_atol 1e-4 -ksp_rtol 1e-12 -snes_max_it %d %s", size > 1 ? 3 : 1000, audit->options));
-  PetscCall(ProblemCreate(&audit->problem));
+  PetscCall(PlantedCreate(&audit->problem));
   PetscCall(SNESMonitorSet(audit->problem.snes, Monitor, audit, NULL));
   if (size > 1) PetscCall(SNESSolve(audit->problem.snes, NULL, audit->problem.z));
-  else PetscCall(ProblemExpectRoot(&audit->problem, audit->options));
+  else PetscCall(PlantedExpectRoot(&audit->problem, audit->options));
   Expect(audit->steps >= 3, "%s: only %d steps", audit->options, (int)audit->steps);
-  PetscCall(ProblemDestroy(&audit->problem));
+  PetscCall(PlantedDestroy(&audit->problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,7 +1,7 @@
 /* Misuse is an error on every rank, and names its remedy. */
-#include "problem.h"
+#include "planted.h"
 
-static PetscErrorCode ExpectRefusal(Problem *problem, const char words[])
+static PetscErrorCode ExpectRefusal(Planted *problem, const char words[])
 {
   PetscFunctionBeginUser;
   ExpectError(SNESSolve(problem->snes, NULL, problem->z), words);
@@ -26,7 +26,7 @@ static PetscErrorCode Ranges(void)
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) {
     PetscCall(TestOptions("%s", options[k][0]));
-    ExpectError(ProblemCreate(&(Problem){0}), options[k][1]);
+    ExpectError(PlantedCreate(&(Planted){0}), options[k][1]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -42,10 +42,10 @@ static PetscErrorCode MissingEntries(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 2; k++) {
-    Problem problem = {.layout = k};
+    Planted problem = {.layout = k};
 
     PetscCall(TestOptions("%s", options[k][0]));
-    PetscCall(ProblemCreate(&problem));
+    PetscCall(PlantedCreate(&problem));
     PetscCall(ExpectRefusal(&problem, options[k][1]));
   }
   PetscCall(MatCreateShell(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N, N, NULL, &shell));
@@ -58,21 +58,21 @@ static PetscErrorCode MissingEntries(void)
 
 static PetscErrorCode BadMetrics(void)
 {
-  Problem missing = {0}, small = {0}, negative = {0};
+  Planted missing = {0}, small = {0}, negative = {0};
   Mat     A;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(&missing));
+  PetscCall(PlantedCreate(&missing));
   PetscCall(SNESProxSetMetric(missing.snes, SNES_PROX_METRIC_USER));
   PetscCall(ExpectRefusal(&missing, "SNESProxSetMetricMatrix()"));
 
-  PetscCall(ProblemCreate(&small));
+  PetscCall(PlantedCreate(&small));
   PetscCall(MatCreateConstantDiagonal(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N - 1, N - 1, 1, &A));
   PetscCall(SNESProxSetMetricMatrix(small.snes, A));
   PetscCall(ExpectRefusal(&small, "The metric is 23 by 23"));
 
   PetscCall(TestOptions("-snes_prox_metric user"));
-  PetscCall(ProblemCreate(&negative));
+  PetscCall(PlantedCreate(&negative));
   PetscCall(SNESProxGetMetricMatrix(negative.snes, &A));
   negative.metric[N - 1][N - 1] = -1;
   PetscCall(SetRows(A, negative.metric));
@@ -82,11 +82,11 @@ static PetscErrorCode BadMetrics(void)
 
 static PetscErrorCode Bounds(void)
 {
-  Problem problem = {0};
+  Planted problem = {0};
   Vec     lower, upper;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(&problem));
+  PetscCall(PlantedCreate(&problem));
   PetscCall(MatCreateVecs(problem.J, &lower, &upper));
   PetscCall(VecSet(upper, 1));
   PetscCall(SNESVISetVariableBounds(problem.snes, lower, upper));

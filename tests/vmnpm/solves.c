@@ -1,14 +1,14 @@
 /* vmnpm with the linear solvers and operators that users choose, and on any number of ranks. */
-#include "problem.h"
+#include "planted.h"
 
-static PetscErrorCode Iterate(Problem *problem, Point z, PetscInt *iterations)
+static PetscErrorCode Iterate(Planted *problem, Point z, PetscInt *iterations)
 {
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(problem));
+  PetscCall(PlantedCreate(problem));
   PetscCall(SNESSolve(problem->snes, NULL, problem->z));
   PetscCall(SNESGetIterationNumber(problem->snes, iterations));
   PetscCall(Gather(problem->z, z));
-  PetscCall(ProblemDestroy(problem));
+  PetscCall(PlantedDestroy(problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -19,8 +19,8 @@ static PetscErrorCode EqualIterates(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 8; k++) {
-    Problem  spread = {.seed = k, .layout = (k + k / 4) % 4, .type = types[k % 4], .block = 2, .symmetric = k % 4 == 2};
-    Problem  serial = {.seed = k, .serial = PETSC_TRUE, .symmetric = spread.symmetric};
+    Planted  spread = {.seed = k, .layout = (k + k / 4) % 4, .type = types[k % 4], .block = 2, .symmetric = k % 4 == 2};
+    Planted  serial = {.seed = k, .serial = PETSC_TRUE, .symmetric = spread.symmetric};
     Point    z, reference;
     PetscInt iterations;
 
@@ -72,10 +72,10 @@ static PetscErrorCode SolversForTheMetric(void)
 
   PetscFunctionBeginUser;
   PetscCall(TestOptions("-snes_max_it 3 -ksp_rtol 1e-9"));
-  PetscCall(Iterate(&(Problem){.serial = PETSC_TRUE, .from_zero = PETSC_TRUE}, reference, &iterations));
+  PetscCall(Iterate(&(Planted){.serial = PETSC_TRUE, .from_zero = PETSC_TRUE}, reference, &iterations));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(solvers); k++) {
     PetscCall(TestOptions("-snes_max_it 3 -ksp_rtol 1e-9 %s", solvers[k]));
-    PetscCall(Iterate(&(Problem){.layout = (int)k % 3, .from_zero = PETSC_TRUE}, z, &iterations));
+    PetscCall(Iterate(&(Planted){.layout = (int)k % 3, .from_zero = PETSC_TRUE}, z, &iterations));
     for (int i = 0; i < N; i++)
       Expect(PetscAbsScalar(z[i] - reference[i]) < 1e-7, "%s is off by %g", solvers[k], (double)(z[i] - reference[i]));
   }
@@ -85,18 +85,18 @@ static PetscErrorCode SolversForTheMetric(void)
 /* CG belongs to the triangular metric: the Newton systems of the others are not symmetric. */
 static PetscErrorCode DefaultsFollowTheMetric(void)
 {
-  Problem problem = {.layout = 1};
+  Planted problem = {.layout = 1};
 
   PetscFunctionBeginUser;
   PetscCall(TestOptions("-snes_atol 1e-2"));
-  PetscCall(ProblemCreate(&problem));
+  PetscCall(PlantedCreate(&problem));
   for (int k = 0; k < 2; k++) {
     PetscCall(SNESProxSetMetric(problem.snes, k == 1 ? SNES_PROX_METRIC_IDENTITY : SNES_PROX_METRIC_TRIANGULAR));
     PetscCall(TestRandomVec(problem.z, k, 1));
-    PetscCall(ProblemExpectRoot(&problem, "A change of metric"));
+    PetscCall(PlantedExpectRoot(&problem, "A change of metric"));
     PetscCall(ExpectTypes(problem.snes, k == 1 ? KSPGMRES : KSPCG, k == 1 ? NULL : PCJACOBI));
   }
-  PetscCall(ProblemDestroy(&problem));
+  PetscCall(PlantedDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,12 +108,12 @@ static PetscErrorCode MatrixFree(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 5; k++) {
-    Problem problem = {.seed = k, .layout = k % 3, .from_zero = PETSC_TRUE};
+    Planted problem = {.seed = k, .layout = k % 3, .from_zero = PETSC_TRUE};
 
     PetscCall(TestOptions("-snes_atol 1e-3 %s", options[k]));
-    PetscCall(ProblemCreate(&problem));
-    PetscCall(ProblemExpectRoot(&problem, options[k]));
-    PetscCall(ProblemDestroy(&problem));
+    PetscCall(PlantedCreate(&problem));
+    PetscCall(PlantedExpectRoot(&problem, options[k]));
+    PetscCall(PlantedDestroy(&problem));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,9 +127,9 @@ static PetscErrorCode OtherFormats(void)
 
   PetscFunctionBeginUser;
   PetscCall(TestOptions("-snes_max_it 3"));
-  PetscCall(Iterate(&(Problem){.serial = PETSC_TRUE}, reference, &iterations));
+  PetscCall(Iterate(&(Planted){.serial = PETSC_TRUE}, reference, &iterations));
   for (int k = 0; k < 4; k++) {
-    PetscCall(Iterate(&(Problem){.type = types[k], .layout = k}, z, &iterations));
+    PetscCall(Iterate(&(Planted){.type = types[k], .layout = k}, z, &iterations));
     for (int i = 0; i < N; i++)
       Expect(PetscAbsScalar(z[i] - reference[i]) < 1e-11, "%s is off by %g", types[k], (double)(z[i] - reference[i]));
   }

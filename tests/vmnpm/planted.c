@@ -1,4 +1,4 @@
-#include "problem.h"
+#include "planted.h"
 
 PetscErrorCode Gather(Vec x, Point whole)
 {
@@ -30,7 +30,7 @@ PetscErrorCode SetRows(Mat mat, Square entries)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void ProblemFunction(const Problem *p, const Point z, Point f)
+void PlantedFunction(const Planted *p, const Point z, Point f)
 {
   for (int i = 0; i < N; i++) {
     f[i] = z[i] * z[i] * z[i] - p->b[i];
@@ -38,7 +38,7 @@ void ProblemFunction(const Problem *p, const Point z, Point f)
   }
 }
 
-void ProblemJacobian(const Problem *p, const Point z, Square J)
+void PlantedJacobian(const Planted *p, const Point z, Square J)
 {
   for (int i = 0; i < N; i++) {
     PetscScalar sum = 3 * z[i] * z[i];
@@ -61,7 +61,7 @@ static PetscErrorCode Function(PETSC_UNUSED SNES snes, Vec Z, Vec F, void *probl
 
   PetscFunctionBeginUser;
   PetscCall(Gather(Z, z));
-  ProblemFunction(problem, z, f);
+  PlantedFunction(problem, z, f);
   PetscCall(VecGetOwnershipRange(F, &first, &end));
   PetscCall(VecGetArrayWrite(F, &values));
   PetscCall(PetscArraycpy(values, f + first, end - first));
@@ -76,7 +76,7 @@ static PetscErrorCode Jacobian(PETSC_UNUSED SNES snes, Vec Z, Mat J, Mat P, void
 
   PetscFunctionBeginUser;
   PetscCall(Gather(Z, z));
-  ProblemJacobian(problem, z, entries);
+  PlantedJacobian(problem, z, entries);
   PetscCall(SetRows(P, entries));
   if (J == P) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
@@ -90,7 +90,7 @@ static PetscReal Sparse(PetscInt seed, int i, int j, PetscReal share)
   return PetscAbsReal(TestRandom(seed, j, i)) < share ? TestRandom(seed, i, j) : 0;
 }
 
-static void Draw(Problem *p)
+static void Draw(Planted *p)
 {
   const PetscInt seed = 10 * p->seed;
   Point          b;
@@ -115,11 +115,11 @@ static void Draw(Problem *p)
       p->metric[j][j] += PetscAbsReal(mass);
     }
   }
-  ProblemFunction(p, p->root, b);
+  PlantedFunction(p, p->root, b);
   memcpy(p->b, b, sizeof(b));
 }
 
-PetscErrorCode ProblemCreate(Problem *p)
+PetscErrorCode PlantedCreate(Planted *p)
 {
   MPI_Comm       comm = p->serial ? PETSC_COMM_SELF : PETSC_COMM_WORLD;
   SNESProxMetric kind;
@@ -147,7 +147,7 @@ PetscErrorCode ProblemCreate(Problem *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProblemDestroy(Problem *p)
+PetscErrorCode PlantedDestroy(Planted *p)
 {
   PetscFunctionBeginUser;
   PetscCall(SNESDestroy(&p->snes));
@@ -157,7 +157,7 @@ PetscErrorCode ProblemDestroy(Problem *p)
 }
 
 /* F is strongly monotone with modulus 1, so the distance to the root is at most |F|. */
-PetscErrorCode ProblemExpectRoot(Problem *p, const char what[])
+PetscErrorCode PlantedExpectRoot(Planted *p, const char what[])
 {
   SNESConvergedReason reason;
   PetscReal           tolerance;

@@ -26,15 +26,15 @@ typedef struct {
   SNES   snes;
   Mat    J;
   Vec    z; /* the start, and then the solution */
-} Problem;
+} Planted;
 
 /* The SNES is a vmnpm with the options that are set. */
-PetscErrorCode ProblemCreate(Problem *problem);
-PetscErrorCode ProblemDestroy(Problem *problem);
-PetscErrorCode ProblemExpectRoot(Problem *problem, const char what[]);
+PetscErrorCode PlantedCreate(Planted *problem);
+PetscErrorCode PlantedDestroy(Planted *problem);
+PetscErrorCode PlantedExpectRoot(Planted *problem, const char what[]);
 
-void ProblemFunction(const Problem *problem, const Point z, Point f);
-void ProblemJacobian(const Problem *problem, const Point z, Square J);
+void PlantedFunction(const Planted *problem, const Point z, Point f);
+void PlantedJacobian(const Planted *problem, const Point z, Square J);
 
 PetscErrorCode Gather(Vec x, Point whole);
 PetscErrorCode SetRows(Mat mat, Square entries);
