@@ -162,40 +162,38 @@ static PetscErrorCode FillBorder(ProxTriangle t, const ProxRows *J, const ProxRo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Merge() for the rank's own columns, which are nearly all of the work. */
+/* Merge() for row i of the rank's own columns, which are nearly all of the work. Returns the diagonal entry. */
+static inline PetscScalar MergeOwn(ProxTriangle t, const ProxBlock *J, const ProxBlock *A, PetscInt i, PetscInt *k)
+{
+  const PetscInt end = J->start[i + 1];
+  PetscInt       j = J->start[i], a = A ? A->start[i] : 0;
+
+  for (;;) { /* A has a diagonal entry, where this ends at the latest */
+    const PetscInt in_A = A ? A->column[a] : i, column = j < end ? PetscMin(J->column[j], in_A) : in_A;
+    PetscScalar    sum = j < end && J->column[j] == column ? t->scale * J->value[j++] : 0;
+
+    if (A && in_A == column) sum += A->value[a++];
+    if (column == i) return A ? sum : sum + t->shift;
+    if (sum == 0) continue;
+    if (*k >= t->own.known || t->own.column[*k] != column) t->changed = PETSC_TRUE;
+    t->own.column[*k]    = column;
+    t->own.value[(*k)++] = sum;
+  }
+}
+
 static inline void FillOwn(ProxTriangle t, const ProxRows *J, const ProxBlock *A, PetscInt from, PetscInt to)
 {
-  const PetscInt          *columns = J->own.column, known = t->own.known;
-  const PetscScalar       *values = J->own.value, scale = t->scale;
-  PetscInt *PETSC_RESTRICT start = t->own.start, *PETSC_RESTRICT column = t->own.column;
-  PetscScalar *PETSC_RESTRICT value = t->own.value;
-  PetscInt                    k = start[from], changed = 0;
+  for (PetscInt i = from, end = t->own.start[from]; i < to; i++) {
+    const PetscInt first    = end;
+    PetscScalar    diagonal = MergeOwn(t, &J->own, A, i, &end), inverse;
 
-  for (PetscInt i = from; i < to; i++) {
-    const PetscInt first = k, end = J->own.start[i + 1];
-    PetscInt       j = J->own.start[i], a = A ? A->start[i] : 0;
-    PetscScalar    sum, inverse;
-
-    for (;;) { /* A has a diagonal entry, where this ends at the latest */
-      const PetscInt in_A = A ? A->column[a] : i, next = j < end ? PetscMin(columns[j], in_A) : in_A;
-
-      sum = j < end && columns[j] == next ? scale * values[j++] : 0;
-      if (A && in_A == next) sum += A->value[a++];
-      if (next == i) break;
-      if (sum == 0) continue;
-      changed |= k >= known || column[k] != next;
-      column[k]  = next;
-      value[k++] = sum;
-    }
-    if (!A) sum += t->shift;
-    if (t->dense) sum += scale * t->dense[(size_t)(J->first + i) * t->lda + i];
-    if (sum == 0) t->singular = PETSC_TRUE;
-    t->inverse[i] = inverse = sum == 0 ? 0 : 1 / sum;
-    for (j = first; j < k; j++) value[j] *= inverse;
-    changed |= start[i + 1] != k;
-    start[i + 1] = k;
+    if (t->dense) diagonal += t->scale * t->dense[(size_t)(J->first + i) * t->lda + i];
+    if (diagonal == 0) t->singular = PETSC_TRUE;
+    t->inverse[i] = inverse = diagonal == 0 ? 0 : 1 / diagonal;
+    for (PetscInt k = first; k < end; k++) t->own.value[k] *= inverse;
+    if (t->own.start[i + 1] != end) t->changed = PETSC_TRUE;
+    t->own.start[i + 1] = end;
   }
-  if (changed) t->changed = PETSC_TRUE;
 }
 
 PetscErrorCode ProxTriangleFill(ProxTriangle t, const ProxRows *J, const ProxRows *A, PetscInt from, PetscInt to)
