@@ -86,6 +86,7 @@ typedef struct {
   PetscReal    length; /* the multiple of the search direction that led to y */
   PetscInt     tries;  /* Newton systems or subproblems that were solved */
   SNESProxMove move;
+  PetscBool    interior; /* it was a barrier step within the bounds */
   Vec          y, v;
   Mat          metric;   /* A, if it is a matrix */
   Vec          diagonal; /* A, if it is diagonal; the identity if both are NULL */

@@ -80,7 +80,7 @@ PetscErrorCode ProxRefuseBounds(Prox prox)
   PetscFunctionBegin;
   PetscCall(DMHasVariableBounds(snes->dm, &on_dm));
   PetscCheck(!snes->xl && !snes->xu && !snes->ops->computevariablebounds && !on_dm, PetscObjectComm((PetscObject)snes),
-             PETSC_ERR_SUP, "-snes_type %s does not handle bounds; remove them, or use -snes_type vinewtonrsls",
+             PETSC_ERR_SUP, "-snes_type %s does not handle bounds; remove them, or use -snes_type proxnewton",
              ((PetscObject)snes)->type_name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

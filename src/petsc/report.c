@@ -23,6 +23,7 @@ PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscVie
   if (step->tries)
     PetscCall(PetscSNPrintf(line, sizeof(line), " c %.3e error %s length %.3g tries %" PetscInt_FMT " move %s",
                             (double)step->c, error, (double)step->length, step->tries, SNESProxMoves[step->move]));
+  if (step->interior) PetscCall(PetscStrncpy(inner, " barrier", sizeof(inner)));
   if (step->centre) PetscCall(PetscSNPrintf(inner, sizeof(inner), " inner %" PetscInt_FMT, step->inner));
   PetscCall(PetscViewerASCIIAddTab(output->viewer, tabs));
   PetscCall(PetscViewerASCIIPrintf(output->viewer, "%3" PetscInt_FMT " Prox residual %.6e%s%s\n", it, (double)fnorm,

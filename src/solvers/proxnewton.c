@@ -5,17 +5,19 @@
       y+ = y + t d              t where <F(y + td), d> = 0 if J is nearly symmetric, and else by Armijo's rule on |G|
       z+ = y+                   while the residual beats its record often enough; else by the hybrid test's correction
 
-  The pieces are in step/descent.h and step/centre.h.
+  The pieces are in step/descent.h and step/centre.h, and those for bounds in step/bounded.h.
 */
 #include "solvers/types.h"
 #include "petsc/bounds.h"
 #include "petsc/protocol.h"
+#include "step/bounded.h"
 #include "step/centre.h"
 
 typedef struct {
   Prox        prox;
   ProxDescent descent;
   ProxCentre  centre;
+  ProxBounded bounded;
 } ProxNewtonData;
 
 static PetscErrorCode Step(ProxNewtonData *pn)
@@ -41,15 +43,16 @@ static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
   PetscCheck(prox->metric != SNES_PROX_METRIC_TRIANGULAR, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
              "-snes_prox_metric triangular belongs to vmnpm; proxnewton takes identity, diagonal or user");
   PetscCall(ProxRefusePointSettings(prox, PETSC_FALSE));
-  PetscCall(ProxRefuseBounds(prox));
+  PetscCall(ProxBoundsEnforce(prox));
   PetscCall(ProxSolveBegin(prox, PROX_DESCENT_WORK));
   PetscCall(ProxDescentBegin(prox, &pn->descent));
+  PetscCall(ProxBoundedBegin(prox, &pn->bounded));
   ProxCentreBegin(prox, &pn->centre);
   while (!snes->reason) {
     PetscCall(ProxIterationBegin(prox, &moved));
     if (!snes->reason && moved) PetscCall(ProxDescentRemember(prox, &pn->descent, snes->norm));
     if (!snes->reason && snes->norm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
-    if (!snes->reason) PetscCall(Step(pn));
+    if (!snes->reason) PetscCall(prox->lower ? ProxBoundedStep(prox, &pn->bounded, &pn->descent) : Step(pn));
     if (!snes->reason) PetscCall(ProxIterationEnd(prox, pn->descent.ray.fnorm));
     if (!snes->reason && prox->verdict == SNES_PROX_VERDICT_NO_ROOT) snes->reason = SNES_DIVERGED_LOCAL_MIN;
   }
@@ -87,21 +90,30 @@ static PetscErrorCode SNESView_ProxNewton(SNES snes, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SNESReset_ProxNewton(SNES snes)
+static PetscErrorCode Clear(ProxNewtonData *pn)
 {
-  ProxNewtonData *pn = snes->data;
-
   PetscFunctionBegin;
   PetscCall(ProxDescentReset(&pn->descent));
+  PetscCall(ProxBoundedReset(&pn->bounded));
   PetscCall(VecDestroy(&pn->centre.z));
   PetscCall(ProxReset(pn->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The size may change after a reset, so the host's bounds go too. A change of type keeps them. */
+static PetscErrorCode SNESReset_ProxNewton(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(Clear(snes->data));
+  PetscCall(VecDestroy(&snes->xl));
+  PetscCall(VecDestroy(&snes->xu));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SNESDestroy_ProxNewton(SNES snes)
 {
   PetscFunctionBegin;
-  PetscCall(SNESReset_ProxNewton(snes));
+  PetscCall(Clear(snes->data));
   PetscCall(ProxLeave(((ProxNewtonData *)snes->data)->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -193,6 +193,7 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   lesson->before      = snes->norm;
   lesson->after       = ray->fnorm;
   lesson->wary        = ray->falls;
+  if (ray->fnorm <= 100 * PETSC_MACHINE_EPSILON * descent->model.typical * snes->xnorm) lesson->far = PETSC_TRUE;
   ProxWeightLearn(prox, &descent->weight, lesson);
   ProxForcingUpdate(prox, &descent->forcing, ray->t == 1 ? lesson->remainder : 1, ray->fnorm / snes->norm, ray->fnorm);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -54,6 +54,24 @@ static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What is left of d where the stiffness is infinite is the solve's error. */
+static PetscErrorCode HoldStill(ProxDescent *descent)
+{
+  const PetscScalar *stiffness;
+  PetscScalar       *d;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(descent->stiffness, &n));
+  PetscCall(VecGetArrayRead(descent->stiffness, &stiffness));
+  PetscCall(VecGetArray(descent->ray.d, &d));
+  for (PetscInt i = 0; i < n; i++)
+    if (stiffness[i] >= PETSC_INFINITY) d[i] = 0;
+  PetscCall(VecRestoreArray(descent->ray.d, &d));
+  PetscCall(VecRestoreArrayRead(descent->stiffness, &stiffness));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Weigh(const ProxDescent *descent, Vec x, Vec weighted)
 {
   PetscFunctionBegin;
@@ -113,6 +131,7 @@ static PetscErrorCode Solve(Prox prox, ProxDescent *descent, PetscBool *found)
   PetscCall(ProxForcingSolve(prox, &descent->forcing, &descent->system, descent->merit.b, descent->ray.d, &outcome));
   descent->lesson = (ProxLesson){.partial = outcome == PROX_LINEAR_PARTIAL ? PETSC_TRUE : PETSC_FALSE, .remainder = 1};
   if (outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (descent->stiffness) PetscCall(HoldStill(descent));
   PetscCall(Measure(prox, descent, &left));
   *found = left < PETSC_INFINITY || descent->merit.size == 0 ? PETSC_TRUE : PETSC_FALSE;
   if (left < PETSC_INFINITY) ProxForcingObserve(&descent->forcing, left);

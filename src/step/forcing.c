@@ -41,8 +41,8 @@ void ProxForcingObserve(ProxForcing *forcing, PetscReal left)
 void ProxForcingUpdate(Prox prox, ProxForcing *forcing, PetscReal remainder, PetscReal ratio, PetscReal fnorm)
 {
   const PetscReal target = PetscMax(prox->snes->ttol, prox->snes->abstol) / fnorm;
-  PetscReal       wanted = 0.1 * remainder * PetscMin(ratio, 1);
+  PetscReal       wanted = 0.2 * remainder * PetscMin(ratio, 1);
 
   if (target < 1) wanted = PetscMax(wanted, 0.2 * target);
-  forcing->wanted = PetscClipInterval(wanted, 1e-7, 0.03);
+  forcing->wanted = PetscClipInterval(wanted, 1e-7, 0.05);
 }

@@ -218,9 +218,51 @@ PetscErrorCode ProblemCreate(MPI_Comm comm, const Family *family, PetscInt m, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProblemAddBounds(Problem *p, PetscReal degenerate)
+{
+  PetscInt           first, end;
+  PetscScalar       *lower, *upper, *b;
+  const PetscScalar *root, *W;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(p->root, &p->lower));
+  PetscCall(VecDuplicate(p->root, &p->upper));
+  PetscCall(VecGetOwnershipRange(p->root, &first, &end));
+  PetscCall(VecGetArrayRead(p->root, &root));
+  PetscCall(VecGetArrayRead(p->W, &W));
+  PetscCall(VecGetArray(p->lower, &lower));
+  PetscCall(VecGetArray(p->upper, &upper));
+  PetscCall(VecGetArray(p->b, &b));
+  for (PetscInt i = 0; i < end - first; i++) {
+    const PetscReal kind = TestRandom(p->seed, first + i, 60), below = TestRandom(p->seed, first + i, 61),
+                    above = TestRandom(p->seed, first + i, 62);
+    const PetscReal force =
+        fabs(TestRandom(p->seed, first + i, 63)) < degenerate ? 0 : W[i] * fabs(TestRandom(p->seed, first + i, 64));
+
+    lower[i] = below < -0.3 ? PETSC_NINFINITY : root[i] - fabs(below) * 3 / W[i];
+    upper[i] = above < 0 ? PETSC_INFINITY : root[i] + above * 3 / W[i];
+    if (kind > 0 && kind < 0.7) lower[i] = root[i];
+    if (kind > 0.65) upper[i] = root[i];
+    if (kind > 0) b[i] += kind < 0.7 ? -force : force;
+  }
+  PetscCall(VecRestoreArray(p->b, &b));
+  PetscCall(VecRestoreArray(p->upper, &upper));
+  PetscCall(VecRestoreArray(p->lower, &lower));
+  PetscCall(VecRestoreArrayRead(p->W, &W));
+  PetscCall(VecRestoreArrayRead(p->root, &root));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Clip(Problem *p, Vec z)
+{
+  PetscFunctionBeginUser;
+  if (p->lower) PetscCall(VecMedian(p->lower, z, p->upper, z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemDestroy(Problem *p)
 {
-  Vec *vectors[] = {&p->W, &p->b, &p->root, &p->u, &p->Bu};
+  Vec *vectors[] = {&p->W, &p->b, &p->root, &p->u, &p->Bu, &p->lower, &p->upper};
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
@@ -245,7 +287,15 @@ static PetscErrorCode Map(Law law, PetscBool slope, Vec x)
 
 static PetscErrorCode Unscale(Problem *p, Vec z)
 {
+  PetscBool within = PETSC_TRUE;
+
   PetscFunctionBeginUser;
+  if (p->lower) {
+    PetscCall(VecCopy(z, p->u));
+    PetscCall(Clip(p, p->u));
+    PetscCall(VecEqual(z, p->u, &within));
+  }
+  Expect(within, "F or J was evaluated outside the bounds");
   PetscCall(VecPointwiseMult(p->u, p->W, z));
   PetscCall(VecScale(p->u, 1 / p->length));
   PetscCall(MatMult(p->B, p->u, p->Bu));
@@ -330,10 +380,15 @@ PetscErrorCode ProblemJacobian(PETSC_UNUSED SNES snes, Vec z, Mat J, Mat P, void
 
 PetscErrorCode ProblemCreateSNES(Problem *p, SNES *snes)
 {
+  Vec F;
+
   PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(p->root, &F));
   PetscCall(SNESCreate(PetscObjectComm((PetscObject)p->J), snes));
-  PetscCall(SNESSetFunction(*snes, NULL, ProblemFunction, p));
+  PetscCall(SNESSetFunction(*snes, F, ProblemFunction, p));
+  PetscCall(VecDestroy(&F));
   PetscCall(SNESSetJacobian(*snes, p->J, p->J, ProblemJacobian, p));
+  if (p->lower) PetscCall(SNESVISetVariableBounds(*snes, p->lower, p->upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -352,6 +407,11 @@ PetscErrorCode ProblemResidual(Problem *p, Vec z, PetscReal *norm)
   PetscFunctionBeginUser;
   PetscCall(VecDuplicate(z, &F));
   PetscCall(ProblemFunction(NULL, z, F, p));
+  if (p->lower) {
+    PetscCall(VecAYPX(F, -1, z));
+    PetscCall(Clip(p, F));
+    PetscCall(VecAXPY(F, -1, z));
+  }
   PetscCall(VecNorm(F, NORM_2, norm));
   PetscCall(VecDestroy(&F));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -364,6 +424,7 @@ PetscErrorCode ProblemTolerance(Problem *p, PetscReal *tolerance)
   PetscFunctionBeginUser;
   PetscCall(VecDuplicate(p->root, &zero));
   PetscCall(VecZeroEntries(zero));
+  PetscCall(Clip(p, zero));
   PetscCall(ProblemResidual(p, zero, tolerance));
   PetscCall(VecDestroy(&zero));
   *tolerance *= 1e-8;

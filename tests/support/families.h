@@ -39,10 +39,15 @@ typedef struct {
   PetscReal unit, length; /* F is multiplied by the first, and z by the second; both may be changed at any time */
   Mat       B, S, J;
   Vec       W, b, root, u, Bu;
+  Vec       lower, upper; /* if not NULL, an evaluation outside them is an error */
 } Problem;
 
 /* About m * m unknowns. */
 PetscErrorCode ProblemCreate(MPI_Comm comm, const Family *family, PetscInt m, PetscInt seed, Problem *problem);
+
+/* Adds bounds of every kind that leave the root a solution: about half hold there, and a part of those with no force.
+ */
+PetscErrorCode ProblemAddBounds(Problem *problem, PetscReal degenerate);
 PetscErrorCode ProblemDestroy(Problem *problem);
 PetscErrorCode ProblemFunction(SNES snes, Vec z, Vec F, void *problem);
 PetscErrorCode ProblemJacobian(SNES snes, Vec z, Mat J, Mat P, void *problem);
@@ -52,7 +57,9 @@ PetscErrorCode ProblemCreateSNES(Problem *problem, SNES *snes);
 
 /* Start 0 is zero, 1 is ten everywhere, and 2 is noise. */
 PetscErrorCode ProblemStart(Problem *problem, int start, Vec z);
+
+/* With bounds, the natural one. */
 PetscErrorCode ProblemResidual(Problem *problem, Vec z, PetscReal *norm);
 
-/* A hundred millionth of the residual at zero. */
+/* A hundred millionth of the residual at zero, or at the point within the bounds that is nearest to zero. */
 PetscErrorCode ProblemTolerance(Problem *problem, PetscReal *tolerance);
