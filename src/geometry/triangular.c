@@ -207,7 +207,7 @@ static PetscErrorCode Fill(ProxTriangular *metric, const ProxRows *J, PetscReal 
     *outgrown = AnyUpper(J, from, to);
   }
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)J->mat), outgrown));
-  if (!*outgrown) PetscCall(ProxTriangleEnd(metric->triangle, singular));
+  if (!*outgrown) PetscCall(ProxTriangleEnd(metric->triangle, PETSC_FALSE, singular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,7 +241,7 @@ PetscErrorCode ProxTriangularRefill(ProxTriangular *metric, Mat J, PetscReal c, 
   for (PetscInt from = 0; from < rows.n; from += PROX_ROW_BLOCK)
     PetscCall(ProxTriangleFill(metric->triangle, &rows, metric->A ? &A : NULL, from,
                                PetscMin(from + PROX_ROW_BLOCK, rows.n)));
-  PetscCall(ProxTriangleEnd(metric->triangle, singular));
+  PetscCall(ProxTriangleEnd(metric->triangle, PETSC_FALSE, singular));
   PetscCall(ProxRowsRestore(&A));
   PetscCall(ProxRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);

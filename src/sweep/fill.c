@@ -209,26 +209,8 @@ PetscErrorCode ProxTriangleFill(ProxTriangle t, const ProxRows *J, const ProxRow
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxTriangleEnd(ProxTriangle t, PetscBool *singular)
-{
-  int flags[2] = {t->changed || t->nborder != t->border_known, t->singular};
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, flags, 2, MPI_INT, MPI_MAX, t->comm));
-  t->own.known    = t->own.start[t->layout->n];
-  t->border.known = t->border.start[t->nborder];
-  t->border_known = t->nborder;
-  t->changed      = PETSC_FALSE;
-  if (flags[0]) {
-    PetscCall(Resize(&t->own, t->own.needed));
-    PetscCall(ProxSchedulePlan(t));
-  }
-  *singular = flags[1] ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Read in strips, the rows cost twice their memory traffic: the processor fetches on past the end of each run. */
-PetscErrorCode ProxTrianglePack(ProxTriangle t)
+static PetscErrorCode Pack(ProxTriangle t)
 {
   const ProxSchedule *s      = &t->schedule;
   const ProxEntries  *own    = &t->own;
@@ -237,7 +219,7 @@ PetscErrorCode ProxTrianglePack(ProxTriangle t)
 
   PetscFunctionBegin;
   while (r < s->nruns && s->runs[r].from == s->runs[r - 1].to) r++;
-  if (r >= s->nruns || t->dense || packed->start) PetscFunctionReturn(PETSC_SUCCESS);
+  if (r >= s->nruns || t->dense) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc4(t->layout->n + 1, &packed->start, own->known + 1, &packed->column, own->known + 1,
                          &packed->value, t->layout->n, &t->packed_inverse));
   packed->start[0] = 0;
@@ -250,5 +232,24 @@ PetscErrorCode ProxTrianglePack(ProxTriangle t)
     PetscCall(PetscArraycpy(t->packed_inverse + place, t->inverse + run->from, run->to - run->from));
     for (PetscInt i = run->from; i < run->to; i++) packed->start[++place] = target + (own->start[i + 1] - source);
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxTriangleEnd(ProxTriangle t, PetscBool reused, PetscBool *singular)
+{
+  int flags[2] = {t->changed || t->nborder != t->border_known, t->singular};
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, flags, 2, MPI_INT, MPI_MAX, t->comm));
+  t->own.known    = t->own.start[t->layout->n];
+  t->border.known = t->border.start[t->nborder];
+  t->border_known = t->nborder;
+  t->changed      = PETSC_FALSE;
+  if (flags[0]) {
+    PetscCall(Resize(&t->own, t->own.needed));
+    PetscCall(ProxSchedulePlan(t, reused));
+  }
+  if (reused) PetscCall(Pack(t));
+  *singular = flags[1] ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

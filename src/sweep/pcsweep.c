@@ -30,8 +30,7 @@ static PetscErrorCode PCSetUp_Sweep(PC pc)
   PetscCall(ProxTriangleBegin(&sweep->triangle, 1, &rows, 0));
   for (PetscInt from = 0; from < rows.n; from += PROX_ROW_BLOCK)
     PetscCall(ProxTriangleFill(sweep->triangle, &rows, NULL, from, PetscMin(from + PROX_ROW_BLOCK, rows.n)));
-  PetscCall(ProxTriangleEnd(sweep->triangle, &singular));
-  PetscCall(ProxTrianglePack(sweep->triangle));
+  PetscCall(ProxTriangleEnd(sweep->triangle, PETSC_TRUE, &singular));
   PetscCall(MatDestroy(&sweep->dense));
   if (!rows.own.owner) {
     PetscCall(PetscObjectReference((PetscObject)pc->pmat));

@@ -14,6 +14,7 @@
 enum {
   LEVELS      = 32,
   LEAST_PIECE = 16, /* values in a message */
+  LEAST_RANKS = 4,  /* whose overlap makes up for sweeping rows out of their order in memory */
   LEAST_RUN   = 100 /* rows in a run, on average: shorter runs defeat the processor's prefetching */
 };
 
@@ -155,12 +156,13 @@ static int CompareRuns(const void *left, const void *right)
   return a->from < b->from ? -1 : 1;
 }
 
-PetscErrorCode ProxSchedulePlan(ProxTriangle t)
+PetscErrorCode ProxSchedulePlan(ProxTriangle t, PetscBool packed)
 {
   ProxSchedule  *s = &t->schedule;
   const PetscInt n = t->layout->n;
   unsigned char *stage, *ready;
   int            shift = 0;
+  const PetscInt most  = (packed || t->layout->size >= LEAST_RANKS ? n / LEAST_RUN : 0) + (PetscInt)2 * LEVELS;
 
   PetscFunctionBegin;
   PetscCall(ProxScheduleReset(s));
@@ -168,7 +170,7 @@ PetscErrorCode ProxSchedulePlan(ProxTriangle t)
   PetscCall(PetscMalloc2(n + 1, &stage, n + 1, &ready));
   FindStages(t, stage);
   FindReadiness(t, ready);
-  while ((s->nruns = FindRuns(t, stage, ready, shift, NULL)) > n / LEAST_RUN + 2 * LEVELS) shift++;
+  while ((s->nruns = FindRuns(t, stage, ready, shift, NULL)) > most) shift++;
   PetscCall(PetscMalloc1(s->nruns + 1, &s->runs));
   FindRuns(t, stage, ready, shift, s->runs);
   qsort(s->runs, s->nruns, sizeof(ProxRun), CompareRuns);

@@ -57,5 +57,5 @@ struct _n_ProxTriangle {
   PetscScalar *packed_inverse;
 };
 
-PetscErrorCode ProxSchedulePlan(ProxTriangle triangle);
+PetscErrorCode ProxSchedulePlan(ProxTriangle triangle, PetscBool packed);
 PetscErrorCode ProxScheduleReset(ProxSchedule *schedule);

@@ -14,15 +14,13 @@ PetscErrorCode ProxTriangleDestroy(ProxTriangle *triangle);
   stands for shift times the identity. Between Begin and End, which are collective, the rows are filled in order, in
   blocks that a caller can keep in cache; another Begin abandons a filling. A null triangle is created. Memory and the
   order of the sweep are kept from the last filling as long as its pattern is. A dense J is not copied: it must not
-  change before the solve.
+  change before the solve. A triangle that is reused for many solves gets a copy in the order of the sweep.
 */
 PetscErrorCode ProxTriangleBegin(ProxTriangle *triangle, PetscScalar scale, const ProxRows *J, PetscScalar shift);
 PetscErrorCode ProxTriangleFill(ProxTriangle triangle, const ProxRows *J, const ProxRows *A, PetscInt from,
                                 PetscInt to);
-PetscErrorCode ProxTriangleEnd(ProxTriangle triangle, PetscBool *singular);
+PetscErrorCode ProxTriangleEnd(ProxTriangle triangle, PetscBool reused, PetscBool *singular);
 
-/* Copies the rows into the order of the sweep, until the next filling. It pays if there are many solves. */
-PetscErrorCode ProxTrianglePack(ProxTriangle triangle);
 PetscErrorCode ProxTriangleSolve(ProxTriangle triangle, Vec b, Vec x);
 
 PetscErrorCode PCCreate_Sweep(PC pc);

@@ -10,7 +10,9 @@ foreach(name inequalities solves refusals)
 endforeach()
 
 proxsnes_run(vmnpm.paper example_paper RANKS 1 3 ARGS -sizes 2,100,301)
-proxsnes_run(vmnpm.transport example_transport RANKS 1 8 ARGS -da_grid_x 60 -da_grid_y 50)
+proxsnes_run(vmnpm.transport example_transport RANKS 1 2 ARGS -da_grid_x 60 -da_grid_y 50)
+# Wide slabs are swept in strips.
+proxsnes_run(vmnpm.strips example_transport RANKS 8 ARGS -da_grid_x 500 -da_grid_y 48 -da_processors_x 1)
 # The centres stall at a relative residual of about 1e-10, and only the trial point gets this far.
 proxsnes_run(vmnpm.rounding example_transport RANKS 1 ARGS -snes_rtol 1e-13 -snes_max_it 22)
 
