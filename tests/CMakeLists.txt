@@ -13,6 +13,9 @@ set(test_environment
 
 function(proxsnes_register name ranks)
   add_test(NAME ${name} COMMAND ${ARGN})
+  # Programs that start side by side race to make and remove Open MPI's shared scratch folder, so each has its own.
+  string(MD5 key "${PROJECT_BINARY_DIR}/${name}")
+  list(APPEND test_environment OMPI_MCA_orte_top_session_dir=/tmp/ompi.${key})
   set_tests_properties(${name} PROPERTIES TIMEOUT 240 SKIP_RETURN_CODE 77 PROCESSORS ${ranks}
                                           ENVIRONMENT "${test_environment}")
 endfunction()

@@ -30,27 +30,27 @@ static PetscBool Flat(const ProxRay *ray)
   return PetscAbsReal(ray->phi - ray->phi0) <= -CLOSE * ray->phi0 ? PETSC_TRUE : PETSC_FALSE;
 }
 
-/* v is the multiple of Ad that has F's slope along d. It is free of the rounding in F at the far point. */
-static PetscErrorCode Estimate(const ProxMetric *metric, const ProxRay *ray, Vec v, PetscReal *norm)
+/* v is the multiple of Ad with <v, d> = phi. Unlike F at the far point, it is nearly free of rounding. */
+static PetscErrorCode Estimate(const ProxMetric *metric, const ProxRay *ray, PetscReal phi, Vec v, PetscReal *norm)
 {
   PetscScalar square;
 
   PetscFunctionBegin;
   PetscCall(ProxMetricMult(metric, ray->d, v));
   PetscCall(VecDot(v, ray->d, &square));
-  PetscCall(VecScale(v, ray->phi0 / square));
+  PetscCall(VecScale(v, phi / square));
   PetscCall(VecNorm(v, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Judge(Prox prox, const ProxMetric *metric, const ProxRay *ray, PetscReal noise)
+static PetscErrorCode Judge(Prox prox, const ProxMetric *metric, const ProxRay *ray, PetscReal phi, PetscReal noise)
 {
   Vec         v = prox->snes->work[0], difference = prox->snes->work[1];
   PetscReal   size, distance, radius;
   PetscScalar dot;
 
   PetscFunctionBegin;
-  PetscCall(Estimate(metric, ray, v, &size));
+  PetscCall(Estimate(metric, ray, phi, v, &size));
   PetscCall(VecWAXPY(difference, -1, v, ray->value));
   PetscCall(VecNorm(difference, NORM_2, &distance));
   PetscCall(VecDot(ray->value, ray->point, &dot));
@@ -64,21 +64,22 @@ static PetscErrorCode Judge(Prox prox, const ProxMetric *metric, const ProxRay *
 PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, PetscReal *reach)
 {
   const PetscReal first = ray->t;
-  PetscReal       size, grain, limit;
+  PetscReal       size, grain, limit, phi = ray->phi0;
 
   PetscFunctionBegin;
   *reach = 0;
   if (prox->lower || prox->verdict || ray->sense < 0 || !(ray->phi0 < 0) || !Flat(ray))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Estimate(metric, ray, prox->snes->work[0], &size));
+  PetscCall(Estimate(metric, ray, phi, prox->snes->work[0], &size));
   PetscCall(Grain(prox, ray, &grain));
   limit = PetscClipInterval(1e-3 * size / PetscMax(grain, 1e-43 * size), first, 1e40);
   do {
+ if (100 * ray->t <= limit) phi = ray->phi;
     PetscCall(ProxRayTry(prox, ray, PetscMin(1e3 * ray->t, limit)));
   } while (ray->t < limit && Flat(ray));
   if (Flat(ray) && grain < PETSC_INFINITY) {
     *reach = limit;
-    PetscCall(Judge(prox, metric, ray, PetscMin(3 * grain * limit, size)));
+    PetscCall(Judge(prox, metric, ray, phi, PetscMin(3 * grain * limit, size)));
   }
   /* Where F is flat but not yet v, a longer step would magnify the rest of d. */
   ray->longest = PetscMin(ray->longest, *reach > 0 ? first : limit);
