@@ -75,8 +75,10 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
 
   PetscFunctionBegin;
   if (snes->norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (snes->reason == SNES_CONVERGED_SNORM_RELATIVE && snes->ynorm < snes->stol * snes->xnorm)
-    PetscCall(ConfirmStep(prox, ROUNDING, &confirmed));
+  if (snes->reason == SNES_CONVERGED_SNORM_RELATIVE && snes->ynorm < snes->stol * snes->xnorm) {
+    if (snes->norm < 0.5 * last_fnorm) confirmed = PETSC_FALSE; /* rounding has not stopped it yet */
+    else PetscCall(ConfirmStep(prox, ROUNDING, &confirmed));
+  }
   if (snes->reason == SNES_CONVERGED_FNORM_RELATIVE && prox->confirm && !prox->opaque &&
       snes->ops->converged == SNESConvergedDefault)
     PetscCall(ConfirmReduction(prox, last_fnorm, &confirmed));

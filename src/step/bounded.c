@@ -117,8 +117,10 @@ static PetscErrorCode SearchActive(Prox prox, ProxDescent *descent, void *contex
   if (first > 0 && descent->merit.size > 0) PetscCall(ProxDescentSearch(prox, descent, NULL));
   if (ray->t > 0) bounded->stuck = first < 1 && ray->t == first ? PETSC_TRUE : PETSC_FALSE;
   else bounded->stuck = first < 1 || descent->merit.size == 0 ? PETSC_TRUE : PETSC_FALSE;
-  if (bounded->stuck) ray->t = 1;
-  else if (ray->t < 0.7 || ray->t > 1) bounded->clipped = PETSC_FALSE;
+  if (bounded->stuck) { /* there is no point, but another try would not find one either */
+    ray->t     = 1;
+    ray->fnorm = prox->snes->norm;
+  } else if (ray->t < 0.7 || ray->t > 1) bounded->clipped = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,8 +187,7 @@ static PetscErrorCode Leave(Prox prox, ProxBounded *bounded, ProxDescent *descen
 static PetscBool Slow(const ProxBounded *bounded)
 {
   if (bounded->resumable) return bounded->count >= 2 && bounded->ratio > 0.5;
-  return (bounded->count >= 2 && bounded->ratio > 0.7) ||
-         (bounded->count >= 4 && bounded->ratio > 0.3);
+  return (bounded->count >= 2 && bounded->ratio > 0.7) || (bounded->count >= 4 && bounded->ratio > 0.3);
 }
 
 static PetscErrorCode FindActive(Prox prox, ProxBounded *bounded, ProxDescent *descent, PetscBool all)

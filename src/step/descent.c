@@ -150,7 +150,7 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
       ray->longest = PETSC_INFINITY;
       PetscCall(ProxPreCheck(prox, ray->d, &changed));
       PetscCall(search(prox, descent, context));
-      if (ray->t > 0) PetscFunctionReturn(PETSC_SUCCESS);
+      if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
       reason  = SNES_DIVERGED_LINE_SEARCH;
       longest = PetscMax(longest, ray->length);
       if (ray->length <= PETSC_MACHINE_EPSILON * snes->xnorm) break;

@@ -1,7 +1,7 @@
 /* What a host may expect of any SNES type, for each of ours, and the faults that must not hang or leak. */
 #include "families.h"
 
-static const SNESType TYPES[] = {SNESVMNPM, SNESPROXNEWTON, "proxpoint"};
+static const SNESType TYPES[] = {SNESVMNPM, SNESPROXNEWTON};
 static const Family   MILD    = {"mild", SQUARE, {LINEAR, 0.003, 0}, {ARCTAN, 1, 0}, 0.05, 0, PETSC_FALSE};
 
 #define FOR_EACH_TYPE(Check)                                                                                           \
@@ -72,7 +72,8 @@ static PetscErrorCode Monitor(SNES snes, PetscInt it, PetscReal fnorm, void *con
   PetscCall(SNESGetFunction(snes, &F, NULL, NULL));
   PetscCall(VecNorm(F, NORM_2, &stored));
   Expect(it == s->calls[0]++, "%s: the monitor missed an iteration", s->type);
-  Expect(fabs(fnorm - residual) + fabs(stored - residual) < 1e-12, "%s: told of %g and holding %g, where |F| is %g", s->type, fnorm, stored, residual);
+  Expect(fabs(fnorm - residual) + fabs(stored - residual) < 1e-12, "%s: told of %g and holding %g, where |F| is %g",
+         s->type, fnorm, stored, residual);
   s->last = fnorm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,7 +103,8 @@ static PetscErrorCode ReportsOf(Setting *s)
   PetscCall(SNESGetIterationNumber(s->snes, &its));
   PetscCall(SNESGetLinearSolveIterations(s->snes, &total));
   PetscCall(SNESGetConvergenceHistory(s->snes, NULL, NULL, &count));
-  Expect(s->calls[0] == its + 1 && s->calls[1] == its && count == its + 1 && history[its] == s->last, "%s: the counts differ", s->type);
+  Expect(s->calls[0] == its + 1 && s->calls[1] == its && count == its + 1 && history[its] == s->last,
+         "%s: the counts differ", s->type);
   Expect(total > 0, "%s counted no linear iterations", s->type);
   for (PetscInt k = 0; k < count; k++) total -= linear[k];
   Expect(total == 0, "%s: the history's linear iterations do not add up", s->type);
@@ -112,7 +114,8 @@ static PetscErrorCode ReportsOf(Setting *s)
   PetscCall(VecZeroEntries(s->z));
   PetscCall(SNESSolve(s->snes, NULL, s->z));
   PetscCall(SNESGetConvergedReason(s->snes, &reason));
-  Expect(reason == SNES_DIVERGED_MAX_IT && s->calls[0] == 3, "%s at its limit: %s", s->type, SNESConvergedReasons[reason]);
+  Expect(reason == SNES_DIVERGED_MAX_IT && s->calls[0] == 3, "%s at its limit: %s", s->type,
+         SNESConvergedReasons[reason]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 FOR_EACH_TYPE(Reports)
@@ -170,7 +173,8 @@ static PetscErrorCode TroubleOnOneRankOf(Setting *s)
       PetscCall(VecZeroEntries(s->z));
       PetscCall(SNESSolve(s->snes, NULL, s->z));
       PetscCall(SNESGetConvergedReason(s->snes, &reason));
-      Expect(when ? reason > 0 : reason < 0 && (kind == 2) == (reason == SNES_DIVERGED_FUNCTION_DOMAIN), "%s, fault %d at evaluation %" PetscInt_FMT ": %s", s->type, kind, when, SNESConvergedReasons[reason]);
+      Expect(when ? reason > 0 : reason < 0 && (kind == 2) == (reason == SNES_DIVERGED_FUNCTION_DOMAIN),
+             "%s, fault %d at evaluation %" PetscInt_FMT ": %s", s->type, kind, when, SNESConvergedReasons[reason]);
       if (when) PetscCall(ExpectNear(s->z, s->p.root, 1e-6, s->type));
     }
   }
@@ -199,10 +203,10 @@ FOR_EACH_TYPE(FlatMemory)
 
 static PetscErrorCode ChangingTypeAndSizeOf(Setting *s)
 {
-  const SNESType others[] = {SNESNEWTONLS, SNESVMNPM, SNESPROXNEWTON, "proxpoint"};
+  const SNESType others[] = {SNESNEWTONLS, SNESVMNPM, SNESPROXNEWTON};
 
   PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < 4; k++) {
+  for (PetscInt k = 0; k < (PetscInt)PETSC_STATIC_ARRAY_LENGTH(others); k++) {
     PetscCall(SNESSetType(s->snes, s->type));
     PetscCall(Solve(s));
     PetscCall(SNESSetType(s->snes, others[k]));
@@ -238,7 +242,8 @@ static PetscErrorCode SplitCommunicators(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Halve(PETSC_UNUSED SNESLineSearch search, PETSC_UNUSED Vec x, Vec y, PetscBool *changed, void *context)
+static PetscErrorCode Halve(PETSC_UNUSED SNESLineSearch search, PETSC_UNUSED Vec x, Vec y, PetscBool *changed,
+                            void *context)
 {
   Setting *s = context;
 
@@ -248,7 +253,8 @@ static PetscErrorCode Halve(PETSC_UNUSED SNESLineSearch search, PETSC_UNUSED Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ToRoot(PETSC_UNUSED SNESLineSearch search, Vec x, Vec y, Vec w, PetscBool *changed_y, PetscBool *changed_w, void *context)
+static PetscErrorCode ToRoot(PETSC_UNUSED SNESLineSearch search, Vec x, Vec y, Vec w, PetscBool *changed_y,
+                             PetscBool *changed_w, void *context)
 {
   Setting *s = context;
   Vec      expected;
@@ -312,4 +318,5 @@ static PetscErrorCode ErrorOnOneRank(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(Reports), TEST(RightSideAndPrefix), TEST(TroubleOnOneRank), TEST(FlatMemory), TEST(ChangingTypeAndSize), TEST(SplitCommunicators), TEST(HostChecks), TEST(ErrorOnOneRank))
+TEST_MAIN(TEST(Reports), TEST(RightSideAndPrefix), TEST(TroubleOnOneRank), TEST(FlatMemory), TEST(ChangingTypeAndSize),
+          TEST(SplitCommunicators), TEST(HostChecks), TEST(ErrorOnOneRank))

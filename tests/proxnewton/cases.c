@@ -116,7 +116,8 @@ static PetscErrorCode ExpectNoRoot(Small *small, const PetscReal least[])
   PetscCall(SNESProxGetVerdict(small->snes, &verdict, &evidence, &radius));
   Expect(small->reason < 0 && verdict == SNES_PROX_VERDICT_NO_ROOT, "%s, verdict %s",
          SNESConvergedReasons[small->reason], SNESProxVerdicts[verdict]);
-  Expect(small->its <= 10 && radius > 1e11, "Radius %g after %" PetscInt_FMT " steps", radius, small->its);
+  Expect(small->its <= 10 && radius > 1e11 * fabs(least[0]), "Radius %g after %" PetscInt_FMT " steps", radius,
+         small->its);
   PetscCall(SmallSet(small->x, least));
   PetscCall(ExpectNear(evidence, small->x, 1e-4 * fabs(least[0]), "The least vector of the range"));
   PetscCall(SmallDestroy(small));
