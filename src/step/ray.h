@@ -13,6 +13,8 @@ typedef struct {
   PetscReal lift, stiff; /* phi(t) = sense <F(y + td), d> + lift + t stiff, which increases if F is monotone */
   PetscReal blur;        /* the Jacobian's size times the machine's precision: F's rounding error per length */
   PetscBool gradient;    /* F is one, as far as is known */
+  PetscBool rough;       /* the KSP has failed to solve for d, or for an earlier one */
+  PetscInt  waits;       /* steps that runaway.h has kept short, to make such a d more exact */
 
   PetscReal length, phi0; /* |d| and phi(0) */
   PetscBool falls;        /* phi has been seen to fall beyond rounding, on this ray or an earlier one */

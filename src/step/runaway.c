@@ -1,7 +1,7 @@
 #include "step/runaway.h"
 #include "petsc/protocol.h"
 
-static const PetscReal CLOSE = 0.01; /* to v, and to a constant phi */
+enum { MOST_WAITS = 20 };
 
 /* F's rounding error at the ray's point, per unit of t: from what changing each entry of d a little does there. */
 static PetscErrorCode Grain(Prox prox, const ProxRay *ray, PetscReal *grain)
@@ -27,7 +27,7 @@ static PetscErrorCode Grain(Prox prox, const ProxRay *ray, PetscReal *grain)
 
 static PetscBool Flat(const ProxRay *ray)
 {
-  return PetscAbsReal(ray->phi - ray->phi0) <= -CLOSE * ray->phi0 ? PETSC_TRUE : PETSC_FALSE;
+  return PetscAbsReal(ray->phi - ray->phi0) <= -0.01 * ray->phi0 ? PETSC_TRUE : PETSC_FALSE;
 }
 
 /* v is the multiple of Ad with <v, d> = phi. Unlike F at the far point, it is nearly free of rounding. */
@@ -43,46 +43,77 @@ static PetscErrorCode Estimate(const ProxMetric *metric, const ProxRay *ray, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Judge(Prox prox, const ProxMetric *metric, const ProxRay *ray, PetscReal phi, PetscReal noise)
+/* Whether F is v at the ray's point. A residual at the first one's rounding level is no evidence of anything. */
+static PetscErrorCode Settled(Prox prox, const ProxRay *ray, Vec v, PetscReal size, PetscReal noise, PetscBool *settled)
 {
-  Vec         v = prox->snes->work[0], difference = prox->snes->work[1];
-  PetscReal   size, distance, radius;
+  Vec       difference = prox->snes->work[1];
+  PetscReal distance;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(difference, -1, v, ray->value));
+  PetscCall(VecNorm(difference, NORM_2, &distance));
+  *settled =
+      distance <= 0.1 * size + PetscMin(noise, size) && size > 1e-11 * prox->first_fnorm ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the change in F along the ray is mostly across it, as from a part of d that is still to fade. */
+static PetscErrorCode Impure(Prox prox, const ProxRay *ray, PetscBool *impure)
+{
+  Vec       change = prox->snes->work[1];
+  PetscReal size;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(change, -1, prox->snes->vec_func, ray->value));
+  PetscCall(VecNorm(change, NORM_2, &size));
+  *impure = ray->phi - ray->phi0 < 0.3 * size * ray->length ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Goes out while phi is flat. Returns the greatest radius around the start that it rules out, and phi from far out
+   but short of the rounding. */
+static PetscErrorCode Walk(Prox prox, ProxRay *ray, PetscReal limit, PetscReal *radius, PetscReal *phi)
+{
   PetscScalar dot;
 
   PetscFunctionBegin;
-  PetscCall(Estimate(metric, ray, phi, v, &size));
-  PetscCall(VecWAXPY(difference, -1, v, ray->value));
-  PetscCall(VecNorm(difference, NORM_2, &distance));
-  PetscCall(VecDot(ray->value, ray->point, &dot));
-  radius = -dot / ray->fnorm - prox->first_xnorm;
-  /* A residual at the first one's rounding level is no evidence of anything. */
-  if (distance <= CLOSE * size + noise && radius > 0 && size > 1e-11 * prox->first_fnorm)
-    PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NO_ROOT, 1, v, radius));
+  *radius = 0;
+  *phi    = ray->phi0;
+  while (Flat(ray)) {
+    PetscCall(VecDot(ray->value, ray->point, &dot));
+    *radius = PetscMax(*radius, -dot / ray->fnorm - prox->first_xnorm);
+    if (100 * ray->t <= limit) *phi = ray->phi;
+    if (ray->t == limit) break;
+    PetscCall(ProxRayTry(prox, ray, PetscMin(1e3 * ray->t, limit)));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, PetscReal *reach)
 {
+  Vec             v     = prox->snes->work[0];
   const PetscReal first = ray->t;
-  PetscReal       size, grain, limit, phi = ray->phi0;
+  PetscReal       size, grain, radius, phi;
+  PetscBool       settled = PETSC_FALSE, impure = PETSC_FALSE;
 
   PetscFunctionBegin;
   *reach = 0;
   if (prox->lower || prox->verdict || ray->sense < 0 || !(ray->phi0 < 0) || !Flat(ray))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Estimate(metric, ray, phi, prox->snes->work[0], &size));
+  if (ray->rough && ray->waits < MOST_WAITS) PetscCall(Impure(prox, ray, &impure));
   PetscCall(Grain(prox, ray, &grain));
-  limit = PetscClipInterval(1e-3 * size / PetscMax(grain, 1e-43 * size), first, 1e40);
-  do {
- if (100 * ray->t <= limit) phi = ray->phi;
-    PetscCall(ProxRayTry(prox, ray, PetscMin(1e3 * ray->t, limit)));
-  } while (ray->t < limit && Flat(ray));
-  if (Flat(ray) && grain < PETSC_INFINITY) {
-    *reach = limit;
-    PetscCall(Judge(prox, metric, ray, phi, PetscMin(3 * grain * limit, size)));
+  PetscCall(Estimate(metric, ray, ray->phi0, v, &size));
+  PetscCall(Settled(prox, ray, v, size, 3 * grain * (first + prox->snes->xnorm / ray->length), &settled));
+  *reach = PetscClipInterval(1e-3 * size / PetscMax(grain, 1e-43 * size), first, 1e40);
+  PetscCall(Walk(prox, ray, *reach, &radius, &phi));
+  if (settled && Flat(ray) && grain < PETSC_INFINITY && radius >= (ray->rough ? 1e-5 : 0.1) * *reach * ray->length) {
+    PetscCall(Estimate(metric, ray, phi, v, &size));
+    PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NO_ROOT, 1, v, radius));
   }
-  /* Where F is flat but not yet v, a longer step would magnify the rest of d. */
-  ray->longest = PetscMin(ray->longest, *reach > 0 ? first : limit);
+  /* A longer step would magnify what is left in d beside the direction of escape. Full steps make that fade. */
+  ray->longest = PetscMin(ray->longest, Flat(ray) || impure ? first : *reach);
+  ray->waits += impure;
+  if (impure) *reach = first;
   PetscCall(ProxRayTry(prox, ray, first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,6 +25,7 @@ static void Relax(Prox prox, ProxWeight *weight, const ProxLesson *lesson)
   const PetscReal harmless = PetscMin(1e-6, PetscSqrtReal(lesson->after / prox->first_fnorm));
   const PetscBool boosted  = weight->boost >= weight->mu ? PETSC_TRUE : PETSC_FALSE;
 
+  if (lesson->far && lesson->remainder == 0) return;
   weight->boost /= 10 * PetscMax(lesson->t, 1);
   if (lesson->bias <= 0.1 * lesson->after || lesson->bias <= harmless * lesson->before) return;
   if (boosted) weight->boost *= PetscClipInterval(10 * lesson->remainder, 1e-3, 1);
@@ -39,8 +40,8 @@ void ProxWeightLearn(Prox prox, ProxWeight *weight, const ProxLesson *lesson)
   else if (t < (lesson->wary ? 1e-3 : 0.3))
     weight->boost = PetscMax(weight->mu * (t < 0.05 ? 4 : 1), (lesson->rooted ? 0.05 : 0.3) * seen);
   /* With a greater mu than this, the next step could not be as long as the last. */
-  weight->boost = PetscMin(weight->boost, 1.5 * weight->mu * lesson->after / (t * lesson->bias));
-  if (lesson->partial) weight->boost = PetscMax(weight->boost, PetscMax(10 * weight->mu, 0.1 * lesson->curvature));
+  if (!lesson->far) weight->boost = PetscMin(weight->boost, 1.5 * weight->mu * lesson->after / (t * lesson->bias));
+  if (lesson->partial) weight->boost = PetscMax(weight->boost, PetscMax(30 * weight->mu, 0.1 * lesson->curvature));
 }
 
 void ProxWeightRaise(ProxWeight *weight, PetscReal least)

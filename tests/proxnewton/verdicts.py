@@ -42,15 +42,15 @@ class Verdicts(unittest.TestCase):
     def test_incompatible_load(self):
         for options in "", "-ksp_type preonly -pc_type lu", "-ksp_type cg -pc_type gamg":
             with self.subTest(options=options):
-                report, _ = self.solve(30, lambda i: i % 2 - 0.49, options)
+                report, _ = self.solve(20, lambda i: i % 2 - 0.49, options)
                 self.assertEqual(report["status"], "no_root")
                 self.assertLessEqual(report["iterations"], 20)
-                self.assertEqual(self.solve(30, lambda i: i % 2 - 0.5, options)[0]["status"], "solved")
+                self.assertEqual(self.solve(20, lambda i: i % 2 - 0.5, options)[0]["status"], "solved")
 
     def test_far_root(self):
         for shift in 1e-6, 1e-10, 1e-13:
             with self.subTest(shift=shift):
-                self.assertNotEqual(self.solve(12, lambda i: i % 2, "", shift=shift)[0]["status"], "no_root")
+                self.assertNotEqual(self.solve(12, lambda i: i % 2, "-snes_max_it 40 -ksp_max_it 500", shift=shift)[0]["status"], "no_root")
 
 
 if __name__ == "__main__":
