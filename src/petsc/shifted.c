@@ -115,6 +115,11 @@ PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, con
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(Unbalance(system));
+  if (system->failed) { /* ILU, nested or not, remembers a zero pivot for as long as it has the same matrix */
+    PetscCall(ProxSumReset(&system->jacobian));
+    PetscCall(ProxSumReset(&system->preconditioner));
+    system->failed = PETSC_FALSE;
+  }
   PetscCall(Lump(system, shift));
   PetscCall(WantsOriginal(pc, P, &original));
   PetscCall(TakesMetric(P, shift->metric, &takes));
@@ -166,6 +171,7 @@ PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, Pr
   PetscCall(ProxLinearSolve(prox, prox->snes->ksp, system->scale ? system->scaled : b, d, outcome));
   if (system->scale) PetscCall(VecPointwiseMult(d, system->scale, d));
   PetscCall(ProxLevelsEnd(prox));
+  system->failed = *outcome == PROX_LINEAR_FAILED ? PETSC_TRUE : PETSC_FALSE;
   if (system->nullspace && *outcome != PROX_LINEAR_FAILED) PetscCall(RemoveNoise(system->nullspace, b, d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

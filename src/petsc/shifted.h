@@ -14,6 +14,7 @@ typedef struct {
   Vec          scale, scaled; /* of a balanced shell, and its right side */
   MatNullSpace nullspace;
   ProxLevels   levels;
+  PetscBool    failed; /* the last solve did */
 } ProxShifted;
 
 /* The shift must have a diagonal, and stay as it is until the last solve. "Form" leaves the KSP's operators. */

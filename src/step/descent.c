@@ -125,6 +125,11 @@ PetscErrorCode ProxDescentSearch(Prox prox, ProxDescent *descent, PETSC_UNUSED v
     descent->lesson.rooted = ray->t > 0 ? PETSC_TRUE : PETSC_FALSE;
     if (descent->lesson.rooted) PetscFunctionReturn(PETSC_SUCCESS);
   }
+  /* A KSP can converge in its preconditioner's norm alone, and then |G| need not fall along d. */
+  if (descent->left > 0.9 && !(ray->fnorm < 0.99 * prox->snes->norm)) {
+    ray->t = descent->lesson.curvature = 0;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(ProxRayBacktrack(prox, ray, &descent->merit, descent->guarded ? PETSC_FALSE : PETSC_TRUE));
   if (slopes) PetscCall(CurbOvershoot(prox, descent));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -157,7 +162,7 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
       descent->forcing.wanted /= 100;
     }
     if (k && ProxWeightIsGiven(prox)) break;
-    ProxWeightRaise(&descent->weight, found ? 1 * descent->lesson.curvature : 1e-6 * descent->model.typical);
+    ProxWeightRaise(&descent->weight, PetscMax(found ? descent->lesson.curvature : 0, 1e-6 * descent->model.typical));
   }
   PetscCall(ProxStall(prox, longest > 0 ? longest : PETSC_INFINITY, reason));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -193,6 +198,7 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   lesson->before      = snes->norm;
   lesson->after       = ray->fnorm;
   lesson->wary        = ray->falls;
+  lesson->rough       = ray->rough;
   if (ray->fnorm <= 100 * PETSC_MACHINE_EPSILON * descent->model.typical * snes->xnorm) lesson->far = PETSC_TRUE;
   ProxWeightLearn(prox, &descent->weight, lesson);
   ProxForcingUpdate(prox, &descent->forcing, ray->t == 1 ? lesson->remainder : 1, ray->fnorm / snes->norm, ray->fnorm);

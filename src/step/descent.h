@@ -28,6 +28,7 @@ typedef struct {
   ProxMerit   merit;     /* b = -G(y) and pull = shift * d */
   Vec         Jd, scale; /* scale^2 = |J| / (|J| + stiffness): how free each unknown is */
   PetscReal   asymmetry; /* of J, as d sees it: 0 for a symmetric and 2 for a skew one */
+  PetscReal   left;      /* the true relative residual of the solve for d */
   ProxLesson  lesson;
   Vec         best; /* the point with the least residual so far */
   PetscReal   best_norm;

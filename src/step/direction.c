@@ -133,7 +133,8 @@ static PetscErrorCode Solve(Prox prox, ProxDescent *descent, PetscBool *found)
   if (outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (descent->stiffness) PetscCall(HoldStill(descent));
   PetscCall(Measure(prox, descent, &left));
-  *found = left < PETSC_INFINITY || descent->merit.size == 0 ? PETSC_TRUE : PETSC_FALSE;
+  *found        = left < PETSC_INFINITY || descent->merit.size == 0 ? PETSC_TRUE : PETSC_FALSE;
+  descent->left = left;
   if (descent->lesson.partial || left > 0.5) descent->ray.rough = PETSC_TRUE;
   if (left < PETSC_INFINITY) ProxForcingObserve(&descent->forcing, left);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -25,10 +25,10 @@ static void Relax(Prox prox, ProxWeight *weight, const ProxLesson *lesson)
   const PetscReal harmless = PetscMin(1e-6, PetscSqrtReal(lesson->after / prox->first_fnorm));
   const PetscBool boosted  = weight->boost >= weight->mu ? PETSC_TRUE : PETSC_FALSE;
 
-  if (lesson->far && lesson->remainder == 0) return;
+  if (lesson->far && lesson->remainder == 0 && lesson->after > 0.99 * lesson->before) return;
   weight->boost /= 10 * PetscMax(lesson->t, 1);
   if (lesson->bias <= 0.1 * lesson->after || lesson->bias <= harmless * lesson->before) return;
-  if (boosted) weight->boost *= PetscClipInterval(10 * lesson->remainder, 1e-3, 1);
+  if (boosted) weight->boost *= lesson->rough ? 1 : PetscClipInterval(10 * lesson->remainder, 1e-3, 1);
   else if (!lesson->far) weight->base *= 1e-3;
 }
 

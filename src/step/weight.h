@@ -24,6 +24,7 @@ typedef struct {
   PetscBool rooted;        /* t is the root of phi, and so has measured a curvature */
   PetscBool wary;          /* F is not monotone, and a greater mu may do harm */
   PetscBool partial;       /* the KSP gave up */
+  PetscBool rough;         /* it has had trouble before */
   PetscBool far;           /* a smaller mu would only bring rounding error, or be too much for the KSP */
 } ProxLesson;
 

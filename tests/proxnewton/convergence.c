@@ -135,6 +135,24 @@ static PetscErrorCode Variants(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On a matrix that is nearly skew, ILU meets zero pivots or is unstable until mu has grown. */
+static PetscErrorCode WeakPreconditioner(void)
+{
+  const char *names[] = {"skew_ramp", "skew_dead_zone", "skew_seventh"};
+  Problem     p;
+  Run         run;
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < 2 * PETSC_STATIC_ARRAY_LENGTH(names); k++) {
+    PetscCall(TestOptions("-ksp_type gmres -ksp_max_it 300 -pc_type %s",
+                          k % 2 ? "bjacobi" : "ilu -pc_factor_mat_solver_type petsc"));
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, FindFamily(names[k / 2]), 9, 0, &p));
+    PetscCall(Solve(&p, 0, &run));
+    PetscCall(ProblemDestroy(&p));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Guarded steps alone, which a record that cannot be beaten forces: the centre never moves away from a root. */
 static PetscErrorCode RunGuarded(Problem *p, SNES snes, Vec difference)
 {
@@ -202,4 +220,5 @@ static PetscErrorCode Guarantee(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(EveryFamily), TEST(LinearInOneStep), TEST(Superlinear), TEST(Units), TEST(Variants), TEST(Guarantee))
+TEST_MAIN(TEST(EveryFamily), TEST(LinearInOneStep), TEST(Superlinear), TEST(Units), TEST(Variants),
+          TEST(WeakPreconditioner), TEST(Guarantee))
