@@ -153,7 +153,7 @@ static bool BinaryNext(Reader *reader, Entry *entry)
   bits = Decode(bytes, 8);
   memcpy(&entry->value, &bits, 8);
   reader->taken++;
-  return isfinite(entry->value) ||
+  return isfinite(entry->value) || reader->any_values ||
          FailBack(&reader->source, 8, "the value is %s", isnan(entry->value) ? "NaN" : "infinite");
 }
 

@@ -1,5 +1,6 @@
 /* F(z) = A z + g(z) - b, with g acting on each entry. Every g is increasing, and has g(0) = 0. */
 #include "equation.h"
+#include "bounds.h"
 #include "load.h"
 #include "output.h"
 #include "solve.h"
@@ -10,6 +11,9 @@ typedef struct {
   Term term;
   Mat  A, J;
   Vec  b, work;
+
+  Bounds    bounds;
+  PetscReal tolerance, start_norm; /* of the test */
 } Equation;
 
 static PetscReal Value(Term term, PetscReal z)
@@ -136,6 +140,86 @@ static PetscErrorCode SetTest(Equation *equation, const Settings *settings, SNES
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Leaves the multipliers in the work vector. A distance to a bound is small by the measure of z, not of b: otherwise a
+   large b would pass every point of a narrow box. */
+static PetscErrorCode JudgeBounded(Equation *equation, SNES snes, Vec z, PetscReal *norm, bool *solved)
+{
+  BoundsResidual residual;
+  PetscReal      atol, rtol, size;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESGetTolerances(snes, &atol, &rtol, NULL, NULL, NULL));
+  PetscCall(Function(NULL, z, equation->work, equation));
+  PetscCall(BoundsMeasure(&equation->bounds, z, equation->work, &residual));
+  PetscCall(VecNorm(z, NORM_2, &size));
+  size    = PetscMax(size, PetscMin(equation->start_norm, 1));
+  *norm   = residual.natural;
+  *solved = *norm <= equation->tolerance && residual.distance <= PetscMax(atol, rtol * size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's test still decides on failures and on -snes_stol. */
+static PetscErrorCode ConvergedBounded(SNES snes, PetscInt it, PetscReal xnorm, PetscReal snorm, PetscReal fnorm,
+                                       SNESConvergedReason *reason, void *context)
+{
+  Equation *equation = context;
+  Vec       z;
+  bool      solved;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESConvergedDefault(snes, it, xnorm, snorm, fnorm, reason, NULL));
+  if (*reason == SNES_CONVERGED_FNORM_ABS || *reason == SNES_CONVERGED_FNORM_RELATIVE)
+    *reason = SNES_CONVERGED_ITERATING;
+  if (!(fnorm <= equation->tolerance)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetSolution(snes, &z));
+  PetscCall(JudgeBounded(equation, snes, z, &fnorm, &solved));
+  if (solved) *reason = SNES_CONVERGED_FNORM_ABS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The place of |b| = |F(0)| is taken by the force at the point nearest to 0, to which a bound that holds adds nothing.
+ */
+static PetscErrorCode SetBoundedTest(Equation *equation, const Settings *settings, SNES snes, Vec z,
+                                     PetscReal *tolerance)
+{
+  BoundsResidual nearest, first;
+  PetscReal      atol, rtol;
+  Vec            origin;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(z, &origin));
+  PetscCall(VecZeroEntries(origin));
+  PetscCall(BoundsClip(&equation->bounds, origin));
+  PetscCall(Function(NULL, origin, equation->work, equation));
+  PetscCall(BoundsMeasure(&equation->bounds, origin, equation->work, &nearest));
+  PetscCall(VecDestroy(&origin));
+  PetscCheck(!PetscIsInfOrNanReal(nearest.force), PetscObjectComm((PetscObject)snes), PETSC_ERR_USER_INPUT,
+             "%s: the residual overflows at the point of the bounds nearest to 0; scale the problem", settings->file);
+  PetscCall(BoundsClip(&equation->bounds, z));
+  PetscCall(VecNorm(z, NORM_2, &equation->start_norm));
+  PetscCall(Function(NULL, z, equation->work, equation));
+  PetscCall(BoundsMeasure(&equation->bounds, z, equation->work, &first));
+  if (nearest.force == 0) nearest.force = first.force < 1 ? first.force : 1;
+  PetscCall(SNESGetTolerances(snes, &atol, &rtol, NULL, NULL, NULL));
+  *tolerance = equation->tolerance = PetscMax(atol, rtol * nearest.force);
+  PetscCall(SNESSetConvergenceTest(snes, ConvergedBounded, equation, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Judge(Equation *equation, SNES snes, Vec z, Report *report)
+{
+  bool solved;
+
+  PetscFunctionBeginUser;
+  if (equation->bounds.lower) PetscCall(JudgeBounded(equation, snes, z, &report->residual, &solved));
+  else {
+    PetscCall(ResidualNorm(equation, z, &report->residual));
+    solved = !PetscIsInfOrNanReal(report->residual) && report->residual <= report->tolerance;
+  }
+  report->status = solved ? STATUS_SOLVED : STATUS_NOT_CONVERGED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Load(MPI_Comm comm, const Settings *settings, Equation *equation, Vec *z)
 {
   PetscFunctionBeginUser;
@@ -146,6 +230,7 @@ static PetscErrorCode Load(MPI_Comm comm, const Settings *settings, Equation *eq
   PetscCall(VecDuplicate(*z, &equation->work));
   PetscCall(settings->rhs[0] ? LoadVector(settings->rhs, equation->b) : Manufacture(equation));
   PetscCall(settings->start[0] ? LoadVector(settings->start, *z) : VecZeroEntries(*z));
+  PetscCall(BoundsLoad(settings, *z, &equation->bounds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,25 +238,26 @@ PetscErrorCode SolveEquation(MPI_Comm comm, const Settings *settings, Report *re
 {
   Equation equation;
   SNES     snes;
-  Vec      z;
+  Vec      z, F;
 
   PetscFunctionBeginUser;
   PetscCall(Load(comm, settings, &equation, &z));
   PetscCall(SolverCreate(comm, &snes));
-  PetscCall(SNESSetFunction(snes, NULL, Function, &equation));
+  PetscCall(VecDuplicate(z, &F)); /* PETSc checks bounds against it */
+  PetscCall(SNESSetFunction(snes, F, Function, &equation));
+  PetscCall(VecDestroy(&F));
   PetscCall(SNESSetJacobian(snes, equation.J, equation.J, Jacobian, &equation));
+  if (HasBounds(settings)) PetscCall(SNESVISetVariableBounds(snes, equation.bounds.lower, equation.bounds.upper));
   PetscCall(SNESSetFromOptions(snes));
-  PetscCall(SetTest(&equation, settings, snes, z, &report->tolerance));
+  PetscCall((HasBounds(settings) ? SetBoundedTest : SetTest)(&equation, settings, snes, z, &report->tolerance));
   PetscCall(SolverRun(snes, z, report));
-  PetscCall(ResidualNorm(&equation, z, &report->residual));
-  report->status = !PetscIsInfOrNanReal(report->residual) && report->residual <= report->tolerance
-                       ? STATUS_SOLVED
-                       : STATUS_NOT_CONVERGED;
+  PetscCall(Judge(&equation, snes, z, report));
   if (settings->solution[0]) PetscCall(WriteVector(settings->solution, z));
   if (settings->spectrum) PetscCall(Jacobian(NULL, z, equation.J, equation.J, &equation));
   PetscCall(SolverDiagnose(snes, settings->spectrum ? equation.J : NULL, report));
   PetscCall(SNESDestroy(&snes));
   PetscCall(VecDestroy(&z));
+  PetscCall(BoundsDestroy(&equation.bounds));
   PetscCall(VecDestroy(&equation.work));
   PetscCall(VecDestroy(&equation.b));
   PetscCall(MatDestroy(&equation.J));

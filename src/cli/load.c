@@ -94,7 +94,7 @@ static PetscErrorCode Distribute(Input *input, PetscLayout layout, TripletList *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LoadVector(const char path[], Vec x)
+static PetscErrorCode FillVector(const char path[], bool any_values, Vec x)
 {
   Input        input;
   TripletList  list = {0};
@@ -109,14 +109,25 @@ PetscErrorCode LoadVector(const char path[], Vec x)
   PetscCall(InputOpen(&input, PetscObjectComm((PetscObject)x), path, length, &rows));
   PetscCall(VecZeroEntries(x));
   PetscCall(VecGetArray(x, &values));
+  input.reader.any_values = any_values;
   PetscCall(Distribute(&input, layout, &list, values));
   for (PetscInt i = first; i < end; i++)
-    if (PetscIsInfOrNanScalar(values[i - first]))
+    if (!any_values && PetscIsInfOrNanScalar(values[i - first]))
       (void)FaultAt(&input.fault, path, 0, "the sum of the entries in row %" PetscInt_FMT " overflows", i + 1);
   PetscCall(VecRestoreArray(x, &values));
   PetscCall(PetscFree(list.items));
   PetscCall(InputClose(&input));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LoadVector(const char path[], Vec x)
+{
+  return FillVector(path, false, x);
+}
+
+PetscErrorCode LoadAnyValues(const char path[], Vec x)
+{
+  return FillVector(path, true, x);
 }
 
 static PetscErrorCode CreateAIJ(Input *input, const char path[], PetscInt rows, Mat *A)

@@ -8,3 +8,6 @@ PetscErrorCode LoadMatrix(MPI_Comm comm, const char path[], Mat *A);
 
 /* Collective. Fills a vector, whose length the file must have. */
 PetscErrorCode LoadVector(const char path[], Vec x);
+
+/* The same, with infinities and NaNs let through. */
+PetscErrorCode LoadAnyValues(const char path[], Vec x);

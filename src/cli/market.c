@@ -144,6 +144,7 @@ static bool ReadEntry(Reader *reader, char *const fields[], int count, Entry *en
                       count < expected ? "the entry is truncated" : "the entry is too long", expected,
                       expected > 1 ? "s" : "", count);
   if (!ReadPlace(reader, fields, entry)) return false;
+  if (!market->pattern && reader->any_values && TextNonfinite(fields[indices], &entry->value)) return true;
   if (!market->pattern && !TextReal(&market->text, fields[indices], "the value", &entry->value)) return false;
   if (market->integer && entry->value != floor(entry->value))
     return SourceFail(&reader->source, "the banner declares integers, but the value is %.40s", fields[indices]);

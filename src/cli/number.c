@@ -63,6 +63,15 @@ bool TextReal(Text *text, const char field[], const char name[], double *value)
   return SourceFail(text->source, "%s '%.40s' %s", name, field, cause);
 }
 
+bool TextNonfinite(const char field[], double *value)
+{
+  const char *word = field + Sign(field);
+
+  if (strcasecmp(word, "inf") != 0 && strcasecmp(word, "infinity") != 0 && strcasecmp(word, "nan") != 0) return false;
+  *value = strtod(field, NULL);
+  return true;
+}
+
 bool TextInteger(Text *text, const char field[], const char name[], int64_t least, int64_t most, int64_t *value)
 {
   const size_t digits = Digits(field);

@@ -33,6 +33,7 @@ struct Reader {
   Source  source;
   int64_t length, limit;
   int64_t rows, columns, promised, taken;
+  bool    any_values; /* set after opening, it lets infinities and NaNs through */
   bool (*next)(Reader *, Entry *);
   Market market;
   Binary binary;

@@ -75,8 +75,12 @@ static void PrintSummary(FILE *stream, const Settings *settings, const Report *r
 {
   (void)fprintf(stream, "Problem:  A z + g(z) = b with %" PetscInt_FMT " unknowns, -term %s\n", report->unknowns,
                 term_names[settings->term]);
+  if (HasBounds(settings))
+    (void)fprintf(
+        stream, "          within bounds: the left side may exceed b at a lower one, and fall short at an upper one\n");
   if (!settings->rhs[0])
-    (void)fprintf(stream, "          no -rhs, so b was made such that z = (1, ..., 1) is a root\n");
+    (void)fprintf(stream, "          no -rhs, so b was made such that z = (1, ..., 1) is a root%s\n",
+                  HasBounds(settings) ? ", which the bounds may exclude" : "");
   (void)fprintf(stream, "Solver:   %s, %" PetscInt_FMT " iterations, %" PetscInt_FMT " linear solves, %.3g s, %s\n",
                 report->solver, report->iterations, report->linear_solves, report->seconds, report->reason);
   (void)fprintf(stream, "Residual: %.3e, tolerance %.3e\nStatus:   %s\n", (double)report->residual,

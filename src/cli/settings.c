@@ -10,6 +10,7 @@ const char usage[] = "Usage: [mpiexec -n RANKS] proxsnes FILE [options]\n"
                      "\n"
                      "  -term NAME       g, entry by entry: none (default), cubic, arctan or sinh\n"
                      "  -rhs FILE        b; without it, b is made so that z = (1, ..., 1) is a root\n"
+                     "  -lower, -upper   a number or a file: bounds on z, for a complementarity problem\n"
                      "  -start FILE      the first z (default 0)\n"
                      "  -solution FILE   write z as a Matrix Market array\n"
                      "  -report FILE     write the outcome as JSON\n"
@@ -80,7 +81,7 @@ static PetscErrorCode GetTerm(MPI_Comm comm, Term *term)
 /* Ignoring one of these would answer another question than the one asked. */
 static PetscErrorCode RefuseUnsupported(MPI_Comm comm)
 {
-  const char *const options[] = {"-lower", "-upper", "-multipliers"};
+  const char *const options[] = {"-multipliers"};
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) {
@@ -95,7 +96,12 @@ static PetscErrorCode RefuseUnsupported(MPI_Comm comm)
 /* An output may replace no other file of the run, except that the solution may replace the start. */
 static PetscErrorCode CheckOutput(MPI_Comm comm, const Settings *settings, const char path[])
 {
-  const char *const others[] = {settings->file, settings->rhs, settings->solution, settings->report,
+  const char *const others[] = {settings->file,
+                                settings->rhs,
+                                settings->lower,
+                                settings->upper,
+                                settings->solution,
+                                settings->report,
                                 path == settings->solution ? NULL : settings->start};
   Fault             fault    = {0};
   PetscMPIInt       rank;
@@ -118,6 +124,8 @@ PetscErrorCode SettingsSetFromOptions(MPI_Comm comm, Settings *settings)
   PetscCall(GetTerm(comm, &settings->term));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-spectrum", &settings->spectrum, NULL));
   PetscCall(GetOption(comm, "-rhs", settings->rhs, sizeof(Path)));
+  PetscCall(GetOption(comm, "-lower", settings->lower, sizeof(Path)));
+  PetscCall(GetOption(comm, "-upper", settings->upper, sizeof(Path)));
   PetscCall(GetOption(comm, "-start", settings->start, sizeof(Path)));
   PetscCall(GetOption(comm, "-solution", settings->solution, sizeof(Path)));
   PetscCall(GetOption(comm, "-report", settings->report, sizeof(Path)));

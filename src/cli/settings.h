@@ -16,7 +16,13 @@ typedef struct {
   Term        term;
   Path        rhs, start, solution, report; /* empty if not given */
   PetscBool   spectrum;
+  Path        lower, upper; /* a number or a file; empty if not given */
 } Settings;
+
+static inline bool HasBounds(const Settings *settings)
+{
+  return settings->lower[0] || settings->upper[0];
+}
 
 typedef enum { REQUEST_SOLVE, REQUEST_USAGE, REQUEST_HELP, REQUEST_VERSION } Request;
 

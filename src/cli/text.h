@@ -24,5 +24,8 @@ int TextSplit(Text *text, char *fields[], int room);
 /* A finite decimal number, with Fortran's exponents (1D+3, 1.0-100) too. A fault calls the field by the given name. */
 bool TextReal(Text *text, const char field[], const char name[], double *value);
 
+/* Whether the field is inf, infinity or nan, in any case and with any sign. */
+bool TextNonfinite(const char field[], double *value);
+
 /* A whole number from least to most. It may be written as a real: 3.0e+00. */
 bool TextInteger(Text *text, const char field[], const char name[], int64_t least, int64_t most, int64_t *value);

@@ -23,8 +23,6 @@ class Refusals(Case):
             (("A.mtx", "-rhs", "b.mtx"), "b.mtx:2: the size is 3 x 1"),
             (("A.mtx", "-snes_type", "unheard"), "unheard"),
             (("A.mtx", "-mat_type", "sbaij"), "not symmetric"),
-            (("A.mtx", "-lower", "-1"), "-lower is not supported"),
-            (("A.mtx", "-upper", "1"), "-upper is not supported"),
             (("A.mtx", "-spectrum", "perhaps"), "perhaps"),
             (("A.mtx", "-multipliers", "y.mtx"), "-multipliers is not supported"),
         ):
