@@ -183,7 +183,7 @@ static PetscErrorCode SetBoundedTest(Equation *equation, const Settings *setting
                                      PetscReal *tolerance)
 {
   BoundsResidual nearest, first;
-  PetscReal      atol, rtol;
+  PetscReal      atol, rtol, terms;
   Vec            origin;
 
   PetscFunctionBeginUser;
@@ -192,6 +192,9 @@ static PetscErrorCode SetBoundedTest(Equation *equation, const Settings *setting
   PetscCall(BoundsClip(&equation->bounds, origin));
   PetscCall(Function(NULL, origin, equation->work, equation));
   PetscCall(BoundsMeasure(&equation->bounds, origin, equation->work, &nearest));
+  PetscCall(MatGetDiagonal(equation->A, equation->work));
+  PetscCall(VecPointwiseMult(equation->work, equation->work, origin));
+  PetscCall(VecNorm(equation->work, NORM_2, &terms));
   PetscCall(VecDestroy(&origin));
   PetscCheck(!PetscIsInfOrNanReal(nearest.force), PetscObjectComm((PetscObject)snes), PETSC_ERR_USER_INPUT,
              "%s: the residual overflows at the point of the bounds nearest to 0; scale the problem", settings->file);
@@ -201,6 +204,8 @@ static PetscErrorCode SetBoundedTest(Equation *equation, const Settings *setting
   PetscCall(BoundsMeasure(&equation->bounds, z, equation->work, &first));
   if (nearest.force == 0) nearest.force = first.force < 1 ? first.force : 1;
   PetscCall(SNESGetTolerances(snes, &atol, &rtol, NULL, NULL, NULL));
+  /* Where that point is a root, as a constant is for a Laplacian, its force is rounding error and cannot be reduced. */
+  atol       = PetscMax(atol, PetscMin(32 * PETSC_MACHINE_EPSILON * terms, rtol));
   *tolerance = equation->tolerance = PetscMax(atol, rtol * nearest.force);
   PetscCall(SNESSetConvergenceTest(snes, ConvergedBounded, equation, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

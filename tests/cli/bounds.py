@@ -76,6 +76,12 @@ class Bounds(Case):
             self.solve(*options, "-snes_max_it", 0, status=1)
             self.assert_near(self.solve(*options)[1], expected, 1e-7)
 
+    def test_root_on_a_bound_with_rounding_error(self):
+        self.write("L.mtx", array(2, 2, [1, -1 - 2**-52, -1 - 2**-52, 1]))
+        report, z = self.solve("L.mtx", "-lower", 1)
+        self.assertEqual((report["iterations"], z), (0, [1, 1]))
+        self.assertGreater(report["residual"], 0)
+
     def test_refusals(self):
         self.vector("l.mtx", [0] * 6 + [2, 0, 0, 0, 0, 3])
         self.vector("nan.mtx", [0] * 9 + [nan, 0, nan])
