@@ -46,6 +46,23 @@ typedef void (*ProxMatOperation)(void);
 typedef PetscErrorCodeFn *ProxMatOperation;
 #endif
 
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define KSPOrthogonalizationSetCGSRefinementType  KSPGMRESSetCGSRefinementType
+  #define KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED KSP_GMRES_CGS_REFINE_IFNEEDED
+#endif
+
+/* What a PC remembers of the matrix that it was set up for. */
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define ProxPCValueState(pc)   ((pc)->matstate)
+  #define ProxPCPatternState(pc) ((pc)->matnonzerostate)
+#else
+  #define ProxPCValueState(pc)   ((pc)->matstate.state)
+  #define ProxPCPatternState(pc) ((pc)->matstate.nonzerostate)
+#endif
+
+/* Whether GAMG keeps its first matrix's eigenvalue estimates when it reuses its interpolation. */
+#define PROX_GAMG_KEEPS_EIGENVALUES PETSC_VERSION_LT(3, 20, 0)
+
 /* Makes the flag true on every rank if it is true on any. It travels as an int: PetscBool's size varies. */
 static inline PetscErrorCode ProxAnyRank(MPI_Comm comm, PetscBool *flag)
 {

@@ -49,6 +49,27 @@ static PetscErrorCode ReplaceZeroPivot(PC pc, PetscReal from, PetscReal to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Bounds on an earlier matrix's eigenvalues can make GAMG's smoothers diverge. Only a new hierarchy replaces them. */
+static PetscErrorCode RetryWithNewHierarchy(Prox prox, KSP ksp, PC pc, Vec b, Vec x)
+{
+  KSPConvergedReason reason;
+  PetscBool          gamg;
+  PetscInt           its;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &gamg));
+  if (!gamg || reason != KSP_DIVERGED_INDEFINITE_PC || pc->flag != SAME_NONZERO_PATTERN)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetIterationNumber(ksp, &its));
+  prox->snes->linear_its += its;
+  PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
+  ProxPCValueState(pc) = ProxPCPatternState(pc) = -1;
+  PetscCall(VecZeroEntries(x));
+  PetscCall(KSPSolve(ksp, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Judge(KSP ksp, Vec x, ProxLinearOutcome *outcome)
 {
   KSPConvergedReason reason;
@@ -78,6 +99,7 @@ PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutco
   if (ksp == prox->snes->ksp) PetscCall(DistributeICC(prox, ksp, pc));
   PetscCall(ReplaceZeroPivot(pc, STOCK_ZERO_PIVOT, tiny));
   PetscCall(KSPSolve(ksp, b, x));
+  if (PROX_GAMG_KEEPS_EIGENVALUES) PetscCall(RetryWithNewHierarchy(prox, ksp, pc, b, x));
   PetscCall(ReplaceZeroPivot(pc, tiny, STOCK_ZERO_PIVOT));
   PetscCall(KSPGetIterationNumber(ksp, &its));
   prox->snes->linear_its += its;
@@ -87,7 +109,7 @@ PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutco
   /* The next try must build a new preconditioner, lagged or not, and most types never forget a failure. */
   PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
-  pc->matstate = -1;
+  ProxPCValueState(pc) = -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,7 +19,7 @@ PetscErrorCode ProxCreate(SNES snes, Prox *prox)
   if (snes->divtol == STOCK_DIVTOL) snes->divtol = -1;
   /* It only carries the host's checks. */
   PetscCall(SNESGetLineSearch(snes, &linesearch));
-  if (!((PetscObject)linesearch)->type_name) PetscCall(SNESLineSearchSetType(linesearch, SNESLINESEARCHBASIC));
+  if (!((PetscObject)linesearch)->type_name) PetscCall(SNESLineSearchSetType(linesearch, SNESLINESEARCHNONE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -59,7 +59,7 @@ PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCri
 PARAMETER(Remedy, SNESProxRemedy, remedy, LISTED(remedy, SNESProxRemedies), "be a SNESProxRemedy")
 PARAMETER(Sigma, PetscReal, sigma, sigma >= 0 && sigma < 1, "be at least 0 and below 1")
 PARAMETER(Tau, PetscReal, tau, tau > 0 && tau < 2, "lie strictly between 0 and 2")
-PARAMETER(Confirm, PetscBool, confirm, (unsigned)confirm <= 1, "be true or false")
+PARAMETER(Confirm, PetscBool, confirm, !confirm || confirm == PETSC_TRUE, "be true or false")
 
 static PetscErrorCode CheckC(SNES snes, PetscReal c, PetscBool has_c, PetscReal growth, PetscBool has_growth)
 {

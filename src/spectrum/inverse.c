@@ -39,7 +39,7 @@ static PetscErrorCode ChooseSolver(KSP ksp, Mat K, PetscBool entries, PetscBool 
   } else {
     PetscCall(KSPSetType(ksp, definite ? KSPCG : KSPGMRES));
     PetscCall(KSPGMRESSetRestart(ksp, 200));
-    PetscCall(KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
+    PetscCall(KSPOrthogonalizationSetCGSRefinementType(ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED));
     PetscCall(PCSetType(pc, definite ? PCJACOBI : PCNONE));
   }
   PetscCall(KSPSetTolerances(ksp, 1e-7, 0, PETSC_MAX_REAL, definite ? 100000 : 600));
