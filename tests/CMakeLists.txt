@@ -1,5 +1,7 @@
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 set(PROXSNES_SHARED_DIR "${PROJECT_SOURCE_DIR}/../shared" CACHE PATH "Folder with data/ and suite/; optional")
+# Debian's petsc4py is for its own Python, and follows PETSC_DIR.
+find_program(PROXSNES_PYTHON python3 HINTS /usr/bin DOC "A Python whose petsc4py runs the PETSc of this build")
 
 set(test_environment
     OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
@@ -8,7 +10,9 @@ set(test_environment
     OMPI_MCA_odls_base_sigkill_timeout=0 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=1
     # Open MPI keeps memory until exit, so leaks are looked for in PETSc's own accounts: see TestMain().
     ASAN_OPTIONS=detect_leaks=0
-    PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/support PROXSNES_BUILD=${PROJECT_BINARY_DIR}
+    PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/support:${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/python3/dist-packages
+    PETSC_DIR=${PETSC_DIR} PETSC_ARCH=${PETSC_ARCH} SLEPC_DIR=${SLEPC_DIR}
+    PROXSNES_BUILD=${PROJECT_BINARY_DIR} PROXSNES_PYTHON=${PROXSNES_PYTHON}
     PROXSNES_MPIEXEC=${MPIEXEC_EXECUTABLE} PROXSNES_SHARED=${PROXSNES_SHARED_DIR})
 
 function(proxsnes_register name ranks)

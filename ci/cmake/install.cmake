@@ -4,6 +4,7 @@ set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/proxsnes)
 
 install(TARGETS proxsnes proxsnes_petsc EXPORT proxsnes)
 install(DIRECTORY include/ TYPE INCLUDE)
+install(FILES LICENSE TYPE DOC RENAME copyright)
 install(EXPORT proxsnes NAMESPACE proxsnes:: FILE proxsnes-targets.cmake DESTINATION ${package_dir})
 install(FILES ci/cmake/proxsnes-config.cmake DESTINATION ${package_dir})
 write_basic_package_version_file(proxsnes-config-version.cmake COMPATIBILITY AnyNewerVersion)

@@ -24,6 +24,14 @@ endfunction()
 proxsnes_prefer(SLEPC_DIR slepc)
 proxsnes_prefer(PETSC_DIR petsc)
 pkg_check_modules(PETSC REQUIRED petsc>=3.18)
+
+find_file(petsc_conf petscconf.h PATHS ${PETSC_INCLUDE_DIRS} ${PETSC_INCLUDEDIR} NO_DEFAULT_PATH NO_CACHE REQUIRED)
+file(STRINGS ${petsc_conf} petsc_complex REGEX "^#define PETSC_USE_COMPLEX ")
+file(STRINGS ${petsc_conf} petsc_debug REGEX "^#define PETSC_USE_DEBUG ")
+if(petsc_complex)
+  message(FATAL_ERROR "The PETSc in ${PETSC_PREFIX} has complex scalars. proxsnes needs real ones: monotonicity, "
+                      "bounds and projections all compare numbers. Set PETSC_DIR and SLEPC_DIR to a real build.")
+endif()
 pkg_check_modules(SLEPC REQUIRED slepc>=3.18)
 
 pkg_get_variable(petsc_compiler petsc ccompiler)

@@ -1,6 +1,7 @@
 /* The package's entry points, for linking and for -dll_append. */
 #include "solvers/types.h"
 #include "petsc/events.h"
+#include "petsc/match.h"
 #include "spectrum/spectrum.h"
 #include "sweep/triangle.h"
 
@@ -13,10 +14,9 @@ static PetscErrorCode ProxSNESFinalizePackage(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxSNESInitializePackage(void)
+static PetscErrorCode RegisterAll(void)
 {
   PetscFunctionBegin;
-  if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
   initialized = PETSC_TRUE;
   PetscCall(SNESInitializePackage());
   PetscCall(ProxEventsRegister());
@@ -28,12 +28,20 @@ PetscErrorCode ProxSNESInitializePackage(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The entry points leave PETSc's stack alone until it is known which PETSc this is. */
+PetscErrorCode ProxSNESInitializePackage(void)
+{
+  PetscErrorCode mismatch;
+
+  if (initialized) return PETSC_SUCCESS;
+  mismatch = ProxCheckPetscMatches();
+  return mismatch ? mismatch : RegisterAll();
+}
+
 /* PETSc derives this name from the library's file name. */
 PROXSNES_EXTERN PetscErrorCode PetscDLLibraryRegister_proxsnes(void);
 
 PetscErrorCode PetscDLLibraryRegister_proxsnes(void)
 {
-  PetscFunctionBegin;
-  PetscCall(ProxSNESInitializePackage());
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return ProxSNESInitializePackage();
 }

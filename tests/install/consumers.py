@@ -1,6 +1,10 @@
-"""An installed copy, moved to another prefix, builds and runs an example through pkg-config and find_package."""
+"""An installed copy, moved to another prefix, builds and runs an example through pkg-config and find_package.
+
+PROXSNES_PREFIX names an installation to test in its place.
+"""
 
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -11,7 +15,7 @@ from pathlib import Path
 from programs import BUILD, SOURCE, run
 
 CMAKE, COMPILER, *FLAGS = filter(None, sys.argv[1:])
-PROJECT = """cmake_minimum_required(VERSION 3.20)
+PROJECT = """cmake_minimum_required(VERSION 3.21)
 project(host C)
 find_package(proxsnes 0.1 REQUIRED)
 add_executable(transport transport.c)
@@ -29,12 +33,19 @@ class Installed(unittest.TestCase):
     @classmethod
     def setUpClass(cls):
         cls.folder = Path(cls.enterClassContext(tempfile.TemporaryDirectory()))
-        succeed(CMAKE, "--install", BUILD, "--prefix", cls.folder / "first")
-        cls.prefix = (cls.folder / "first").rename(cls.folder / "moved")
+        if "PROXSNES_PREFIX" in os.environ:
+            cls.prefix = Path(os.environ["PROXSNES_PREFIX"])
+        else:
+            succeed(CMAKE, "--install", BUILD, "--prefix", cls.folder / "first")
+            cls.prefix = (cls.folder / "first").rename(cls.folder / "moved")
         cls.source = shutil.copy(SOURCE / "examples" / "transport.c", cls.folder)
 
+    def check_library(self, program):
+        found = re.search(r"libproxsnes\.so => (\S+)", succeed("ldd", program))[1]
+        self.assertTrue((self.prefix / "lib" / "libproxsnes.so").samefile(found), found)
+
     def check_host(self, program):
-        self.assertIn(str(self.prefix), succeed("ldd", program))
+        self.check_library(program)
         self.assertIn("CONVERGED", succeed(program, "-da_grid_x", 20, "-da_grid_y", 20))
 
     def test_pkg_config(self):
@@ -54,8 +65,21 @@ class Installed(unittest.TestCase):
     def test_command(self):
         matrix = self.folder / "a.mtx"
         matrix.write_text("%%MatrixMarket matrix coordinate real general\n2 2 3\n1 1 2\n2 1 -1\n2 2 2\n")
-        self.assertIn(str(self.prefix), succeed("ldd", self.prefix / "bin" / "proxsnes"))
+        self.check_library(self.prefix / "bin" / "proxsnes")
         succeed(self.prefix / "bin" / "proxsnes", matrix, "-snes_type", "vmnpm")
+
+    def test_version_names_the_plug_in(self):
+        plug_in = (self.prefix / "lib" / "libproxsnes.so").resolve()
+        self.assertIn(f"plug-in: {plug_in}\n", succeed(self.prefix / "bin" / "proxsnes", "-version"))
+
+    def test_python_module(self):
+        python = os.environ.get("PROXSNES_PYTHON", "/usr/bin/python3")
+        if FLAGS or not shutil.which(python) or run(python, "-c", "import petsc4py").returncode:
+            self.skipTest("needs petsc4py, and no sanitizer")
+        packages = self.prefix / "lib" / "python3" / "dist-packages"
+        script = "import proxsnes; from petsc4py import PETSc; proxsnes.load(); PETSc.SNES().create().setType('vmnpm')"
+        succeed(python, "-c", script, env={**os.environ, "PYTHONPATH": str(packages)})
+        self.assertTrue((packages / "proxsnes" / "py.typed").exists())
 
 
 if __name__ == "__main__":

@@ -3,9 +3,10 @@
 #include <stdarg.h>
 #include <stdint.h>
 
-static char      caught[2048];
-static char     *first_options;
-static PetscBool any_caught;
+static char  caught[2048];
+static char *first_options;
+static char  errorless[2048];
+static int   catches;
 
 static PetscErrorCode Catch(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function,
                             PETSC_UNUSED const char *file, PetscErrorCode code, PetscErrorType type,
@@ -18,8 +19,8 @@ static PetscErrorCode Catch(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, P
 PetscErrorCode TestCatchBegin(void)
 {
   PetscFunctionBeginUser;
-  caught[0]  = '\0';
-  any_caught = PETSC_TRUE;
+  caught[0] = '\0';
+  catches++;
   PetscCall(PetscPushErrorHandler(Catch, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -98,9 +99,13 @@ static PetscErrorCode RunCases(const TestCase cases[], size_t count)
   PetscCall(PetscOptionsGetString(NULL, NULL, "-case", only, sizeof(only), NULL));
   PetscCall(PetscOptionsGetAll(NULL, &first_options));
   for (size_t k = 0; k < count; k++) {
+    const int before = catches;
+
     if (only[0] && strcmp(only, cases[k].name) != 0) continue;
     PetscCall(TestOptions("%s", ""));
     PetscCall(cases[k].run());
+    if (catches == before) PetscCall(PetscStrlcat(errorless, " ", sizeof(errorless)));
+    if (catches == before) PetscCall(PetscStrlcat(errorless, cases[k].name, sizeof(errorless)));
     ran++;
   }
   PetscCall(PetscFree(first_options));
@@ -119,7 +124,8 @@ int TestMain(int argc, char **argv, const TestCase cases[], size_t count)
   if (RunCases(cases, count)) MPI_Abort(PETSC_COMM_WORLD, 1); /* PETSc's own code might be the 77 of a skip */
   PetscCall(PetscFinalize());
   PetscCall(PetscMallocGetCurrentUsage(&held));
-  if (held == 0 || any_caught) return 0;
+  if (held && catches) (void)printf("\nCases without errors:%s\n", errorless); /* for tests/install/leaks.py */
+  if (held == 0 || catches) return 0;
   (void)fprintf(stderr, "%g bytes leaked; -malloc_dump shows where\n", held);
   return 1;
 }

@@ -1,6 +1,7 @@
 """Starting the project's programs from Python tests and benchmarks."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,12 +11,13 @@ BUILD = Path(os.environ.get("PROXSNES_BUILD", SOURCE / "build"))
 SHARED = Path(os.environ.get("PROXSNES_SHARED", SOURCE.parent / "shared"))
 LIBRARY = BUILD / "lib" / "libproxsnes.so"
 COMMAND = BUILD / "bin" / "proxsnes"
+LEAK = re.compile(r"^\[ *\d+\] ?\d+ bytes .*", re.MULTILINE)  # a line of -malloc_dump
 
 
 def run(program, *arguments, ranks=1, timeout=120, **keywords):
     """Run a program on some ranks, and return the finished process with its output as text."""
     launcher = [os.environ.get("PROXSNES_MPIEXEC", "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
-    return subprocess.run(
+    process = subprocess.run(
         [*launcher, str(program), *map(str, arguments)],
         stdin=subprocess.DEVNULL,
         capture_output=True,
@@ -25,6 +27,9 @@ def run(program, *arguments, ranks=1, timeout=120, **keywords):
         check=False,
         **keywords,
     )
+    leaks = LEAK.findall(process.stdout or "")
+    assert process.returncode not in (0, 1) or not leaks, f"{process.args} leaked: {leaks[:20]}"
+    return process
 
 
 def require(path):

@@ -1,0 +1,11 @@
+# "cpack" in the build folder makes one Debian package of all that is installed. It needs dpkg-dev and file.
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The proxsnes developers")
+set(CPACK_PACKAGE_DESCRIPTION "The library and plug-in, its headers, the command and the Python module.")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION math)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "petsc-dev, slepc-dev")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS python3-petsc4py)
+include(CPack)

@@ -1,0 +1,68 @@
+"""Building from source inside another project, and against a PETSc that cannot work."""
+
+import os
+import shutil
+import tempfile
+import unittest
+from pathlib import Path
+
+from programs import SOURCE, run
+
+CMAKE = os.environ["PROXSNES_CMAKE"]
+PROJECT = """cmake_minimum_required(VERSION 3.21)
+project(host C)
+include(FetchContent)
+FetchContent_Declare(proxsnes GIT_REPOSITORY {url} GIT_TAG main)
+FetchContent_MakeAvailable(proxsnes)
+add_executable(transport transport.c)
+target_link_libraries(transport proxsnes::proxsnes)
+"""
+
+
+class Sources(unittest.TestCase):
+    def setUp(self):
+        self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
+
+    def succeed(self, *command):
+        process = run(*command, timeout=230)
+        self.assertEqual(process.returncode, 0, process.stdout + process.stderr)
+        return process.stdout
+
+    def publish(self):
+        """Return the URL of a repository of the files as they are now, committed or not."""
+        origin = self.folder / "origin"
+        for name in "ci", "include", "src":
+            shutil.copytree(SOURCE / name, origin / name)
+        for name in "CMakeLists.txt", "LICENSE":
+            shutil.copy(SOURCE / name, origin)
+        git = "git", "-C", origin, "-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"
+        self.succeed(*git, "init", "--initial-branch=main")
+        self.succeed(*git, "add", ".")
+        self.succeed(*git, "commit", "--message=Publish")
+        return origin.as_uri()
+
+    @unittest.skipUnless(shutil.which("git"), "needs git")
+    def test_fetch_content(self):
+        (self.folder / "CMakeLists.txt").write_text(PROJECT.format(url=self.publish()))
+        shutil.copy(SOURCE / "examples" / "transport.c", self.folder)
+        build = self.folder / "build"
+        self.succeed(CMAKE, "-S", self.folder, "-B", build)
+        self.succeed(CMAKE, "--build", build, "--target", "transport")
+        self.assertIn(str(build / "_deps"), self.succeed("ldd", build / "transport"))
+        self.assertIn("CONVERGED", self.succeed(build / "transport", "-da_grid_x", 20, "-da_grid_y", 20))
+        self.assertIn("CMAKE_BUILD_TYPE:STRING=\n", (build / "CMakeCache.txt").read_text(), "the host's choice")
+
+    def test_complex_petsc_is_refused(self):
+        petsc = self.folder / "petsc"
+        (petsc / "lib" / "pkgconfig").mkdir(parents=True)
+        (petsc / "lib" / "pkgconfig" / "petsc.pc").write_text(
+            f"prefix={petsc}\nName: PETSc\nDescription: complex\nVersion: 3.20.0\nCflags: -I${{prefix}}\n"
+        )
+        (petsc / "petscconf.h").write_text("#define PETSC_USE_COMPLEX 1\n")
+        process = run(CMAKE, "-S", SOURCE, "-B", self.folder / "build", f"-DPETSC_DIR={petsc}")
+        self.assertNotEqual(process.returncode, 0)
+        self.assertIn("has complex scalars. proxsnes needs real ones", " ".join(process.stderr.split()))
+
+
+if __name__ == "__main__":
+    unittest.main()

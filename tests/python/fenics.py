@@ -1,0 +1,32 @@
+"""The FEniCSx example converges to its known answer at second order, on one rank and on three."""
+
+import sys
+import unittest
+
+from needs import require_modules
+from programs import SOURCE, run
+
+require_modules("dolfinx", "scipy")
+
+
+class Obstacle(unittest.TestCase):
+    def solve(self, rings, *options, ranks=1):
+        process = run(sys.executable, SOURCE / "examples/fenics_obstacle.py", "-rings", rings, *options, ranks=ranks)
+        self.assertEqual(process.returncode, 0, process.stdout + process.stderr)
+        words = next(line for line in process.stdout.splitlines() if line.startswith("unknowns")).split()
+        return dict(zip(words[::2], map(float, words[1::2]), strict=True)), process.stdout
+
+    def test_convergence(self):
+        coarse, view = self.solve(16, "-snes_view")
+        self.assertRegex(view, "metric.*user")
+        fine, _ = self.solve(64, "-ksp_type", "cg", "-pc_type", "gamg")
+        self.assertLess(fine["error"], coarse["error"] / 4**1.8)
+        self.assertAlmostEqual(fine["force"] / fine["exact"], 1, delta=1e-2)
+        self.assertEqual(fine["least"], 0)
+        parallel, _ = self.solve(64, "-ksp_type", "cg", "-pc_type", "gamg", ranks=3)
+        self.assertAlmostEqual(parallel["error"] / fine["error"], 1, delta=1e-3)
+        self.assertAlmostEqual(parallel["force"] / fine["force"], 1, delta=1e-5)
+
+
+if __name__ == "__main__":
+    unittest.main()
