@@ -90,7 +90,7 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetSecant(SNES snes, SNESProxSecant *seca
 PROXSNES_EXTERN PetscErrorCode SNESProxSetSecantMemory(SNES snes, PetscInt memory);
 PROXSNES_EXTERN PetscErrorCode SNESProxGetSecantMemory(SNES snes, PetscInt *memory);
 
-/* -snes_prox_secant_radius. A positive bound on the distance from the start to a root selects Burke and Qian's
-   safeguard; 0, the default, selects the one that watches the record of the steps. */
+/* -snes_prox_secant_radius. A positive bound on the distance from the centre to a root selects Burke and Qian's
+   safeguard, and a monitor may lower it. 0, the default, selects the one that watches the record of the steps. */
 PROXSNES_EXTERN PetscErrorCode SNESProxSetSecantRadius(SNES snes, PetscReal radius);
 PROXSNES_EXTERN PetscErrorCode SNESProxGetSecantRadius(SNES snes, PetscReal *radius);

@@ -22,6 +22,7 @@ static PetscErrorCode RegisterAll(void)
   PetscCall(ProxEventsRegister());
   PetscCall(SNESRegister(SNESVMNPM, SNESCreate_VMNPM));
   PetscCall(SNESRegister(SNESPROXNEWTON, SNESCreate_ProxNewton));
+  PetscCall(SNESRegister(SNESPROXPOINT, SNESCreate_ProxPoint));
   PetscCall(PCRegister(PCSWEEP, PCCreate_Sweep));
   PetscCall(ProxSpectrumRegisterOption());
   PetscCall(PetscRegisterFinalize(ProxSNESFinalizePackage));

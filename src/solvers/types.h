@@ -5,3 +5,4 @@
 
 PetscErrorCode SNESCreate_VMNPM(SNES snes);
 PetscErrorCode SNESCreate_ProxNewton(SNES snes);
+PetscErrorCode SNESCreate_ProxPoint(SNES snes);

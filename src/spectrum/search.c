@@ -21,7 +21,7 @@ static PetscErrorCode FinishSlepc(void)
 }
 
 /* With PETSc running, neither call communicates, so some ranks may make them without the others. */
-static PetscErrorCode StartSlepc(void)
+PetscErrorCode ProxSlepcStart(void)
 {
   PetscBool running;
 
@@ -221,7 +221,7 @@ PetscErrorCode ProxSearchRun(const ProxSubject *s, Mat A, ProxSearch *search, Ve
   Run run = {.A = A, .search = search, .residual = PETSC_MAX_REAL, .restart = -1};
 
   PetscFunctionBegin;
-  PetscCall(StartSlepc());
+  PetscCall(ProxSlepcStart());
   PetscCall(VecDuplicate(d, &run.work));
   PetscCall(ProxSubjectRandom(s, d));
   search->tolerance = default_tolerance;

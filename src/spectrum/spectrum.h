@@ -59,5 +59,12 @@ PetscErrorCode ProxSpectrumFindRho(const ProxSubject *s, Vec witness, ProxSpectr
 PetscErrorCode ProxSpectrumCompute(Mat mat, Mat differences, PetscOptions options, const char prefix[],
                                    ProxSpectrum *spectrum, Vec direction);
 
+/* Starts SLEPc, unless it is running. */
+PetscErrorCode ProxSlepcStart(void);
+
+/* Numbers with lower A <= B <= upper A, for a definite A; infinite where the search failed. They are sharp to a few
+   percent of their size or of the floor. The owner lends its prefix. */
+PetscErrorCode ProxPencilBounds(PetscObject owner, Mat B, Mat A, PetscReal floor, PetscReal *lower, PetscReal *upper);
+
 /* Makes every SNES read -snes_prox_spectrum. */
 PetscErrorCode ProxSpectrumRegisterOption(void);
