@@ -7,9 +7,15 @@ import unittest
 from programs import SOURCE
 
 sys.path.insert(0, str(SOURCE / "tests" / "cli"))
-from files import NEWTON, Case, coordinate, tridiagonal
+from files import NEWTON, Case, array, coordinate, tridiagonal
 
 SPIRAL = [(0, 0, -1), (0, 1, 2), (1, 0, -2), (1, 1, -1)]
+POINT = ("-snes_type", "proxpoint")
+
+
+def laplacian(n):
+    """Of a path; its entries add up."""
+    return [(i + j, i + k, 1 if j == k else -1) for i in range(n - 1) for j in (0, 1) for k in (0, 1)]
 
 
 class Diagnosis(Case):
@@ -30,6 +36,33 @@ class Diagnosis(Case):
         self.assertEqual(report["status"], "not_monotone")
         self.assertAlmostEqual(report["min_eigenvalue"], -1)
         self.assertAlmostEqual(report["rho"], 0.2, delta=0.002)
+
+    def test_a_solve_that_meets_a_falling_slope(self):
+        self.write("A.mtx", coordinate(2, SPIRAL))
+        report, _ = self.solve("A.mtx", *POINT, "-snes_prox_c", 0.2, "-snes_max_it", 20, status=1)
+        self.assertEqual(report["status"], "not_monotone")
+        self.assertNotIn("min_eigenvalue", report)
+
+    def test_incompatible_load(self):
+        self.write("A.mtx", coordinate(2, laplacian(2)))
+        self.write("b.mtx", array(2, 1, [1, 1]))
+        for solver in "proxnewton", "proxpoint":
+            report, _ = self.solve("A.mtx", "-rhs", "b.mtx", "-snes_type", solver, status=1)
+            self.assertEqual(report["status"], "no_root")
+            self.assertAlmostEqual(report["least_residual"], math.sqrt(2))
+            self.assertGreater(report["rootless_radius"], 1e9)
+            self.assertLess(report["iterations"], 10)
+
+    def test_arctan_has_a_root_up_to_half_pi(self):
+        self.write("A.mtx", coordinate(50, laplacian(50)))
+        arguments = ("A.mtx", "-rhs", "b.mtx", "-term", "arctan", *POINT)
+        self.write("b.mtx", array(50, 1, [1.6] * 50))
+        report, _ = self.solve(*arguments, status=1, ranks=2)
+        self.assertEqual(report["status"], "no_root")
+        self.assertAlmostEqual(report["least_residual"] / math.sqrt(50), 1.6 - math.pi / 2, delta=5e-4)
+        self.write("b.mtx", array(50, 1, [1.57] * 50))
+        _, z = self.solve(*arguments)
+        self.assert_near(z, [math.tan(1.57)] * 50, 0.1)
 
 
 if __name__ == "__main__":
