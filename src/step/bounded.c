@@ -111,6 +111,7 @@ static PetscErrorCode SearchActive(Prox prox, ProxDescent *descent, void *contex
   if (first < 1) PetscCall(TryClipped(prox, descent, &found));
   if (found) {
     bounded->clipped = ray->t == 1 ? PETSC_TRUE : PETSC_FALSE;
+    if (ray->fnorm < 0.05 * prox->snes->norm) descent->lesson.remainder = 0; /* the next step may well be the last */
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   ray->t = 0;

@@ -72,59 +72,61 @@ static PetscErrorCode HoldStill(ProxDescent *descent)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Weigh(const ProxDescent *descent, Vec x, Vec weighted)
-{
-  PetscFunctionBegin;
-  if (descent->merit.scale) PetscCall(VecPointwiseMult(weighted, descent->merit.scale, x));
-  else if (x != weighted) PetscCall(VecCopy(x, weighted));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A symmetric J has <w, Jd> = <Jw, d>. The w that shows a skew part best is Jd itself, for which b stands in. */
 static PetscErrorCode MeasureAsymmetry(Prox prox, ProxDescent *descent)
 {
-  Vec         w = prox->snes->work[0], Jw = prox->snes->work[1];
-  PetscScalar dots[2], transposed;
+  Vec scale = descent->merit.scale, b = descent->merit.b, w = scale ? prox->snes->work[0] : b, Jw = prox->snes->work[1];
+  PetscScalar square, straight, transposed;
 
   PetscFunctionBegin;
-  PetscCall(Weigh(descent, descent->merit.b, w));
-  PetscCall(Weigh(descent, w, w));
+  if (scale) PetscCall(VecPointwiseMult(w, scale, b));
+  if (scale) PetscCall(VecPointwiseMult(w, scale, w));
   PetscCall(MatMult(descent->model.J, w, Jw));
-  PetscCall(VecMDot(w, 2, (Vec[]){descent->merit.b, descent->Jd}, dots));
-  PetscCall(VecDot(Jw, descent->ray.d, &transposed));
-  descent->merit.size = PetscSqrtReal(dots[0]);
-  descent->asymmetry  = PetscAbsScalar(dots[1] - transposed) / dots[0];
+  PetscCall(VecDotBegin(w, b, &square));
+  PetscCall(VecDotBegin(w, descent->Jd, &straight));
+  PetscCall(VecDotBegin(Jw, descent->ray.d, &transposed));
+  PetscCall(VecDotEnd(w, b, &square));
+  PetscCall(VecDotEnd(w, descent->Jd, &straight));
+  PetscCall(VecDotEnd(Jw, descent->ray.d, &transposed));
+  descent->merit.size = PetscSqrtReal(square);
+  descent->asymmetry  = PetscAbsScalar(straight - transposed) / square;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets pull, and returns the true relative residual of the solve. */
-static PetscErrorCode Measure(Prox prox, ProxDescent *descent, PetscReal *left)
+/* Sets Jd and pull, and measures them in one reduction. */
+static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
 {
-  Vec         d = descent->ray.d, pull = descent->merit.pull, work = prox->snes->work[0];
-  PetscScalar dots[3];
+  const PetscBool identity = descent->metric.kind == SNES_PROX_METRIC_IDENTITY ? PETSC_TRUE : PETSC_FALSE;
+  Vec             d = descent->ray.d, pull = descent->merit.pull, residual = prox->snes->work[0],
+      Ad               = identity ? d : prox->snes->work[1];
+  Vec         others[] = {Ad, descent->merit.b};
+  PetscScalar dots[2];
+  PetscReal   pulled;
 
   PetscFunctionBegin;
   PetscCall(MatMult(descent->model.J, d, descent->Jd));
   PetscCall(MeasureAsymmetry(prox, descent));
-  PetscCall(ProxMetricMult(&descent->metric, d, work));
+  if (!identity) PetscCall(ProxMetricMult(&descent->metric, d, Ad));
   PetscCall(VecPointwiseMult(pull, descent->shift.diagonal, d));
-  if (descent->shift.metric) PetscCall(VecAXPY(pull, descent->shift.mu, work));
-  PetscCall(VecMDot(d, 2, (Vec[]){work, descent->merit.b}, dots));
-  PetscCall(VecDot(work, work, &dots[2]));
+  if (descent->shift.metric) PetscCall(VecAXPY(pull, descent->shift.mu, Ad));
+  PetscCall(VecWAXPY(residual, 1, descent->Jd, pull));
+  PetscCall(VecAXPY(residual, -1, descent->merit.b));
+  if (descent->merit.scale) PetscCall(VecPointwiseMult(residual, descent->merit.scale, residual));
+  PetscCall(VecMDotBegin(d, 2, others, dots));
+  PetscCall(VecNormBegin(Ad, NORM_2, &pulled));
+  PetscCall(VecNormBegin(residual, NORM_2, &descent->left));
+  PetscCall(VecMDotEnd(d, 2, others, dots));
+  PetscCall(VecNormEnd(Ad, NORM_2, &pulled));
+  PetscCall(VecNormEnd(residual, NORM_2, &descent->left));
   descent->lesson.curvature = PetscAbsScalar(dots[1]) / dots[0];
-  descent->lesson.bias      = descent->weight.mu * PetscSqrtReal(dots[2]);
-  PetscCall(VecWAXPY(work, 1, descent->Jd, pull));
-  PetscCall(VecAXPY(work, -1, descent->merit.b));
-  PetscCall(Weigh(descent, work, work));
-  PetscCall(VecNorm(work, NORM_2, left));
-  *left /= descent->merit.size;
+  descent->lesson.bias      = descent->weight.mu * pulled;
+  descent->left             = descent->merit.size > 0 ? descent->left / descent->merit.size : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Solve(Prox prox, ProxDescent *descent, PetscBool *found)
 {
   ProxLinearOutcome outcome;
-  PetscReal         left;
 
   PetscFunctionBegin;
   PetscCall(FormSystem(prox, descent));
@@ -132,11 +134,10 @@ static PetscErrorCode Solve(Prox prox, ProxDescent *descent, PetscBool *found)
   descent->lesson = (ProxLesson){.partial = outcome == PROX_LINEAR_PARTIAL ? PETSC_TRUE : PETSC_FALSE, .remainder = 1};
   if (outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (descent->stiffness) PetscCall(HoldStill(descent));
-  PetscCall(Measure(prox, descent, &left));
-  *found        = left < PETSC_INFINITY || descent->merit.size == 0 ? PETSC_TRUE : PETSC_FALSE;
-  descent->left = left;
-  if (descent->lesson.partial || left > 0.5) descent->ray.rough = PETSC_TRUE;
-  if (left < PETSC_INFINITY) ProxForcingObserve(&descent->forcing, left);
+  PetscCall(Measure(prox, descent));
+  *found = descent->left < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
+  if (descent->lesson.partial || descent->left > 0.5) descent->ray.rough = PETSC_TRUE;
+  if (*found) ProxForcingObserve(&descent->forcing, descent->left);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

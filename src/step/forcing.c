@@ -43,6 +43,7 @@ void ProxForcingUpdate(Prox prox, ProxForcing *forcing, PetscReal remainder, Pet
   const PetscReal target = PetscMax(prox->snes->ttol, prox->snes->abstol) / fnorm;
   PetscReal       wanted = 0.2 * remainder * PetscMin(ratio, 1);
 
-  if (target < 1) wanted = PetscMax(wanted, 0.2 * target);
+  /* Neither past the tolerance, nor so near to it that a whole step is spent on the rest. */
+  if (target < 1 && wanted < 30 * target) wanted = 0.2 * target;
   forcing->wanted = PetscClipInterval(wanted, 1e-7, 0.05);
 }

@@ -31,32 +31,40 @@ typedef struct {
   PetscReal dead; /* the part of the rows that are zero */
 } Sizes;
 
-/* Of a matrix, from its product with the noise, whose mean square is 1/3. */
-static PetscErrorCode Measure(Vec product, Sizes *sizes)
+enum { SQUARES, PRODUCTS, NONZEROS, EXPONENTS, SAMPLES, SUMS };
+
+/* Of a matrix, from its product with the noise, whose mean square is 1/3. Exponents are slow, and are sampled. */
+static PetscErrorCode Measure(Vec noise, Vec product, Sizes *sizes)
 {
-  PetscReal          sums[4] = {0}; /* squares, binary exponents, nonzeros, products with the noise */
-  PetscInt           first, end, N;
-  const PetscScalar *values;
+  PetscReal          sums[SUMS] = {0};
+  PetscInt           first, end, N, stride;
+  const PetscScalar *r, *values;
 
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(product, &first, &end));
   PetscCall(VecGetSize(product, &N));
+  PetscCall(VecGetArrayRead(noise, &r));
   PetscCall(VecGetArrayRead(product, &values));
   for (PetscInt i = 0; i < end - first; i++) {
+    sums[SQUARES] += PetscSqr(values[i]);
+    sums[PRODUCTS] += values[i] * r[i];
+    sums[NONZEROS] += values[i] != 0;
+  }
+  stride = N > 10000 ? 31 : 1;
+  for (PetscInt i = (stride - first % stride) % stride; i < end - first; i += stride) {
     int exponent = 0;
 
     (void)frexp(values[i], &exponent);
-    sums[0] += PetscSqr(values[i]);
-    sums[1] += exponent;
-    sums[2] += values[i] != 0;
-    sums[3] += values[i] * ProxNoise(first + i);
+    sums[EXPONENTS] += exponent;
+    sums[SAMPLES] += values[i] != 0;
   }
   PetscCall(VecRestoreArrayRead(product, &values));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 4, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)product)));
-  sizes->size    = PetscSqrtReal(3 * sums[0] / N);
-  sizes->typical = sums[0] > 0 ? PetscPowReal(2, 1 + sums[1] / sums[2]) : 0;
-  sizes->trace   = 3 * sums[3] / N;
-  sizes->dead    = 1 - sums[2] / N;
+  PetscCall(VecRestoreArrayRead(noise, &r));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)product)));
+  sizes->size    = PetscSqrtReal(3 * sums[SQUARES] / N);
+  sizes->typical = sums[SAMPLES] > 0 ? PetscPowReal(2, 1 + sums[EXPONENTS] / sums[SAMPLES]) : sizes->size;
+  sizes->trace   = 3 * sums[PRODUCTS] / N;
+  sizes->dead    = 1 - sums[NONZEROS] / N;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,14 +79,14 @@ static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, P
   PetscCall(ProxMatHasEntries(model->P, &entries));
   for (int k = entries && model->P != model->J ? 0 : 1; k < 2 && model->finite; k++) {
     PetscCall(MatMult(k ? model->J : model->P, noise, product));
-    PetscCall(Measure(product, &sizes));
+    PetscCall(Measure(noise, product, &sizes));
     model->finite = sizes.size < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
   }
   if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
   if (!settled) PetscCall(ProxMetricBuildDiagonal(prox, metric, model->J, model->P));
   if (metric->mat) {
     PetscCall(ProxMetricMult(metric, noise, product));
-    PetscCall(Measure(product, &of_metric));
+    PetscCall(Measure(noise, product, &of_metric));
   }
   model->size    = sizes.size;
   model->trace   = sizes.trace;
