@@ -6,16 +6,21 @@ A benchmark is a script NAME.py in this folder. Its table stands in a page betwe
     <!-- end NAME -->
 """
 
+import math
 import os
 import re
 import sys
 import tempfile
+from collections import namedtuple
+from html import escape
 from pathlib import Path
 
+import tutorials
 from programs import BUILD, SOURCE, run
 
 DRIVERS = BUILD / "tests" / "bench"
 EXAMPLES = BUILD / "examples"
+Timing = namedtuple("Timing", "seconds steps memory own")
 
 
 def output(program, *arguments, ranks=1, timeout=1800, statuses=(0,), **keywords):
@@ -62,3 +67,44 @@ def write_table(page, name, header, rows):
         sys.exit(f"{page} lacks the lines {begin} and {end}")
     source = f"`ci/bench {Path(sys.argv[0]).stem}` on {machine()}."
     path.write_text(f"{before}{begin}\n{table}\n\n{source}\n{end}{after}")
+
+
+def timed_tutorial(command, ranks=1):
+    """Run a tutorial. Return its solve's seconds, its steps (None if it failed), its peak memory, and the part of those
+    seconds that went neither to the host's callbacks nor to the KSP."""
+    foreign = {"SNESFunctionEval", "SNESJacobianEval", "KSPSolve", "KSPSetUp", "PCSetUp", "PCSetUpOnBlocks"}
+    with tempfile.NamedTemporaryFile("r") as log:
+        profile = ["-log_view", f":{log.name}:ascii_flamegraph"]
+        text, memory = output_and_memory(*tutorials.arguments(command), *profile, ranks=ranks, statuses=(0, 1))
+        stacks = [(stack.split(";"), int(time)) for stack, time in (line.rsplit(None, 1) for line in log)]
+    total = sum(time for stack, time in stacks if "SNESSolve" in stack)
+    own = sum(time for stack, time in stacks if "SNESSolve" in stack and not foreign.intersection(stack))
+    return Timing(total / 1e6, (tutorials.steps(text) or [None])[-1], memory, own / total)
+
+
+def write_plot(path, x_title, x_ticks, y_title, y_ticks, curves):
+    """Draw named lists of points as an SVG file. The x axis is logarithmic, and both span their ticks."""
+
+    def place(x, y):
+        across = math.log(x / x_ticks[0]) / math.log(x_ticks[-1] / x_ticks[0])
+        return round(60 + 400 * across, 1), round(260 - 240 * (y - y_ticks[0]) / (y_ticks[-1] - y_ticks[0]), 1)
+
+    def text(x, y, words, more=""):
+        return f'<text x="{x}" y="{y}" {more}>{escape(str(words))}</text>'
+
+    parts = ['<rect width="640" height="310" fill="white"/>', text(260, 300, x_title, 'text-anchor="middle"')]
+    parts.append(text(-140, 18, y_title, 'text-anchor="middle" transform="rotate(-90)"'))
+    for tick in x_ticks:
+        x, _ = place(tick, 0)
+        parts += [f'<path d="M{x} 20V260" stroke="#ddd"/>', text(x, 278, tick, 'text-anchor="middle"')]
+    for tick in y_ticks:
+        _, y = place(x_ticks[0], tick)
+        parts += [f'<path d="M60 {y}H460" stroke="#ddd"/>', text(54, y + 4, tick, 'text-anchor="end"')]
+    colours = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#555555"
+    for k, (name, points) in enumerate(curves.items()):
+        style = f'fill="none" stroke="{colours[k]}" stroke-width="2"'
+        line = " ".join("{},{}".format(*place(*point)) for point in points)
+        parts += [f'<polyline points="{line}" {style}/>', f'<path d="M475 {30 + 22 * k}h24" {style}/>']
+        parts.append(text(505, 34 + 22 * k, name))
+    opening = '<svg xmlns="http://www.w3.org/2000/svg" width="640" height="310" font-family="sans-serif" font-size="13">'
+    (SOURCE / path).write_text("\n".join([opening, *parts, "</svg>\n"]))
