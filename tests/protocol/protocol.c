@@ -1,7 +1,7 @@
 /* What a host may expect of any SNES type, for each of ours, and the faults that must not hang or leak. */
 #include "families.h"
 
-static const SNESType TYPES[] = {SNESVMNPM, SNESPROXNEWTON};
+static const SNESType TYPES[] = {SNESVMNPM, SNESPROXNEWTON, SNESPROXPOINT};
 static const Family   MILD    = {"mild", SQUARE, {LINEAR, 0.003, 0}, {ARCTAN, 1, 0}, 0.05, 0, PETSC_FALSE};
 
 #define FOR_EACH_TYPE(Check)                                                                                           \
@@ -203,7 +203,7 @@ FOR_EACH_TYPE(FlatMemory)
 
 static PetscErrorCode ChangingTypeAndSizeOf(Setting *s)
 {
-  const SNESType others[] = {SNESNEWTONLS, SNESVMNPM, SNESPROXNEWTON};
+  const SNESType others[] = {SNESNEWTONLS, SNESVMNPM, SNESPROXNEWTON, SNESPROXPOINT};
 
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < (PetscInt)PETSC_STATIC_ARRAY_LENGTH(others); k++) {

@@ -38,7 +38,7 @@ static PetscErrorCode OwnC(Point *pp, PetscReal *c)
   PetscCall(VecNorm(pp->z, NORM_INFINITY, &size));
   PetscCall(VecNorm(pp->inner.f, NORM_INFINITY, &force));
   size = pp->form == FORM_KERNEL ? force : PetscMax(pp->steepness / 10, 1e-3 * force / PetscMax(size, 1));
-  if (size > 0) *c = PetscMin(1 / size, LARGEST_C);
+  if (size > 0 && size < PETSC_INFINITY) *c = PetscMin(1 / size, LARGEST_C);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
