@@ -146,8 +146,9 @@ static bool IsReadByFinalize(const char name[])
 
 PetscErrorCode WarnOfUnusedOptions(MPI_Comm comm)
 {
-  PetscInt count;
-  char   **names, **values;
+  PetscInt  count;
+  char    **names, **values;
+  PetscBool asked;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
@@ -155,5 +156,8 @@ PetscErrorCode WarnOfUnusedOptions(MPI_Comm comm)
     if (!IsReadByFinalize(names[k]))
       PetscCall(PetscFPrintf(comm, PETSC_STDERR, "proxsnes: warning: the option -%s was not used\n", names[k]));
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
+  /* A debug or a newer PETSc would say it again on the standard output, which may hold the report. */
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-options_left", &asked));
+  if (!asked) PetscCall(PetscOptionsSetValue(NULL, "-options_left", "0"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
