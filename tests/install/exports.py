@@ -11,3 +11,4 @@ exported -= {"__bss_start", "_edata", "_end"}  # the linker's
 
 assert "ProxSNESInitializePackage" in declared
 assert exported - declared == {"PetscDLLibraryRegister_proxsnes"}, f"exported, not declared: {exported - declared}"
+assert not declared - exported, f"declared, not exported: {declared - exported}"
