@@ -57,13 +57,15 @@ PetscErrorCode PointFirstC(Point *pp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A larger c converges faster and makes a harder subproblem, so it grows for as long as those are cheap. */
+/* A larger c converges faster and makes a harder subproblem, so it grows for as long as those are cheap. Where F
+   stays the same it pauses: without a root that clears the steps of all but their limit, before J + A/c gets singular.
+ */
 void PointNextC(Point *pp)
 {
   const SNESProxStep *step   = &pp->prox->step;
   PetscReal           growth = PetscMax(pp->prox->growth, 1);
 
-  if (Adapted(pp->prox) && step->tries == 1 && step->move)
+  if (Adapted(pp->prox) && step->tries == 1 && step->move && !(pp->form == FORM_FUNCTION && pp->flight.settling))
     growth = step->inner <= 2 ? 10 : step->inner <= 5 ? 4 : step->inner <= 30 ? 2 : 1;
   pp->trial.c = PetscMin(growth * pp->trial.c, LARGEST_C);
   if (Adapted(pp->prox)) pp->trial.c = PetscMax(pp->trial.c, C_OVER_RHO * pp->rule.rho);

@@ -44,11 +44,13 @@ typedef struct {
 
 /* The latest run of steps in which v stayed as it was. */
 typedef struct {
-  PetscInt  steady;     /* their number */
-  Vec       limit;      /* the v that changed least */
-  PetscReal size, rise; /* |v| at the run's start, and that change */
-  PetscReal radius;     /* of a ball around the start without a root */
-  PetscReal looked;     /* the radius at the last look */
+  PetscInt  steady;       /* their number */
+  Vec       limit;        /* the v that changed least */
+  PetscReal size, rise;   /* |v| at the run's start, and that change */
+  PetscReal radius;       /* of a ball around the start without a root */
+  PetscReal last, last_c; /* the change of v in the last step, and its c */
+  PetscBool settling;     /* another step with the same c may bring the steps nearer to their limit */
+  PetscReal looked;       /* the radius at the last look */
 } Flight;
 
 typedef struct {

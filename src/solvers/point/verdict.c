@@ -50,6 +50,10 @@ static PetscErrorCode Follow(Point *pp, const Pair *pair)
   }
   if (!flight->steady && settled)
     *flight = (Flight){.steady = 1, .limit = flight->limit, .size = pair->size, .rise = PETSC_INFINITY};
+  flight->settling =
+      flight->steady && (pp->trial.c != flight->last_c || pair->rise < flight->last / 2) ? PETSC_TRUE : PETSC_FALSE;
+  flight->last   = pair->rise;
+  flight->last_c = pp->trial.c;
   flight->radius = pair->reach / pair->size - pp->prox->first_xnorm;
   if (!flight->steady || pair->rise >= flight->rise) PetscFunctionReturn(PETSC_SUCCESS);
   flight->rise = pair->rise;
@@ -62,7 +66,8 @@ PetscErrorCode PointWatch(Point *pp)
   Pair pair = {0};
 
   PetscFunctionBegin;
-  pp->flight.radius = 0;
+  pp->flight.radius   = 0;
+  pp->flight.settling = PETSC_FALSE;
   if (pp->kept.eps == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Compare(pp, &pair));
   if (pair.run == 0 || pair.size == 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -74,7 +79,7 @@ PetscErrorCode PointWatch(Point *pp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A slow solve looks the same from nearby, so the looks get rarer unless c grows. */
+/* A slow solve looks the same from nearby, so the looks get rarer unless something changes. */
 static PetscErrorCode LookAlongRay(Point *pp)
 {
   Prox           prox   = pp->prox;
@@ -83,7 +88,8 @@ static PetscErrorCode LookAlongRay(Point *pp)
   PetscReal reach;
 
   PetscFunctionBegin;
-  if ((steady & (steady - 1)) && pp->trial.c < 2 * prox->step.c) PetscFunctionReturn(PETSC_SUCCESS);
+  if ((steady & (steady - 1)) && !pp->flight.settling && pp->trial.c < 2 * prox->step.c)
+    PetscFunctionReturn(PETSC_SUCCESS);
   ray.blur = PETSC_MACHINE_EPSILON * pp->steepness;
   PetscCall(VecCopy(prox->snes->vec_sol_update, ray.d));
   PetscCall(ProxRayBegin(prox, &ray));
