@@ -136,8 +136,9 @@ static PetscErrorCode Prepare(Point *pp)
   pp->flight = (Flight){0};
   for (PetscInt i = 0; i < counts[FORM_KERNEL]; i++) *vectors[i] = i < counts[pp->form] ? snes->work[2 + i] : NULL;
   if (pp->form == FORM_FUNCTION) in->f = pp->now.v;
-  pp->trial.v   = pp->now.v;
-  pp->k         = 0;
+  pp->trial.v        = pp->now.v;
+  pp->inner.strained = PETSC_FALSE;
+  pp->k              = 0;
   pp->steepness = snes->ttol = 0;
   pp->first_step = pp->record = PETSC_INFINITY;
   PetscCall(PointMetricBegin(pp));

@@ -53,6 +53,17 @@ class Diagnosis(Case):
             self.assertGreater(report["rootless_radius"], 1e9)
             self.assertLess(report["iterations"], 10)
 
+    def test_no_root_is_found_before_the_krylov_solver_fails(self):
+        m = 30
+        lines = [(i * m + k, j * m + k, value) for i, j, value in laplacian(m) for k in range(m)]
+        lines += [(k * m + i, k * m + j, value) for i, j, value in laplacian(m) for k in range(m)]
+        self.write("A.mtx", coordinate(m * m, lines))
+        self.write("b.mtx", array(m * m, 1, [1] + [0] * (m * m - 1)))
+        report, _ = self.solve("A.mtx", "-rhs", "b.mtx", *POINT, status=1)
+        self.assertEqual(report["status"], "no_root")
+        self.assertAlmostEqual(report["least_residual"] * m, 1, delta=1e-3)
+        self.assertLess(report["linear_iterations"], 5000)
+
     def test_arctan_has_a_root_up_to_half_pi(self):
         self.write("A.mtx", coordinate(50, laplacian(50)))
         arguments = ("A.mtx", "-rhs", "b.mtx", "-term", "arctan", *POINT)

@@ -273,6 +273,8 @@ static PetscErrorCode RunInner(Point *pp)
   if (inner->reason > 0) pp->stagnant = PETSC_TRUE;
   pp->prox->step.inner += inner->iter;
   snes->linear_its += PetscMax(inner->linear_its, snes->ksp->totalits - before); /* some types do not count */
+  pp->inner.iterative = snes->ksp->its != 1 ? PETSC_TRUE : PETSC_FALSE;
+  pp->inner.strained  = inner->numLinearSolveFailures ? PETSC_TRUE : PETSC_FALSE;
   snes->numLinearSolveFailures += inner->numLinearSolveFailures;
   PetscCall(PointEvaluate(pp, pp->inner.u));
   PetscFunctionReturn(PETSC_SUCCESS);

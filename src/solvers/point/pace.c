@@ -65,7 +65,8 @@ void PointNextC(Point *pp)
   const SNESProxStep *step   = &pp->prox->step;
   PetscReal           growth = PetscMax(pp->prox->growth, 1);
 
-  if (Adapted(pp->prox) && step->tries == 1 && step->move && !(pp->form == FORM_FUNCTION && pp->flight.settling))
+  if (Adapted(pp->prox) && step->tries == 1 && step->move && !pp->inner.strained &&
+      !(pp->form == FORM_FUNCTION && pp->flight.settling))
     growth = step->inner <= 2 ? 10 : step->inner <= 5 ? 4 : step->inner <= 30 ? 2 : 1;
   pp->trial.c = PetscMin(growth * pp->trial.c, LARGEST_C);
   if (Adapted(pp->prox)) pp->trial.c = PetscMax(pp->trial.c, C_OVER_RHO * pp->rule.rho);
