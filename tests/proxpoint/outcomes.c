@@ -93,6 +93,7 @@ static PetscErrorCode Callbacks(void)
   Model        model = {.shift = 1};
   ProxOperator op;
   PetscBool    accurate;
+  PetscReal    wrong[][2] = {{0, -1}, {2, 0}, {0, NAN}, {0, 0}};
 
   PetscFunctionBeginUser;
   PetscCall(ModelCreate(&model));
@@ -100,13 +101,13 @@ static PetscErrorCode Callbacks(void)
   PetscCall(SNESProxSetSequence(model.snes, One, NULL));
   ExpectError(SNESSolve(model.snes, NULL, model.x), "below 1");
   PetscCall(SNESProxSetSequence(model.snes, NULL, NULL));
-  PetscCall(SNESProxSetResolvent(model.snes, Constant, (PetscReal[]){0, -1}));
+  PetscCall(SNESProxSetResolvent(model.snes, Constant, wrong[0]));
   ExpectError(SNESSolve(model.snes, NULL, model.x), "eps is -1");
-  PetscCall(SNESProxSetResolvent(model.snes, Constant, (PetscReal[]){2, 0}));
+  PetscCall(SNESProxSetResolvent(model.snes, Constant, wrong[1]));
   PetscCall(ExpectOutcome(&model, SNES_DIVERGED_INNER, SNES_PROX_VERDICT_NONE, "a wrong resolvent"));
-  PetscCall(SNESProxSetResolvent(model.snes, Constant, (PetscReal[]){0, NAN}));
+  PetscCall(SNESProxSetResolvent(model.snes, Constant, wrong[2]));
   PetscCall(ExpectOutcome(&model, SNES_DIVERGED_INNER, SNES_PROX_VERDICT_NONE, "a NaN from the resolvent"));
-  PetscCall(SNESProxSetResolvent(model.snes, Constant, (PetscReal[]){0, 0}));
+  PetscCall(SNESProxSetResolvent(model.snes, Constant, wrong[3]));
   PetscCall(ExpectOutcome(&model, SNES_DIVERGED_LOCAL_MIN, SNES_PROX_VERDICT_NO_ROOT, "a constant"));
   PetscCall(ProxOperatorCreate(PETSC_COMM_WORLD, &op));
   PetscCall(SNESProxSetOperator(model.snes, op));
