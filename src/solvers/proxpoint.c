@@ -207,7 +207,7 @@ static PetscErrorCode SNESSetFromOptions_ProxPoint(SNES snes, ProxOptionItems Pe
   PetscCall(ProxSetFromOptions(pp->prox, PetscOptionsObject));
   PetscCall(ProxPointSetFromOptions(pp->prox, PetscOptionsObject));
   PetscOptionsHeadEnd();
-  PetscCall(PointInnerSetFromOptions(pp));
+  PetscCall(ProxNestedSetFromOptions(snes, &pp->inner.snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,7 +223,7 @@ static PetscErrorCode SNESView_ProxPoint(SNES snes, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  criterion in use: %s\n", SNESProxCriteria[PointCriterion(pp->prox)]));
   PetscCall(ProxPointView(pp->prox, viewer));
   PetscCall(ProxViewKSP(pp->metric.ksp, "solver for the metric", viewer));
-  PetscCall(PointInnerView(pp, viewer));
+  if (!pp->prox->resolvent) PetscCall(ProxNestedView(pp->inner.snes, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -40,50 +40,6 @@ static PetscErrorCode Converged(SNES inner, PetscInt it, PETSC_UNUSED PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A change of prefix or a reset would pass on to the KSP, which is the host's. */
-static PetscErrorCode Detach(SNES inner)
-{
-  PetscFunctionBegin;
-  PetscCall(KSPDestroy(&inner->ksp));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Attach(SNES snes, SNES inner)
-{
-  KSP ksp;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetKSP(snes, &ksp));
-  PetscCall(SNESSetKSP(inner, ksp));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Name(PetscObject snes, SNES inner)
-{
-  PetscFunctionBegin;
-  PetscCall(Detach(inner));
-  PetscCall(PetscObjectSetOptions((PetscObject)inner, snes->options));
-  PetscCall(SNESSetOptionsPrefix(inner, snes->prefix));
-  PetscCall(SNESAppendOptionsPrefix(inner, "prox_"));
-  PetscCall(Attach((SNES)snes, inner));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* It has no type until the options were read, since each type leaves its defaults behind. */
-PetscErrorCode PointInnerGet(Point *pp, SNES *inner)
-{
-  PetscObject snes = (PetscObject)pp->prox->snes;
-
-  PetscFunctionBegin;
-  if (!pp->inner.snes) {
-    PetscCall(SNESCreate(PetscObjectComm(snes), &pp->inner.snes));
-    PetscCall(PetscObjectIncrementTabLevel((PetscObject)pp->inner.snes, snes, 1));
-    PetscCall(Name(snes, pp->inner.snes));
-  }
-  *inner = pp->inner.snes;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SNESProxGetInnerSNES(SNES snes, SNES *inner)
 {
   PetscBool ours;
@@ -92,64 +48,17 @@ PetscErrorCode SNESProxGetInnerSNES(SNES snes, SNES *inner)
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESPROXPOINT, &ours));
   PetscCheck(ours, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_WRONGSTATE,
              "This SNES has no inner one; call SNESSetType() with SNESPROXPOINT first");
-  PetscCall(PointInnerGet(snes->data, inner));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetDefaultType(SNES inner)
-{
-  PetscFunctionBegin;
-  if (!((PetscObject)inner)->type_name) PetscCall(SNESSetType(inner, SNESPROXNEWTON));
+  PetscCall(ProxNestedGet(snes, &((Point *)snes->data)->inner.snes));
+  *inner = ((Point *)snes->data)->inner.snes;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Other types either ignore bounds, or evaluate F beyond them. They get the normal map. */
 PetscErrorCode PointInnerTakesBounds(Point *pp, PetscBool *takes)
 {
-  SNES inner = NULL;
-
   PetscFunctionBegin;
-  PetscCall(PointInnerGet(pp, &inner));
-  PetscCall(SetDefaultType(inner));
-  PetscCall(PetscObjectTypeCompare((PetscObject)inner, SNESPROXNEWTON, takes));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The KSP reads its options through the host's SNES, and only once: each reading adds its monitors again. */
-PetscErrorCode PointInnerSetFromOptions(Point *pp)
-{
-  SNES        inner;
-  PetscObject object;
-  PetscBool   uses;
-  char        type[256] = "";
-
-  PetscFunctionBegin;
-  PetscCall(PointInnerGet(pp, &inner));
-  PetscCall(Name((PetscObject)pp->prox->snes, inner));
-  object = (PetscObject)inner;
-  PetscCall(PetscOptionsGetString(object->options, object->prefix, "-snes_type", type, sizeof(type), NULL));
-  PetscCall(type[0] ? SNESSetType(inner, type) : SetDefaultType(inner));
-  uses           = inner->usesksp;
-  inner->usesksp = PETSC_FALSE;
-  PetscCall(SNESSetFromOptions(inner));
-  inner->usesksp = uses;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PointInnerView(Point *pp, PetscViewer viewer)
-{
-  SNES      inner = pp->inner.snes;
-  PetscBool uses;
-
-  PetscFunctionBegin;
-  if (!inner || pp->prox->resolvent) PetscFunctionReturn(PETSC_SUCCESS);
-  uses           = inner->usesksp;
-  inner->usesksp = PETSC_FALSE;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  solver for the subproblems:\n"));
-  PetscCall(PetscViewerASCIIPushTab(viewer));
-  PetscCall(SNESView(inner, viewer));
-  PetscCall(PetscViewerASCIIPopTab(viewer));
-  inner->usesksp = uses;
+  PetscCall(ProxNestedAttach(pp->prox->snes, &pp->inner.snes));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pp->inner.snes, SNESPROXNEWTON, takes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,11 +71,8 @@ PetscErrorCode PointInnerReset(Point *pp)
   PetscCall(ProxShiftedReset(&inner->system));
   PetscCall(MatDestroy(&inner->scaled));
   PetscCall(MatDestroy(&inner->product));
-  if (!inner->snes) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Detach(inner->snes));
-  PetscCall(SNESReset(inner->snes));
-  PetscCall(PetscObjectCompose((PetscObject)inner->snes, "proxsnes_replaced", NULL));
-  if (inner->snes->dm) PetscCall(DMClearGlobalVectors(inner->snes->dm));
+  PetscCall(ProxNestedReset(inner->snes));
+  if (inner->snes) PetscCall(PetscObjectCompose((PetscObject)inner->snes, "proxsnes_replaced", NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,14 +96,10 @@ static PetscErrorCode CreatePlaceholder(Point *pp, SNES inner, Mat *placeholder)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Setting up claims the KSP's callback for coarse operators, which has to stay the host's. */
 static PetscErrorCode SetUp(Point *pp, SNES inner)
 {
-  Vec   u = pp->inner.u, g;
-  Mat   none;
-  DM    dm;
-  void *context;
-  PetscErrorCode (*compute)(KSP, Mat, Mat, void *);
+  Vec u = pp->inner.u, g;
+  Mat none;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(u, &g));
@@ -208,10 +110,7 @@ static PetscErrorCode SetUp(Point *pp, SNES inner)
   PetscCall(SNESSetSolution(inner, u));
   PetscCall(VecDestroy(&g));
   PetscCall(MatDestroy(&none));
-  PetscCall(KSPGetDM(inner->ksp, &dm));
-  PetscCall(DMKSPGetComputeOperators(dm, &compute, &context));
-  PetscCall(SNESSetUp(inner));
-  PetscCall(DMKSPSetComputeOperators(dm, compute, context));
+  PetscCall(ProxNestedSetUp(inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -251,9 +150,8 @@ static PetscErrorCode RunInner(Point *pp)
   PetscErrorCode code;
 
   PetscFunctionBegin;
-  PetscCall(PointInnerGet(pp, &inner));
-  PetscCall(Attach(snes, inner));
-  PetscCall(SetDefaultType(inner));
+  PetscCall(ProxNestedAttach(snes, &pp->inner.snes));
+  inner = pp->inner.snes;
   PetscCall(PointGuess(pp));
   if (!inner->setupcalled) PetscCall(SetUp(pp, inner));
   PetscCall(Inherit(pp, inner));

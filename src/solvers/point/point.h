@@ -2,6 +2,7 @@
 #pragma once
 
 #include "geometry/kernel.h"
+#include "petsc/nested.h"
 #include "petsc/bounds.h"
 #include "petsc/protocol.h"
 #include "petsc/shifted.h"
@@ -106,10 +107,7 @@ PetscErrorCode PointHostJacobian(Point *pp, Mat *J, Mat *P, PetscBool *valid); /
 PetscErrorCode PointJacobian(SNES inner, Vec u, Mat J, Mat P, void *pp);
 
 /* inner.c */
-PetscErrorCode PointInnerGet(Point *pp, SNES *inner);
 PetscErrorCode PointInnerTakesBounds(Point *pp, PetscBool *takes);
-PetscErrorCode PointInnerSetFromOptions(Point *pp);
-PetscErrorCode PointInnerView(Point *pp, PetscViewer viewer);
 PetscErrorCode PointInnerReset(Point *pp);
 PetscErrorCode PointSolveSubproblem(Point *pp); /* leaves a judged element, and vec_sol and vec_func as they were */
 
