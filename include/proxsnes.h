@@ -3,6 +3,7 @@
 
 #include <proxsnes/operator.h>
 #include <proxsnes/proxpoint.h>
+#include <proxsnes/proxmult.h>
 #include <proxsnes/solvers.h>
 #include <proxsnes/spectrum.h>
 

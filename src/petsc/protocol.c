@@ -197,6 +197,9 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
+  PetscCheck(!prox->constrained || strcmp(((PetscObject)snes)->type_name, SNESPROXMULT) == 0,
+             PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
+             "-snes_type %s does not handle constraints; use -snes_type proxmult", ((PetscObject)snes)->type_name);
   snes->reason      = SNES_CONVERGED_ITERATING;
   snes->iter        = 0;
   snes->numFailures = snes->numLinearSolveFailures = 0;

@@ -14,6 +14,7 @@ struct _n_Prox {
   PetscReal         c, growth; /* PETSC_DECIDE unless given */
   PetscReal         sigma, tau;
   PetscBool         confirm;
+  PetscBool         constrained; /* there is a constraint, of which only proxmult knows */
 
   /* Those of proxpoint. See pointsettings.c. */
   SNESProxResolventFn    *resolvent;

@@ -23,6 +23,7 @@ static PetscErrorCode RegisterAll(void)
   PetscCall(SNESRegister(SNESVMNPM, SNESCreate_VMNPM));
   PetscCall(SNESRegister(SNESPROXNEWTON, SNESCreate_ProxNewton));
   PetscCall(SNESRegister(SNESPROXPOINT, SNESCreate_ProxPoint));
+  PetscCall(SNESRegister(SNESPROXMULT, SNESCreate_ProxMult));
   PetscCall(PCRegister(PCSWEEP, PCCreate_Sweep));
   PetscCall(ProxSpectrumRegisterOption());
   PetscCall(PetscRegisterFinalize(ProxSNESFinalizePackage));

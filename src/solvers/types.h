@@ -6,3 +6,4 @@
 PetscErrorCode SNESCreate_VMNPM(SNES snes);
 PetscErrorCode SNESCreate_ProxNewton(SNES snes);
 PetscErrorCode SNESCreate_ProxPoint(SNES snes);
+PetscErrorCode SNESCreate_ProxMult(SNES snes);

@@ -1,0 +1,29 @@
+/* What the user has said about a constrained problem, and what its latest solve has left. Kept with the SNES. */
+#pragma once
+
+#include "petsc/settings.h"
+
+typedef struct {
+  Mat                           A, H;
+  Vec                           b;
+  ProxOperator                  T;
+  SNESProxConstraintFn         *function; /* NULL if C is linear */
+  SNESProxConstraintJacobianFn *jacobian;
+  SNESProxConstraintHessianFn  *hessian;
+  void                         *context, *hessian_context;
+
+  PetscBool      quadratic;
+  PetscReal      constant, time_limit;
+  SNESProxRoute  route;
+  SNESProxSystem system;
+
+  Vec               y, z;
+  PetscBool         warm; /* y and z were set for the next solve */
+  Vec               d, w; /* lent by the condensed operator, while there is one */
+  SNESProxResiduals residuals;
+} ProxConstraints;
+
+/* Creates it on first use. */
+PetscErrorCode ProxConstraintsGet(SNES snes, ProxConstraints **given);
+PetscErrorCode ProxConstraintsSetFromOptions(SNES snes, ProxOptionItems PetscOptionsObject);
+PetscErrorCode ProxConstraintsView(SNES snes, PetscViewer viewer);

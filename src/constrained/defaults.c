@@ -1,0 +1,186 @@
+#include "constrained/defaults.h"
+
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
+
+/* The mean length of the factor's columns from which MUMPS's dense kernels beat PETSc's own factorization. */
+enum { LONG_COLUMNS = 40, FEW_ROWS = 400 };
+
+static PetscErrorCode Given(void *object, const char option[], PetscBool *given)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(((PetscObject)object)->options, ((PetscObject)object)->prefix, option, given));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IsOurs(void *object, const char option[], const char chosen[], PetscBool *ours)
+{
+  const char *type = ((PetscObject)object)->type_name;
+  PetscBool   given;
+
+  PetscFunctionBegin;
+  PetscCall(Given(object, option, &given));
+  *ours = !given && (!type || strcmp(type, chosen) == 0) ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetTypes(Prox prox, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type, PetscBool read)
+{
+  KSP       ksp;
+  PC        pc;
+  PetscBool ours = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetKSP(prox->snes, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(IsOurs(ksp, "-ksp_type", defaults->ksp, &ours));
+  if (ours && strcmp(ksp_type, defaults->ksp) != 0) {
+    PetscCall(KSPSetType(ksp, ksp_type));
+    PetscCall(PetscStrncpy(defaults->ksp, ksp_type, sizeof(defaults->ksp)));
+  }
+  PetscCall(IsOurs(pc, "-pc_type", defaults->pc, &ours));
+  if (ours && strcmp(pc_type, defaults->pc) != 0) {
+    PetscCall(PCSetType(pc, pc_type));
+    PetscCall(PetscStrncpy(defaults->pc, pc_type, sizeof(defaults->pc)));
+    if (read) PetscCall(PCSetFromOptions(pc));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDefaultsReserve(Prox prox, ProxDefaults *defaults)
+{
+  PetscFunctionBegin;
+  PetscCall(SetTypes(prox, defaults, KSPFGMRES, PCCHOLESKY, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDefaultsWithdraw(Prox prox, ProxDefaults *defaults)
+{
+  KSP       ksp  = prox->snes->ksp;
+  PetscBool ours = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!ksp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SetTypes(prox, defaults, KSPGMRES, PCNONE, PETSC_FALSE));
+  PetscCall(IsOurs(ksp->pc, "-pc_type", defaults->pc, &ours));
+  if (ours)
+    PetscCall(PetscObjectChangeTypeName((PetscObject)ksp->pc, NULL)); /* so it takes the default for its matrix */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDefaultsChoose(Prox prox, ProxDefaults *defaults, PetscBool entries, PetscBool symmetric,
+                                  PetscBool definite)
+{
+  PetscFunctionBegin;
+  PetscCall(SetTypes(prox, defaults, !entries && definite ? KSPCG : KSPFGMRES,
+                     !entries    ? PCJACOBI
+                     : symmetric ? PCCHOLESKY
+                                 : PCLU,
+                     PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#if defined(PETSC_HAVE_SUITESPARSE)
+  #define ORDERING MATORDERINGAMD
+#else
+  #define ORDERING MATORDERINGND
+#endif
+
+#if defined(PETSC_HAVE_MUMPS)
+static PetscErrorCode FillsIn(Mat P, PetscBool *fills)
+{
+  Mat           factor;
+  IS            rows, columns;
+  MatFactorInfo options;
+  MatInfo       info;
+  PetscInt      N;
+
+  PetscFunctionBegin;
+  *fills = PETSC_FALSE;
+  PetscCall(MatGetSize(P, &N, NULL));
+  if (N <= FEW_ROWS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatFactorInfoInitialize(&options));
+  options.fill = 5;
+  PetscCall(MatGetOrdering(P, ORDERING, &rows, &columns));
+  PetscCall(MatGetFactor(P, MATSOLVERPETSC, MAT_FACTOR_CHOLESKY, &factor));
+  PetscCall(MatCholeskyFactorSymbolic(factor, P, rows, &options));
+  PetscCall(MatGetInfo(factor, MAT_LOCAL, &info));
+  *fills = info.nz_used > (PetscLogDouble)LONG_COLUMNS * N ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(MatDestroy(&factor));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(ISDestroy(&columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A quasi-definite matrix can be factored in any order. Pivoting would put off most of its small diagonal entries, and
+   fill the factor. */
+static PetscErrorCode TuneMumps(PC pc, PetscBool pivots)
+{
+  const struct {
+    PetscInt  index, value;
+    PetscBool wanted;
+  } controls[] = {{14, pivots ? 1000 : 100, PETSC_TRUE} /* room, in percent */,
+                  {6, 0, !pivots},
+                  {8, 0, !pivots},
+                  {12, 1, !pivots} /* no matching or scaling */};
+  Mat       factor;
+  PetscBool given;
+  char      option[32];
+
+  PetscFunctionBegin;
+  PetscCall(PCFactorSetUpMatSolverType(pc));
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(controls); k++) {
+    PetscCall(PetscSNPrintf(option, sizeof(option), "-mat_mumps_icntl_%" PetscInt_FMT, controls[k].index));
+    PetscCall(Given(pc, option, &given));
+    if (!given && controls[k].wanted) PetscCall(MatMumpsSetIcntl(factor, controls[k].index, controls[k].value));
+  }
+  PetscCall(Given(pc, "-mat_mumps_cntl_1", &given));
+  if (!given) PetscCall(MatMumpsSetCntl(factor, 1, pivots ? 1e-6 : 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChoosePackage(PC pc, ProxDefaults *defaults, Mat P, PetscBool pivots)
+{
+  MatSolverType package;
+  PetscMPIInt   size;
+  PetscBool     mumps = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
+  PetscCall(PCFactorGetMatSolverType(pc, &package));
+  if (package && strcmp(package, defaults->package) != 0) PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
+  else {
+    if (size == 1 && !pivots) PetscCall(FillsIn(P, &mumps));
+    PetscCall(PetscStrncpy(defaults->package, mumps ? MATSOLVERMUMPS : MATSOLVERPETSC, sizeof(defaults->package)));
+    PetscCall(PCFactorSetMatSolverType(pc, defaults->package));
+  }
+  if (mumps) PetscCall(TuneMumps(pc, pivots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#endif
+
+PetscErrorCode ProxDefaultsFactor(Prox prox, ProxDefaults *defaults, Mat P, PetscBool pivots)
+{
+  KSP       ksp = prox->snes->ksp;
+  PC        pc  = ksp->pc;
+  Mat       mat = pc->mat;
+  PetscBool factors, given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
+  if (!factors) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectReference((PetscObject)mat));
+  PetscCall(PCReset(pc));
+  PetscCall(KSPSetOperators(ksp, mat, P));
+  PetscCall(MatDestroy(&mat));
+  PetscCall(Given(pc, "-pc_factor_mat_ordering_type", &given));
+  if (!given) PetscCall(PCFactorSetMatOrderingType(pc, ORDERING));
+#if defined(PETSC_HAVE_MUMPS)
+  PetscCall(ChoosePackage(pc, defaults, P, pivots));
+#else
+  (void)defaults;
+  (void)pivots;
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

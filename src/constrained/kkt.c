@@ -1,0 +1,233 @@
+#include "constrained/kkt.h"
+#include "petsc/rows.h"
+
+enum { GEOMETRIC_SWEEPS = 20, RUIZ_PASSES = 10 };
+
+typedef struct {
+  PetscLayout  x;
+  PetscInt    *starts; /* of each rank's stacked entries */
+  PetscCount   count;
+  PetscInt    *rows, *columns;
+  PetscScalar *values;
+} Triplets;
+
+PetscErrorCode ProxEntriesOf(Mat mat, Mat *aij)
+{
+  PetscBool has = PETSC_FALSE, is;
+
+  PetscFunctionBegin;
+  *aij = NULL;
+  if (mat) PetscCall(ProxMatHasEntries(mat, &has));
+  if (!has) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &is, MATSEQAIJ, MATMPIAIJ, ""));
+  if (is) PetscCall(PetscObjectReference((PetscObject)(*aij = mat)));
+  else PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Add(Triplets *list, PetscInt row, PetscInt column, PetscScalar value)
+{
+  list->rows[list->count]     = row;
+  list->columns[list->count]  = column;
+  list->values[list->count++] = value;
+}
+
+/* Adds a block whose columns belong to x, with this rank's first row at the given place. */
+static PetscErrorCode AddBlock(Triplets *list, Mat block, PetscInt place, PetscBool mirrored)
+{
+  PetscInt first, end;
+
+  PetscFunctionBegin;
+  if (!block) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetOwnershipRange(block, &first, &end));
+  for (PetscInt i = first; i < end; i++) {
+    PetscInt           length, local;
+    PetscMPIInt        owner;
+    const PetscInt    *columns;
+    const PetscScalar *values;
+
+    PetscCall(MatGetRow(block, i, &length, &columns, &values));
+    for (PetscInt k = 0; k < length; k++) {
+      PetscCall(PetscLayoutFindOwnerIndex(list->x, columns[k], &owner, &local));
+      Add(list, place + i - first, list->starts[owner] + local, values[k]);
+      if (mirrored) Add(list, list->starts[owner] + local, place + i - first, values[k]);
+    }
+    PetscCall(MatRestoreRow(block, i, &length, &columns, &values));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Collect(const ProxProblem *problem, Triplets *list)
+{
+  const Mat       given[] = {problem->P, problem->H, problem->A};
+  Mat             blocks[3];
+  size_t          room = (size_t)problem->n + problem->m + 1;
+  const PetscInt *xranges, *cranges;
+  PetscMPIInt     rank, size;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < 3; k++) {
+    MatInfo info = {0};
+
+    PetscCall(ProxEntriesOf(given[k], &blocks[k]));
+    if (blocks[k]) PetscCall(MatGetInfo(blocks[k], MAT_LOCAL, &info));
+    room += (k == 2 ? 2 : 1) * (size_t)info.nz_used;
+  }
+  PetscCallMPI(MPI_Comm_rank(problem->comm, &rank));
+  PetscCallMPI(MPI_Comm_size(problem->comm, &size));
+  PetscCall(VecGetLayout(problem->r, &list->x));
+  PetscCall(VecGetOwnershipRanges(problem->r, &xranges));
+  PetscCall(VecGetOwnershipRanges(problem->cwork[0], &cranges));
+  PetscCall(PetscMalloc4(size, &list->starts, room, &list->rows, room, &list->columns, room, &list->values));
+  for (PetscMPIInt r = 0; r < size; r++) list->starts[r] = xranges[r] + cranges[r];
+  for (PetscInt i = 0; i < problem->n + problem->m; i++) Add(list, list->starts[rank] + i, list->starts[rank] + i, 0);
+  for (int k = 0; k < 3; k++) {
+    PetscCall(
+        AddBlock(list, blocks[k], list->starts[rank] + (k == 2 ? problem->n : 0), k == 2 ? PETSC_TRUE : PETSC_FALSE));
+    PetscCall(MatDestroy(&blocks[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxKKTReset(ProxKKT *kkt)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&kkt->mat));
+  PetscCall(PetscFree2(kkt->rows, kkt->columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxKKTAssemble(const ProxProblem *problem, ProxKKT *kkt, PetscBool *fresh)
+{
+  const PetscInt size = problem->n + problem->m;
+  Triplets       list = {0};
+  PetscBool      same;
+
+  PetscFunctionBegin;
+  PetscCall(Collect(problem, &list));
+  same = kkt->mat && kkt->count == list.count ? PETSC_TRUE : PETSC_FALSE;
+  if (same) PetscCall(PetscArraycmp(kkt->rows, list.rows, list.count, &same));
+  if (same) PetscCall(PetscArraycmp(kkt->columns, list.columns, list.count, &same));
+  *fresh = same ? PETSC_FALSE : PETSC_TRUE;
+  PetscCall(ProxAnyRank(problem->comm, fresh));
+  if (*fresh) {
+    PetscCall(ProxKKTReset(kkt));
+    kkt->count = list.count;
+    PetscCall(PetscMalloc2(list.count + 1, &kkt->rows, list.count + 1, &kkt->columns));
+    PetscCall(PetscArraycpy(kkt->rows, list.rows, list.count));
+    PetscCall(PetscArraycpy(kkt->columns, list.columns, list.count));
+    PetscCall(MatCreate(problem->comm, &kkt->mat));
+    PetscCall(MatSetSizes(kkt->mat, size, size, PETSC_DETERMINE, PETSC_DETERMINE));
+    PetscCall(MatSetType(kkt->mat, MATAIJ));
+    PetscCall(MatSetPreallocationCOO(kkt->mat, list.count, list.rows, list.columns));
+  }
+  PetscCall(MatSetValuesCOO(kkt->mat, list.values, INSERT_VALUES));
+  PetscCall(PetscFree4(list.starts, list.rows, list.columns, list.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces each entry other than zero by its logarithm, or by 1. */
+static PetscErrorCode MapEntries(Mat mat, PetscBool logarithm)
+{
+  Mat       blocks[2] = {mat, NULL};
+  PetscBool spread;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATMPIAIJ, &spread));
+  if (spread) PetscCall(MatMPIAIJGetSeqAIJ(mat, &blocks[0], &blocks[1], NULL));
+  for (int k = 0; k < 2 && blocks[k]; k++) {
+    MatInfo      info;
+    PetscScalar *values;
+
+    PetscCall(MatGetInfo(blocks[k], MAT_LOCAL, &info));
+    PetscCall(MatSeqAIJGetArray(blocks[k], &values));
+    for (size_t j = 0; j < (size_t)info.nz_used; j++)
+      if (values[j] != 0) values[j] = logarithm ? PetscLogReal(PetscAbsScalar(values[j])) : 1;
+    PetscCall(MatSeqAIJRestoreArray(blocks[k], &values));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Damped Jacobi sweeps on the least squares problem log |a_ij| + u_i + u_j = 0, for the factors exp(u). Unlike Ruiz's
+   iteration, which stops at any of many balanced forms, they forget the units of single rows and columns. */
+static PetscErrorCode GeometricFactors(Mat mat, Vec u)
+{
+  Mat copy;
+  Vec logarithms, counts, sums;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(u, &logarithms));
+  PetscCall(VecDuplicate(u, &counts));
+  PetscCall(VecDuplicate(u, &sums));
+  PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &copy));
+  PetscCall(MapEntries(copy, PETSC_TRUE));
+  PetscCall(MatGetRowSum(copy, logarithms));
+  PetscCall(MatCopy(mat, copy, SAME_NONZERO_PATTERN));
+  PetscCall(MapEntries(copy, PETSC_FALSE));
+  PetscCall(MatGetRowSum(copy, counts));
+  PetscCall(VecReciprocal(counts)); /* leaves zeros */
+  PetscCall(VecZeroEntries(u));
+  for (PetscInt sweep = 0; sweep < GEOMETRIC_SWEEPS; sweep++) {
+    PetscCall(MatMultAdd(copy, u, logarithms, sums));
+    PetscCall(VecPointwiseMult(sums, counts, sums));
+    PetscCall(VecAXPBY(u, -0.5, 0.5, sums));
+  }
+  PetscCall(VecExp(u));
+  PetscCall(MatDestroy(&copy));
+  PetscCall(VecDestroy(&logarithms));
+  PetscCall(VecDestroy(&counts));
+  PetscCall(VecDestroy(&sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Ruiz's iteration: each row and column is divided by the root of the row's largest entry. */
+static PetscErrorCode Equilibrate(ProxProblem *problem, Mat mat)
+{
+  Mat          copy;
+  Vec          factors;
+  PetscScalar *f;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(mat, NULL, &factors));
+  PetscCall(GeometricFactors(mat, factors));
+  PetscCall(ProxStore(factors, problem->scale));
+  PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &copy));
+  PetscCall(MatDiagonalScale(copy, factors, factors));
+  for (PetscInt pass = 0; pass < RUIZ_PASSES; pass++) {
+    PetscCall(MatGetRowMaxAbs(copy, factors, NULL));
+    PetscCall(VecGetArray(factors, &f));
+    for (PetscInt i = 0; i < problem->n + problem->m; i++) {
+      f[i] = f[i] > 1e-100 && f[i] < 1e100 ? 1 / PetscSqrtReal(f[i]) : 1;
+      problem->scale[i] *= f[i];
+    }
+    PetscCall(VecRestoreArray(factors, &f));
+    PetscCall(MatDiagonalScale(copy, factors, factors));
+  }
+  PetscCall(VecDestroy(&factors));
+  PetscCall(MatDestroy(&copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EstimateNorm(Mat mat, Vec in, Vec out, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  *norm = 0;
+  PetscCall(VecSet(in, 1));
+  if (mat) PetscCall(ProxTerms(mat, PETSC_FALSE, in, out));
+  if (mat) PetscCall(VecNorm(out, NORM_INFINITY, norm));
+  if (!(*norm > 0 && *norm < PETSC_INFINITY)) *norm = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxKKTBalance(ProxProblem *problem, const ProxKKT *kkt)
+{
+  PetscReal J = 1, A = 1;
+
+  PetscFunctionBegin;
+  if (!kkt->mat) PetscCall(EstimateNorm(problem->J, problem->xwork[0], problem->xwork[1], &J));
+  if (!kkt->mat) PetscCall(EstimateNorm(problem->A, problem->xwork[0], problem->cwork[0], &A));
+  for (PetscInt i = 0; i < problem->n + problem->m; i++)
+    problem->scale[i] = i < problem->n ? 1 / PetscSqrtReal(J) : PetscSqrtReal(J) / A;
+  if (kkt->mat) PetscCall(Equilibrate(problem, kkt->mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

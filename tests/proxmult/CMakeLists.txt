@@ -1,0 +1,7 @@
+foreach(name planted special)
+  proxsnes_test(${name} RANKS 1)
+  target_sources(test_proxmult_${name} PRIVATE problem.c)
+endforeach()
+proxsnes_run(proxmult.planted test_proxmult_planted RANKS 3 ARGS -case Distributed)
+proxsnes_script(examples)
+proxsnes_script(collection)

@@ -1,0 +1,60 @@
+"""Public LPs and QPs, as they are and disguised. With the argument "all", every file; otherwise a hard sample."""
+
+import csv
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import qps
+from programs import COMMAND, SHARED, require, run
+
+SAMPLE = {"forplan", "e226", "sc205", "bore3d", "klein1", "box1", "cplex2", "QGFRDXPN", "QFFFFF80", "YAO", "Q25FV47"}
+UNDECIDED = {"cplex2"}  # infeasible by less than the tolerance
+
+
+def verdict(path, program, optimum, folder):
+    """What is wrong with the command's answer, or None."""
+    options = ("-report", "-", "-solution", "x", "-multipliers", "y", "-snes_prox_time_limit", 60)
+    report = json.loads(run(COMMAND, path, *options, cwd=folder).stdout)
+    x, multipliers = ([float(line) for line in (folder / name).read_text().splitlines()[2:]] for name in "xy")
+    if report["status"] != ("infeasible" if optimum is None else "solved"):
+        return report["status"]
+    if optimum is None:
+        proved = qps.support(program, multipliers) < 0 and qps.dual_residual(program, [0] * len(x), multipliers) < 1e-6
+        return None if proved else "a wrong certificate"
+    objective, primal, _, _ = qps.judge(program, x, multipliers)
+    good = abs(objective - optimum) <= 1e-6 * max(1, abs(optimum)) and primal <= 1e-9 * max(1e3, *map(abs, x))
+    return None if good else f"objective {objective} for {optimum}, primal residual {primal}"
+
+
+def main(everything):
+    failures = count = 0
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for data in (require(SHARED / "data" / kind).resolve() for kind in ("mps", "qps")):
+            for row in csv.DictReader((data / "optima.csv").read_text().splitlines()):
+                stem, optimum = (
+                    row["file"].split(".")[0],
+                    None if row["optimum"] == "infeasible" else float(row["optimum"]),
+                )
+                if not everything and stem not in SAMPLE:
+                    continue
+                program = qps.read(data / row["file"])
+                other, factor = qps.disguised(program, stem, 2)
+                (folder / "other.mps").write_text(qps.text(other))
+                for case in (
+                    (data / row["file"], program, optimum),
+                    ("other.mps", other, optimum and factor * optimum),
+                ):
+                    wrong = verdict(*case, folder)
+                    count += 1
+                    if wrong:
+                        print(f"{stem} as {case[0]}: {wrong}", flush=True)
+                        failures += not (stem in UNDECIDED and wrong == "not_converged")
+    print(f"{count} runs")
+    return failures > 0 or count == 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:] == ["all"]))
