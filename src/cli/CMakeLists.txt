@@ -1,5 +1,5 @@
 # The parsers need neither PETSc nor MPI, so that a fuzzer can link them alone.
-set(parsers binary.c fault.c market.c number.c reader.c source.c text.c)
+set(parsers binary.c fault.c market.c mps.c mpsdata.c mpsfields.c names.c number.c reader.c source.c text.c)
 add_library(proxsnes_parsers STATIC ${parsers})
 target_include_directories(proxsnes_parsers INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(proxsnes_parsers PUBLIC ZLIB::ZLIB m)

@@ -225,11 +225,11 @@ static PetscErrorCode Judge(Equation *equation, SNES snes, Vec z, Report *report
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Load(MPI_Comm comm, const Settings *settings, Equation *equation, Vec *z)
+static PetscErrorCode Load(MPI_Comm comm, const Settings *settings, OpenedFile *file, Equation *equation, Vec *z)
 {
   PetscFunctionBeginUser;
   equation->term = settings->term;
-  PetscCall(LoadMatrix(comm, settings->file, &equation->A));
+  PetscCall(LoadMatrix(comm, file, &equation->A));
   PetscCall(MatDuplicate(equation->A, MAT_COPY_VALUES, &equation->J));
   PetscCall(MatCreateVecs(equation->A, z, &equation->b));
   PetscCall(VecDuplicate(*z, &equation->work));
@@ -239,15 +239,15 @@ static PetscErrorCode Load(MPI_Comm comm, const Settings *settings, Equation *eq
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolveEquation(MPI_Comm comm, const Settings *settings, Report *report)
+PetscErrorCode SolveEquation(MPI_Comm comm, const Settings *settings, OpenedFile *file, Report *report)
 {
   Equation equation;
   SNES     snes;
   Vec      z, F;
 
   PetscFunctionBeginUser;
-  PetscCall(Load(comm, settings, &equation, &z));
-  PetscCall(SolverCreate(comm, &snes));
+  PetscCall(Load(comm, settings, file, &equation, &z));
+  PetscCall(SolverCreate(comm, DEFAULT_SNES_TYPE, &snes));
   PetscCall(VecDuplicate(z, &F)); /* PETSc checks bounds against it */
   PetscCall(SNESSetFunction(snes, F, Function, &equation));
   PetscCall(VecDestroy(&F));

@@ -1,9 +1,8 @@
 /* Rank 0 reads a file in batches, and sends each entry to the rank that owns its row. Memory grows with what has been
    read, never with what a header promises. */
 #include "load.h"
-#include "assemble.h"
 #include "errors.h"
-#include "reader.h"
+#include "mps.h"
 #include "settings.h"
 
 enum { BATCH = 1 << 16 };
@@ -13,7 +12,9 @@ typedef struct {
   MPI_Comm    comm;
   PetscMPIInt rank, size;
   Reader      reader;
-  Fault       fault;
+  Fault      *fault;
+  bool (*next)(void *, Entry *);
+  void *context;
 } Input;
 
 typedef struct {
@@ -27,20 +28,35 @@ static PetscErrorCode InputClose(Input *input)
 {
   PetscFunctionBeginUser;
   ReaderClose(&input->reader);
-  PetscCall(RaiseFault(input->comm, &input->fault));
+  PetscCall(RaiseFault(input->comm, input->fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode InputOpen(Input *input, MPI_Comm comm, const char path[], PetscInt length, PetscInt *rows)
+PetscErrorCode OpenFile(MPI_Comm comm, const char path[], OpenedFile *file)
 {
-  const int64_t limit = PetscMin((int64_t)PETSC_MAX_INT - 1, INT64_C(1) << 53);
+  PetscMPIInt rank;
 
   PetscFunctionBeginUser;
-  *input = (Input){.comm = comm};
+  *file = (OpenedFile){.path = path};
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  file->is_mps = rank == 0 && SourceOpen(&file->source, path, &file->fault) && MpsRecognize(&file->source);
+  PetscCallMPI(MPI_Bcast(&file->is_mps, 1, MPI_C_BOOL, 0, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool NextOfReader(void *reader, Entry *entry)
+{
+  return ReaderNext(reader, entry);
+}
+
+static PetscErrorCode InputOpen(Input *input, MPI_Comm comm, OpenedFile *file, PetscInt length, PetscInt *rows)
+{
+  PetscFunctionBeginUser;
+  *input = (Input){.comm = comm, .fault = &file->fault, .next = NextOfReader, .context = &input->reader};
   *rows  = 0;
   PetscCallMPI(MPI_Comm_rank(comm, &input->rank));
   PetscCallMPI(MPI_Comm_size(comm, &input->size));
-  if (input->rank == 0 && ReaderOpen(&input->reader, path, length, limit, &input->fault))
+  if (input->rank == 0 && ReaderAdopt(&input->reader, &file->source, length, LOAD_LIMIT))
     *rows = (PetscInt)input->reader.rows;
   PetscCallMPI(MPI_Bcast(rows, 1, MPIU_INT, 0, comm));
   if (!*rows) PetscCall(InputClose(input));
@@ -55,7 +71,7 @@ static PetscErrorCode ReadBatch(Input *input, PetscLayout layout, Batch *batch, 
 
   PetscFunctionBeginUser;
   PetscCall(PetscArrayzero(batch->counts, input->size));
-  for (*total = 0; *total < BATCH && ReaderNext(&input->reader, &entry); ++*total) {
+  for (*total = 0; *total < BATCH && input->next(input->context, &entry); ++*total) {
     batch->read[*total] = (Triplet){(PetscInt)entry.row, (PetscInt)entry.column, entry.value};
     PetscCall(PetscLayoutFindOwner(layout, (PetscInt)entry.row, &batch->owners[*total]));
     batch->counts[batch->owners[*total]] += item;
@@ -94,8 +110,20 @@ static PetscErrorCode Distribute(Input *input, PetscLayout layout, TripletList *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DistributeEntries(bool (*next)(void *, Entry *), void *reader, PetscLayout layout, TripletList *list)
+{
+  Input input = {.comm = layout->comm, .next = next, .context = reader};
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(input.comm, &input.rank));
+  PetscCallMPI(MPI_Comm_size(input.comm, &input.size));
+  PetscCall(Distribute(&input, layout, list, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FillVector(const char path[], bool any_values, Vec x)
 {
+  OpenedFile   file;
   Input        input;
   TripletList  list = {0};
   PetscLayout  layout;
@@ -106,14 +134,15 @@ static PetscErrorCode FillVector(const char path[], bool any_values, Vec x)
   PetscCall(VecGetSize(x, &length));
   PetscCall(VecGetLayout(x, &layout));
   PetscCall(VecGetOwnershipRange(x, &first, &end));
-  PetscCall(InputOpen(&input, PetscObjectComm((PetscObject)x), path, length, &rows));
+  PetscCall(OpenFile(PetscObjectComm((PetscObject)x), path, &file));
+  PetscCall(InputOpen(&input, PetscObjectComm((PetscObject)x), &file, length, &rows));
   PetscCall(VecZeroEntries(x));
   PetscCall(VecGetArray(x, &values));
   input.reader.any_values = any_values;
   PetscCall(Distribute(&input, layout, &list, values));
   for (PetscInt i = first; i < end; i++)
     if (!any_values && PetscIsInfOrNanScalar(values[i - first]))
-      (void)FaultAt(&input.fault, path, 0, "the sum of the entries in row %" PetscInt_FMT " overflows", i + 1);
+      (void)FaultAt(input.fault, path, 0, "the sum of the entries in row %" PetscInt_FMT " overflows", i + 1);
   PetscCall(VecRestoreArray(x, &values));
   PetscCall(PetscFree(list.items));
   PetscCall(InputClose(&input));
@@ -137,7 +166,7 @@ static PetscErrorCode CreateAIJ(Input *input, const char path[], PetscInt rows, 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-mat_block_size", &block, NULL));
   if (block < 1 || rows % block) {
-    (void)FaultAt(&input->fault, path, 0, "-mat_block_size %" PetscInt_FMT " does not divide %" PetscInt_FMT " rows",
+    (void)FaultAt(input->fault, path, 0, "-mat_block_size %" PetscInt_FMT " does not divide %" PetscInt_FMT " rows",
                   block, rows);
     PetscCall(InputClose(input));
   }
@@ -191,15 +220,16 @@ static PetscErrorCode ConvertFromOptions(const char path[], Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LoadMatrix(MPI_Comm comm, const char path[], Mat *A)
+PetscErrorCode LoadMatrix(MPI_Comm comm, OpenedFile *file, Mat *A)
 {
+  const char *path = file->path;
   Input       input;
   TripletList list = {0};
   PetscLayout layout;
   PetscInt    rows;
 
   PetscFunctionBeginUser;
-  PetscCall(InputOpen(&input, comm, path, 0, &rows));
+  PetscCall(InputOpen(&input, comm, file, 0, &rows));
   PetscCall(CreateAIJ(&input, path, rows, A));
   PetscCall(MatGetLayouts(*A, &layout, NULL));
   PetscCall(PetscLayoutSetUp(layout));

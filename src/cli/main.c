@@ -1,6 +1,7 @@
 /* The proxsnes command. It starts MPI itself, so that errors inside PetscInitialize() are also printed once. */
 #include "equation.h"
 #include "errors.h"
+#include "program.h"
 #include "solve.h"
 
 #include <dlfcn.h>
@@ -23,7 +24,7 @@ static PetscErrorCode ListSolverOptions(MPI_Comm comm)
   SNES snes;
 
   PetscFunctionBeginUser;
-  PetscCall(SolverCreate(comm, &snes));
+  PetscCall(SolverCreate(comm, DEFAULT_SNES_TYPE, &snes));
   PetscCall(SNESSetFromOptions(snes));
   PetscCall(SNESDestroy(&snes));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -31,12 +32,16 @@ static PetscErrorCode ListSolverOptions(MPI_Comm comm)
 
 static PetscErrorCode Solve(MPI_Comm comm, const char file[], ExitStatus *status)
 {
-  Settings settings = {.file = file};
-  Report   report   = {0};
+  Settings   settings = {.file = file};
+  Report     report   = {0};
+  OpenedFile opened;
 
   PetscFunctionBeginUser;
   PetscCall(SettingsSetFromOptions(comm, &settings));
-  PetscCall(SolveEquation(comm, &settings, &report));
+  PetscCall(OpenFile(comm, file, &opened));
+  PetscCall(RaiseFault(comm, &opened.fault));
+  PetscCall(RefuseOtherKind(comm, opened.is_mps));
+  PetscCall((opened.is_mps ? SolveProgram : SolveEquation)(comm, &settings, &opened, &report));
   PetscCall(ReportWrite(comm, &settings, &report));
   PetscCall(WarnOfUnusedOptions(comm));
   *status = report.status == STATUS_SOLVED ? EXIT_SOLVED : EXIT_UNSOLVED;

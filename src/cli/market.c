@@ -53,8 +53,8 @@ static bool ReadBanner(Reader *reader)
     memset(start, ' ', marks);
     count = TextSplit(text, words, 5);
     if (!marks)
-      return SourceFail(&reader->source, "expected %%%%MatrixMarket or PETSc binary data, but found '%.40s' %s", start,
-                        "(MPS and QPS files are not supported)");
+      return SourceFail(&reader->source, "expected %%%%MatrixMarket%s or PETSc binary data, but found '%.40s'",
+                        reader->length ? "" : ", MPS", start);
   } while (!count || !Is(words[0], "MatrixMarket"));
   if (count < 5) return SourceFail(&reader->source, "the banner must name an object, a format, a field and a symmetry");
   return ReadKind(reader, words + 1);

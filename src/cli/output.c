@@ -204,16 +204,25 @@ static PetscErrorCode PrintValues(Output *output, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode WriteVector(const char path[], Vec x)
+PetscErrorCode WriteVectors(const char path[], Vec x, Vec below)
 {
   Output   output;
-  PetscInt length;
+  PetscInt length, more = 0;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetSize(x, &length));
+  if (below) PetscCall(VecGetSize(below, &more));
   PetscCall(OutputOpen(PetscObjectComm((PetscObject)x), path, &output));
-  OutputPrint(&output, "%%%%MatrixMarket matrix array real general\n%" PetscInt_FMT " 1\n", length);
+  OutputPrint(&output, "%%%%MatrixMarket matrix array real general\n%" PetscInt_FMT " 1\n", length + more);
   PetscCall(PrintValues(&output, x));
+  if (below) PetscCall(PrintValues(&output, below));
   PetscCall(OutputClose(&output));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode WriteVector(const char path[], Vec x)
+{
+  PetscFunctionBeginUser;
+  PetscCall(WriteVectors(path, x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -32,3 +32,6 @@ bool OutputIsStandard(const char path[]);
 
 /* A Matrix Market array with 17 digits. */
 PetscErrorCode WriteVector(const char path[], Vec x);
+
+/* The same for two vectors, one below the other. The second may be NULL. */
+PetscErrorCode WriteVectors(const char path[], Vec x, Vec below);

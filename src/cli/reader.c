@@ -3,11 +3,20 @@
 
 #include <inttypes.h>
 
+bool ReaderAdopt(Reader *reader, Source *source, int64_t length, int64_t limit)
+{
+  *reader = (Reader){.source = *source, .length = length, .limit = limit};
+  *source = (Source){0};
+  if (Faulted(reader->source.fault)) return false;
+  return BinaryRecognize(reader) ? BinaryOpen(reader) : MarketOpen(reader);
+}
+
 bool ReaderOpen(Reader *reader, const char path[], int64_t length, int64_t limit, Fault *fault)
 {
-  *reader = (Reader){.length = length, .limit = limit};
-  if (!SourceOpen(&reader->source, path, fault)) return false;
-  return BinaryRecognize(reader) ? BinaryOpen(reader) : MarketOpen(reader);
+  Source source;
+
+  (void)SourceOpen(&source, path, fault);
+  return ReaderAdopt(reader, &source, length, limit);
 }
 
 void ReaderClose(Reader *reader)

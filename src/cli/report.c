@@ -2,7 +2,8 @@
 #include "report.h"
 #include "output.h"
 
-static const char *const status_names[] = {"solved", "not_converged", "no_root", "not_monotone"};
+static const char *const status_names[] = {"solved",       "not_converged", "no_root",
+                                           "not_monotone", "infeasible",    "unbounded"};
 
 /* JSON is UTF-8, but a file name need not be: stray bytes become the replacement character. */
 static void PrintString(Output *output, const char key[], const char text[])
@@ -37,6 +38,22 @@ static void PrintDiagnosis(Output *output, const Report *report)
   PrintNumber(output, "rho", report->spectrum.rho < PETSC_INFINITY ? report->spectrum.rho : NAN);
 }
 
+/* A problem without a solution has no objective to speak of. */
+static bool HasObjective(const Report *report)
+{
+  return report->status == STATUS_SOLVED || report->status == STATUS_NOT_CONVERGED;
+}
+
+static void PrintProgram(Output *output, const Report *report)
+{
+  PrintNumber(output, "constraints", report->constraints);
+  if (!HasObjective(report)) return;
+  PrintNumber(output, "objective", report->residuals.objective);
+  PrintNumber(output, "primal_residual", report->residuals.primal);
+  PrintNumber(output, "dual_residual", report->residuals.dual);
+  PrintNumber(output, "gap", report->residuals.gap);
+}
+
 static PetscErrorCode WriteJSON(MPI_Comm comm, const Settings *settings, const Report *report)
 {
   Output output;
@@ -48,15 +65,19 @@ static PetscErrorCode WriteJSON(MPI_Comm comm, const Settings *settings, const R
   PrintNumber(&output, "linear_solves", report->linear_solves);
   PrintNumber(&output, "linear_iterations", report->linear_iterations);
   PrintNumber(&output, "residual", report->residual);
-  PrintNumber(&output, "tolerance", report->tolerance);
+  if (!report->is_program) PrintNumber(&output, "tolerance", report->tolerance);
   PrintNumber(&output, "seconds", report->seconds);
   PrintDiagnosis(&output, report);
   PrintString(&output, "solver", report->solver);
   PrintString(&output, "reason", report->reason);
   PrintString(&output, "file", settings->file);
   PrintNumber(&output, "unknowns", report->unknowns);
-  PrintString(&output, "term", term_names[settings->term]);
-  OutputPrint(&output, ",\n  \"manufactured_rhs\": %s\n}\n", settings->rhs[0] ? "false" : "true");
+  if (report->is_program) PrintProgram(&output, report);
+  else {
+    PrintString(&output, "term", term_names[settings->term]);
+    OutputPrint(&output, ",\n  \"manufactured_rhs\": %s", settings->rhs[0] ? "false" : "true");
+  }
+  OutputPrint(&output, "\n}\n");
   PetscCall(OutputClose(&output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,16 +110,35 @@ static void PrintSummary(FILE *stream, const Settings *settings, const Report *r
   (void)fflush(stream);
 }
 
+static void PrintProgramSummary(FILE *stream, const Report *report)
+{
+  const SNESProxResiduals *residuals = &report->residuals;
+
+  (void)fprintf(stream, "Problem:   %s with %" PetscInt_FMT " unknowns and %" PetscInt_FMT " constraints\n",
+                report->quadratic ? "QP" : "LP", report->unknowns, report->constraints);
+  if (report->reason[0])
+    (void)fprintf(stream, "Solver:    %s, %" PetscInt_FMT " iterations, %" PetscInt_FMT " linear solves, %.3g s, %s\n",
+                  report->solver, report->iterations, report->linear_solves, report->seconds,
+                  residuals->out_of_time ? "out of time" : report->reason);
+  if (HasObjective(report))
+    (void)fprintf(stream, "Residuals: primal %.3e, dual %.3e, gap %.3e\nObjective: %.12g\n", (double)residuals->primal,
+                  (double)residuals->dual, (double)residuals->gap, (double)residuals->objective);
+  (void)fprintf(stream, "Status:    %s\n", status_names[report->status]);
+  (void)fflush(stream);
+}
+
 PetscErrorCode ReportWrite(MPI_Comm comm, const Settings *settings, const Report *report)
 {
   /* The summary keeps out of the way of a file that is written to standard output. */
-  const bool  aside = OutputIsStandard(settings->solution) || OutputIsStandard(settings->report);
+  const bool aside = OutputIsStandard(settings->solution) || OutputIsStandard(settings->multipliers) ||
+                     OutputIsStandard(settings->report);
   PetscMPIInt rank;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   if (settings->report[0]) PetscCall(WriteJSON(comm, settings, report));
-  if (rank == 0) PrintSummary(aside ? stderr : stdout, settings, report);
+  if (rank == 0 && report->is_program) PrintProgramSummary(aside ? stderr : stdout, report);
+  else if (rank == 0) PrintSummary(aside ? stderr : stdout, settings, report);
   if (report->has_spectrum)
     PetscCall(ProxSpectrumView(&report->spectrum, aside ? PETSC_VIEWER_STDERR_(comm) : PETSC_VIEWER_STDOUT_(comm)));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,7 +3,14 @@
 
 #include "settings.h"
 
-typedef enum { STATUS_SOLVED, STATUS_NOT_CONVERGED, STATUS_NO_ROOT, STATUS_NOT_MONOTONE } Status;
+typedef enum {
+  STATUS_SOLVED,
+  STATUS_NOT_CONVERGED,
+  STATUS_NO_ROOT,
+  STATUS_NOT_MONOTONE,
+  STATUS_INFEASIBLE,
+  STATUS_UNBOUNDED
+} Status;
 
 typedef struct {
   Status    status;
@@ -16,6 +23,11 @@ typedef struct {
   PetscReal       evidence_norm, evidence_size; /* see SNESProxGetVerdict() */
   bool            has_spectrum;
   ProxSpectrum    spectrum;
+
+  /* Of an LP or a QP. */
+  bool              is_program, quadratic;
+  PetscInt          constraints;
+  SNESProxResiduals residuals;
 } Report;
 
 /* Collective. Prints the summary, and writes the JSON if it was asked for. */

@@ -6,13 +6,15 @@
 const char usage[] = "Usage: [mpiexec -n RANKS] proxsnes FILE [options]\n"
                      "\n"
                      "Solves A z + g(z) = b. FILE holds the square matrix A. Matrices and vectors are\n"
-                     "Matrix Market or PETSc binary files, and may be gzipped.\n"
+                     "Matrix Market or PETSc binary files, and may be gzipped. If FILE is\n"
+                     "an MPS or QPS file, solves its convex LP or QP with -snes_type proxmult.\n"
                      "\n"
                      "  -term NAME       g, entry by entry: none (default), cubic, arctan or sinh\n"
                      "  -rhs FILE        b; without it, b is made so that z = (1, ..., 1) is a root\n"
                      "  -lower, -upper   a number or a file: bounds on z, for a complementarity problem\n"
                      "  -start FILE      the first z (default 0)\n"
                      "  -solution FILE   write z as a Matrix Market array\n"
+                     "  -multipliers F   write those of an LP's or QP's rows, and then of its columns\n"
                      "  -report FILE     write the outcome as JSON\n"
                      "  -spectrum        report whether the Jacobian at the last z is monotone\n"
                      "  -h               print this text; -help adds the options of PETSc and the solver\n"
@@ -79,16 +81,17 @@ static PetscErrorCode GetTerm(MPI_Comm comm, Term *term)
 }
 
 /* Ignoring one of these would answer another question than the one asked. */
-static PetscErrorCode RefuseUnsupported(MPI_Comm comm)
+PetscErrorCode RefuseOtherKind(MPI_Comm comm, bool is_mps)
 {
-  const char *const options[] = {"-multipliers"};
+  const char *const options[] = {"-multipliers", "-term", "-rhs", "-lower", "-upper"};
 
   PetscFunctionBeginUser;
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) {
+  for (size_t k = is_mps; k < (is_mps ? PETSC_STATIC_ARRAY_LENGTH(options) : 1); k++) {
     PetscBool set;
 
     PetscCall(PetscOptionsHasName(NULL, NULL, options[k], &set));
-    PetscCheck(!set, comm, PETSC_ERR_USER_INPUT, "%s is not supported", options[k]);
+    PetscCheck(!set, comm, PETSC_ERR_USER_INPUT, "%s does not apply to %s file", options[k],
+               is_mps ? "an MPS" : "a matrix");
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,15 +99,11 @@ static PetscErrorCode RefuseUnsupported(MPI_Comm comm)
 /* An output may replace no other file of the run, except that the solution may replace the start. */
 static PetscErrorCode CheckOutput(MPI_Comm comm, const Settings *settings, const char path[])
 {
-  const char *const others[] = {settings->file,
-                                settings->rhs,
-                                settings->lower,
-                                settings->upper,
-                                settings->solution,
-                                settings->report,
-                                path == settings->solution ? NULL : settings->start};
-  Fault             fault    = {0};
-  PetscMPIInt       rank;
+  const char *const others[] = {
+      settings->file,     settings->rhs,    settings->lower,       settings->upper,
+      settings->solution, settings->report, settings->multipliers, path == settings->solution ? NULL : settings->start};
+  Fault       fault = {0};
+  PetscMPIInt rank;
 
   PetscFunctionBeginUser;
   if (!path[0]) PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,7 +119,6 @@ static PetscErrorCode CheckOutput(MPI_Comm comm, const Settings *settings, const
 PetscErrorCode SettingsSetFromOptions(MPI_Comm comm, Settings *settings)
 {
   PetscFunctionBeginUser;
-  PetscCall(RefuseUnsupported(comm));
   PetscCall(GetTerm(comm, &settings->term));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-spectrum", &settings->spectrum, NULL));
   PetscCall(GetOption(comm, "-rhs", settings->rhs, sizeof(Path)));
@@ -128,8 +126,10 @@ PetscErrorCode SettingsSetFromOptions(MPI_Comm comm, Settings *settings)
   PetscCall(GetOption(comm, "-upper", settings->upper, sizeof(Path)));
   PetscCall(GetOption(comm, "-start", settings->start, sizeof(Path)));
   PetscCall(GetOption(comm, "-solution", settings->solution, sizeof(Path)));
+  PetscCall(GetOption(comm, "-multipliers", settings->multipliers, sizeof(Path)));
   PetscCall(GetOption(comm, "-report", settings->report, sizeof(Path)));
   PetscCall(CheckOutput(comm, settings, settings->solution));
+  PetscCall(CheckOutput(comm, settings, settings->multipliers));
   PetscCall(CheckOutput(comm, settings, settings->report));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

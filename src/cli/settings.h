@@ -14,7 +14,7 @@ typedef char Path[PETSC_MAX_PATH_LEN];
 typedef struct {
   const char *file;
   Term        term;
-  Path        rhs, start, solution, report; /* empty if not given */
+  Path        rhs, start, solution, multipliers, report; /* empty if not given */
   PetscBool   spectrum;
   Path        lower, upper; /* a number or a file; empty if not given */
 } Settings;
@@ -37,6 +37,9 @@ PetscErrorCode GetOption(MPI_Comm comm, const char option[], char value[], size_
 
 /* Collective. Reads the options, and checks that the outputs can be written. The file must be set. */
 PetscErrorCode SettingsSetFromOptions(MPI_Comm comm, Settings *settings);
+
+/* Collective. Refuses the options that belong to the other kind of file. */
+PetscErrorCode RefuseOtherKind(MPI_Comm comm, bool is_mps);
 
 /* Collective. Warns of options that nothing has read, since a misspelled one changes the problem or the solver. */
 PetscErrorCode WarnOfUnusedOptions(MPI_Comm comm);

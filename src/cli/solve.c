@@ -3,11 +3,12 @@
 
 #include <petsctime.h>
 
-PetscErrorCode SolverCreate(MPI_Comm comm, SNES *snes)
+PetscErrorCode SolverCreate(MPI_Comm comm, const char default_type[], SNES *snes)
 {
-  char type[256] = DEFAULT_SNES_TYPE;
+  char type[256];
 
   PetscFunctionBeginUser;
+  PetscCall(PetscStrncpy(type, default_type, sizeof(type)));
   PetscCall(GetOption(comm, "-snes_type", type, sizeof(type)));
   PetscCall(SNESCreate(comm, snes));
   /* The final type comes first: another one would leave its defaults in the KSP, and a type that is set after the

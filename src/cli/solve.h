@@ -4,7 +4,7 @@
 #include "report.h"
 
 /* Collective. A SNES with the command's defaults, still to be set from the options. */
-PetscErrorCode SolverCreate(MPI_Comm comm, SNES *snes);
+PetscErrorCode SolverCreate(MPI_Comm comm, const char default_type[], SNES *snes);
 
 /* Collective. Solves, and fills in the report's solver, reason, counts and time. The verdict is the caller's. */
 PetscErrorCode SolverRun(SNES snes, Vec z, Report *report);

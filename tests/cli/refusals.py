@@ -24,7 +24,7 @@ class Refusals(Case):
             (("A.mtx", "-snes_type", "unheard"), "unheard"),
             (("A.mtx", "-mat_type", "sbaij"), "not symmetric"),
             (("A.mtx", "-spectrum", "perhaps"), "perhaps"),
-            (("A.mtx", "-multipliers", "y.mtx"), "-multipliers is not supported"),
+            (("A.mtx", "-multipliers", "y.mtx"), "-multipliers does not apply to a matrix file"),
         ):
             with self.subTest(arguments=arguments):
                 self.assert_refused(self.command(*arguments), words)
