@@ -137,8 +137,8 @@ static PetscErrorCode Prepare(Point *pp)
   for (PetscInt i = 0; i < counts[FORM_KERNEL]; i++) *vectors[i] = i < counts[pp->form] ? snes->work[2 + i] : NULL;
   if (pp->form == FORM_FUNCTION) in->f = pp->now.v;
   pp->trial.v        = pp->now.v;
-  pp->inner.strained = PETSC_FALSE;
-  pp->k              = 0;
+  pp->inner.strained = pp->inner.laboured = PETSC_FALSE;
+  pp->k                                   = 0;
   pp->steepness = snes->ttol = 0;
   pp->first_step = pp->record = PETSC_INFINITY;
   PetscCall(PointMetricBegin(pp));

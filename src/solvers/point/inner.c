@@ -5,7 +5,7 @@
 #include <petsc/private/linesearchimpl.h>
 #include <petscdm.h>
 
-enum { MOST_IDLE = 3 };
+enum { MOST_IDLE = 3, LONG_SOLVE = 100 };
 
 /* Neither the residual nor the point changes any more: the subproblem is solved as well as rounding allows. */
 static PetscBool Stagnant(Point *pp, PetscReal gnorm)
@@ -171,8 +171,8 @@ static PetscErrorCode RunInner(Point *pp)
   if (inner->reason > 0) pp->stagnant = PETSC_TRUE;
   pp->prox->step.inner += inner->iter;
   snes->linear_its += PetscMax(inner->linear_its, snes->ksp->totalits - before); /* some types do not count */
-  pp->inner.iterative = snes->ksp->its != 1 ? PETSC_TRUE : PETSC_FALSE;
-  pp->inner.strained  = inner->numLinearSolveFailures ? PETSC_TRUE : PETSC_FALSE;
+  if (inner->numLinearSolveFailures || snes->ksp->its > LONG_SOLVE) pp->inner.laboured = PETSC_TRUE;
+  pp->inner.strained = inner->numLinearSolveFailures ? PETSC_TRUE : PETSC_FALSE;
   snes->numLinearSolveFailures += inner->numLinearSolveFailures;
   PetscCall(PointEvaluate(pp, pp->inner.u));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -31,8 +31,8 @@ typedef struct {
   Mat         scaled, product; /* the Jacobian in u: its entries but for a term of low rank, and its shell */
   PetscBool   linearised;      /* the host's Jacobian was evaluated since the metric last looked */
 
-  PetscBool iterative;       /* the last subproblem was not solved by factorisations alone */
-  PetscBool strained;        /* a linear solve failed in it */
+  PetscBool laboured;        /* a linear solve of some subproblem failed, or took long */
+  PetscBool strained;        /* a linear solve failed in the last one */
   PetscReal least, distance; /* the least residual of the subproblem so far, and |y - z| there */
   PetscInt  idle;            /* iterations since then that went nowhere */
 } Inner;

@@ -91,7 +91,7 @@ static PetscErrorCode LookAlongRay(Point *pp)
   if ((steady & (steady - 1)) && !pp->flight.settling && pp->trial.c < 2 * prox->step.c)
     PetscFunctionReturn(PETSC_SUCCESS);
   ray.blur  = PETSC_MACHINE_EPSILON * pp->steepness;
-  ray.rough = pp->inner.iterative;
+  ray.rough = pp->inner.laboured;
   PetscCall(VecCopy(prox->snes->vec_sol_update, ray.d));
   PetscCall(ProxRayBegin(prox, &ray));
   PetscCall(ProxRunaway(prox, &pp->metric, &ray, &reach));
