@@ -58,6 +58,11 @@ static PetscErrorCode ConfirmReduction(Prox prox, PetscReal last_fnorm, PetscBoo
 
   PetscFunctionBegin;
   if (!prox->doubted) size = PetscMax(size, PetscMin(100 * size, 1e-4));
+  /* Large equations can hide small ones from any norm of F, but not from the steps. */
+  *confirmed = snes->ynorm * snes->norm <= PetscMax(size, 1e-4) * (snes->xnorm + 1e-3 * prox->first_xnorm) * last_fnorm
+                   ? PETSC_TRUE
+                   : PETSC_FALSE;
+  if (!*confirmed) PetscFunctionReturn(PETSC_SUCCESS);
   /* A short last step has measured a slope of F already. */
   *confirmed =
       snes->ynorm <= 1e-2 * snes->xnorm && snes->norm * snes->ynorm < size * snes->xnorm * (last_fnorm - snes->norm)
@@ -98,7 +103,7 @@ PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason
   snes->reason = reason;
   if (ProxIsSmoother(snes))
     snes->reason = snes->ops->converged == SNESConvergedSkip ? SNES_CONVERGED_ITS : SNES_DIVERGED_MAX_IT;
-  else if (prox->doubted && snes->norm <= snes->ttol) {
+  else if (snes->ops->converged == SNESConvergedDefault && !prox->opaque && snes->norm <= snes->ttol) {
     PetscCall(ProxBackwardErrorBelow(prox, PetscMax(snes->rtol, 1e-4), &confirmed));
     if (confirmed) snes->reason = SNES_CONVERGED_FNORM_RELATIVE;
   } else if (length < snes->stol * snes->xnorm) {

@@ -76,6 +76,22 @@ static PetscErrorCode TryLength(Prox prox, ProxRay *ray, PetscReal t, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether J predicted the change in F at the ray's point. */
+static PetscErrorCode Predicted(Prox prox, ProxDescent *descent, PetscBool *predicted)
+{
+  Vec       step = prox->snes->work[0], miss = prox->snes->work[1];
+  PetscReal change, missed;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(step, -1, prox->snes->vec_sol, descent->ray.point));
+  PetscCall(MatMult(descent->model.J, step, miss));
+  PetscCall(VecNorm(miss, NORM_2, &change));
+  PetscCall(VecAXPBYPCZ(miss, 1, -1, 1, prox->snes->vec_func, descent->ray.value));
+  PetscCall(VecNorm(miss, NORM_2, &missed));
+  *predicted = missed <= 0.05 * change ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The full step, clipped; and longer ones, as in ProxRayBacktrack(). */
 static PetscErrorCode TryClipped(Prox prox, ProxDescent *descent, PetscBool *found)
 {
@@ -88,6 +104,10 @@ static PetscErrorCode TryClipped(Prox prox, ProxDescent *descent, PetscBool *fou
   limit *= 10;
   PetscCall(TryLength(prox, ray, t, limit, &fnorm));
   *found = fnorm < (Adrift(descent) ? 0.5 : 1) * before ? PETSC_TRUE : PETSC_FALSE;
+  /* A start's residual is small for an unknown near its bound, however wrong that is. So the first step may raise it.
+   */
+  if (!*found && !prox->snes->iter && fnorm < 3 * before && !Adrift(descent) && !descent->model.shaken)
+    PetscCall(Predicted(prox, descent, found));
   if (fnorm < 0.15 * before || fnorm > 0.5 * before) PetscFunctionReturn(PETSC_SUCCESS);
   for (; t < 64; t *= 2, fnorm = next) {
     PetscCall(TryLength(prox, ray, 2 * t, limit, &next));
@@ -110,7 +130,7 @@ static PetscErrorCode SearchActive(Prox prox, ProxDescent *descent, void *contex
   ray->longest = first;
   if (first < 1) PetscCall(TryClipped(prox, descent, &found));
   if (found) {
-    bounded->clipped = ray->t == 1 ? PETSC_TRUE : PETSC_FALSE;
+    bounded->clipped = ray->t == 1 && ray->fnorm < prox->snes->norm ? PETSC_TRUE : PETSC_FALSE;
     if (ray->fnorm < 0.05 * prox->snes->norm) descent->lesson.remainder = 0; /* the next step may well be the last */
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -149,6 +169,7 @@ static PetscErrorCode Enter(Prox prox, ProxBounded *bounded, ProxDescent *descen
 {
   PetscFunctionBegin;
   if (!bounded->force) PetscCall(VecDuplicate(prox->lower, &bounded->force));
+  if (prox->snes->norm < 0.01 * bounded->left_at) bounded->resumable = PETSC_FALSE; /* that iterate is out of date */
   if (bounded->resumable) PetscCall(VecCopy(bounded->interior, descent->ray.point));
   else {
     PetscCall(ProxBarrierStart(prox, &bounded->barrier, bounded->reach, &descent->ray));
@@ -169,6 +190,8 @@ static PetscErrorCode Leave(Prox prox, ProxBounded *bounded, ProxDescent *descen
   PetscFunctionBegin;
   if (!bounded->interior) PetscCall(VecDuplicate(prox->lower, &bounded->interior));
   PetscCall(VecCopy(prox->snes->vec_sol, bounded->interior));
+  bounded->left_at = prox->snes->norm;
+
   PetscCall(ProxBoxGet(prox, &box));
   PetscCall(VecGetArrayRead(bounded->stiffness, &heading));
   PetscCall(VecGetArrayWrite(descent->ray.point, &x));
@@ -225,6 +248,7 @@ PetscErrorCode ProxBoundedStep(Prox prox, ProxBounded *bounded, ProxDescent *des
   bounded->stuck     = PETSC_FALSE;
   if (bounded->inside && bounded->barrier.gap <= bounded->finish && bounded->barrier.settled)
     PetscCall(Leave(prox, bounded, descent, &left));
+
   if (!bounded->inside && !Slow(bounded)) PetscCall(FindActive(prox, bounded, descent, left));
   else if (!bounded->inside) bounded->stuck = PETSC_TRUE;
   if (!snes->reason && bounded->stuck) PetscCall(Enter(prox, bounded, descent));

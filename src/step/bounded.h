@@ -16,6 +16,7 @@ typedef struct {
   PetscBool   stuck;     /* the last active set direction gave no step */
   PetscBool   clipped;   /* the last active set step met a bound, or left one */
   PetscInt    count;     /* of such steps in a row */
+  PetscReal   left_at;   /* the residual at that iterate */
   PetscReal   ratio;     /* by which the last step reduced the residual */
   PetscReal   reach;     /* the farthest that an active set step has moved an unknown */
   PetscReal   finish;    /* the gap at which to try finishing */
