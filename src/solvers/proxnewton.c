@@ -18,9 +18,9 @@ typedef struct {
   ProxDescent descent;
   ProxCentre  centre;
   ProxBounded bounded;
-} ProxNewtonData;
+} ProxNewton;
 
-static PetscErrorCode Step(ProxNewtonData *pn)
+static PetscErrorCode Step(ProxNewton *pn)
 {
   Prox prox = pn->prox;
   SNES snes = prox->snes;
@@ -35,9 +35,9 @@ static PetscErrorCode Step(ProxNewtonData *pn)
 
 static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
 {
-  ProxNewtonData *pn   = snes->data;
-  Prox            prox = pn->prox;
-  PetscBool       moved;
+  ProxNewton *pn   = snes->data;
+  Prox        prox = pn->prox;
+  PetscBool   moved;
 
   PetscFunctionBegin;
   PetscCheck(prox->metric != SNES_PROX_METRIC_TRIANGULAR, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
@@ -63,7 +63,7 @@ static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
 static PetscErrorCode SNESSetUp_ProxNewton(SNES snes)
 {
   PetscFunctionBegin;
-  PetscCall(ProxSetUp(((ProxNewtonData *)snes->data)->prox));
+  PetscCall(ProxSetUp(((ProxNewton *)snes->data)->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,15 +71,15 @@ static PetscErrorCode SNESSetFromOptions_ProxNewton(SNES snes, ProxOptionItems P
 {
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Proximal Newton options");
-  PetscCall(ProxSetFromOptions(((ProxNewtonData *)snes->data)->prox, PetscOptionsObject));
+  PetscCall(ProxSetFromOptions(((ProxNewton *)snes->data)->prox, PetscOptionsObject));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SNESView_ProxNewton(SNES snes, PetscViewer viewer)
 {
-  ProxNewtonData *pn = snes->data;
-  PetscBool       ascii;
+  ProxNewton *pn = snes->data;
+  PetscBool   ascii;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
@@ -90,7 +90,7 @@ static PetscErrorCode SNESView_ProxNewton(SNES snes, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Clear(ProxNewtonData *pn)
+static PetscErrorCode Clear(ProxNewton *pn)
 {
   PetscFunctionBegin;
   PetscCall(ProxDescentReset(&pn->descent));
@@ -114,13 +114,13 @@ static PetscErrorCode SNESDestroy_ProxNewton(SNES snes)
 {
   PetscFunctionBegin;
   PetscCall(Clear(snes->data));
-  PetscCall(ProxLeave(((ProxNewtonData *)snes->data)->prox));
+  PetscCall(ProxLeave(((ProxNewton *)snes->data)->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SNESCreate_ProxNewton(SNES snes)
 {
-  ProxNewtonData *pn;
+  ProxNewton *pn;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&pn));

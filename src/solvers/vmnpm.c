@@ -14,19 +14,19 @@
 */
 #include "solvers/types.h"
 #include "petsc/protocol.h"
-#include "step/newton.h"
+#include "step/undamped.h"
 #include "step/trial.h"
 
 enum { MOST_SHRINKS = 200, MOST_BREAKDOWNS = 20, MOST_NEWTON_STEPS = 50 };
 
 typedef struct {
-  Prox       prox;
-  ProxMetric metric;
-  ProxNewton newton;
-  ProxTrial  trial;
-  Vec        y;
-  PetscReal  vnorm; /* |F(y)| */
-  PetscReal  first_c;
+  Prox         prox;
+  ProxMetric   metric;
+  ProxUndamped newton;
+  ProxTrial    trial;
+  Vec          y;
+  PetscReal    vnorm; /* |F(y)| */
+  PetscReal    first_c;
 } VMNPM;
 
 static SNESProxMetric Kind(const VMNPM *vm)
@@ -67,7 +67,7 @@ static PetscErrorCode StepAgain(VMNPM *vm, PetscBool *solved)
   PetscCall(VecSwap(snes->vec_sol, vm->y));
   PetscCall(VecSwap(snes->vec_func, vm->trial.v));
   PetscCall(ProxJacobian(vm->prox, &J, &P, solved));
-  if (*solved) PetscCall(ProxNewtonContinue(vm->prox, &vm->newton, &vm->metric, J, P, &vm->trial, solved));
+  if (*solved) PetscCall(ProxUndampedContinue(vm->prox, &vm->newton, &vm->metric, J, P, &vm->trial, solved));
   PetscCall(VecSwap(snes->vec_sol, vm->y));
   PetscCall(VecSwap(snes->vec_func, vm->trial.v));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,7 +107,7 @@ static PetscErrorCode FindPoint(VMNPM *vm)
     if (!valid) break;
     prox->step.tries++;
     prox->step.error = vm->trial.error2 = PETSC_INFINITY;
-    PetscCall(ProxNewtonStart(prox, &vm->newton, &vm->metric, J, P, &vm->trial, &solved));
+    PetscCall(ProxUndampedStart(prox, &vm->newton, &vm->metric, J, P, &vm->trial, &solved));
     if (solved) PetscCall(Test(vm));
     if (!prox->step.move && Remedy(prox) == SNES_PROX_REMEDY_NEWTON && vm->trial.error2 < PETSC_INFINITY) {
       PetscCall(Persist(vm));
@@ -180,7 +180,7 @@ static PetscErrorCode SNESSolve_VMNPM(SNES snes)
   PetscFunctionBegin;
   PetscCall(ProxRefuseBounds(vm->prox));
   PetscCall(ProxRefusePointSettings(vm->prox, PETSC_FALSE));
-  PetscCall(ProxNewtonChooseKSP(vm->prox, &vm->newton, Kind(vm)));
+  PetscCall(ProxUndampedChooseKSP(vm->prox, &vm->newton, Kind(vm)));
   PetscCall(ProxSolveBegin(vm->prox, 5));
   PetscCall(ProxMetricBegin(vm->prox, &vm->metric, Kind(vm)));
   vm->y     = snes->work[2];
@@ -213,7 +213,7 @@ static PetscErrorCode SNESSetFromOptions_VMNPM(SNES snes, ProxOptionItems PetscO
   PetscCall(PetscOptionsEnum("-snes_prox_remedy", "What to do when a point fails the test", "SNESProxSetRemedy",
                              SNESProxRemedies, (PetscEnum)prox->remedy, (PetscEnum *)&prox->remedy, NULL));
   PetscOptionsHeadEnd();
-  PetscCall(ProxNewtonChooseKSP(prox, &vm->newton, Kind(vm)));
+  PetscCall(ProxUndampedChooseKSP(prox, &vm->newton, Kind(vm)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -237,7 +237,7 @@ static PetscErrorCode SNESReset_VMNPM(SNES snes)
   VMNPM *vm = snes->data;
 
   PetscFunctionBegin;
-  PetscCall(ProxNewtonReset(&vm->newton));
+  PetscCall(ProxUndampedReset(&vm->newton));
   PetscCall(ProxMetricReset(&vm->metric));
   PetscCall(ProxReset(vm->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -249,7 +249,7 @@ static PetscErrorCode SNESDestroy_VMNPM(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(SNESReset_VMNPM(snes));
-  PetscCall(ProxNewtonChooseKSP(vm->prox, &vm->newton, SNES_PROX_METRIC_IDENTITY));
+  PetscCall(ProxUndampedChooseKSP(vm->prox, &vm->newton, SNES_PROX_METRIC_IDENTITY));
   PetscCall(ProxLeave(vm->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -74,8 +74,7 @@ static PetscErrorCode ChooseDepth(Prox prox, ProxRay *ray, PetscReal *depth)
   for (PetscInt k = 0; k < 60 && change > 0.1 * size; k++) {
     length = ray->length;
     PetscCall(Push(prox, *depth / 3, ray, &nearer));
-    if (change < PETSC_INFINITY &&
-        PetscAbsReal(PetscLogReal(nearer / change * length / ray->length)) < 0.5) {
+    if (change < PETSC_INFINITY && PetscAbsReal(PetscLogReal(nearer / change * length / ray->length)) < 0.5) {
       PetscCall(Push(prox, *depth, ray, &change));
       break;
     }

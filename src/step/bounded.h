@@ -5,21 +5,20 @@
 */
 #pragma once
 
+#include "step/active.h"
 #include "step/barrier.h"
 
 typedef struct {
+  ProxActive  active;
   ProxBarrier barrier;
   Vec         stiffness, force;
-  Vec         interior;  /* the barrier's iterate, while active set steps try to finish */
   PetscBool   inside;    /* the steps are the barrier's */
-  PetscBool   resumable; /* there is such an iterate */
-  PetscBool   stuck;     /* the last active set direction gave no step */
-  PetscBool   clipped;   /* the last active set step met a bound, or left one */
-  PetscInt    count;     /* of such steps in a row */
-  PetscReal   left_at;   /* the residual at that iterate */
+  PetscInt    count;     /* of clipped active set steps in a row */
   PetscReal   ratio;     /* by which the last step reduced the residual */
-  PetscReal   reach;     /* the farthest that an active set step has moved an unknown */
   PetscReal   finish;    /* the gap at which to try finishing */
+  Vec         interior;  /* the barrier's iterate, while active set steps try that */
+  PetscReal   left_at;   /* its residual */
+  PetscBool   resumable; /* there is such an iterate */
 } ProxBounded;
 
 PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *bounded);

@@ -10,7 +10,9 @@ REFINEMENTS = range(3, 9)
 
 
 def solve(kind, options):
-    return timed_tutorial(f"snes_ex9 -ksp_type cg -pc_type mg -snes_max_it 100 -ksp_max_it 200 -snes_type {kind} {options}")
+    return timed_tutorial(
+        f"snes_ex9 -ksp_type cg -pc_type mg -snes_max_it 100 -ksp_max_it 200 -snes_type {kind} {options}"
+    )
 
 
 cold = {kind: {} for kind in KINDS}

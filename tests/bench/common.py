@@ -106,5 +106,7 @@ def write_plot(path, x_title, x_ticks, y_title, y_ticks, curves):
         line = " ".join("{},{}".format(*place(*point)) for point in points)
         parts += [f'<polyline points="{line}" {style}/>', f'<path d="M475 {30 + 22 * k}h24" {style}/>']
         parts.append(text(505, 34 + 22 * k, name))
-    opening = '<svg xmlns="http://www.w3.org/2000/svg" width="640" height="310" font-family="sans-serif" font-size="13">'
+    opening = (
+        '<svg xmlns="http://www.w3.org/2000/svg" width="640" height="310" font-family="sans-serif" font-size="13">'
+    )
     (SOURCE / path).write_text("\n".join([opening, *parts, "</svg>\n"]))

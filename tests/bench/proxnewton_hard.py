@@ -29,7 +29,9 @@ for name, command in CASES.items():
     search = min(tuned, key=lambda kind: (not tuned[kind].steps, tuned[kind].seconds))
     ratios.append((ours.seconds / stock.seconds, ours.seconds / tuned[search].seconds))
     shown = [f"{ratio:.2f}" for ratio in ratios[-1]]
-    rows.append([name, cell(ours), f"{ours.own:.0%}", cell(stock), shown[0], f"{cell(tuned[search])} `{search}`", shown[1]])
+    rows.append(
+        [name, cell(ours), f"{ours.own:.0%}", cell(stock), shown[0], f"{cell(tuned[search])} `{search}`", shown[1]]
+    )
 means = [f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True)]
 rows.append(["Geometric mean", "", "", "", means[0], "", means[1]])
 header = ["Problem", "`proxnewton`", "Own code", "`newtonls`", "Ratio", "With `-snes_ksp_ew`, best search", "Ratio"]
@@ -47,6 +49,8 @@ for options in "-p 4 -pyramid", "-p 1.5 -pyramid", "-p 4", "-p 1.5":
     ours, kinsol = (partial(example, program) for program in (EXAMPLES / "plaplace", DRIVERS / "kinsol"))
     runs = [(ours, ""), (ours, "-snes_type newtonls -snes_max_it 200"), (kinsol, "-lag 1"), (kinsol, "-lag 10")]
     best = best_of(2, {k: partial(solve, f"{options} {more}") for k, (solve, more) in enumerate(runs)})
-    rows.append([f"`{options}`", *(f"{seconds:.2f} ({count})" if count else "fails" for seconds, count in best.values())])
+    rows.append(
+        [f"`{options}`", *(f"{seconds:.2f} ({count})" if count else "fails" for seconds, count in best.values())]
+    )
 header = ["`plaplace -da_refine 3`", "`proxnewton`", "`newtonls`", "KINSOL", "KINSOL, GAMG lagged by 10"]
 write_table(PAGE, "kinsol", header, rows)

@@ -188,8 +188,8 @@ static PetscErrorCode CheckString(SNES snes, Vec u, PetscInt cells)
     const PetscReal x = (first + i + 1.0) / cells;
 
     Expect(values[i] >= 0 && fabs(values[i] - PetscSqr(fmax(1 - 2 * x, 0))) < 1e-6, "u(%g) = %g", x, values[i]);
-    Expect(fabs(x - 0.5) < 0.02 || fabs(forces[i] * cells - (x > 0.5 ? 8 : 0)) < 4e-8 * cells * cells, "The force at %g is %g", x,
-           forces[i] * cells);
+    Expect(fabs(x - 0.5) < 0.02 || fabs(forces[i] * cells - (x > 0.5 ? 8 : 0)) < 4e-8 * cells * cells,
+           "The force at %g is %g", x, forces[i] * cells);
   }
   PetscCall(VecRestoreArrayRead(multipliers, &forces));
   PetscCall(VecRestoreArrayRead(u, &values));

@@ -182,7 +182,8 @@ static PetscErrorCode GiveMetric(Host *host, int layout)
   PetscCall(TestCreateMat(PETSC_COMM_WORLD, MATAIJ, layout, N, 1, 3, &A));
   PetscCall(MatGetOwnershipRange(A, &first, &end));
   for (PetscInt i = first; i < end; i++)
-    PetscCall(MatSetValues(A, 1, &i, 3, (PetscInt[]){(i + N - 5) % N, i, (i + 5) % N}, (PetscScalar[]){1, 4, 1}, INSERT_VALUES));
+    PetscCall(MatSetValues(A, 1, &i, 3, (PetscInt[]){(i + N - 5) % N, i, (i + 5) % N}, (PetscScalar[]){1, 4, 1},
+                           INSERT_VALUES));
   PetscCall(Assemble(A));
   PetscCall(SNESProxSetMetricMatrix(host->snes, A));
   PetscCall(MatDestroy(&A));
@@ -230,7 +231,8 @@ static PetscErrorCode MakeNest(Host *host)
   middle = PetscClipInterval(N / 2, first, end);
   PetscCall(ISCreateStride(PETSC_COMM_WORLD, middle - first, first, 1, &halves[0]));
   PetscCall(ISCreateStride(PETSC_COMM_WORLD, end - middle, middle, 1, &halves[1]));
-  for (int k = 0; k < 3; k++) PetscCall(MatCreateSubMatrix(host->K, halves[k / 2], halves[k % 2], MAT_INITIAL_MATRIX, &blocks[k]));
+  for (int k = 0; k < 3; k++)
+    PetscCall(MatCreateSubMatrix(host->K, halves[k / 2], halves[k % 2], MAT_INITIAL_MATRIX, &blocks[k]));
   PetscCall(MatSetOption(blocks[0], MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscCall(MatSetOption(blocks[0], MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
   PetscCall(MatCreateNest(PETSC_COMM_WORLD, 2, halves, 2, halves, blocks, &nest));
@@ -243,7 +245,8 @@ static PetscErrorCode MakeNest(Host *host)
 
 static PetscErrorCode SaddlePoints(void)
 {
-  const char *schur      = "-ksp_type fgmres -pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_schur_precondition selfp";
+  const char *schur =
+      "-ksp_type fgmres -pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_schur_precondition selfp";
   const char *variants[] = {schur, "-pc_type none", schur, "-pc_type fieldsplit -pc_fieldsplit_detect_saddle_point"};
 
   PetscFunctionBeginUser;
@@ -299,7 +302,8 @@ static PetscErrorCode MatrixFree(void)
 /* The root nearest to the start has the start's mean, whether the null space is declared or not. */
 static PetscErrorCode NullSpace(void)
 {
-  const char *variants[] = {"-ksp_type cg -pc_type jacobi", "-ksp_type cg -pc_type gamg", "-ksp_type preonly -pc_type redundant"};
+  const char *variants[] = {"-ksp_type cg -pc_type jacobi", "-ksp_type cg -pc_type gamg",
+                            "-ksp_type preonly -pc_type redundant"};
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 4; k++) {
@@ -348,10 +352,10 @@ static PetscErrorCode LaggingAndFailing(void)
     const char *options;
     PetscInt    failures, jacobians, setups; /* the most, for a start near the root */
   } cases[] = {
-    {"-snes_lag_jacobian -2", 0, 1, 1},
-    {"-snes_lag_jacobian 3", 0, 3, 3},
-    {"-snes_lag_preconditioner -2", 0, 10, 1},
-    {"-snes_lag_preconditioner -2", 2, 10, 3},
+      {"-snes_lag_jacobian -2", 0, 1, 1},
+      {"-snes_lag_jacobian 3", 0, 3, 3},
+      {"-snes_lag_preconditioner -2", 0, 10, 1},
+      {"-snes_lag_preconditioner -2", 2, 10, 3},
   };
 
   PetscFunctionBeginUser;
@@ -371,7 +375,9 @@ static PetscErrorCode LaggingAndFailing(void)
     PetscCall(PCShellSetSetUp(pc, CountSetUp));
     PetscCall(PCShellSetApply(pc, ApplyCounted));
     PetscCall(Finish(&host, cases[k].options));
-    Expect(host.jacobians <= cases[k].jacobians && counts.setups <= cases[k].setups, "%s: %" PetscInt_FMT " Jacobians and %" PetscInt_FMT " set-ups", cases[k].options, host.jacobians, counts.setups);
+    Expect(host.jacobians <= cases[k].jacobians && counts.setups <= cases[k].setups,
+           "%s: %" PetscInt_FMT " Jacobians and %" PetscInt_FMT " set-ups", cases[k].options, host.jacobians,
+           counts.setups);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -402,10 +408,13 @@ static PetscErrorCode KrylovTolerance(void)
     PetscCall(SNESGetKSP(host.snes, &ksp));
     PetscCall(KSPMonitorSet(ksp, NoteTolerance, range, NULL));
     PetscCall(Finish(&host, variants[k]));
-    Expect(k == 0 ? range[1] > 10 * range[0] && range[1] <= 0.1 : k == 1 ? range[0] == 1e-5 && range[1] == 1e-5 : range[1] >= 0.4,
+    Expect(k == 0   ? range[1] > 10 * range[0] && range[1] <= 0.1
+           : k == 1 ? range[0] == 1e-5 && range[1] == 1e-5
+                    : range[1] >= 0.4,
            "With \"%s\" the tolerance went from %g to %g", variants[k], range[0], range[1]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(Formats), TEST(Patterns), TEST(SaddlePoints), TEST(MatrixFree), TEST(NullSpace), TEST(LaggingAndFailing), TEST(KrylovTolerance))
+TEST_MAIN(TEST(Formats), TEST(Patterns), TEST(SaddlePoints), TEST(MatrixFree), TEST(NullSpace), TEST(LaggingAndFailing),
+          TEST(KrylovTolerance))

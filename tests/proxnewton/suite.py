@@ -8,7 +8,11 @@ from programs import BUILD, LIBRARY, SHARED, require, run
 
 RUNNER, PYTHON = require(SHARED / "suite" / "run.py"), require("/usr/bin/python3")
 CACHE = (BUILD / "CMakeCache.txt").read_text()
-if "PROXSNES_SANITIZE:BOOL=ON" in CACHE or "petscdir" not in CACHE or run(PYTHON, "-c", "import petsc4py, scipy").returncode:
+if (
+    "PROXSNES_SANITIZE:BOOL=ON" in CACHE
+    or "petscdir" not in CACHE
+    or run(PYTHON, "-c", "import petsc4py, scipy").returncode
+):
     print("skipped: it needs Debian's PETSc, petsc4py and scipy, and a library without sanitizers")
     sys.exit(77)
 

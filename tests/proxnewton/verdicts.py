@@ -37,7 +37,9 @@ class Verdicts(unittest.TestCase):
                 self.assertEqual(report["status"], "no_root")
                 self.assertLessEqual(report["iterations"], 20)
                 self.assertIn("no root", text)
-                self.assertEqual(self.solve(12, lambda _: 1.57, f"-term arctan {options}", ranks)[0]["status"], "solved")
+                self.assertEqual(
+                    self.solve(12, lambda _: 1.57, f"-term arctan {options}", ranks)[0]["status"], "solved"
+                )
 
     def test_incompatible_load(self):
         for options in "", "-ksp_type preonly -pc_type lu", "-ksp_type cg -pc_type gamg":
@@ -50,7 +52,10 @@ class Verdicts(unittest.TestCase):
     def test_far_root(self):
         for shift in 1e-6, 1e-10, 1e-13:
             with self.subTest(shift=shift):
-                self.assertNotEqual(self.solve(12, lambda i: i % 2, "-snes_max_it 40 -ksp_max_it 500", shift=shift)[0]["status"], "no_root")
+                self.assertNotEqual(
+                    self.solve(12, lambda i: i % 2, "-snes_max_it 40 -ksp_max_it 500", shift=shift)[0]["status"],
+                    "no_root",
+                )
 
 
 if __name__ == "__main__":

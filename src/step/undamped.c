@@ -1,8 +1,8 @@
-#include "step/newton.h"
+#include "step/undamped.h"
 
 enum { MOST_REFINEMENTS = 3 };
 
-PetscErrorCode ProxNewtonReset(ProxNewton *newton)
+PetscErrorCode ProxUndampedReset(ProxUndamped *newton)
 {
   PetscFunctionBegin;
   PetscCall(ProxShiftedReset(&newton->system));
@@ -22,7 +22,7 @@ static PetscErrorCode Unchosen(PetscObject object, const char option[], PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxNewtonChooseKSP(Prox prox, ProxNewton *newton, SNESProxMetric kind)
+PetscErrorCode ProxUndampedChooseKSP(Prox prox, ProxUndamped *newton, SNESProxMetric kind)
 {
   KSP       ksp = prox->snes->ksp;
   PC        pc;
@@ -50,7 +50,7 @@ PetscErrorCode ProxNewtonChooseKSP(Prox prox, ProxNewton *newton, SNESProxMetric
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetShift(ProxNewton *newton, const ProxMetric *metric, const ProxTrial *trial)
+static PetscErrorCode SetShift(ProxUndamped *newton, const ProxMetric *metric, const ProxTrial *trial)
 {
   PetscFunctionBegin;
   if (!newton->shift.diagonal) PetscCall(VecDuplicate(trial->d, &newton->shift.diagonal));
@@ -60,7 +60,7 @@ static PetscErrorCode SetShift(ProxNewton *newton, const ProxMetric *metric, con
 
 /* Adds to d the solution of (J + A/c) x = r, and overwrites r. The residual that is left enters the test as error,
    so a solve that stopped on a preconditioned norm is refined. */
-static PetscErrorCode SolveGeneral(Prox prox, ProxNewton *newton, const ProxMetric *metric, Mat J, Mat P,
+static PetscErrorCode SolveGeneral(Prox prox, ProxUndamped *newton, const ProxMetric *metric, Mat J, Mat P,
                                    ProxTrial *trial, Vec r, PetscBool *solved)
 {
   Vec               x = trial->s, Ad = prox->snes->work[1];
@@ -88,7 +88,7 @@ static PetscErrorCode SolveGeneral(Prox prox, ProxNewton *newton, const ProxMetr
 }
 
 /* A metric that changes at every step can lead away from the root. This one settles, unless |F| tends to zero. */
-static PetscErrorCode RenewDiagonal(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P)
+static PetscErrorCode RenewDiagonal(Prox prox, ProxUndamped *newton, ProxMetric *metric, Mat J, Mat P)
 {
   PetscFunctionBegin;
   if (prox->snes->iter && prox->snes->norm > newton->record / 2) PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,8 +97,8 @@ static PetscErrorCode RenewDiagonal(Prox prox, ProxNewton *newton, ProxMetric *m
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxNewtonStart(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
-                               PetscBool *solved)
+PetscErrorCode ProxUndampedStart(Prox prox, ProxUndamped *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
+                                 PetscBool *solved)
 {
   Vec       r = prox->snes->work[0];
   PetscBool singular;
@@ -130,7 +130,7 @@ static PetscErrorCode ApplySweep(PC pc, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateSwept(Prox prox, ProxNewton *newton, ProxMetric *metric)
+static PetscErrorCode CreateSwept(Prox prox, ProxUndamped *newton, ProxMetric *metric)
 {
   PC pc;
 
@@ -150,7 +150,7 @@ static PetscErrorCode CreateSwept(Prox prox, ProxNewton *newton, ProxMetric *met
 
 /* A stays that of the centre, so J + A/c is triangular only where F is linear above the diagonal. Then GMRES takes
    one step. */
-static PetscErrorCode SolveSwept(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
+static PetscErrorCode SolveSwept(Prox prox, ProxUndamped *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
                                  Vec r, PetscBool *solved)
 {
   ProxLinearOutcome outcome = PROX_LINEAR_FAILED;
@@ -168,8 +168,8 @@ static PetscErrorCode SolveSwept(Prox prox, ProxNewton *newton, ProxMetric *metr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxNewtonContinue(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
-                                  PetscBool *solved)
+PetscErrorCode ProxUndampedContinue(Prox prox, ProxUndamped *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
+                                    PetscBool *solved)
 {
   Vec r = prox->snes->work[0];
 

@@ -11,17 +11,17 @@ typedef struct {
   Mat         shell;
   PetscReal   record;              /* |F| where the diagonal metric was last built */
   PetscBool   chose_ksp, chose_pc; /* the SNES's KSP has our defaults */
-} ProxNewton;
+} ProxUndamped;
 
 /* Gives the SNES's KSP CG and Jacobi for the triangular metric, where nothing was chosen; for others, takes that back.
  */
-PetscErrorCode ProxNewtonChooseKSP(Prox prox, ProxNewton *newton, SNESProxMetric kind);
+PetscErrorCode ProxUndampedChooseKSP(Prox prox, ProxUndamped *newton, SNESProxMetric kind);
 
 /* Both take J at vec_sol and F from vec_func, and overwrite trial->s and the SNES's first two work vectors. The first
    builds the metric at z and sets trial->d; the second is at z + trial->d, and adds to it. */
-PetscErrorCode ProxNewtonStart(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
-                               PetscBool *solved);
-PetscErrorCode ProxNewtonContinue(Prox prox, ProxNewton *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
-                                  PetscBool *solved);
+PetscErrorCode ProxUndampedStart(Prox prox, ProxUndamped *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
+                                 PetscBool *solved);
+PetscErrorCode ProxUndampedContinue(Prox prox, ProxUndamped *newton, ProxMetric *metric, Mat J, Mat P, ProxTrial *trial,
+                                    PetscBool *solved);
 
-PetscErrorCode ProxNewtonReset(ProxNewton *newton);
+PetscErrorCode ProxUndampedReset(ProxUndamped *newton);
