@@ -6,8 +6,7 @@
 
   The SNES's solution is y, not z: it lies in T's domain, and v certifies it. The parts are in solvers/point.
 
-  R. T. Rockafellar, Monotone operators and the proximal point algorithm, SIAM J. Control Optim. 14 (1976), and the
-  papers named in step/trial.h and step/secant.h.
+  The method is Rockafellar's; step/trial.h and step/secant.h name the papers.
 */
 #include "solvers/types.h"
 #include "solvers/point/point.h"

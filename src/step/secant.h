@@ -3,7 +3,7 @@
   or BFGS update for the equation w(z) = 0.
 
   J. V. Burke and M. Qian, SIAM J. Control Optim. 37 (1999), and Math. Program. 88 (2000). The default safeguard is
-  modelled on A. Themelis and P. Patrinos, SuperMann, IEEE Trans. Automat. Control 64 (2019).
+  modelled on Themelis and Patrinos's SuperMann.
 */
 #pragma once
 
