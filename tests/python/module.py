@@ -1,6 +1,8 @@
 """What the Python module hands over reaches the solvers, and what it reads is right. Runs on any number of ranks."""
 
+import contextlib
 import gc
+import io
 import sys
 import unittest
 
@@ -83,6 +85,69 @@ class Equations(Case):
         self.assertGreater(verdict.size, 100)
 
 
+class Operators(Case):
+    def resolve(self, operator):
+        """With F(x) = x - TARGET, the root of F + T is T's resolvent at TARGET."""
+        snes = solver("proxpoint")
+        proxsnes.set_operator(snes, operator)
+        x = solve(snes)
+        self.assertGreater(snes.reason, 0)
+        return x
+
+    def test_numbers_and_vectors(self):
+        w = np.linspace(0.1, 1, SIZE)
+        self.assert_near(self.resolve(proxsnes.Operator("box", lower=0)), TARGET.clip(0))
+        self.assert_near(self.resolve(proxsnes.Operator("box", upper=vector(w))), TARGET.clip(None, w))
+        self.assert_near(self.resolve(proxsnes.Operator("l1", weight=vector(w))), TARGET - TARGET.clip(-w, w))
+        self.assert_near(self.resolve(None), TARGET)
+
+    def test_groups_and_center(self):
+        groups = PETSc.IS().createGeneral([i % 2 for i in range(*vector(TARGET).owner_range)])
+        offsets = (TARGET - 1).reshape(-1, 2)
+        ball = proxsnes.Operator("ball", weight=0.5, groups=groups, center=vector(np.ones(SIZE)))
+        self.assert_near(self.resolve(ball), 1 + (0.5 * offsets / np.linalg.norm(offsets, axis=0)).ravel())
+
+
+class Constraints(Case):
+    def test_equalities(self):
+        A, b = np.random.default_rng(2).normal(size=(4, SIZE)), np.arange(4.0)
+        y = np.linalg.solve(A @ A.T, A @ TARGET - b)
+        snes = solver("proxmult")
+        proxsnes.set_constraints(snes, matrix(A), vector(b))
+        self.assert_near(solve(snes), TARGET - A.T @ y, 1e-5)
+        self.assert_near(proxsnes.get_multipliers(snes).y, y, 1e-5)
+
+    def ball_solver(self, function, with_hessian):
+        """Return a SNES that keeps |x|^2 / 2 <= 1/2, through a row that each rank fills for its own entries."""
+
+        def jacobian(_, x, A):
+            A.setValues(0, range(*x.owner_range), x.array_r)
+            A.assemble()
+
+        def hessian(_, x, y, H):
+            H.zeroEntries()
+            H.shift(y.sum())
+
+        snes, A = solver("proxmult"), matrix(np.ones((1, SIZE)))
+        second = (matrix(np.eye(SIZE)), hessian) if with_hessian else None
+        proxsnes.set_nonlinear_constraints(snes, function, A, jacobian, proxsnes.Operator("box", upper=0.5), second)
+        gc.collect()
+        return snes
+
+    def test_nonlinear(self):
+        length = np.linalg.norm(TARGET)
+        for with_hessian in False, True:
+            snes = self.ball_solver(lambda _, x, c: c.set(x.dot(x) / 2), with_hessian)
+            self.assert_near(solve(snes), TARGET / length, 1e-5)
+            self.assert_near(proxsnes.get_multipliers(snes).y, [length - 1], 1e-5)
+
+    def test_exception_in_a_callback_ends_the_solve(self):
+        snes = self.ball_solver(lambda *_: 1 / 0, False)
+        with contextlib.redirect_stderr(io.StringIO()) as printed, self.assertRaises(PETSc.Error):
+            solve(snes)
+        self.assertIn("ZeroDivisionError", printed.getvalue())
+
+
 class Misuse(Case):
     def test_the_library_s_message_arrives(self):
         with self.assertRaisesRegex(PETSc.Error, r"The box \[2\.?, 1\.?\] is empty"):
@@ -97,6 +162,7 @@ class Misuse(Case):
         self.assertRaises(TypeError, proxsnes.set_operator, snes, proxsnes.Operator("ball", center=TARGET))
         self.assertRaises(ValueError, proxsnes.set_metric, snes, PETSc.Mat())
         self.assertRaises(ValueError, proxsnes.get_bound_multipliers, snes)
+        self.assertRaises(ValueError, proxsnes.get_multipliers, snes)
         self.assertRaises(ValueError, proxsnes.get_verdict, snes.destroy())
 
 

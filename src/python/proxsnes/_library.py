@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import traceback
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 PATH = Path(__file__).resolve().parents[3] / "libproxsnes.so"
+_PETSC_ERR_USER = 83
 
 
 @functools.cache
@@ -67,6 +69,20 @@ def _constructor(kind: str) -> Callable[[int], Any]:
 def copy_of(vector: ctypes.c_void_p) -> Any:  # noqa: ANN401
     """Return a copy of a lent Vec, which the next solve may overwrite, or None for NULL."""
     return _constructor("Vec")(vector.value).copy() if vector.value else None
+
+
+def callback(function: Callable[..., None], *kinds: str) -> object:
+    """Wrap a function of petsc4py objects for C, which adds a context. The caller keeps the result alive."""
+
+    def run(*handles: int) -> int:
+        try:
+            function(*(_constructor(kind)(handle) for kind, handle in zip(kinds, handles[:-1], strict=True)))
+        except BaseException:  # ctypes cannot carry it through C, and would report success.
+            traceback.print_exc()
+            return _PETSC_ERR_USER
+        return 0
+
+    return ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * (len(kinds) + 1))(run)
 
 
 def enum_name(table: str, value: ctypes.c_int) -> str:
