@@ -10,6 +10,7 @@ PetscErrorCode ProxShiftedReset(ProxShifted *system)
   PetscCall(ProxSumReset(&system->preconditioner));
   PetscCall(VecDestroy(&system->lumped));
   PetscCall(VecDestroy(&system->scaled));
+  PetscCall(MatDestroy(&system->balanced));
   PetscCall(ProxLevelsDestroy(&system->levels));
   *system = (ProxShifted){0};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,27 +82,24 @@ static PetscErrorCode TakesMetric(Mat P, Mat metric, PetscBool *takes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Assembly makes a shell forget its scaling. */
-static PetscErrorCode Unbalance(ProxShifted *system)
+PetscErrorCode ProxShiftedBalance(Prox prox, ProxShifted *system, Vec scale)
 {
-  PetscFunctionBegin;
-  if (!system->scale) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatAssemblyBegin(system->mat, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(system->mat, MAT_FINAL_ASSEMBLY));
-  system->scale = NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxShiftedBalance(ProxShifted *system, Vec scale)
-{
-  PetscBool shell, entries;
+  PetscBool shell, none, entries;
+  PC        pc;
 
   PetscFunctionBegin;
+  PetscCall(KSPGetPC(prox->snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &none));
   PetscCall(PetscObjectTypeCompare((PetscObject)system->mat, MATSHELL, &shell));
   PetscCall(ProxMatHasEntries(system->pmat, &entries));
-  if (!shell || entries || system->pmat == system->preconditioner.mat) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!none && (!shell || entries || system->pmat == system->preconditioner.mat)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!system->scaled) PetscCall(VecDuplicate(scale, &system->scaled));
-  PetscCall(MatDiagonalScale(system->mat, scale, scale));
+  PetscCall(ProxShellSumUpdate(&system->balanced, system->mat, &(ProxShift){0}));
+  PetscCall(MatAssemblyBegin(system->balanced, MAT_FINAL_ASSEMBLY)); /* which makes it forget the last scale */
+  PetscCall(MatAssemblyEnd(system->balanced, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatDiagonalScale(system->balanced, scale, scale));
+  PetscCall(KSPSetOperators(prox->snes->ksp, system->balanced,
+                            system->pmat == system->mat ? system->balanced : system->pmat));
   system->scale = scale;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -114,7 +112,7 @@ PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, con
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(Unbalance(system));
+  system->scale = NULL;
   if (system->failed) { /* ILU, nested or not, remembers a zero pivot for as long as it has the same matrix */
     PetscCall(ProxSumReset(&system->jacobian));
     PetscCall(ProxSumReset(&system->preconditioner));

@@ -11,7 +11,8 @@ typedef struct {
   ProxSum      jacobian, preconditioner;
   Vec          lumped;        /* the shift's diagonal part with its metric's diagonal added, if it has a metric */
   Vec          diagonal;      /* lumped, or else the shift's own; lent */
-  Vec          scale, scaled; /* of a balanced shell, and its right side */
+  Vec          scale, scaled; /* of a balanced system, and its right side */
+  Mat          balanced;
   MatNullSpace nullspace;
   ProxLevels   levels;
   PetscBool    failed; /* the last solve did */
@@ -21,9 +22,9 @@ typedef struct {
 PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
 PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
 
-/* For a shift with huge entries, after ProxShiftedSet(). An assembled matrix is left to its preconditioner; a shell,
- * for which there may be none, is scaled on both sides. The scale is lent. */
-PetscErrorCode ProxShiftedBalance(ProxShifted *system, Vec scale);
+/* For a shift with huge entries, after ProxShiftedSet(). Unless a preconditioner sees those entries, the system is
+   scaled on both sides. The scale is lent. */
+PetscErrorCode ProxShiftedBalance(Prox prox, ProxShifted *system, Vec scale);
 
 PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome);
 PetscErrorCode ProxShiftedReset(ProxShifted *system);

@@ -178,7 +178,8 @@ static PetscErrorCode UpdateCopy(ProxSum *sum, Mat source, const ProxShift *shif
 {
   PetscObjectState pattern, metric_pattern = 0;
   PetscLogDouble   nonzeros;
-  PetscBool        fresh;
+  PetscBool        fresh, dense;
+  Mat              block;
 
   PetscFunctionBegin;
   PetscCall(MatGetNonzeroState(source, &pattern));
@@ -192,6 +193,10 @@ static PetscErrorCode UpdateCopy(ProxSum *sum, Mat source, const ProxShift *shif
   if (!fresh || sum->widened) PetscCall(CopyValues(sum, source));
   PetscCall(AddMetric(sum->mat, shift, SUBSET_NONZERO_PATTERN));
   PetscCall(MatDiagonalSet(sum->mat, shift->diagonal, ADD_VALUES));
+  /* A dense matrix's diagonal block is a view that does not notice changes, so block Jacobi would keep its factors. */
+  PetscCall(PetscObjectTypeCompare((PetscObject)sum->mat, MATMPIDENSE, &dense));
+  if (dense) PetscCall(MatGetDiagonalBlock(sum->mat, &block));
+  if (dense) PetscCall(PetscObjectStateIncrease((PetscObject)block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -90,7 +90,7 @@ static PetscErrorCode TryClipped(Prox prox, ProxDescent *descent, PetscBool *fou
   if (!*found && !prox->snes->iter && fnorm < 3 * before && !Adrift(descent) && !descent->model.shaken)
     PetscCall(Predicted(prox, descent, found));
   if (fnorm < 0.15 * before || fnorm > 0.5 * before) PetscFunctionReturn(PETSC_SUCCESS);
-  for (; t < 64; t *= 2, fnorm = next) {
+  for (PetscInt k = 0; k < 6; k++, t *= 2, fnorm = next) {
     PetscCall(TryLength(prox, ray, 2 * t, limit, &next));
     if (!(next < 0.7 * fnorm)) break;
   }

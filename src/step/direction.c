@@ -46,11 +46,13 @@ static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
   if (descent->stiffness) PetscCall(Stiffen(descent, shift.diagonal));
   PetscCall(VecEqual(shift.diagonal, descent->shift.diagonal, &same));
   if (!same) PetscCall(VecCopy(shift.diagonal, descent->shift.diagonal));
+  /* A preconditioner that was built with other unknowns held would hide their equations from the KSP. */
+  if (!same && descent->stiffness) PetscCall(KSPSetReusePreconditioner(prox->snes->ksp, PETSC_FALSE));
   descent->shift.mu     = shift.mu;
   descent->shift.metric = shift.metric;
   descent->merit.scale  = descent->stiffness ? descent->scale : NULL;
   PetscCall(ProxShiftedSet(prox, &descent->system, descent->model.J, descent->model.P, &descent->shift));
-  if (descent->stiffness) PetscCall(ProxShiftedBalance(&descent->system, descent->scale));
+  if (descent->stiffness) PetscCall(ProxShiftedBalance(prox, &descent->system, descent->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,8 +11,9 @@
       projection        E <= sigma max(|s|, |d|)          z+ = z + tau (<s, d> - c eps) / |s|^2 s
       hybrid            E^2 <= sigma^2 (|s|^2 + |d|^2)    the same
       hypo_value        E <= sigma (1 - r) |s| / 2        z+ = z + s
-      hypo_step         E <= nu |d|                       z+ = z + s,   nu = (sqrt(sigma + (1 - sigma) r^2) - r) / (1 +
-  r)
+      hypo_step         E <= nu |d|                       z+ = z + s
+
+  where nu = (sqrt(sigma + (1 - sigma) r^2) - r) / (1 + r).
 
   Parente, Lotito and Solodov, SIAM J. Optim. 19 (2008); Iusem, Pennanen and Svaiter, SIAM J. Optim. 13 (2003); Han and
   He, J. Math. Anal. Appl. (2001).

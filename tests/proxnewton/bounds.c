@@ -77,9 +77,10 @@ static PetscErrorCode Planted(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Differenced(void)
+static PetscErrorCode LinearSolvers(void)
 {
-  const char *variants[] = {"-snes_mf -ksp_type gmres", "-snes_mf_operator -ksp_type gmres", "-snes_fd"};
+  const char *variants[] = {"-snes_mf -ksp_type gmres", "-snes_mf_operator -ksp_type gmres", "-snes_fd",
+                            "-ksp_type gmres -pc_type none", "-ksp_type gmres -snes_lag_preconditioner -2"};
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(variants); k++) {
@@ -255,4 +256,4 @@ static PetscErrorCode Refusals(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(Planted), TEST(Differenced), TEST(Classics), TEST(AnyMesh), TEST(Refusals))
+TEST_MAIN(TEST(Planted), TEST(LinearSolvers), TEST(Classics), TEST(AnyMesh), TEST(Refusals))

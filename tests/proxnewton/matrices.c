@@ -206,6 +206,37 @@ static PetscErrorCode Formats(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Half the unknowns are pressed against a bound at the root, and the preconditioner is PETSc's default. */
+static PetscErrorCode FormatsWithBounds(void)
+{
+  const MatType types[] = {MATAIJ, MATBAIJ, MATSBAIJ, MATDENSE};
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 4; k++) {
+    Host host = {.diffusion = 1, .skew = k == 2 ? 0 : 0.5, .cubed = N};
+    Vec  lower, upper;
+
+    PetscCall(Create(&host, types[k], 0));
+    PetscCall(VecDuplicate(host.root, &lower));
+    PetscCall(VecDuplicate(host.root, &upper));
+    PetscCall(TestRandomVec(upper, 5, 1));
+    PetscCall(VecPointwiseMax(upper, upper, host.x)); /* a force on some unknowns; the others get room */
+    PetscCall(VecAXPY(host.b, -1, upper));
+    PetscCall(TestRandomVec(lower, 5, 1));
+    PetscCall(VecPointwiseMin(lower, lower, host.x));
+    PetscCall(VecAXPY(lower, 1, host.root));
+    PetscCall(VecSet(upper, PETSC_INFINITY));
+    PetscCall(SNESSetFunction(host.snes, host.x, Function, &host));
+    PetscCall(VecDestroy(&host.x));
+    PetscCall(VecDuplicate(host.root, &host.x));
+    PetscCall(SNESVISetVariableBounds(host.snes, lower, upper));
+    PetscCall(VecDestroy(&lower));
+    PetscCall(VecDestroy(&upper));
+    PetscCall(Finish(&host, types[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Patterns(void)
 {
   PetscFunctionBeginUser;
@@ -416,5 +447,5 @@ static PetscErrorCode KrylovTolerance(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(Formats), TEST(Patterns), TEST(SaddlePoints), TEST(MatrixFree), TEST(NullSpace), TEST(LaggingAndFailing),
-          TEST(KrylovTolerance))
+TEST_MAIN(TEST(Formats), TEST(FormatsWithBounds), TEST(Patterns), TEST(SaddlePoints), TEST(MatrixFree), TEST(NullSpace),
+          TEST(LaggingAndFailing), TEST(KrylovTolerance))

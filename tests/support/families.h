@@ -19,7 +19,7 @@ typedef struct {
    fewer than the unknowns. On grids the root is smooth and S is convection; otherwise both are random. */
 typedef enum { SQUARE, FREE_SQUARE, LINE, TALL, WIDE } Coupling;
 
-typedef struct {
+typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): in the order of the table */
   const char *name;
   Coupling    coupling;
   Law         f, g;
