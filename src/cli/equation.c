@@ -258,6 +258,10 @@ PetscErrorCode SolveEquation(MPI_Comm comm, const Settings *settings, OpenedFile
   PetscCall(SolverRun(snes, z, report));
   PetscCall(Judge(&equation, snes, z, report));
   if (settings->solution[0]) PetscCall(WriteVector(settings->solution, z));
+  if (settings->multipliers[0]) { /* with the sign of a QP's */
+    PetscCall(VecScale(equation.work, -1));
+    PetscCall(WriteVector(settings->multipliers, equation.work));
+  }
   if (settings->spectrum) PetscCall(Jacobian(NULL, z, equation.J, equation.J, &equation));
   PetscCall(SolverDiagnose(snes, settings->spectrum ? equation.J : NULL, report));
   PetscCall(SNESDestroy(&snes));

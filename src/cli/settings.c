@@ -14,7 +14,7 @@ const char usage[] = "Usage: [mpiexec -n RANKS] proxsnes FILE [options]\n"
                      "  -lower, -upper   a number or a file: bounds on z, for a complementarity problem\n"
                      "  -start FILE      the first z (default 0)\n"
                      "  -solution FILE   write z as a Matrix Market array\n"
-                     "  -multipliers F   write those of an LP's or QP's rows, and then of its columns\n"
+                     "  -multipliers F   write those of the bounds; for an LP or QP, the rows' come first\n"
                      "  -report FILE     write the outcome as JSON\n"
                      "  -spectrum        report whether the Jacobian at the last z is monotone\n"
                      "  -h               print this text; -help adds the options of PETSc and the solver\n"
@@ -83,16 +83,17 @@ static PetscErrorCode GetTerm(MPI_Comm comm, Term *term)
 /* Ignoring one of these would answer another question than the one asked. */
 PetscErrorCode RefuseOtherKind(MPI_Comm comm, bool is_mps)
 {
-  const char *const options[] = {"-multipliers", "-term", "-rhs", "-lower", "-upper"};
+  const char *const options[] = {"-lower", "-upper", "-term", "-rhs"};
+  PetscBool         set[PETSC_STATIC_ARRAY_LENGTH(options)], multipliers;
 
   PetscFunctionBeginUser;
-  for (size_t k = is_mps; k < (is_mps ? PETSC_STATIC_ARRAY_LENGTH(options) : 1); k++) {
-    PetscBool set;
-
-    PetscCall(PetscOptionsHasName(NULL, NULL, options[k], &set));
-    PetscCheck(!set, comm, PETSC_ERR_USER_INPUT, "%s does not apply to %s file", options[k],
-               is_mps ? "an MPS" : "a matrix");
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) {
+    PetscCall(PetscOptionsHasName(NULL, NULL, options[k], &set[k]));
+    PetscCheck(!is_mps || !set[k], comm, PETSC_ERR_USER_INPUT, "%s does not apply to an MPS file", options[k]);
   }
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-multipliers", &multipliers));
+  PetscCheck(is_mps || !multipliers || set[0] || set[1], comm, PETSC_ERR_USER_INPUT,
+             "-multipliers does not apply to a matrix file without -lower or -upper");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

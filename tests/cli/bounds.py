@@ -5,7 +5,7 @@ import random
 import unittest
 from math import inf, nan
 
-from files import Case, array, binary_vector, coordinate, tridiagonal
+from files import Case, array, binary_vector, coordinate, parse_vector, tridiagonal
 
 N = 12
 
@@ -52,6 +52,11 @@ class Bounds(Case):
                 _, z = self.solve(*self.options, *options, ranks=ranks)
                 self.assert_near(z, expected, 1e-6)
                 self.assertTrue(all(low <= x <= high for low, x, high in zip(lower, z, upper, strict=True)))
+
+    def test_multipliers(self):
+        forces = self.plant()[-1]
+        self.solve(*self.options, "-multipliers", "m.mtx")
+        self.assert_near(parse_vector((self.folder / "m.mtx").read_text()), [-force for force in forces], 1e-6)
 
     def test_report_has_the_natural_residual(self):
         _, lower, upper, b, _ = self.plant()
