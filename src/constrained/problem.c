@@ -20,10 +20,12 @@ PetscErrorCode ProxLoad(const PetscReal array[], Vec v)
 PetscErrorCode ProxStore(Vec v, PetscReal array[])
 {
   const PetscScalar *entries;
+  PetscInt           n;
 
   PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
   PetscCall(VecGetArrayRead(v, &entries));
-  PetscCall(PetscArraycpy(array, entries, v->map->n));
+  PetscCall(PetscArraycpy(array, entries, n));
   PetscCall(VecRestoreArrayRead(v, &entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

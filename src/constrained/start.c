@@ -24,6 +24,14 @@ PetscErrorCode ProxInteriorEnter(ProxProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In balanced units: for x the penalty, and for a constraint its inverse. */
+static PetscReal FirstDiagonal(const ProxProblem *problem, PetscInt i)
+{
+  if (ProxIsEquality(problem, i)) return i < problem->n ? 1e20 : 1e-6;
+  if (isinf(problem->lower[i]) && isinf(problem->upper[i])) return i < problem->n ? 1e-6 : 1e20;
+  return 1;
+}
+
 /* Minimizes the objective plus a penalty on leaving the point of the bounds that is nearest to the start. */
 static PetscErrorCode Estimate(ProxInterior *ip, PetscBool *valid)
 {
@@ -34,14 +42,9 @@ static PetscErrorCode Estimate(ProxInterior *ip, PetscBool *valid)
   PetscFunctionBegin;
   PetscCall(ProxStore(problem->prox->snes->vec_func, ip->b));
   for (PetscInt i = 0; i < n + problem->m; i++) {
-    const PetscBool open = isinf(problem->lower[i]) && isinf(problem->upper[i]), equality = ProxIsEquality(problem, i);
-
-    if (i < n) diagonal[i] = equality ? 1e20 : open ? 1e-6 : 1;
-    else diagonal[i] = open ? 1e20 : equality ? 1e-6 : 1;
-    diagonal[i] /= PetscSqr(problem->scale[i]);
-    ip->b[i] = i >= n                             ? ProxNearest(problem, i, problem->value[i]) - problem->value[i]
-               : problem->feasibility || equality ? 0
-                                                  : -ip->b[i];
+    diagonal[i] = FirstDiagonal(problem, i) / PetscSqr(problem->scale[i]);
+    if (i >= n) ip->b[i] = ProxNearest(problem, i, problem->value[i]) - problem->value[i];
+    else ip->b[i] *= problem->feasibility || ProxIsEquality(problem, i) ? 0 : -1;
     norm += PetscSqr(ip->b[i] * problem->scale[i]);
   }
   PetscCall(ProxReduce(problem, MPIU_SUM, 1, &norm));
