@@ -48,7 +48,8 @@ PetscErrorCode ProxCentreMove(Prox prox, ProxCentre *centre, ProxDescent *descen
   /* Once F is known not to be monotone, the corrections prove nothing. */
   descent->guarded =
       ProxWeightIsGiven(prox) || (centre->idle >= FREE_STEPS && !descent->ray.falls) ? PETSC_TRUE : PETSC_FALSE;
-  if (descent->centre && descent->guarded && !record) PetscCall(Correct(prox, centre, descent));
+  if (descent->centre && descent->guarded && !record && descent->model.finite)
+    PetscCall(Correct(prox, centre, descent));
   else {
     descent->centre       = NULL;
     descent->weight.floor = 0;

@@ -3,7 +3,7 @@
 #include "petsc/protocol.h"
 #include "step/runaway.h"
 
-enum { MOST_TRIES = 12 };
+enum { MOST_TRIES = 12, MOST_BLIND_STEPS = 10 };
 
 PetscErrorCode ProxDescentReset(ProxDescent *descent)
 {
@@ -38,6 +38,7 @@ PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
   descent->centre = descent->stiffness = descent->force = NULL;
   descent->guarded   = ProxWeightIsGiven(prox) && !prox->lower ? PETSC_TRUE : PETSC_FALSE;
   descent->best_norm = PETSC_INFINITY;
+  descent->blind     = 0;
   if (!snes->reason) PetscCall(ProxDescentRemember(prox, descent, snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -135,6 +136,23 @@ PetscErrorCode ProxDescentSearch(Prox prox, ProxDescent *descent, PETSC_UNUSED v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With no usable Jacobian anywhere near, a step against F may lead to where there is one. It teaches nothing. */
+static PetscErrorCode SearchBlindly(Prox prox, ProxDescent *descent)
+{
+  SNES     snes = prox->snes;
+  ProxRay *ray  = &descent->ray;
+
+  PetscFunctionBegin;
+  ray->t = 0;
+  if (prox->lower || descent->blind++ >= MOST_BLIND_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPBY(ray->d, -ray->sense * (snes->xnorm > 0 ? snes->xnorm : 1) / snes->norm, 0, snes->vec_func));
+  ray->longest  = PETSC_INFINITY;
+  ray->gradient = PETSC_FALSE;
+  PetscCall(ProxRayBegin(prox, ray));
+  PetscCall(ProxRayFindRoot(prox, ray));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *search, void *context)
 {
   SNES                snes    = prox->snes;
@@ -148,6 +166,8 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
     prox->step.tries++;
     PetscCall(ProxDescentDirect(prox, descent, k > 0 ? PETSC_TRUE : PETSC_FALSE, &found));
     if (!descent->model.finite) {
+      PetscCall(SearchBlindly(prox, descent));
+      if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
       reason = SNES_DIVERGED_JACOBIAN_DOMAIN;
       break;
     }
@@ -187,18 +207,20 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   PetscCall(VecCopy(ray->value, snes->vec_func));
   PetscCall(ProxDescentRemember(prox, descent, ray->fnorm));
 
-  prox->step.c        = 1 / descent->weight.mu;
+  prox->step.c        = descent->model.finite ? 1 / descent->weight.mu : 0;
   prox->step.length   = ray->t;
   prox->step.move     = SNES_PROX_MOVE_POINT;
   prox->step.y        = snes->vec_sol;
   prox->step.v        = snes->vec_func;
   prox->step.metric   = descent->metric.mat;
   prox->step.diagonal = descent->metric.diagonal;
-  lesson->t           = ray->t / PetscMin(ray->longest, 1);
-  lesson->before      = snes->norm;
-  lesson->after       = ray->fnorm;
-  lesson->wary        = ray->falls;
-  lesson->rough       = ray->rough;
+  if (!descent->model.finite) PetscFunctionReturn(PETSC_SUCCESS);
+  descent->blind = 0;
+  lesson->t      = ray->t / PetscMin(ray->longest, 1);
+  lesson->before = snes->norm;
+  lesson->after  = ray->fnorm;
+  lesson->wary   = ray->falls;
+  lesson->rough  = ray->rough;
   if (ray->fnorm <= 100 * PETSC_MACHINE_EPSILON * descent->model.typical * snes->xnorm) lesson->far = PETSC_TRUE;
   ProxWeightLearn(prox, &descent->weight, lesson);
   ProxForcingUpdate(prox, &descent->forcing, ray->t == 1 ? lesson->remainder : 1, ray->fnorm / snes->norm, ray->fnorm);

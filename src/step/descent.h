@@ -30,7 +30,8 @@ typedef struct {
   PetscReal   asymmetry; /* of J, as d sees it: 0 for a symmetric and 2 for a skew one */
   PetscReal   left;      /* the true relative residual of the solve for d */
   ProxLesson  lesson;
-  Vec         best; /* the point with the least residual so far */
+  PetscInt    blind; /* steps in a row without a Jacobian */
+  Vec         best;  /* the point with the least residual so far */
   PetscReal   best_norm;
 } ProxDescent;
 

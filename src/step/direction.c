@@ -129,6 +129,7 @@ static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
 static PetscErrorCode Solve(Prox prox, ProxDescent *descent, PetscBool *found)
 {
   ProxLinearOutcome outcome;
+  PetscInt          its;
 
   PetscFunctionBegin;
   PetscCall(FormSystem(prox, descent));
@@ -138,6 +139,9 @@ static PetscErrorCode Solve(Prox prox, ProxDescent *descent, PetscBool *found)
   if (descent->stiffness) PetscCall(HoldStill(descent));
   PetscCall(Measure(prox, descent));
   *found = descent->left < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
+  /* A few iterations that halve the residual are what the user asked for, not trouble. */
+  PetscCall(KSPGetIterationNumber(prox->snes->ksp, &its));
+  if (descent->left <= 0.5 && its < 100) descent->lesson.partial = PETSC_FALSE;
   if (descent->lesson.partial || descent->left > 0.5) descent->ray.rough = PETSC_TRUE;
   if (*found) ProxForcingObserve(&descent->forcing, descent->left);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -26,6 +26,7 @@ SCALAR(Falling, 8 - u * u * u, -3 * u * u)
 SCALAR(FarRamp, fmax(u - 1e10, 0) - 1e9, u > 1e10)
 SCALAR(FarLogarithm, log(1 + u) - 60, 1 / (1 + u))
 SCALAR(FarSlope, atan(u) + 1e-20 * u - 1.6, 1 / (1 + u * u) + 1e-20)
+SCALAR(Foggy, u *u *u - 8, u < 50 ? 3 * u * u : NAN)
 SCALAR(Bounded, atan(u) - 1.6, 1 / (1 + u * u))
 SCALAR(Parabola, u *u + 1, 2 * u)
 
@@ -53,6 +54,7 @@ static PetscErrorCode Scalars(void)
     {EQUATION(Exponential),  300,   0.6931471805599,   1e-6},
     {EQUATION(Arctan),       1e6,   5,                 1e-7},
     {EQUATION(Falling),      1e3,   2,                 1e-6},
+    {EQUATION(Foggy),        100,   2,                 1e-6},
     {EQUATION(FarRamp),      0,     1.1e10,            1e2},
     {EQUATION(FarLogarithm), 0,     1.14200738981e26,  1e20},
     {EQUATION(FarSlope),     0,     2.92036732051e18,  1e13},
@@ -161,6 +163,12 @@ static PetscErrorCode NotMonotone(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void Turning(PETSC_UNUSED PetscInt n, const PetscReal x[], PetscReal f[])
+{
+  f[0] = 0.01 * x[0] + x[1];
+  f[1] = 0.01 * x[1] - x[0];
+}
+
 static void Never(PETSC_UNUSED PetscInt n, PETSC_UNUSED const PetscReal x[], PetscReal out[])
 {
   out[0] = NAN;
@@ -168,7 +176,7 @@ static void Never(PETSC_UNUSED PetscInt n, PETSC_UNUSED const PetscReal x[], Pet
 
 static PetscErrorCode Hopeless(void)
 {
-  Small outside = EQUATION(Logarithm), broken = {.n = 1, .function = Logarithm, .jacobian = Never};
+  Small outside = EQUATION(Logarithm), broken = {.n = 2, .function = Turning, .jacobian = Never};
 
   PetscFunctionBeginUser;
   PetscCall(SmallCreate(&outside, -1));
@@ -177,8 +185,8 @@ static PetscErrorCode Hopeless(void)
          SNESConvergedReasons[outside.reason]);
   PetscCall(SmallCreate(&broken, 2));
   PetscCall(SmallSolve(&broken));
-  Expect(broken.reason == SNES_DIVERGED_JACOBIAN_DOMAIN && broken.solution[0] == 2, "A NaN Jacobian gave %s",
-         SNESConvergedReasons[broken.reason]);
+  Expect(broken.reason == SNES_DIVERGED_JACOBIAN_DOMAIN && hypot(broken.solution[0], broken.solution[1]) <= hypot(2, 2),
+         "A NaN Jacobian gave %s", SNESConvergedReasons[broken.reason]);
   PetscCall(SmallDestroy(&outside));
   PetscCall(SmallDestroy(&broken));
   PetscFunctionReturn(PETSC_SUCCESS);
