@@ -70,7 +70,9 @@ class Installed(unittest.TestCase):
 
     def test_version_names_the_plug_in(self):
         plug_in = (self.prefix / "lib" / "libproxsnes.so").resolve()
-        self.assertIn(f"plug-in: {plug_in}\n", succeed(self.prefix / "bin" / "proxsnes", "-version"))
+        decoy = Path(shutil.copy(plug_in, self.enterContext(tempfile.TemporaryDirectory())))
+        environment = {**os.environ, "LD_LIBRARY_PATH": f"{decoy.parent}:{os.environ.get('LD_LIBRARY_PATH', '')}"}
+        self.assertIn(f"plug-in: {plug_in}\n", succeed(self.prefix / "bin" / "proxsnes", "-version", env=environment))
 
     def test_python_module(self):
         python = os.environ.get("PROXSNES_PYTHON", "/usr/bin/python3")
