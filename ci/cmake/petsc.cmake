@@ -32,7 +32,14 @@ if(petsc_complex)
   message(FATAL_ERROR "The PETSc in ${PETSC_PREFIX} has complex scalars. proxsnes needs real ones: monotonicity, "
                       "bounds and projections all compare numbers. Set PETSC_DIR and SLEPC_DIR to a real build.")
 endif()
+
+# pip's SLEPc names the folder that it was compiled in, so its prefix is then taken from where the .pc file lies.
+pkg_get_variable(slepc_headers slepc includedir)
+if(NOT EXISTS "${slepc_headers}")
+  set(PKG_CONFIG_ARGN --define-prefix)
+endif()
 pkg_check_modules(SLEPC REQUIRED slepc>=3.18)
+unset(PKG_CONFIG_ARGN)
 
 pkg_get_variable(petsc_compiler petsc ccompiler)
 if(NOT MPI_C_COMPILER AND petsc_compiler MATCHES "mpi[^/]*$")

@@ -15,7 +15,7 @@ from pathlib import Path
 from programs import BUILD, SOURCE, run
 
 CMAKE, COMPILER, *FLAGS = filter(None, sys.argv[1:])
-PROJECT = """cmake_minimum_required(VERSION 3.21)
+PROJECT = """cmake_minimum_required(VERSION 3.22)
 project(host C)
 find_package(proxsnes 0.1 REQUIRED)
 add_executable(transport transport.c)

@@ -9,7 +9,7 @@ from pathlib import Path
 from programs import SOURCE, run
 
 CMAKE = os.environ["PROXSNES_CMAKE"]
-PROJECT = """cmake_minimum_required(VERSION 3.21)
+PROJECT = """cmake_minimum_required(VERSION 3.22)
 project(host C)
 include(FetchContent)
 FetchContent_Declare(proxsnes GIT_REPOSITORY {url} GIT_TAG main)
