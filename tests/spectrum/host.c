@@ -4,6 +4,10 @@
 #include <petscsnes.h>
 #include <slepcsys.h>
 
+/* PETSc has renamed these types. */
+typedef PetscErrorCode LocalFunction(DMDALocalInfo *, void *, void *, void *);
+typedef PetscErrorCode LocalJacobian(DMDALocalInfo *, void *, Mat, Mat, void *);
+
 static PetscReal shift;
 
 static PetscErrorCode Function(DMDALocalInfo *grid, const PetscScalar *u, PetscScalar *f, PETSC_UNUSED void *context)
@@ -60,8 +64,8 @@ static PetscErrorCode Run(const char prefix[])
   PetscCall(PetscOptionsGetBool(NULL, prefix, "-coloured", &coloured, NULL));
   PetscCall(DMDACreate1d(PETSC_COMM_WORLD, DM_BOUNDARY_PERIODIC, 36, 1, 1, NULL, &grid));
   PetscCall(DMSetUp(grid));
-  PetscCall(DMDASNESSetFunctionLocal(grid, INSERT_VALUES, (DMDASNESFunction)Function, NULL));
-  if (!coloured) PetscCall(DMDASNESSetJacobianLocal(grid, (DMDASNESJacobian)Jacobian, NULL));
+  PetscCall(DMDASNESSetFunctionLocal(grid, INSERT_VALUES, (LocalFunction *)Function, NULL));
+  if (!coloured) PetscCall(DMDASNESSetJacobianLocal(grid, (LocalJacobian *)Jacobian, NULL));
   PetscCall(DMCreateGlobalVector(grid, &u));
   PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
   PetscCall(SNESSetOptionsPrefix(snes, prefix));
