@@ -51,6 +51,13 @@ typedef PetscErrorCodeFn *ProxMatOperation;
   #define KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED KSP_GMRES_CGS_REFINE_IFNEEDED
 #endif
 
+/* The divergence tolerance that turns the test off. */
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define PROX_NO_DIVTOL (-1)
+#else
+  #define PROX_NO_DIVTOL PETSC_UNLIMITED
+#endif
+
 /* What a PC remembers of the matrix that it was set up for. */
 #if PETSC_VERSION_LT(3, 26, 0)
   #define ProxPCValueState(pc)   ((pc)->matstate)

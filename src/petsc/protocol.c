@@ -15,7 +15,7 @@ PetscErrorCode ProxCreate(SNES snes, Prox *prox)
   snes->usesnpc = PETSC_TRUE;
   snes->npcside = PC_RIGHT;
   /* The distance to a root falls, but the residual may rise by any factor on the way. */
-  if (snes->divtol == STOCK_DIVTOL) snes->divtol = -1;
+  if (snes->divtol == STOCK_DIVTOL) snes->divtol = PROX_NO_DIVTOL;
   /* It only carries the host's checks. */
   PetscCall(SNESGetLineSearch(snes, &linesearch));
   if (!((PetscObject)linesearch)->type_name) PetscCall(SNESLineSearchSetType(linesearch, SNESLINESEARCHNONE));
@@ -63,7 +63,7 @@ PetscErrorCode ProxLeave(Prox prox)
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  if (snes->divtol == -1) snes->divtol = STOCK_DIVTOL;
+  if (snes->divtol == PROX_NO_DIVTOL) snes->divtol = STOCK_DIVTOL;
   snes->ops->reset = NULL; /* SNESSetType() leaves it in place before PETSc 3.24 */
   prox->residual   = NULL;
   prox->opaque     = PETSC_FALSE;
