@@ -5,7 +5,7 @@ import unittest
 
 import qps
 from files import Case, parse_vector
-from programs import BUILD, run
+from programs import BUILD, petsc_has, run
 
 INF = qps.inf
 FIXED = """\
@@ -150,7 +150,8 @@ class Solving(Case):
     def test_empty_row(self):
         program = qps.Program([1, 0], [(-10, 10)] * 2, [(-INF, 1)], Q=[(0, 0, 1)])
         self.assert_optimum(program, -0.5)
-        self.assert_optimum(program, -0.5, ranks=3)
+        if petsc_has("MUMPS"):
+            self.assert_optimum(program, -0.5, ranks=3)
 
     def test_unbounded(self):
         for route in ("barrier", "ips"):

@@ -52,6 +52,8 @@ static PetscErrorCode EveryFamily(void)
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
   for (PetscInt k = 0; k < FamilyCount; k += size * size) {
+    /* Its Newton systems need an LU that pivots. */
+    if (!PetscDefined(HAVE_SUITESPARSE) && strcmp(Families[k].name, "skew_clip") == 0) continue;
     for (int start = 0; start < 3; start++) {
       PetscCall(ProblemCreate(PETSC_COMM_WORLD, &Families[k], 9 + start, k + start, &p));
       PetscCall(Solve(&p, start, &run));

@@ -3,7 +3,8 @@
 import re
 import unittest
 
-from tutorials import HARD, LU, geometric_mean, output, steps
+from programs import run
+from tutorials import HARD, LU, arguments, geometric_mean, output, steps
 
 OURS = "-snes_type proxnewton"
 
@@ -43,7 +44,7 @@ class Options(unittest.TestCase):
             (2, f"{OURS} -pc_type gamg -ksp_type cg"),
             (1, f"{OURS} -snes_fd_color -pc_type mg"),
             (1, f"{OURS} -snes_mf -snes_ksp_ew"),
-            (2, f"{OURS} -dm_mat_type is -pc_type jacobi -snes_fd_color 0 -snes_mf"),
+            (2, f"{OURS} -dm_mat_type is -snes_fd_color 0 -snes_mf"),
             (1, f"{OURS} -npc_snes_type nrichardson"),
             (1, f"{OURS} -npc_snes_type newtonls -npc_pc_type lu -snes_npc_side left"),
             (1, "-snes_type ngmres -npc_snes_type proxnewton"),
@@ -51,6 +52,8 @@ class Options(unittest.TestCase):
             (2, "-snes_type nasm -snes_nasm_type restrict -da_overlap 2 -sub_snes_type proxnewton -snes_max_it 200"),
         ]:
             with self.subTest(options=options):
+                if "left" in options and run(*arguments(f"{self.BRATU} {options} -snes_type newtonls")).returncode:
+                    self.skipTest("in PETSc 3.26 this is an error with newtonls too")
                 self.assertAlmostEqual(self.error(f"-da_refine 3 {options}", ranks) / expected, 1, delta=1e-3)
 
     def test_other_preconditioners(self):

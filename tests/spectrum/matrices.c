@@ -178,7 +178,8 @@ static PetscErrorCode SingularAndIllConditioned(void)
   ProxSpectrum s;
 
   PetscFunctionBeginUser;
-  for (int sign = -1; sign <= 1; sign++) {
+  /* Only a factorisation resolves eigenvalues this close to zero. */
+  for (int sign = -1; sign <= 1 && PetscDefined(HAVE_MUMPS); sign++) {
     parameter = sign * 1e-10;
     PetscCall(Diagnose(600, Neumann, MATAIJ, &s));
     Expect(s.converged && s.rho_converged && s.not_monotone == (sign < 0), "Wrong verdict at %g", parameter);

@@ -32,6 +32,12 @@ def run(program, *arguments, ranks=1, timeout=120, **keywords):
     return process
 
 
+def petsc_has(package):
+    """Whether PETSc was built with an external package, such as MUMPS."""
+    conf = os.environ.get("PROXSNES_PETSCCONF")
+    return not conf or f"#define PETSC_HAVE_{package} " in Path(conf).read_text()
+
+
 def require(path):
     """Return the path of optional data, or end the test as skipped if it is absent."""
     if not Path(path).exists():

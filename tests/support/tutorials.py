@@ -37,8 +37,9 @@ def output(command, ranks=1, timeout=200):
 
 def steps(text):
     """The iterations of each outermost solve, or None for one that failed."""
-    found = re.findall(r"^Nonlinear solve (converged|did not converge) due to \w+ iterations (\d+)", text, re.M)
-    return [int(count) if outcome == "converged" else None for outcome, count in found]
+    found = re.findall(r"^( *)Nonlinear solve (converged|did not converge) due to \w+ iterations (\d+)", text, re.M)
+    outermost = min((indent for indent, _, _ in found), default="")
+    return [int(count) if outcome == "converged" else None for indent, outcome, count in found if indent == outermost]
 
 
 def geometric_mean(numbers):

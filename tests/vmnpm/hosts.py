@@ -3,7 +3,7 @@
 import re
 import unittest
 
-from programs import BUILD, LIBRARY, require, run
+from programs import BUILD, LIBRARY, petsc_has, require, run
 
 EX5 = require(BUILD / "tutorials" / "snes_ex5")
 
@@ -44,6 +44,8 @@ class Bratu(unittest.TestCase):
         expected = residual("")
         for options in "-pc_type icc", "-ksp_type preonly -pc_type cholesky":
             with self.subTest(options=options):
+                if "cholesky" in options and not petsc_has("MUMPS"):
+                    self.skipTest("needs MUMPS")
                 self.assertAlmostEqual(residual(options) / expected, 1, delta=1e-7)
 
 

@@ -45,7 +45,7 @@ def call(name: str, *arguments: object) -> None:
         return ctypes.c_double(argument) if isinstance(argument, float) else argument
 
     if code := getattr(library(), name)(*map(convert, arguments)):
-        raise petsc().Error(code)
+        ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_int)(_address("PyPetscError_Set"))(code)  # raises PETSc.Error
 
 
 def checked(value: object, kind: str, optional: bool = False) -> object:
@@ -56,14 +56,19 @@ def checked(value: object, kind: str, optional: bool = False) -> object:
 
 
 @functools.cache
-def _constructor(kind: str) -> Callable[[int], Any]:
-    """Return PyPetscVec_New() or its like, from the C interface of petsc4py."""
-    capsule = petsc().__pyx_capi__[f"PyPetsc{kind}_New"]
+def _address(function: str) -> int:
+    """Return the address of a function in the C interface of petsc4py."""
+    capsule = petsc().__pyx_capi__[function]
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    return ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p)(pointer(capsule, name(capsule)))
+    return int(pointer(capsule, name(capsule)))
+
+
+@functools.cache
+def _constructor(kind: str) -> Callable[[int], Any]:
+    return ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p)(_address(f"PyPetsc{kind}_New"))
 
 
 def copy_of(vector: ctypes.c_void_p) -> Any:  # noqa: ANN401
