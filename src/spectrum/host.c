@@ -109,6 +109,19 @@ static PetscErrorCode CreateMatrix(DM dm, Mat *J)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A colouring refers to its DM. PETSc took that reference off the count to break the cycle, so it is put back first. */
+static PetscErrorCode DropColouring(DM dm)
+{
+  PetscObject colouring;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)dm, "DMDASNES_FDCOLORING", &colouring));
+  if (!colouring) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectReference((PetscObject)dm));
+  PetscCall(PetscObjectCompose((PetscObject)dm, "DMDASNES_FDCOLORING", NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Function(void *snes, Vec x, Vec f)
 {
   return SNESComputeFunction(snes, x, f);
@@ -146,7 +159,7 @@ static PetscErrorCode Diagnose(SNES snes, Vec x, Vec f, ProxSpectrum *spectrum, 
   PetscCall(ProxSpectrumCompute(evaluate ? J : differences, differences, ((PetscObject)snes)->options,
                                 ((PetscObject)snes)->prefix, spectrum, direction));
   if (differenced) PetscCall(SNESComputeFunction(snes, x, f)); /* a host may keep what its last evaluation left */
-  if (made) PetscCall(PetscObjectCompose((PetscObject)dm, "DMDASNES_FDCOLORING", NULL));
+  if (made) PetscCall(DropColouring(dm));
   PetscCall(MatDestroy(&made));
   PetscCall(MatDestroy(&differences));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,6 +7,7 @@ import re
 import unittest
 
 from files import NEWTON, Case, array, binary_matrix, binary_vector, coordinate, tridiagonal
+from programs import petsc_has
 
 TERMS = {"none": lambda z: 0, "cubic": lambda z: z**3, "arctan": math.atan, "sinh": math.sinh}
 
@@ -56,7 +57,8 @@ class Solving(Case):
         options = ("-snes_max_it", 0, "-malloc_debug", "-memory_view")
         output = self.command("A.mtx", *NEWTON, *options, ranks=4).stdout
         peaks = re.search(r"Maximum .* PetscMalloc\(\)ed: +total \S+ max (\S+) min (\S+)", output)
-        batch = 36 * 2**16  # rank 0's buffers; all the entries would take 16 n^2 bytes
+        entry = 24 if petsc_has("64BIT_INDICES") else 16
+        batch = (2 * entry + 4) * 2**16  # rank 0's buffers; all the entries would take 16 n^2 bytes
         self.assertLessEqual(float(peaks[1]), float(peaks[2]) + batch)
         self.assertLess(float(peaks[2]), 16 * n * n)
 

@@ -32,10 +32,10 @@ def run(program, *arguments, ranks=1, timeout=120, **keywords):
     return process
 
 
-def petsc_has(package):
-    """Whether PETSc was built with an external package, such as MUMPS."""
-    conf = os.environ.get("PROXSNES_PETSCCONF")
-    return not conf or f"#define PETSC_HAVE_{package} " in Path(conf).read_text()
+def petsc_has(feature):
+    """Whether PETSc was built with a feature, such as MUMPS or 64BIT_INDICES."""
+    conf = Path(os.environ.get("PROXSNES_PETSCCONF", "/usr/include/petsc/petscconf.h"))
+    return bool(re.search(f"#define PETSC_(HAVE|USE)_{feature} ", conf.read_text()))
 
 
 def require(path):
