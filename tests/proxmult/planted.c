@@ -97,6 +97,7 @@ static PetscErrorCode Nonlinear(void)
 static PetscErrorCode Distributed(void)
 {
   PetscFunctionBeginUser;
+  if (!PetscDefined(HAVE_MUMPS)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Check((Problem){.seed = 1, .layout = 1}, ""));
   PetscCall(Check((Problem){.seed = 2, .layout = 2, .cubic = 1, .skew = 1, .bend = 0.1, .hessian = PETSC_TRUE}, ""));
   PetscCall(Check((Problem){.seed = 3, .layout = 3, .shells = PETSC_TRUE}, ""));

@@ -92,6 +92,7 @@ PetscErrorCode TestUseLU(SNES snes)
     PetscCall(KSPGetPC(ksp, &pc));
   }
   if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERUMFPACK));
+  else if (size > 1) PetscCall(PCFactorSetZeroPivot(pc, 0)); /* as UMFPACK's; the library does not reach this PC */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -74,6 +74,7 @@ static PetscErrorCode SolversForTheMetric(void)
   PetscCall(TestOptions("-snes_max_it 3 -ksp_rtol 1e-9"));
   PetscCall(Iterate(&(Planted){.serial = PETSC_TRUE, .from_zero = PETSC_TRUE}, reference, &iterations));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(solvers); k++) {
+    if (!PetscDefined(HAVE_MUMPS) && (strstr(solvers[k], "cholesky") || strstr(solvers[k], " lu"))) continue;
     PetscCall(TestOptions("-snes_max_it 3 -ksp_rtol 1e-9 %s", solvers[k]));
     PetscCall(Iterate(&(Planted){.layout = (int)k % 3, .from_zero = PETSC_TRUE}, z, &iterations));
     for (int i = 0; i < N; i++)
