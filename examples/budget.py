@@ -64,8 +64,6 @@ def with_constraints(values: PETSc.Vec, exact: PETSc.Vec) -> None:
     budget.set(exact.sum())
     upper.set(PETSc.INFINITY)
 
-    if "snes_prox_route" not in PETSc.Options():
-        PETSc.Options()["snes_prox_route"] = "ips"  # the barrier route stalls on this cost
     snes = create_solver("proxmult", values)
     snes.setVariableBounds(lower, upper)
     proxsnes.set_constraints(snes, total, budget)

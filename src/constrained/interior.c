@@ -117,14 +117,15 @@ static PetscErrorCode StepQuadratic(ProxInterior *ip, PetscBool *valid)
 
 /*
   Otherwise the step is halved until the residual has fallen, or stays within a neighbourhood of the central path whose
-  width is proportional to mu. A short step adds proximal weight to x, and a full one takes it away.
+  width is proportional to mu. A short step adds proximal weight to x, and a full one takes it away. The
+  residual may keep what the step leaves to that weight, or a greater one would only make steps shorter.
 */
 static PetscErrorCode StepGeneral(ProxInterior *ip, PetscBool *valid)
 {
   ProxProblem    *problem = ip->problem;
   SNES            snes    = problem->prox->snes;
   const PetscReal longest = PetscMin(1, TO_BOUNDARY * PetscMin(ip->primal, ip->dual)), before = ip->residual;
-  const PetscReal noise  = 1e-14 * ip->size;
+  const PetscReal noise = 1e-14 * ip->size, pull = ip->damping * ip->stride;
   PetscReal       length = longest, *dual;
   ProxSide       *sides;
 
@@ -135,8 +136,8 @@ static PetscErrorCode StepGeneral(ProxInterior *ip, PetscBool *valid)
   PetscCall(VecCopy(snes->vec_sol, snes->work[2]));
   for (PetscInt k = 0; k < MOST_BACKTRACKS; k++) {
     PetscCall(Move(ip, length, length, valid));
-    if (*valid &&
-        ip->residual <= PetscMax((1 + length * (k < 10 ? -1e-2 : 1)) * before, PetscMax(ip->mu / ip->size, noise)))
+    if (*valid && ip->residual <= PetscMax((1 + length * (k < 10 ? -1e-2 : 1)) * before + length * pull,
+                                           PetscMax(ip->mu / ip->size, noise)))
       break;
     PetscCall(PetscArraycpy(ip->sides, sides, ip->count));
     PetscCall(PetscArraycpy(problem->dual + problem->n, dual, problem->m));
