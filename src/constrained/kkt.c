@@ -3,6 +3,8 @@
 
 enum { GEOMETRIC_SWEEPS = 20, RUIZ_PASSES = 10 };
 
+static const PetscReal NEGLIGIBLE = 1e-8; /* in a matrix whose rows have the largest entry 1 */
+
 typedef struct {
   PetscLayout  x;
   PetscInt    *starts; /* of each rank's stacked entries */
@@ -126,7 +128,8 @@ PetscErrorCode ProxKKTAssemble(const ProxProblem *problem, ProxKKT *kkt, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces each entry other than zero by its logarithm, or by 1. */
+/* Replaces each entry by its logarithm, or by 1; and a negligible one, whose logarithm would outweigh the rest, by 0.
+ */
 static PetscErrorCode MapEntries(Mat mat, PetscBool logarithm)
 {
   Mat       blocks[2] = {mat, NULL};
@@ -142,7 +145,7 @@ static PetscErrorCode MapEntries(Mat mat, PetscBool logarithm)
     PetscCall(MatGetInfo(blocks[k], MAT_LOCAL, &info));
     PetscCall(MatSeqAIJGetArray(blocks[k], &values));
     for (size_t j = 0; j < (size_t)info.nz_used; j++)
-      if (values[j] != 0) values[j] = logarithm ? PetscLogReal(PetscAbsScalar(values[j])) : 1;
+      values[j] = PetscAbsScalar(values[j]) < NEGLIGIBLE ? 0 : logarithm ? PetscLogReal(PetscAbsScalar(values[j])) : 1;
     PetscCall(MatSeqAIJRestoreArray(blocks[k], &values));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -180,30 +183,39 @@ static PetscErrorCode GeometricFactors(Mat mat, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Ruiz's iteration: each row and column is divided by the root of the row's largest entry. */
-static PetscErrorCode Equilibrate(ProxProblem *problem, Mat mat)
+/* The factors of a pass of Ruiz's iteration divide each row and column by the root of the row's largest entry. */
+static PetscErrorCode RuizFactors(Mat mat, Vec factors)
 {
-  Mat          copy;
-  Vec          factors;
+  PetscInt     n;
   PetscScalar *f;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(mat, NULL, &factors));
-  PetscCall(GeometricFactors(mat, factors));
-  PetscCall(ProxStore(factors, problem->scale));
+  PetscCall(MatGetRowMaxAbs(mat, factors, NULL));
+  PetscCall(VecGetLocalSize(factors, &n));
+  PetscCall(VecGetArray(factors, &f));
+  for (PetscInt i = 0; i < n; i++) f[i] = f[i] > 1e-100 && f[i] < 1e100 ? 1 / PetscSqrtReal(f[i]) : 1;
+  PetscCall(VecRestoreArray(factors, &f));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The passes before the geometric one show which entries are negligible. */
+static PetscErrorCode Equilibrate(ProxProblem *problem, Mat mat)
+{
+  Mat copy;
+  Vec factors, scale;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(mat, &scale, &factors));
+  PetscCall(VecSet(scale, 1));
   PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &copy));
-  PetscCall(MatDiagonalScale(copy, factors, factors));
-  for (PetscInt pass = 0; pass < RUIZ_PASSES; pass++) {
-    PetscCall(MatGetRowMaxAbs(copy, factors, NULL));
-    PetscCall(VecGetArray(factors, &f));
-    for (PetscInt i = 0; i < problem->n + problem->m; i++) {
-      f[i] = f[i] > 1e-100 && f[i] < 1e100 ? 1 / PetscSqrtReal(f[i]) : 1;
-      problem->scale[i] *= f[i];
-    }
-    PetscCall(VecRestoreArray(factors, &f));
+  for (PetscInt pass = -RUIZ_PASSES / 2; pass <= RUIZ_PASSES; pass++) {
+    PetscCall(pass ? RuizFactors(copy, factors) : GeometricFactors(copy, factors));
     PetscCall(MatDiagonalScale(copy, factors, factors));
+    PetscCall(VecPointwiseMult(scale, factors, scale));
   }
+  PetscCall(ProxStore(scale, problem->scale));
   PetscCall(VecDestroy(&factors));
+  PetscCall(VecDestroy(&scale));
   PetscCall(MatDestroy(&copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,14 +9,17 @@ from pathlib import Path
 import qps
 from programs import COMMAND, SHARED, require, run
 
-SAMPLE = {"forplan", "e226", "sc205", "bore3d", "klein1", "box1", "cplex2", "QGFRDXPN", "QFFFFF80", "YAO", "Q25FV47"}
+SAMPLE = {"forplan", "e226", "sc205", "bore3d", "klein1", "box1", "cplex2", "QGFRDXPN", "QFFFFF80", "KSIP", "Q25FV47"}
 UNDECIDED = {"cplex2"}  # infeasible by less than the tolerance
 
 
 def verdict(path, program, optimum, folder):
     """What is wrong with the command's answer, or None."""
     options = ("-report", "-", "-solution", "x", "-multipliers", "y", "-snes_prox_time_limit", 60)
-    report = json.loads(run(COMMAND, path, *options, cwd=folder).stdout)
+    done = run(COMMAND, path, *options, cwd=folder)
+    if not done.stdout:
+        return f"exit status {done.returncode}: {done.stderr}"
+    report = json.loads(done.stdout)
     x, multipliers = ([float(line) for line in (folder / name).read_text().splitlines()[2:]] for name in "xy")
     if report["status"] != ("infeasible" if optimum is None else "solved"):
         return report["status"]
