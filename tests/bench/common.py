@@ -69,15 +69,19 @@ def write_table(page, name, header, rows):
     path.write_text(f"{before}{begin}\n{table}\n\n{source}\n{end}{after}")
 
 
-def timed_tutorial(command, ranks=1):
-    """Run a tutorial. Return its solve's seconds, its steps (None if it failed), its peak memory, and the part of those
-    seconds that went neither to the host's callbacks nor to the KSP."""
+def timed_tutorial(command, limit=600):
+    """Run a tutorial. Return its solve's seconds, its steps (None if it failed or passed the limit), its peak memory,
+    and the part of those seconds that went neither to the host's callbacks nor to the KSP."""
     foreign = {"SNESFunctionEval", "SNESJacobianEval", "KSPSolve", "KSPSetUp", "PCSetUp", "PCSetUpOnBlocks"}
     with tempfile.NamedTemporaryFile("r") as log:
         profile = ["-log_view", f":{log.name}:ascii_flamegraph"]
-        text, memory = output_and_memory(*tutorials.arguments(command), *profile, ranks=ranks, statuses=(0, 1))
+        text, memory = output_and_memory(
+            "timeout", limit, *tutorials.arguments(command), *profile, statuses=(0, 1, 124)
+        )
         stacks = [(stack.split(";"), int(time)) for stack, time in (line.rsplit(None, 1) for line in log)]
     total = sum(time for stack, time in stacks if "SNESSolve" in stack)
+    if not total:
+        return Timing(limit, None, memory, 0)
     own = sum(time for stack, time in stacks if "SNESSolve" in stack and not foreign.intersection(stack))
     return Timing(total / 1e6, (tutorials.steps(text) or [None])[-1], memory, own / total)
 

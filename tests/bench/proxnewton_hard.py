@@ -25,7 +25,7 @@ for name, command in CASES.items():
     common = f"{command} -pc_type gamg -snes_max_it 200"
     measures = {kind: partial(timed_tutorial, f"{common} -snes_type {kind}") for kind in ("proxnewton", "newtonls")}
     ours, stock = best_of(2, measures, key=lambda timing: timing.seconds).values()
-    tuned = {kind: timed_tutorial(f"{common} -snes_ksp_ew -snes_linesearch_type {kind}") for kind in SEARCHES}
+    tuned = {kind: timed_tutorial(f"{common} -snes_ksp_ew -snes_linesearch_type {kind}", 30) for kind in SEARCHES}
     search = min(tuned, key=lambda kind: (not tuned[kind].steps, tuned[kind].seconds))
     ratios.append((ours.seconds / stock.seconds, ours.seconds / tuned[search].seconds))
     shown = [f"{ratio:.2f}" for ratio in ratios[-1]]
