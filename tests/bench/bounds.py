@@ -19,7 +19,7 @@ cold = {kind: {} for kind in KINDS}
 for refine in REFINEMENTS:
     for kind in KINDS:
         if all(timing.steps for timing in cold[kind].values()):
-            cold[kind][2 ** (refine + 1) + 1] = solve(kind, f"-da_refine {refine}")
+            cold[kind][2 ** (refine + 2) + 1] = solve(kind, f"-da_refine {refine}")
 sides = list(cold["proxnewton"])
 rows = [[f"`{kind}`", *((cold[kind][n].steps or "fails") if n in cold[kind] else "" for n in sides)] for kind in KINDS]
 write_table(PAGE, "obstacle_steps", ["Nodes a side", *sides], rows)

@@ -1,9 +1,8 @@
-"""Time on hard problems, with GAMG for every solver: beside newtonls as it comes and at its best, and beside KINSOL."""
+"""Time on hard problems, with GAMG for every solver, beside newtonls as it comes and at its best."""
 
-import re
 from functools import partial
 
-from common import DRIVERS, EXAMPLES, best_of, output, timed_tutorial, write_table
+from common import best_of, timed_tutorial, write_table
 from tutorials import ICE, geometric_mean
 
 PAGE = "docs/benchmarks.md"
@@ -36,21 +35,3 @@ means = [f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True)
 rows.append(["Geometric mean", "", "", "", means[0], "", means[1]])
 header = ["Problem", "`proxnewton`", "Own code", "`newtonls`", "Ratio", "With `-snes_ksp_ew`, best search", "Ratio"]
 write_table(PAGE, "hard", header, rows)
-
-
-def example(program, options):
-    text = output(program, "-da_refine", 3, "-pc_type", "gamg", *options.split(), statuses=(0, 1))
-    found = re.search(r"\bCONVERGED\w* after (\d+) iterations.* in (\S+) s", text)
-    return (float(found[2]), int(found[1])) if found else (float("inf"), 0)
-
-
-rows = []
-for options in "-p 4 -pyramid", "-p 1.5 -pyramid", "-p 4", "-p 1.5":
-    ours, kinsol = (partial(example, program) for program in (EXAMPLES / "plaplace", DRIVERS / "kinsol"))
-    runs = [(ours, ""), (ours, "-snes_type newtonls -snes_max_it 200"), (kinsol, "-lag 1"), (kinsol, "-lag 10")]
-    best = best_of(2, {k: partial(solve, f"{options} {more}") for k, (solve, more) in enumerate(runs)})
-    rows.append(
-        [f"`{options}`", *(f"{seconds:.2f} ({count})" if count else "fails" for seconds, count in best.values())]
-    )
-header = ["`plaplace -da_refine 3`", "`proxnewton`", "`newtonls`", "KINSOL", "KINSOL, GAMG lagged by 10"]
-write_table(PAGE, "kinsol", header, rows)
