@@ -137,24 +137,36 @@ static PetscErrorCode Doubt(ProxInterior *ip, PetscReal *doubt)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stays near the user's point: slacks and multipliers are raised to the size of the residual. The slacks of x are its
-   distances, so that F is evaluated inside the bounds only. */
-static PetscErrorCode Lift(ProxInterior *ip, PetscBool *valid)
+/* Only this part of the margin is taken, where the whole has left F's domain. */
+static PetscErrorCode MoveInside(ProxProblem *problem, Vec start, PetscReal doubt, PetscReal part, PetscBool *valid)
 {
-  ProxProblem *problem = ip->problem;
-  PetscReal    doubt;
-
   PetscFunctionBegin;
-  PetscCall(Doubt(ip, &doubt));
+  PetscCall(ProxStore(start, problem->value));
   for (PetscInt i = 0; i < problem->n; i++) {
     const PetscReal lower = problem->lower[i], upper = problem->upper[i], v = problem->value[i];
     const PetscReal margin =
-        PetscMin(doubt * problem->scale[i], PetscMin(PetscMax(PetscAbsReal(v), 1) / 10, (upper - lower) / 4));
+        part * PetscMin(doubt * problem->scale[i], PetscMin(PetscMax(PetscAbsReal(v), 1) / 10, (upper - lower) / 4));
 
     problem->value[i] = PetscClipInterval(v, lower + margin, upper - margin);
   }
   PetscCall(ProxLoad(problem->value, problem->prox->snes->vec_sol));
   PetscCall(ProxProblemEvaluate(problem, valid));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Stays near the user's point: slacks and multipliers are raised to the size of the residual. The slacks of x are its
+   distances, so that F is evaluated inside the bounds only. */
+static PetscErrorCode Lift(ProxInterior *ip, PetscBool *valid)
+{
+  ProxProblem *problem = ip->problem;
+  Vec          start   = problem->prox->snes->work[2];
+  PetscReal    doubt;
+
+  PetscFunctionBegin;
+  PetscCall(Doubt(ip, &doubt));
+  PetscCall(VecCopy(problem->prox->snes->vec_sol, start));
+  *valid = PETSC_FALSE;
+  for (int k = 0; k < 8 && !*valid; k++) PetscCall(MoveInside(problem, start, doubt, PetscPowRealInt(0.1, k), valid));
   for (ProxSide *side = ip->sides; side < ip->sides + ip->count; side++) {
     const PetscReal unit = ProxUnit(problem, side->index), distance = ProxSideDistance(problem, side);
 

@@ -7,7 +7,7 @@ from programs import BUILD, run
 
 class OneRank(unittest.TestCase):
     def test_job_ends(self):
-        for kind in "vmnpm", "proxnewton", "proxpoint":
+        for kind in "vmnpm", "proxnewton", "proxpoint", "proxmult":
             with self.subTest(kind=kind):
                 program = BUILD / "tests" / "protocol" / "protocol"
                 process = run(program, "-case", "ErrorOnOneRank", "-fail", kind, ranks=2, timeout=60)
