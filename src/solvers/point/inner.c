@@ -5,7 +5,7 @@
 #include <petsc/private/linesearchimpl.h>
 #include <petscdm.h>
 
-enum { MOST_IDLE = 3, LONG_SOLVE = 100 };
+enum { MOST_IDLE = 3, LONG_SOLVE = 60 }; /* two cycles of GMRES, after which it may stagnate for a tenfold c */
 
 /* Neither the residual nor the point changes any more: the subproblem is solved as well as rounding allows. */
 static PetscBool Stagnant(Point *pp, PetscReal gnorm)
