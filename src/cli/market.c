@@ -8,12 +8,6 @@
 #include <inttypes.h>
 #include <math.h>
 #include <string.h>
-#include <strings.h>
-
-static bool Is(const char word[], const char expected[])
-{
-  return strcasecmp(word, expected) == 0;
-}
 
 static bool ReadKind(Reader *reader, char *const words[4])
 {

@@ -4,15 +4,9 @@
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 static const char *const section_names[MPS_SECTIONS] = {"NAME",   "OBJSENSE", "OBJNAME", "ROWS",    "COLUMNS", "RHS",
                                                         "RANGES", "BOUNDS",   "QUADOBJ", "QMATRIX", "ENDATA"};
-
-static bool Is(const char word[], const char expected[])
-{
-  return strcasecmp(word, expected) == 0;
-}
 
 /* Zeros and bytes outside ASCII are passed over, which is all that the encodings need here. */
 bool MpsRecognize(const Source *source)

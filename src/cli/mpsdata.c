@@ -6,14 +6,8 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 #define Note(mps, kind, line, ...) (void)FaultAt(&(mps)->notes[kind], (mps)->source.path, line, __VA_ARGS__)
-
-static bool Is(const char word[], const char expected[])
-{
-  return strcasecmp(word, expected) == 0;
-}
 
 /* Adds a name, and returns the array of items with room for its own; or NULL, and the array is as it was. */
 static void *Append(Mps *mps, Names *names, const char name[], void *items, size_t size)

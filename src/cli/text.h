@@ -3,6 +3,8 @@
 
 #include "source.h"
 
+#include <strings.h>
+
 enum { TEXT_LINE_LIMIT = 4096 };
 
 typedef struct {
@@ -29,3 +31,9 @@ bool TextNonfinite(const char field[], double *value);
 
 /* A whole number from least to most. It may be written as a real: 3.0e+00. */
 bool TextInteger(Text *text, const char field[], const char name[], int64_t least, int64_t most, int64_t *value);
+
+/* Keywords may be in any letter case. */
+static inline bool Is(const char word[], const char expected[])
+{
+  return strcasecmp(word, expected) == 0;
+}

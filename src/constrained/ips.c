@@ -170,11 +170,6 @@ static PetscErrorCode Converged(SNES inner, PetscInt it, PetscReal xnorm, PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool Adapts(const IPS *ips)
-{
-  return ips->problem->prox->c > 0 || ips->problem->prox->growth > 0 ? PETSC_FALSE : PETSC_TRUE;
-}
-
 /* The theory needs c > 2 rho. */
 static PetscReal LeastC(const IPS *ips)
 {
@@ -210,7 +205,7 @@ static PetscErrorCode FindPoint(IPS *ips)
   PetscFunctionBegin;
   PetscCall(VecCopy(snes->vec_sol, snes->work[2]));
   while (!step->move && !late && step->tries < MOST_TRIES) {
-    if (step->tries++ && Adapts(ips)) ips->trial.c = PetscMax(ips->trial.c / GROWTH, LeastC(ips));
+    if (step->tries++ && !ProxCIsGiven(problem->prox)) ips->trial.c = PetscMax(ips->trial.c / GROWTH, LeastC(ips));
     if (step->tries == 1 || !ips->valid) PetscCall(VecCopy(snes->work[2], ips->x));
     PetscCall(SNESSolve(ips->inner, NULL, ips->x));
     step->inner += ips->inner->iter;
@@ -257,7 +252,8 @@ static PetscErrorCode Iterate(IPS *ips, PetscBool *ray)
     if (!snes->reason) PetscCall(ProxTryInfeasible(problem, ips->s + problem->n));
     if (!snes->reason) PetscCall(ProxTryRay(problem, ips->s, ray));
     if (!snes->reason) MoveCentre(ips);
-    if (Adapts(ips)) ips->trial.c = PetscMin((prox->step.inner <= EASY ? GROWTH : 1) * ips->trial.c, ips->ceiling);
+    if (!ProxCIsGiven(prox))
+      ips->trial.c = PetscMin((prox->step.inner <= EASY ? GROWTH : 1) * ips->trial.c, ips->ceiling);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

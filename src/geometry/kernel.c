@@ -1,5 +1,6 @@
 #include "geometry/kernel.h"
 #include "geometry/operators/operator.h"
+#include "petsc/sum.h"
 
 static const PetscReal MARGIN = 1e-2; /* how far a start on the boundary is moved in */
 
@@ -256,7 +257,7 @@ PetscErrorCode ProxKernelDerivative(const ProxKernel *kernel, Vec slope, Mat *D)
   PetscCall(ProxDerivativeCreateColumns(groups, 1, u, &U));
   PetscCall(VecRestoreArray(d, &u));
   PetscCall(VecCopy(slope, d));
-  PetscCall(ProxDerivativeCreateSigns(PetscObjectComm((PetscObject)d), groups->owners->n, 1, &minus, &S));
+  PetscCall(ProxMatCreateDiagonal(PetscObjectComm((PetscObject)d), groups->owners->n, 1, &minus, &S));
   PetscCall(ProxDerivativeCreate(d, U, S, D));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

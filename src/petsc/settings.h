@@ -74,6 +74,12 @@ PetscErrorCode ProxRhoSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObje
 /* An error if a criterion or a setting of proxpoint's was chosen. A type with "hypo" takes rho and its criteria. */
 PetscErrorCode ProxRefusePointSettings(Prox prox, PetscBool hypo);
 
+/* Whether the user has prescribed c or its growth, so that the solver may not adapt it. */
+static inline PetscBool ProxCIsGiven(Prox prox)
+{
+  return prox->c > 0 || prox->growth > 0 ? PETSC_TRUE : PETSC_FALSE;
+}
+
 /* The c that the user has prescribed for this iteration, or else the solver's own choice. *first remembers the first.
  */
 PetscReal ProxChooseC(Prox prox, PetscReal own, PetscReal *first);

@@ -17,7 +17,7 @@ static ProxStamp Stamp(void *object)
   return object ? (ProxStamp){((PetscObject)object)->id, ((PetscObject)object)->state} : (ProxStamp){0};
 }
 
-static PetscBool Restamp(ProxStamp *stamp, void *object)
+PetscBool ProxRestamp(ProxStamp *stamp, void *object)
 {
   const ProxStamp old = *stamp;
 
@@ -30,9 +30,9 @@ static PetscErrorCode Changed(ProxSum *sum, Mat source, const ProxShift *shift, 
 {
   PetscFunctionBegin;
   *changed = sum->mat && (!shift->metric || sum->mu == shift->mu) ? PETSC_FALSE : PETSC_TRUE;
-  *changed |= Restamp(&sum->source, source);
-  *changed |= Restamp(&sum->diagonal, shift->diagonal);
-  *changed |= Restamp(&sum->metric, shift->metric);
+  *changed |= ProxRestamp(&sum->source, source);
+  *changed |= ProxRestamp(&sum->diagonal, shift->diagonal);
+  *changed |= ProxRestamp(&sum->metric, shift->metric);
   sum->mu = shift->mu;
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)source), changed));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -55,17 +55,27 @@ static PetscErrorCode Inherit(Mat source, Mat mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateZeroDiagonal(Vec like, Mat *mat)
+PetscErrorCode ProxMatCreateDiagonal(MPI_Comm comm, PetscInt n, PetscInt count, const PetscReal values[], Mat *mat)
 {
-  PetscInt first, end, N;
+  PetscInt start;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(like, &first, &end));
-  PetscCall(VecGetSize(like, &N));
-  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)like), end - first, end - first, N, N, 1, NULL, 0, NULL, mat));
-  for (PetscInt i = first; i < end; i++) PetscCall(MatSetValue(*mat, i, i, 0, INSERT_VALUES));
+  PetscCall(MatCreateAIJ(comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, mat));
+  PetscCall(MatGetOwnershipRange(*mat, &start, NULL));
+  for (PetscInt i = 0; i < n; i++) PetscCall(MatSetValue(*mat, start + i, start + i, values[i % count], INSERT_VALUES));
   PetscCall(MatAssemblyBegin(*mat, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*mat, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateZeroDiagonal(Vec like, Mat *mat)
+{
+  const PetscReal zero = 0;
+  PetscInt        n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(like, &n));
+  PetscCall(ProxMatCreateDiagonal(PetscObjectComm((PetscObject)like), n, 1, &zero, mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

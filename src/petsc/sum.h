@@ -17,6 +17,9 @@ typedef struct {
   PetscObjectState state;
 } ProxStamp;
 
+/* Takes the stamp of the object, which may be NULL, and says whether it differs from the old one on this rank. */
+PetscBool ProxRestamp(ProxStamp *stamp, void *object);
+
 typedef struct _n_ProxSum {
   Mat mat; /* the sum */
 
@@ -39,3 +42,6 @@ PetscErrorCode ProxSumReset(ProxSum *sum);
 
 /* Makes *shell apply source + shift, and creates it if it is NULL. */
 PetscErrorCode ProxShellSumUpdate(Mat *shell, Mat source, const ProxShift *shift);
+
+/* A diagonal AIJ matrix with n rows on this rank, down which the count values repeat. Zeros are stored too. */
+PetscErrorCode ProxMatCreateDiagonal(MPI_Comm comm, PetscInt n, PetscInt count, const PetscReal values[], Mat *mat);

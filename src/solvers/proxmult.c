@@ -24,11 +24,10 @@ typedef struct {
 /* The barrier route has no use for the published iteration's parameters, so giving one asks for that iteration. */
 static PetscErrorCode ChooseRoute(Prox prox, SNESProxRoute *route)
 {
-  const MPI_Comm  comm = PetscObjectComm((PetscObject)prox->snes);
-  const PetscBool published =
-      prox->c > 0 || prox->growth > 0 || prox->rho != 0 || prox->criterion ? PETSC_TRUE : PETSC_FALSE;
-  PetscBool    box = PETSC_TRUE;
-  ProxOperator T;
+  const MPI_Comm  comm      = PetscObjectComm((PetscObject)prox->snes);
+  const PetscBool published = ProxCIsGiven(prox) || prox->rho != 0 || prox->criterion ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       box       = PETSC_TRUE;
+  ProxOperator    T;
 
   PetscFunctionBegin;
   PetscCall(SNESProxGetRoute(prox->snes, route));

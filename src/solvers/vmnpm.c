@@ -37,7 +37,7 @@ static SNESProxMetric Kind(const VMNPM *vm)
 static SNESProxRemedy Remedy(Prox prox)
 {
   if (prox->remedy != SNES_PROX_REMEDY_AUTO) return prox->remedy;
-  return prox->c > 0 || prox->growth > 0 ? SNES_PROX_REMEDY_NEWTON : SNES_PROX_REMEDY_SHRINK;
+  return ProxCIsGiven(prox) ? SNES_PROX_REMEDY_NEWTON : SNES_PROX_REMEDY_SHRINK;
 }
 
 /* Evaluates y = z + d and applies the test. The error is infinite where F is. */

@@ -1,20 +1,16 @@
 /* The inverse of A + shift I. An ST would end a failed solve with an error, but here failure is an answer. */
 #include "spectrum/spectrum.h"
+#include "petsc/sum.h"
 
 /* A may lack diagonal entries, so the sum starts from a diagonal. A shell keeps its own shift. */
 static PetscErrorCode CreateShifted(Mat A, PetscBool entries, PetscReal shift, Mat *K)
 {
-  MPI_Comm comm = PetscObjectComm((PetscObject)A);
-  PetscInt start, end, size;
+  PetscInt n;
 
   PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(A, &start, &end));
-  PetscCall(MatGetSize(A, &size, NULL));
   if (entries) {
-    PetscCall(MatCreateAIJ(comm, end - start, end - start, size, size, 1, NULL, 0, NULL, K));
-    for (PetscInt i = start; i < end; i++) PetscCall(MatSetValue(*K, i, i, shift, INSERT_VALUES));
-    PetscCall(MatAssemblyBegin(*K, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(*K, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatGetLocalSize(A, &n, NULL));
+    PetscCall(ProxMatCreateDiagonal(PetscObjectComm((PetscObject)A), n, 1, &shift, K));
     PetscCall(MatAXPY(*K, 1, A, DIFFERENT_NONZERO_PATTERN));
   } else {
     PetscCall(ProxMatWrap(A, 1, K));

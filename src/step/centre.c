@@ -47,7 +47,7 @@ PetscErrorCode ProxCentreMove(Prox prox, ProxCentre *centre, ProxDescent *descen
   if (record) centre->record = descent->ray.fnorm;
   /* Once F is known not to be monotone, the corrections prove nothing. */
   descent->guarded =
-      ProxWeightIsGiven(prox) || (centre->idle >= FREE_STEPS && !descent->ray.falls) ? PETSC_TRUE : PETSC_FALSE;
+      ProxCIsGiven(prox) || (centre->idle >= FREE_STEPS && !descent->ray.falls) ? PETSC_TRUE : PETSC_FALSE;
   if (descent->centre && descent->guarded && !record && descent->model.finite)
     PetscCall(Correct(prox, centre, descent));
   else {

@@ -36,9 +36,9 @@ PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
   descent->merit  = (ProxMerit){.b = snes->work[4], .pull = snes->work[5]};
   descent->Jd     = snes->work[6];
   descent->centre = descent->stiffness = descent->force = NULL;
-  descent->guarded   = ProxWeightIsGiven(prox) && !prox->lower ? PETSC_TRUE : PETSC_FALSE;
-  descent->best_norm = PETSC_INFINITY;
-  descent->blind     = 0;
+  descent->guarded                                      = ProxCIsGiven(prox) && !prox->lower ? PETSC_TRUE : PETSC_FALSE;
+  descent->best_norm                                    = PETSC_INFINITY;
+  descent->blind                                        = 0;
   if (!snes->reason) PetscCall(ProxDescentRemember(prox, descent, snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -181,7 +181,7 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
       if (ray->length <= PETSC_MACHINE_EPSILON * snes->xnorm) break;
       descent->forcing.wanted /= 100;
     }
-    if (k && ProxWeightIsGiven(prox)) break;
+    if (k && ProxCIsGiven(prox)) break;
     ProxWeightRaise(&descent->weight, PetscMax(found ? descent->lesson.curvature : 0, 1e-6 * descent->model.typical));
   }
   PetscCall(ProxStall(prox, longest > 0 ? longest : PETSC_INFINITY, reason));

@@ -15,7 +15,7 @@ void ProxWeightChoose(Prox prox, ProxWeight *weight, const ProxModel *model)
   const PetscReal own = PetscClipInterval(PetscMax(weight->base * scale, weight->boost), weight->floor, weight->cap);
 
   weight->mu = PetscPowReal(2, PetscFloorReal(PetscLog2Real(PetscMax(own, 1 / PetscSqrtReal(PETSC_MAX_REAL)))));
-  if (ProxWeightIsGiven(prox)) weight->mu = 1 / ProxChooseC(prox, 1 / weight->mu, &weight->first_c);
+  if (ProxCIsGiven(prox)) weight->mu = 1 / ProxChooseC(prox, 1 / weight->mu, &weight->first_c);
 }
 
 /* Where the bias is what holds the residual up, mu falls fast. Otherwise the base stays, and with it a lagged matrix.

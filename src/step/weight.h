@@ -28,11 +28,6 @@ typedef struct {
   PetscBool far;           /* a smaller mu would only bring rounding error, or be too much for the KSP */
 } ProxLesson;
 
-static inline PetscBool ProxWeightIsGiven(Prox prox)
-{
-  return prox->c > 0 || prox->growth > 0 ? PETSC_TRUE : PETSC_FALSE;
-}
-
 void ProxWeightBegin(ProxWeight *weight, PetscInt unknowns);
 void ProxWeightChoose(Prox prox, ProxWeight *weight, const ProxModel *model);
 void ProxWeightLearn(Prox prox, ProxWeight *weight, const ProxLesson *lesson);

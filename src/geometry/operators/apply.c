@@ -1,5 +1,6 @@
 /* Applying an operator: checks the arguments, then hands local arrays to a built-in type or vectors to a shell. */
 #include "geometry/operators/operator.h"
+#include "petsc/sum.h"
 
 #include <petscsf.h>
 
@@ -123,12 +124,12 @@ PetscErrorCode ProxOperatorCreateDerivative(ProxOperator op, PetscReal c, Vec x,
     PetscCall(VecCopy(x, y));
     PetscCall(Evaluate(op, c, y, d, op->columns ? &U : NULL));
     PetscCall(VecDestroy(&y));
-    if (U) PetscCall(ProxDerivativeCreateSigns(comm, op->columns * op->groups->owners->n, op->columns, op->sign, &S));
+    if (U) PetscCall(ProxMatCreateDiagonal(comm, op->columns * op->groups->owners->n, op->columns, op->sign, &S));
   } else {
     PetscCall(VecZeroEntries(d));
     PetscCall(op->ops->derivative(op, c, x, d, &S, op->context));
     PetscCall(VecGetLocalSize(x, &n));
-    if (S) PetscCall(ProxDerivativeCreateSigns(comm, n, 1, &one, &U));
+    if (S) PetscCall(ProxMatCreateDiagonal(comm, n, 1, &one, &U));
   }
   PetscCall(ProxDerivativeCreate(d, U, S, D));
   PetscFunctionReturn(PETSC_SUCCESS);

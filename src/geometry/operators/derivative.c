@@ -1,5 +1,6 @@
 /* A resolvent's derivative diag(d) + U S U', as a shell matrix. */
 #include "geometry/operators/operator.h"
+#include "petsc/sum.h"
 
 typedef struct {
   Vec d;
@@ -64,7 +65,7 @@ static PetscErrorCode Convert(Mat D, MatType type, MatReuse reuse, Mat *result)
              "A derivative's pattern changes from point to point: convert it with MAT_INITIAL_MATRIX");
   PetscCall(MatShellGetContext(D, &p));
   PetscCall(VecGetLocalSize(p->d, &n));
-  PetscCall(ProxDerivativeCreateSigns(comm, n, 1, &one, &A));
+  PetscCall(ProxMatCreateDiagonal(comm, n, 1, &one, &A));
   PetscCall(MatDiagonalSet(A, p->d, INSERT_VALUES));
   if (p->U) {
     PetscCall(MatConvert(p->S, MATAIJ, MAT_INITIAL_MATRIX, &S));
@@ -131,19 +132,6 @@ PetscErrorCode ProxOperatorDerivativeGetParts(Mat D, Vec *d, Mat *U, Mat *S)
   if (d) *d = p->d;
   if (U) *U = p->U;
   if (S) *S = p->S;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxDerivativeCreateSigns(MPI_Comm comm, PetscInt n, PetscInt count, const PetscReal values[], Mat *S)
-{
-  PetscInt start;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateAIJ(comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, S));
-  PetscCall(MatGetOwnershipRange(*S, &start, NULL));
-  for (PetscInt i = 0; i < n; i++) PetscCall(MatSetValue(*S, start + i, start + i, values[i % count], INSERT_VALUES));
-  PetscCall(MatAssemblyBegin(*S, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*S, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

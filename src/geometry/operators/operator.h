@@ -42,8 +42,5 @@ PetscErrorCode ProxOperatorSetUp(ProxOperator op, Vec x);
 /* D = diag(d) + U S U'. It takes over the three references; U and S may be NULL. */
 PetscErrorCode ProxDerivativeCreate(Vec d, Mat U, Mat S, Mat *D);
 
-/* An AIJ matrix with n local rows, whose diagonal repeats these values. */
-PetscErrorCode ProxDerivativeCreateSigns(MPI_Comm comm, PetscInt n, PetscInt count, const PetscReal values[], Mat *S);
-
 /* U, from ProxEvaluation.u. Zeros are left out, so that U S U' is dense on the active entries alone. */
 PetscErrorCode ProxDerivativeCreateColumns(const ProxGroups *groups, PetscInt columns, const PetscScalar u[], Mat *U);

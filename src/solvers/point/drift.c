@@ -90,11 +90,6 @@ static PetscErrorCode Hold(Point *pp, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static ProxStamp Stamp(Mat A)
-{
-  return (ProxStamp){((PetscObject)A)->id, ((PetscObject)A)->state};
-}
-
 /* The user may change the matrix in place, so the solver works with a copy. */
 PetscErrorCode PointMetricBegin(Point *pp)
 {
@@ -109,7 +104,7 @@ PetscErrorCode PointMetricBegin(Point *pp)
   if (pp->metric.kind == SNES_PROX_METRIC_IDENTITY) PetscCall(CheckBounds(prox, 1, 1));
   if (!pp->metric.mat) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckTarget(prox, pp->metric.mat));
-  pp->drift.target = Stamp(pp->metric.mat);
+  (void)ProxRestamp(&pp->drift.target, pp->metric.mat);
   PetscCall(ProxMatHasEntries(pp->metric.mat, &entries));
   if (entries) PetscCall(MatConvert(pp->metric.mat, MATAIJ, MAT_INITIAL_MATRIX, &A));
   else PetscCall(PetscObjectReference((PetscObject)(A = pp->metric.mat)));
@@ -147,15 +142,13 @@ static PetscErrorCode UpdateMatrix(Point *pp)
   PetscFunctionBegin;
   PetscCall(SNESProxGetMetricMatrix(pp->prox->snes, &target));
   if (!target) PetscFunctionReturn(PETSC_SUCCESS);
-  changed =
-      Stamp(target).id != drift->target.id || Stamp(target).state != drift->target.state ? PETSC_TRUE : PETSC_FALSE;
+  changed = ProxRestamp(&drift->target, target);
   PetscCall(ProxAnyRank(comm, &changed));
   if (!changed && !drift->lagging) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxMatHasEntries(target, &entries[0]));
   PetscCall(ProxMatHasEntries(drift->held, &entries[1]));
   PetscCheck(entries[0] && entries[1], comm, PETSC_ERR_SUP, "A metric that changes during a solve must be assembled");
   if (changed) PetscCall(CheckTarget(pp->prox, target));
-  drift->target = Stamp(target);
   PetscCall(MatConvert(target, MATAIJ, MAT_INITIAL_MATRIX, &A));
   PetscCall(MatAXPY(A, -1, drift->held, DIFFERENT_NONZERO_PATTERN));
   PetscCall(Fraction(pp, A, &t));

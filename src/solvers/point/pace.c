@@ -6,11 +6,6 @@ static const PetscReal C_OVER_RHO     = 4;     /* an adapted c keeps well above 
 static const PetscReal LEAST_FRACTION = 1e-15; /* of the first c: convergence needs some positive floor */
 static const PetscReal LARGEST_C      = 1e100;
 
-static PetscBool Adapted(Prox prox)
-{
-  return prox->c > 0 || prox->growth > 0 ? PETSC_FALSE : PETSC_TRUE;
-}
-
 /* With no finite rho there is no c that would do. */
 static PetscErrorCode EstimateRho(Point *pp)
 {
@@ -65,17 +60,17 @@ void PointNextC(Point *pp)
   const SNESProxStep *step   = &pp->prox->step;
   PetscReal           growth = PetscMax(pp->prox->growth, 1);
 
-  if (Adapted(pp->prox) && step->tries == 1 && step->move && !pp->inner.strained &&
+  if (!ProxCIsGiven(pp->prox) && step->tries == 1 && step->move && !pp->inner.strained &&
       !(pp->form == FORM_FUNCTION && pp->flight.settling))
     growth = step->inner <= 2 ? 10 : step->inner <= 5 ? 4 : step->inner <= 30 ? 2 : 1;
   pp->trial.c = PetscMin(growth * pp->trial.c, LARGEST_C);
-  if (Adapted(pp->prox)) pp->trial.c = PetscMax(pp->trial.c, C_OVER_RHO * pp->rule.rho);
+  if (!ProxCIsGiven(pp->prox)) pp->trial.c = PetscMax(pp->trial.c, C_OVER_RHO * pp->rule.rho);
 }
 
 /* Without monotonicity a small c is the danger. */
 PetscBool PointRetryC(Point *pp)
 {
-  if (!Adapted(pp->prox) || pp->trial.c < LEAST_FRACTION * pp->first_c) return PETSC_FALSE;
+  if (ProxCIsGiven(pp->prox) || pp->trial.c < LEAST_FRACTION * pp->first_c) return PETSC_FALSE;
   pp->trial.c *= pp->rule.rho > 0 ? 4 : 0.1;
   return PETSC_TRUE;
 }
@@ -85,6 +80,6 @@ void PointRaiseRho(Point *pp, PetscReal seen)
 {
   const PetscReal rho = RHO_MARGIN * seen;
 
-  if (pp->prox->rho == PETSC_DECIDE && (Adapted(pp->prox) || 2 * rho < pp->trial.c))
+  if (pp->prox->rho == PETSC_DECIDE && (!ProxCIsGiven(pp->prox) || 2 * rho < pp->trial.c))
     pp->rule.rho = PetscMax(pp->rule.rho, rho);
 }
