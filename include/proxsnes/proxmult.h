@@ -59,8 +59,8 @@ PROXSNES_EXTERN PetscErrorCode    SNESProxGetSystem(SNES snes, SNESProxSystem *s
 PROXSNES_EXTERN PetscErrorCode SNESProxGetNewtonWeights(SNES snes, Vec *d, Vec *w);
 
 /* -snes_prox_time_limit, in seconds; PETSC_INFINITY by default. Passing it gives SNES_DIVERGED_MAX_IT. */
-PROXSNES_EXTERN PetscErrorCode SNESProxSetTimeLimit(SNES snes, PetscReal seconds);
-PROXSNES_EXTERN PetscErrorCode SNESProxGetTimeLimit(SNES snes, PetscReal *seconds);
+PROXSNES_EXTERN PetscErrorCode SNESProxSetTimeLimit(SNES snes, PetscReal time_limit);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetTimeLimit(SNES snes, PetscReal *time_limit);
 
 /* Of the latest iterate, on the user's data and in the maximum norm. The SNES's norm is the largest of the first three.
  */

@@ -1,12 +1,11 @@
 /* The setters, getters, options and view of a constrained problem. */
 #include "constrained/constraints.h"
+#include "petsc/parameter.h"
 
 /* clang-format off */
 const char *const SNESProxRoutes[]  = {"auto", "barrier", "ips", "SNESProxRoute", "SNES_PROX_ROUTE_", NULL};
 const char *const SNESProxSystems[] = {"auto", "kkt", "condensed", "SNESProxSystem", "SNES_PROX_SYSTEM_", NULL};
 /* clang-format on */
-
-static const char KEY[] = "proxsnes_constraints";
 
 static PetscErrorCode Destroy(void *context)
 {
@@ -25,22 +24,11 @@ static PetscErrorCode Destroy(void *context)
 
 PetscErrorCode ProxConstraintsGet(SNES snes, ProxConstraints **given)
 {
-  PetscContainer container;
+  PetscBool fresh;
 
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  PetscCall(PetscObjectQuery((PetscObject)snes, KEY, (PetscObject *)&container));
-  if (container) {
-    PetscCall(PetscContainerGetPointer(container, (void **)given));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscNew(given));
-  (*given)->time_limit = PETSC_INFINITY;
-  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
-  PetscCall(PetscContainerSetPointer(container, *given));
-  PetscCall(PetscContainerSetCtxDestroy(container, Destroy));
-  PetscCall(PetscObjectCompose((PetscObject)snes, KEY, (PetscObject)container));
-  PetscCall(PetscContainerDestroy(&container));
+  PetscCall(ProxComposed(snes, "proxsnes_constraints", sizeof(**given), Destroy, (void **)given, &fresh));
+  if (fresh) (*given)->time_limit = PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,38 +185,13 @@ PetscErrorCode SNESProxGetNewtonWeights(SNES snes, Vec *d, Vec *w)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* NOLINTBEGIN(bugprone-macro-parentheses) */
-#define GETTER(Name, Type, field, output)                                                                              \
-  PetscErrorCode SNESProxGet##Name(SNES snes, Type *output)                                                            \
-  {                                                                                                                    \
-    ProxConstraints *given;                                                                                            \
-                                                                                                                       \
-    PetscFunctionBegin;                                                                                                \
-    PetscCall(ProxConstraintsGet(snes, &given));                                                                       \
-    if (output) *output = given->field;                                                                                \
-    PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
-  }
+#define CONSTRAINED(...) PARAMETER_IN(ProxConstraints *, ProxConstraintsGet, __VA_ARGS__)
 
-#define PARAMETER(Name, Type, field, value, condition, message)                                                        \
-  PetscErrorCode SNESProxSet##Name(SNES snes, Type value)                                                              \
-  {                                                                                                                    \
-    ProxConstraints *given;                                                                                            \
-                                                                                                                       \
-    PetscFunctionBegin;                                                                                                \
-    PetscCall(ProxConstraintsGet(snes, &given));                                                                       \
-    PetscCheck(condition, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_OUTOFRANGE,                                \
-               "-snes_prox_" #field " is %g, but must " message, (double)value);                                       \
-    given->field = value;                                                                                              \
-    PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
-  }                                                                                                                    \
-  GETTER(Name, Type, field, value)
-/* NOLINTEND(bugprone-macro-parentheses) */
-
-GETTER(ConstraintOperator, ProxOperator, T, T)
-GETTER(Residuals, SNESProxResiduals, residuals, residuals)
-PARAMETER(Route, SNESProxRoute, route, route, (unsigned)route <= SNES_PROX_ROUTE_IPS, "be a SNESProxRoute")
-PARAMETER(System, SNESProxSystem, system, system, (unsigned)system <= SNES_PROX_SYSTEM_CONDENSED, "be a SNESProxSystem")
-PARAMETER(TimeLimit, PetscReal, time_limit, seconds, seconds > 0, "be positive")
+GETTER_IN(ProxConstraints *, ProxConstraintsGet, ConstraintOperator, ProxOperator, T)
+GETTER_IN(ProxConstraints *, ProxConstraintsGet, Residuals, SNESProxResiduals, residuals)
+CONSTRAINED(Route, SNESProxRoute, route, LISTED(route, SNESProxRoutes), "be a SNESProxRoute")
+CONSTRAINED(System, SNESProxSystem, system, LISTED(system, SNESProxSystems), "be a SNESProxSystem")
+CONSTRAINED(TimeLimit, PetscReal, time_limit, time_limit > 0, "be positive")
 
 PetscErrorCode ProxConstraintsSetFromOptions(SNES snes, ProxOptionItems PetscOptionsObject)
 {

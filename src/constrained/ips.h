@@ -10,7 +10,7 @@
 #pragma once
 
 #include "constrained/condensed.h"
-#include "constrained/defaults.h"
+#include "constrained/solver.h"
 
 /* Iterates from vec_sol until the SNES has a reason. */
 PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES inner);

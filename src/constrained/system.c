@@ -3,9 +3,7 @@
 
 #include <petsc/private/kspimpl.h>
 
-enum { REFINEMENTS = 15, STOCK_MAX_IT = 10000, KRYLOV_ITERATIONS = 2000 };
-
-static const PetscReal STOCK_RTOL = 1e-5, STOCK_ATOL = 1e-50;
+enum { REFINEMENTS = 15, KRYLOV_ITERATIONS = 2000 };
 
 static PetscErrorCode Mult(Mat shell, Vec in, Vec out)
 {
@@ -216,9 +214,9 @@ static PetscErrorCode Iterate(ProxSystem *system, PetscReal target, ProxLinearOu
   PetscFunctionBegin;
   PetscCall(VecNorm(system->b, NORM_2, &norm));
   PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, &most));
-  if (rtol == STOCK_RTOL && atol == STOCK_ATOL)
+  if (rtol == PROX_STOCK_RTOL && atol == PROX_STOCK_ATOL)
     ksp->rtol = norm > 0 ? PetscClipInterval(target / norm, 1e-15, 1e-2) : 1e-2;
-  if (most == STOCK_MAX_IT) ksp->max_it = system->direct ? REFINEMENTS : KRYLOV_ITERATIONS;
+  if (most == PROX_STOCK_MAX_IT) ksp->max_it = system->direct ? REFINEMENTS : KRYLOV_ITERATIONS;
   PetscCall(ProxLinearSolve(prox, ksp, system->b, system->d, outcome));
   system->refactor = *outcome == PROX_LINEAR_FAILED ? PETSC_TRUE : PETSC_FALSE;
   ksp->rtol        = rtol;

@@ -9,7 +9,7 @@
 #pragma once
 
 #include "constrained/condensed.h"
-#include "constrained/defaults.h"
+#include "constrained/solver.h"
 #include "constrained/kkt.h"
 
 typedef struct {

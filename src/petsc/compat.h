@@ -34,6 +34,7 @@ typedef PetscOptionItems  ProxOptionItems;
 
 /* A container's destructor gets its pointer before 3.23, and the pointer's address since. */
 #if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscErrorCode PetscCtxDestroyFn(void *);
   #define PetscContainerSetCtxDestroy PetscContainerSetUserDestroy
   #define ProxContainerContent(given) (given)
 #else

@@ -1,4 +1,5 @@
 #include "petsc/linear.h"
+#include "petsc/defaults.h"
 
 #include <petsc/private/pcimpl.h>
 
@@ -24,7 +25,7 @@ static PetscErrorCode DistributeICC(Prox prox, KSP ksp, PC pc)
   if (!blocks) prox->icc_levels = -1;
   if (prox->icc_levels < 0 || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetUp(ksp));
-  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-sub_pc_type", &chosen));
+  PetscCall(ProxOptionGiven(pc, "-sub_pc_type", &chosen));
   PetscCall(PCBJacobiGetSubKSP(pc, &count, NULL, &inner));
   for (PetscInt k = 0; k < count && !chosen; k++) {
     PetscCall(KSPGetPC(inner[k], &block));

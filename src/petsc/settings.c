@@ -26,18 +26,35 @@ static PetscErrorCode ProxDestroy(void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxGet(SNES snes, Prox *prox)
+PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscErrorCode (*destroy)(void *), void **state,
+                            PetscBool *fresh)
 {
   PetscContainer container;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  PetscCall(PetscObjectQuery((PetscObject)snes, "proxsnes_settings", (PetscObject *)&container));
+  PetscCall(PetscObjectQuery((PetscObject)snes, key, (PetscObject *)&container));
+  *fresh = container ? PETSC_FALSE : PETSC_TRUE;
   if (container) {
-    PetscCall(PetscContainerGetPointer(container, (void **)prox));
+    PetscCall(PetscContainerGetPointer(container, state));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(PetscNew(prox));
+  PetscCall(PetscCalloc(size, state));
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+  PetscCall(PetscContainerSetPointer(container, *state));
+  PetscCall(PetscContainerSetCtxDestroy(container, (PetscCtxDestroyFn *)destroy));
+  PetscCall(PetscObjectCompose((PetscObject)snes, key, (PetscObject)container));
+  PetscCall(PetscContainerDestroy(&container));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxGet(SNES snes, Prox *prox)
+{
+  PetscBool fresh = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(ProxComposed(snes, "proxsnes_settings", sizeof(**prox), ProxDestroy, (void **)prox, &fresh));
+  if (!fresh) PetscFunctionReturn(PETSC_SUCCESS);
   **prox = (struct _n_Prox){.snes       = snes,
                             .c          = PETSC_DECIDE,
                             .growth     = PETSC_DECIDE,
@@ -46,11 +63,6 @@ PetscErrorCode ProxGet(SNES snes, Prox *prox)
                             .confirm    = PETSC_TRUE,
                             .icc_levels = -1};
   ProxPointSetDefaults(*prox);
-  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
-  PetscCall(PetscContainerSetPointer(container, *prox));
-  PetscCall(PetscContainerSetCtxDestroy(container, ProxDestroy));
-  PetscCall(PetscObjectCompose((PetscObject)snes, "proxsnes_settings", (PetscObject)container));
-  PetscCall(PetscContainerDestroy(&container));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

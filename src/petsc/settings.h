@@ -59,6 +59,10 @@ static inline PetscBool ProxCriterionIsHypo(SNESProxCriterion criterion)
                                                                                                    : PETSC_FALSE;
 }
 
+/* State that lives as long as the SNES. On first use it is fresh, and zero. See ProxContainerContent() for destroy. */
+PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscErrorCode (*destroy)(void *), void **state,
+                            PetscBool *fresh);
+
 /* Creates it on first use. */
 PetscErrorCode ProxGet(SNES snes, Prox *prox);
 

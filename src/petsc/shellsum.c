@@ -90,7 +90,7 @@ static PetscErrorCode Create(Mat source, const ProxShift *shift, Mat *shell)
 {
   Terms    *terms;
   PetscInt  n, N;
-  PetscBool has;
+  PetscBool has, known, symmetric;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&terms));
@@ -104,7 +104,9 @@ static PetscErrorCode Create(Mat source, const ProxShift *shift, Mat *shell)
   PetscCall(MatShellSetOperation(*shell, MATOP_DESTROY, (ProxMatOperation)Destroy));
   PetscCall(MatSetUp(*shell));
   PetscCall(MatHasOperation(source, MATOP_MULT_TRANSPOSE, &has));
-  if (has) PetscCall(MatShellSetOperation(*shell, MATOP_MULT_TRANSPOSE, (ProxMatOperation)MultTranspose));
+  PetscCall(MatIsSymmetricKnown(source, &known, &symmetric));
+  if (has || (known && symmetric))
+    PetscCall(MatShellSetOperation(*shell, MATOP_MULT_TRANSPOSE, (ProxMatOperation)MultTranspose));
   PetscCall(ProxMatHasDiagonal(source, &has));
   if (has) PetscCall(MatShellSetOperation(*shell, MATOP_GET_DIAGONAL, (ProxMatOperation)GetDiagonal));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,6 +13,7 @@
   SIAM J. Optim. 19 (2008), section 5.
 */
 #include "solvers/types.h"
+#include "petsc/defaults.h"
 #include "petsc/protocol.h"
 #include "step/undamped.h"
 #include "step/trial.h"
@@ -21,6 +22,7 @@ enum { MOST_SHRINKS = 200, MOST_BREAKDOWNS = 20, MOST_NEWTON_STEPS = 50 };
 
 typedef struct {
   Prox         prox;
+  ProxDefaults defaults;
   ProxMetric   metric;
   ProxUndamped newton;
   ProxTrial    trial;
@@ -32,6 +34,16 @@ typedef struct {
 static SNESProxMetric Kind(const VMNPM *vm)
 {
   return ProxMetricKind(vm->prox, SNES_PROX_METRIC_TRIANGULAR);
+}
+
+/* With the triangular metric the SNES's KSP solves with A, which is diagonally dominant. */
+static PetscErrorCode ChooseKSP(VMNPM *vm)
+{
+  PetscFunctionBegin;
+  PetscCall(Kind(vm) == SNES_PROX_METRIC_TRIANGULAR
+                ? ProxDefaultsSet(vm->prox, &vm->defaults, KSPCG, PCJACOBI, PETSC_FALSE)
+                : ProxDefaultsWithdraw(vm->prox, &vm->defaults));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static SNESProxRemedy Remedy(Prox prox)
@@ -180,7 +192,7 @@ static PetscErrorCode SNESSolve_VMNPM(SNES snes)
   PetscFunctionBegin;
   PetscCall(ProxRefuseBounds(vm->prox));
   PetscCall(ProxRefusePointSettings(vm->prox, PETSC_FALSE));
-  PetscCall(ProxUndampedChooseKSP(vm->prox, &vm->newton, Kind(vm)));
+  PetscCall(ChooseKSP(vm));
   PetscCall(ProxSolveBegin(vm->prox, 5));
   PetscCall(ProxMetricBegin(vm->prox, &vm->metric, Kind(vm)));
   vm->y     = snes->work[2];
@@ -213,7 +225,7 @@ static PetscErrorCode SNESSetFromOptions_VMNPM(SNES snes, ProxOptionItems PetscO
   PetscCall(PetscOptionsEnum("-snes_prox_remedy", "What to do when a point fails the test", "SNESProxSetRemedy",
                              SNESProxRemedies, (PetscEnum)prox->remedy, (PetscEnum *)&prox->remedy, NULL));
   PetscOptionsHeadEnd();
-  PetscCall(ProxUndampedChooseKSP(prox, &vm->newton, Kind(vm)));
+  PetscCall(ChooseKSP(vm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -249,7 +261,7 @@ static PetscErrorCode SNESDestroy_VMNPM(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(SNESReset_VMNPM(snes));
-  PetscCall(ProxUndampedChooseKSP(vm->prox, &vm->newton, SNES_PROX_METRIC_IDENTITY));
+  PetscCall(ProxDefaultsWithdraw(vm->prox, &vm->defaults));
   PetscCall(ProxLeave(vm->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,10 +5,11 @@
 
 /* A square matrix under study, and what can be done with it. */
 typedef struct {
-  Mat          given;    /* borrowed */
-  Mat          J;        /* the given matrix divided by scale: an AIJ copy, or a shell if it has no entries */
-  Mat          absolute; /* |J|, entry by entry; NULL without entries */
-  Mat          judge;    /* a more trusted form of J that checks directions, or NULL */
+  Mat          given;       /* borrowed */
+  Mat          differences; /* borrowed, or NULL */
+  Mat          J;           /* the given matrix divided by scale: an AIJ copy, or a shell if it has no entries */
+  Mat          absolute;    /* |J|, entry by entry; NULL without entries */
+  Mat          judge;       /* a more trusted form of J that checks directions, or NULL */
   PetscReal    scale;
   PetscReal    norm;      /* of J: a bound with entries, an estimate without; not finite if J is not */
   PetscReal    rounding;  /* the relative error of an entry of a product */
@@ -25,7 +26,7 @@ PetscErrorCode ProxSubjectDestroy(ProxSubject *s);
 /* Gives a shell entries, from one product a column. Directions are still judged by the shell. */
 PetscErrorCode ProxSubjectFormEntries(ProxSubject *s);
 
-/* A shell for A / scale, which borrows A and may be shifted without changing it. */
+/* A shell for A / scale, which may be shifted without changing it. */
 PetscErrorCode ProxMatWrap(Mat A, PetscReal scale, Mat *K);
 
 /* Makes d a random unit vector. */

@@ -1,5 +1,6 @@
 /* The matrix under study: its size, its abilities, and how far its products can be trusted. */
 #include "petsc/rows.h"
+#include "petsc/sum.h"
 #include "spectrum/spectrum.h"
 
 PetscErrorCode ProxSubjectRandom(const ProxSubject *s, Vec d)
@@ -10,36 +11,11 @@ PetscErrorCode ProxSubjectRandom(const ProxSubject *s, Vec d)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Product(Mat K, Vec x, Vec y)
-{
-  Mat A;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(K, &A));
-  PetscCall(MatMult(A, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TransposeProduct(Mat K, Vec x, Vec y)
-{
-  Mat A;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(K, &A));
-  PetscCall(MatMultTranspose(A, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ProxMatWrap(Mat A, PetscReal scale, Mat *K)
 {
-  PetscInt n, size;
-
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(A, &n, NULL));
-  PetscCall(MatGetSize(A, &size, NULL));
-  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)A), n, n, size, size, A, K));
-  PetscCall(MatShellSetOperation(*K, MATOP_MULT, (ProxMatOperation)Product));
-  PetscCall(MatShellSetOperation(*K, MATOP_MULT_TRANSPOSE, (ProxMatOperation)TransposeProduct));
+  *K = NULL;
+  PetscCall(ProxShellSumUpdate(K, A, &(ProxShift){0}));
   PetscCall(MatScale(*K, 1 / scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,7 +127,7 @@ PetscErrorCode ProxSubjectCreate(Mat mat, Mat differences, PetscOptions options,
              "The matrix is %" PetscInt_FMT " by %" PetscInt_FMT
              ", but must be square and not empty, with one layout for its rows and columns",
              m, n);
-  *s = (ProxSubject){.given = mat, .scale = 1, .prefix = prefix, .options = options};
+  *s = (ProxSubject){.given = mat, .differences = differences, .scale = 1, .prefix = prefix, .options = options};
   PetscCall(PetscRandomCreate(comm, &s->random));
   PetscCall(PetscRandomSetInterval(s->random, -1, 1));
   PetscCall(ProxMatHasEntries(mat, &entries));
@@ -166,16 +142,15 @@ PetscErrorCode ProxSubjectCreate(Mat mat, Mat differences, PetscOptions options,
 PetscErrorCode ProxSubjectFormEntries(ProxSubject *s)
 {
   const PetscReal rounding = s->rounding;
-  Mat             entries, trusted = s->given;
+  Mat             entries;
 
   PetscFunctionBegin;
-  if (s->judge) PetscCall(MatShellGetContext(s->judge, &trusted));
   PetscCall(MatDestroy(&s->J));
   PetscCall(MatDestroy(&s->judge));
   PetscCall(MatComputeOperator(s->given, MATAIJ, &entries));
   PetscCall(CopyEntries(entries, s));
   PetscCall(MatDestroy(&entries));
-  PetscCall(ProxMatWrap(trusted, s->scale, &s->judge));
+  PetscCall(ProxMatWrap(s->differences ? s->differences : s->given, s->scale, &s->judge));
   s->rounding = rounding;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,14 +19,13 @@ PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the ray's point the iterate, outside any step. */
+/* Makes the ray's point the iterate, outside any step, if F is finite there. */
 static PetscErrorCode Jump(Prox prox, ProxDescent *descent, PetscBool *done)
 {
   SNES     snes = prox->snes;
   ProxRay *ray  = &descent->ray;
 
   PetscFunctionBegin;
-  PetscCall(ProxEvaluate(prox, ray->point, ray->value, &ray->fnorm));
   *done = ray->fnorm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(ray->point, snes->vec_sol));
@@ -44,8 +43,10 @@ static PetscErrorCode Enter(Prox prox, ProxBounded *bounded, ProxDescent *descen
   PetscFunctionBegin;
   if (!bounded->force) PetscCall(VecDuplicate(prox->lower, &bounded->force));
   if (prox->snes->norm < 0.01 * bounded->left_at) bounded->resumable = PETSC_FALSE; /* that iterate is out of date */
-  if (bounded->resumable) PetscCall(VecCopy(bounded->interior, descent->ray.point));
-  else {
+  if (bounded->resumable) {
+    PetscCall(VecCopy(bounded->interior, descent->ray.point));
+    PetscCall(ProxEvaluate(prox, descent->ray.point, descent->ray.value, &descent->ray.fnorm));
+  } else {
     PetscCall(ProxBarrierStart(prox, &bounded->barrier, bounded->active.reach, &descent->ray));
     bounded->finish = 1e-4 * bounded->barrier.gap;
   }
@@ -73,6 +74,7 @@ static PetscErrorCode Leave(Prox prox, ProxBounded *bounded, ProxDescent *descen
   PetscCall(VecRestoreArrayWrite(descent->ray.point, &x));
   PetscCall(VecRestoreArrayRead(bounded->stiffness, &heading));
   PetscCall(ProxBoxRestore(prox, &box));
+  PetscCall(ProxEvaluate(prox, descent->ray.point, descent->ray.value, &descent->ray.fnorm));
   PetscCall(Jump(prox, descent, left));
   bounded->finish    = 1e-2 * bounded->barrier.gap;
   bounded->inside    = *left ? PETSC_FALSE : PETSC_TRUE;

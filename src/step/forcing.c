@@ -1,20 +1,18 @@
 #include "step/forcing.h"
-
-static const PetscReal STOCK_RTOL = 1e-5;
+#include "petsc/defaults.h"
 
 PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing)
 {
-  PetscObject ksp = (PetscObject)prox->snes->ksp;
-  PetscBool   given;
-  PetscReal   rtol;
+  PetscBool given;
+  PetscReal rtol;
 
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(prox->snes->ksp, &rtol, NULL, NULL, NULL));
-  PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-ksp_rtol", &given));
+  PetscCall(ProxOptionGiven(prox->snes->ksp, "-ksp_rtol", &given));
   *forcing      = (ProxForcing){.wanted = 1e-3, .excess = 1};
-  forcing->ours = !given && rtol == STOCK_RTOL && !prox->snes->ksp_ewconv ? PETSC_TRUE : PETSC_FALSE;
+  forcing->ours = !given && rtol == PROX_STOCK_RTOL && !prox->snes->ksp_ewconv ? PETSC_TRUE : PETSC_FALSE;
   /* With one iteration allowed there is no later step to make up for a loose one. */
-  if (prox->snes->max_its == 1) forcing->wanted = STOCK_RTOL;
+  if (prox->snes->max_its == 1) forcing->wanted = PROX_STOCK_RTOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -28,7 +26,7 @@ PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *sy
   if (forcing->ours) PetscCall(KSPSetTolerances(ksp, forcing->asked, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscCall(VecZeroEntries(d));
   PetscCall(ProxShiftedSolve(prox, system, b, d, outcome));
-  if (forcing->ours) PetscCall(KSPSetTolerances(ksp, STOCK_RTOL, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
+  if (forcing->ours) PetscCall(KSPSetTolerances(ksp, PROX_STOCK_RTOL, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,44 +12,6 @@ PetscErrorCode ProxUndampedReset(ProxUndamped *newton)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Unchosen(PetscObject object, const char option[], PetscBool *unchosen)
-{
-  PetscBool given;
-
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsHasName(object->options, object->prefix, option, &given));
-  *unchosen = !given && !object->type_name ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxUndampedChooseKSP(Prox prox, ProxUndamped *newton, SNESProxMetric kind)
-{
-  KSP       ksp = prox->snes->ksp;
-  PC        pc;
-  PetscBool still;
-
-  PetscFunctionBegin;
-  if (!ksp && kind != SNES_PROX_METRIC_TRIANGULAR) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SNESGetKSP(prox->snes, &ksp));
-  PetscCall(KSPGetPC(ksp, &pc));
-  if (kind == SNES_PROX_METRIC_TRIANGULAR) {
-    if (!newton->chose_ksp) PetscCall(Unchosen((PetscObject)ksp, "-ksp_type", &newton->chose_ksp));
-    if (!newton->chose_pc) PetscCall(Unchosen((PetscObject)pc, "-pc_type", &newton->chose_pc));
-    if (newton->chose_ksp && !((PetscObject)ksp)->type_name) PetscCall(KSPSetType(ksp, KSPCG));
-    if (newton->chose_pc && !((PetscObject)pc)->type_name) PetscCall(PCSetType(pc, PCJACOBI));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCG, &still));
-  if (newton->chose_ksp && still) PetscCall(KSPSetType(ksp, KSPGMRES));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCJACOBI, &still));
-  if (newton->chose_pc && still) { /* without a type, a PC takes the default for its matrix */
-    PetscCall(PCSetType(pc, PCNONE));
-    PetscCall(PetscObjectChangeTypeName((PetscObject)pc, NULL));
-  }
-  newton->chose_ksp = newton->chose_pc = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SetShift(ProxUndamped *newton, const ProxMetric *metric, const ProxTrial *trial)
 {
   PetscFunctionBegin;

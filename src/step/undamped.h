@@ -9,13 +9,8 @@ typedef struct {
   ProxShift   shift;
   KSP         swept; /* for J + A/c once it is no longer triangular */
   Mat         shell;
-  PetscReal   record;              /* |F| where the diagonal metric was last built */
-  PetscBool   chose_ksp, chose_pc; /* the SNES's KSP has our defaults */
+  PetscReal   record; /* |F| where the diagonal metric was last built */
 } ProxUndamped;
-
-/* Gives the SNES's KSP CG and Jacobi for the triangular metric, where nothing was chosen; for others, takes that back.
- */
-PetscErrorCode ProxUndampedChooseKSP(Prox prox, ProxUndamped *newton, SNESProxMetric kind);
 
 /* Both take J at vec_sol and F from vec_func, and overwrite trial->s and the SNES's first two work vectors. The first
    builds the metric at z and sets trial->d; the second is at z + trial->d, and adds to it. */

@@ -1,4 +1,4 @@
-#include "constrained/defaults.h"
+#include "constrained/solver.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
@@ -6,77 +6,15 @@
 /* The mean length of the factor's columns from which MUMPS's dense kernels beat PETSc's own factorization. */
 enum { LONG_COLUMNS = 40, FEW_ROWS = 400 };
 
-static PetscErrorCode Given(void *object, const char option[], PetscBool *given)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsHasName(((PetscObject)object)->options, ((PetscObject)object)->prefix, option, given));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode IsOurs(void *object, const char option[], const char chosen[], PetscBool *ours)
-{
-  const char *type = ((PetscObject)object)->type_name;
-  PetscBool   given;
-
-  PetscFunctionBegin;
-  PetscCall(Given(object, option, &given));
-  *ours = !given && (!type || strcmp(type, chosen) == 0) ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetTypes(Prox prox, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type, PetscBool read)
-{
-  KSP       ksp;
-  PC        pc;
-  PetscBool ours = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetKSP(prox->snes, &ksp));
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(IsOurs(ksp, "-ksp_type", defaults->ksp, &ours));
-  if (ours && strcmp(ksp_type, defaults->ksp) != 0) {
-    PetscCall(KSPSetType(ksp, ksp_type));
-    PetscCall(PetscStrncpy(defaults->ksp, ksp_type, sizeof(defaults->ksp)));
-  }
-  PetscCall(IsOurs(pc, "-pc_type", defaults->pc, &ours));
-  if (ours && strcmp(pc_type, defaults->pc) != 0) {
-    PetscCall(PCSetType(pc, pc_type));
-    PetscCall(PetscStrncpy(defaults->pc, pc_type, sizeof(defaults->pc)));
-    if (read) PetscCall(PCSetFromOptions(pc));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxDefaultsReserve(Prox prox, ProxDefaults *defaults)
-{
-  PetscFunctionBegin;
-  PetscCall(SetTypes(prox, defaults, KSPFGMRES, PCCHOLESKY, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxDefaultsWithdraw(Prox prox, ProxDefaults *defaults)
-{
-  KSP       ksp  = prox->snes->ksp;
-  PetscBool ours = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  if (!ksp) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SetTypes(prox, defaults, KSPGMRES, PCNONE, PETSC_FALSE));
-  PetscCall(IsOurs(ksp->pc, "-pc_type", defaults->pc, &ours));
-  if (ours)
-    PetscCall(PetscObjectChangeTypeName((PetscObject)ksp->pc, NULL)); /* so it takes the default for its matrix */
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ProxDefaultsChoose(Prox prox, ProxDefaults *defaults, PetscBool entries, PetscBool symmetric,
                                   PetscBool definite)
 {
   PetscFunctionBegin;
-  PetscCall(SetTypes(prox, defaults, !entries && definite ? KSPCG : KSPFGMRES,
-                     !entries    ? PCJACOBI
-                     : symmetric ? PCCHOLESKY
-                                 : PCLU,
-                     PETSC_TRUE));
+  PetscCall(ProxDefaultsSet(prox, defaults, !entries && definite ? KSPCG : KSPFGMRES,
+                            !entries    ? PCJACOBI
+                            : symmetric ? PCCHOLESKY
+                                        : PCLU,
+                            PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,10 +70,10 @@ static PetscErrorCode TuneMumps(PC pc, PetscBool pivots)
   PetscCall(PCFactorGetMatrix(pc, &factor));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(controls); k++) {
     PetscCall(PetscSNPrintf(option, sizeof(option), "-mat_mumps_icntl_%" PetscInt_FMT, controls[k].index));
-    PetscCall(Given(pc, option, &given));
+    PetscCall(ProxOptionGiven(pc, option, &given));
     if (!given && controls[k].wanted) PetscCall(MatMumpsSetIcntl(factor, controls[k].index, controls[k].value));
   }
-  PetscCall(Given(pc, "-mat_mumps_cntl_1", &given));
+  PetscCall(ProxOptionGiven(pc, "-mat_mumps_cntl_1", &given));
   if (!given) PetscCall(MatMumpsSetCntl(factor, 1, pivots ? 1e-6 : 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -174,7 +112,7 @@ PetscErrorCode ProxDefaultsFactor(Prox prox, ProxDefaults *defaults, Mat P, Pets
   PetscCall(PCReset(pc));
   PetscCall(KSPSetOperators(ksp, mat, P));
   PetscCall(MatDestroy(&mat));
-  PetscCall(Given(pc, "-pc_factor_mat_ordering_type", &given));
+  PetscCall(ProxOptionGiven(pc, "-pc_factor_mat_ordering_type", &given));
   if (!given) PetscCall(PCFactorSetMatOrderingType(pc, ORDERING));
 #if defined(PETSC_HAVE_MUMPS)
   PetscCall(ChoosePackage(pc, defaults, P, pivots));
