@@ -98,6 +98,27 @@ static PetscErrorCode HasNegativeEigenvalue(Mat S, PetscBool *has)
 }
 #endif
 
+/* A linear column has no diagonal entry, and MatShift() would refuse to add one or move the whole matrix for each. */
+static PetscErrorCode Shift(Mat *S, PetscReal shift)
+{
+  Mat      sum;
+  Vec      diagonal;
+  PetscInt n, N;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetLocalSize(*S, &n, NULL));
+  PetscCall(MatGetSize(*S, &N, NULL));
+  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)*S), n, n, N, N, 1, NULL, 0, NULL, &sum));
+  PetscCall(MatCreateVecs(*S, &diagonal, NULL));
+  PetscCall(VecSet(diagonal, shift));
+  PetscCall(MatDiagonalSet(sum, diagonal, INSERT_VALUES));
+  PetscCall(VecDestroy(&diagonal));
+  PetscCall(MatAXPY(sum, 1, *S, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(S));
+  *S = sum;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode IsClearlyIndefinite(Mat Q, PetscBool *indefinite)
 {
   Mat       S;
@@ -111,7 +132,7 @@ PetscErrorCode IsClearlyIndefinite(Mat Q, PetscBool *indefinite)
   PetscCall(IsDominant(S, ROUNDING * norm, &dominant));
   *indefinite = PetscIsInfOrNanReal(norm);
   if (!dominant && !*indefinite) {
-    PetscCall(MatShift(S, ROUNDING * norm));
+    PetscCall(Shift(&S, ROUNDING * norm));
     PetscCall(HasNegativeEigenvalue(S, indefinite));
   }
   PetscCall(MatDestroy(&S));

@@ -194,6 +194,12 @@ class Solving(Case):
         self.assert_optimum(program(1), 0)
         self.assert_status(FREE, "not_monotone")
 
+    @unittest.skipUnless(petsc_has("MUMPS"), "needs a parallel factorization")
+    def test_convexity_with_linear_columns_on_several_ranks(self):
+        """Q is not diagonally dominant, so it is shifted and factored; and it lacks some diagonal entries."""
+        Q = [(i, j, 1) for i in (1, 2, 4) for j in (1, 2, 4)]
+        self.assert_optimum(qps.Program([1] * 6, [(-1, 1)] * 6, Q=Q), -3.5, ranks=2)
+
     def test_crossed_bounds(self):
         self.assert_status(qps.Program([1], [(2, 1)]), "infeasible")
 
