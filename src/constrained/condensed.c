@@ -75,10 +75,13 @@ static PetscErrorCode Mult(Mat shell, Vec v, Vec out)
 
 PetscErrorCode ProxCondensedCreate(ProxProblem *problem, ProxCondensed *condensed)
 {
+  PC       pc;
   PetscInt N;
 
   PetscFunctionBegin;
   *condensed = (ProxCondensed){.problem = problem};
+  PetscCall(KSPGetPC(problem->prox->snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &condensed->diagonal, PCJACOBI, PCNONE, ""));
   PetscCall(VecDuplicate(problem->r, &condensed->d));
   PetscCall(VecDuplicate(problem->r, &condensed->xwork));
   PetscCall(VecDuplicate(problem->cwork[0], &condensed->w));
@@ -179,6 +182,50 @@ static PetscErrorCode Assemble(ProxCondensed *condensed, Mat *result)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscReal Square(PetscReal entry)
+{
+  return entry * entry;
+}
+
+/* sum += the diagonal of M, if that has entries; or of M' diag(w) M. */
+static PetscErrorCode AddDiagonal(ProxCondensed *condensed, Mat M, Vec w, Vec sum)
+{
+  Mat entries, squares;
+
+  PetscFunctionBegin;
+  PetscCall(ProxEntriesOf(M, &entries));
+  if (!entries) PetscFunctionReturn(PETSC_SUCCESS);
+  if (w) {
+    PetscCall(MatDuplicate(entries, MAT_COPY_VALUES, &squares));
+    PetscCall(ProxMatMapEntries(squares, Square));
+    PetscCall(MatMultTranspose(squares, w, condensed->xwork));
+    PetscCall(MatDestroy(&squares));
+  } else PetscCall(MatGetDiagonal(entries, condensed->xwork));
+  PetscCall(VecAXPY(sum, 1, condensed->xwork));
+  PetscCall(MatDestroy(&entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One long row of A would fill the whole matrix. The term of low rank is left out. */
+static PetscErrorCode AssembleDiagonal(ProxCondensed *condensed, Mat *result)
+{
+  ProxProblem *problem = condensed->problem;
+  Vec          sum;
+  PetscReal    hidden;
+
+  PetscFunctionBegin;
+  PetscCall(ProxProblemHiddenCurvature(problem, &hidden));
+  PetscCall(CreateShift(condensed, hidden, result));
+  PetscCall(VecDuplicate(condensed->d, &sum));
+  PetscCall(VecZeroEntries(sum));
+  PetscCall(AddDiagonal(condensed, problem->P, NULL, sum));
+  PetscCall(AddDiagonal(condensed, problem->H, NULL, sum));
+  PetscCall(AddDiagonal(condensed, problem->A, condensed->w, sum));
+  PetscCall(MatDiagonalSet(*result, sum, ADD_VALUES));
+  PetscCall(VecDestroy(&sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxCondensedUpdate(ProxCondensed *condensed, Mat *P)
 {
   PetscBool entries;
@@ -187,7 +234,8 @@ PetscErrorCode ProxCondensedUpdate(ProxCondensed *condensed, Mat *P)
   PetscFunctionBegin;
   PetscCall(PetscObjectStateIncrease((PetscObject)condensed->shell));
   PetscCall(ProxProblemHasEntries(condensed->problem, &entries));
-  PetscCall(entries ? Assemble(condensed, &sum) : CreateShift(condensed, 1, &sum));
+  if (!entries) PetscCall(CreateShift(condensed, 1, &sum));
+  else PetscCall(condensed->diagonal ? AssembleDiagonal(condensed, &sum) : Assemble(condensed, &sum));
   if (condensed->assembled) { /* an inner SNES holds the Mat, and must see that its pattern is new */
     const PetscObjectState pattern = condensed->assembled->nonzerostate;
 

@@ -12,6 +12,8 @@ typedef struct {
   Mat assembled; /* the same with P for J and without an H that lacks entries; only a diagonal unless P and A have
                     entries */
 
+  PetscBool diagonal; /* the preconditioner reads no more, so no more is assembled */
+
   ProxProblem *problem;
   Vec          xwork, cwork[2];
 } ProxCondensed;

@@ -128,27 +128,15 @@ PetscErrorCode ProxKKTAssemble(const ProxProblem *problem, ProxKKT *kkt, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces each entry by its logarithm, or by 1; and a negligible one, whose logarithm would outweigh the rest, by 0.
- */
-static PetscErrorCode MapEntries(Mat mat, PetscBool logarithm)
+/* A negligible entry's logarithm would outweigh the rest, so it does not count. */
+static PetscReal Counts(PetscReal entry)
 {
-  Mat       blocks[2] = {mat, NULL};
-  PetscBool spread;
+  return PetscAbsReal(entry) < NEGLIGIBLE ? 0 : 1;
+}
 
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATMPIAIJ, &spread));
-  if (spread) PetscCall(MatMPIAIJGetSeqAIJ(mat, &blocks[0], &blocks[1], NULL));
-  for (int k = 0; k < 2 && blocks[k]; k++) {
-    MatInfo      info;
-    PetscScalar *values;
-
-    PetscCall(MatGetInfo(blocks[k], MAT_LOCAL, &info));
-    PetscCall(MatSeqAIJGetArray(blocks[k], &values));
-    for (size_t j = 0; j < (size_t)info.nz_used; j++)
-      values[j] = PetscAbsScalar(values[j]) < NEGLIGIBLE ? 0 : logarithm ? PetscLogReal(PetscAbsScalar(values[j])) : 1;
-    PetscCall(MatSeqAIJRestoreArray(blocks[k], &values));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+static PetscReal Logarithm(PetscReal entry)
+{
+  return Counts(entry) > 0 ? PetscLogReal(PetscAbsReal(entry)) : 0;
 }
 
 /* Damped Jacobi sweeps on the least squares problem log |a_ij| + u_i + u_j = 0, for the factors exp(u). Unlike Ruiz's
@@ -163,10 +151,10 @@ static PetscErrorCode GeometricFactors(Mat mat, Vec u)
   PetscCall(VecDuplicate(u, &counts));
   PetscCall(VecDuplicate(u, &sums));
   PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &copy));
-  PetscCall(MapEntries(copy, PETSC_TRUE));
+  PetscCall(ProxMatMapEntries(copy, Logarithm));
   PetscCall(MatGetRowSum(copy, logarithms));
   PetscCall(MatCopy(mat, copy, SAME_NONZERO_PATTERN));
-  PetscCall(MapEntries(copy, PETSC_FALSE));
+  PetscCall(ProxMatMapEntries(copy, Counts));
   PetscCall(MatGetRowSum(copy, counts));
   PetscCall(VecReciprocal(counts)); /* leaves zeros */
   PetscCall(VecZeroEntries(u));

@@ -48,22 +48,20 @@ static PetscErrorCode GetDiagonal(PETSC_UNUSED Mat shell, Vec diagonal)
 
 static PetscErrorCode ChooseForm(ProxSystem *system)
 {
-  ProxProblem *problem = system->problem;
-  KSP          ksp     = problem->prox->snes->ksp;
-  PetscBool    cg;
+  ProxProblem         *problem = system->problem;
+  KSP                  ksp     = problem->prox->snes->ksp;
+  const SNESProxSystem form    = problem->given->system;
+  PetscBool            definite;
 
   PetscFunctionBegin;
   PetscCall(ProxProblemHasEntries(problem, &system->entries));
-  system->is_kkt = problem->given->system == SNES_PROX_SYSTEM_KKT ||
-                           (problem->given->system == SNES_PROX_SYSTEM_AUTO && system->entries)
-                       ? PETSC_TRUE
-                       : PETSC_FALSE;
+  system->is_kkt =
+      form == SNES_PROX_SYSTEM_KKT || (form == SNES_PROX_SYSTEM_AUTO && system->entries) ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ProxDefaultsChoose(problem->prox, system->defaults, system->entries, problem->qp,
                                problem->qp && !system->is_kkt ? PETSC_TRUE : PETSC_FALSE));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &cg, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, ""));
-  if (cg && problem->given->system == SNES_PROX_SYSTEM_AUTO) system->is_kkt = PETSC_FALSE;
-  /* It is the true residual that a step leaves behind. */
-  if (cg && ksp->normtype_set == KSP_NORM_DEFAULT) PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
+  PetscCall(ProxKrylovNeedsDefinite(ksp, &definite));
+  if (definite && form == SNES_PROX_SYSTEM_AUTO) system->is_kkt = PETSC_FALSE;
+  PetscCall(ProxKrylovBegin(ksp, &system->krylov));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &system->direct, PCLU, PCCHOLESKY, ""));
   if (system->direct) PetscCall(ProxProblemIsAssembled(problem, &system->direct));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -124,6 +122,7 @@ PetscErrorCode ProxSystemDestroy(ProxSystem *system)
 {
   PetscFunctionBegin;
   if (system->is_kkt) PetscCall(Resize(system->problem));
+  PetscCall(ProxKrylovEnd(&system->krylov));
   PetscCall(PetscFree(system->diagonal));
   PetscCall(PetscFree(system->scale));
   PetscCall(ProxCondensedDestroy(&system->condensed));
@@ -144,10 +143,14 @@ static PetscErrorCode UpdateKKT(ProxSystem *system, PetscReal extra)
 {
   ProxProblem *problem = system->problem;
   PetscBool    fresh   = system->P ? PETSC_FALSE : PETSC_TRUE;
+  PetscBool    local;
   PetscReal    hidden;
   PetscScalar *diagonal;
 
   PetscFunctionBegin;
+  /* A small diagonal entry is a pivot only together with its whole row, whose largest entry is about 1. */
+  PetscCall(ProxKrylovIsLocal(problem->prox->snes->ksp, &local));
+  if (local) extra = 1;
   PetscCall(fresh ? MatDuplicate(system->kkt.mat, MAT_COPY_VALUES, &system->P)
                   : MatCopy(system->kkt.mat, system->P, SAME_NONZERO_PATTERN));
   PetscCall(ProxLoad(system->scale, system->work));
@@ -218,6 +221,7 @@ static PetscErrorCode Iterate(ProxSystem *system, PetscReal target, ProxLinearOu
     ksp->rtol = norm > 0 ? PetscClipInterval(target / norm, 1e-15, 1e-2) : 1e-2;
   if (most == PROX_STOCK_MAX_IT) ksp->max_it = system->direct ? REFINEMENTS : KRYLOV_ITERATIONS;
   PetscCall(ProxLinearSolve(prox, ksp, system->b, system->d, outcome));
+  if (*outcome == PROX_LINEAR_PARTIAL && !system->direct) PetscCall(ProxKrylovLengthen(&system->krylov));
   system->refactor = *outcome == PROX_LINEAR_FAILED ? PETSC_TRUE : PETSC_FALSE;
   ksp->rtol        = rtol;
   ksp->max_it      = most;

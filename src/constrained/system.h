@@ -11,6 +11,7 @@
 #include "constrained/condensed.h"
 #include "constrained/solver.h"
 #include "constrained/kkt.h"
+#include "constrained/krylov.h"
 
 typedef struct {
   ProxProblem  *problem;
@@ -23,6 +24,7 @@ typedef struct {
   PetscBool pivots;   /* that factorization is to pivot */
   PetscBool refactor; /* it is to be set up anew: MUMPS does not get over a failure */
 
+  ProxKrylov    krylov;
   ProxCondensed condensed;
   ProxKKT       kkt;
   Mat           shell, P;

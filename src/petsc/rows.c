@@ -174,3 +174,24 @@ PetscErrorCode ProxRowsCompressUpper(ProxRows *rows)
   if (end < N) PetscCall(CompressColumns(rows, end, N, 0, &rows->other));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode ProxMatMapEntries(Mat aij, PetscReal (*map)(PetscReal))
+{
+  Mat       blocks[2] = {aij, NULL};
+  PetscBool spread;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)aij, MATMPIAIJ, &spread));
+  if (spread) PetscCall(MatMPIAIJGetSeqAIJ(aij, &blocks[0], &blocks[1], NULL));
+  for (int k = 0; k < 2 && blocks[k]; k++) {
+    MatInfo      info;
+    PetscScalar *values;
+
+    PetscCall(MatGetInfo(blocks[k], MAT_LOCAL, &info));
+    PetscCall(MatSeqAIJGetArray(blocks[k], &values));
+    for (size_t j = 0; j < (size_t)info.nz_used; j++) values[j] = map(values[j]);
+    PetscCall(MatSeqAIJRestoreArray(blocks[k], &values));
+  }
+  PetscCall(PetscObjectStateIncrease((PetscObject)aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -29,6 +29,9 @@ static inline PetscInt ProxRowsColumn(const ProxRows *rows, PetscInt k)
 PetscErrorCode ProxMatHasEntries(Mat mat, PetscBool *has);
 PetscErrorCode ProxMatHasDiagonal(Mat mat, PetscBool *has);
 
+/* Replaces each stored entry of an AIJ matrix by its image. */
+PetscErrorCode ProxMatMapEntries(Mat aij, PetscReal (*map)(PetscReal));
+
 /* Collective. Formats other than AIJ and dense are converted, and the copy lives until the rows are restored. */
 PetscErrorCode ProxRowsGet(Mat mat, ProxRows *rows);
 PetscErrorCode ProxRowsRestore(ProxRows *rows);

@@ -200,6 +200,12 @@ class Solving(Case):
         Q = [(i, j, 1) for i in (1, 2, 4) for j in (1, 2, 4)]
         self.assert_optimum(qps.Program([1] * 6, [(-1, 1)] * 6, Q=Q), -3.5, ranks=2)
 
+    def test_long_row_with_jacobi(self):
+        """A'A would have 2.5e9 entries."""
+        n = 50000
+        program = qps.Program([0] * n, [(0, INF)] * n, [(n, n)], [(0, j, 1) for j in range(n)], [(j, j, 2) for j in range(n)])
+        self.assert_optimum(program, n, "-ksp_type", "cg", "-pc_type", "jacobi")
+
     def test_crossed_bounds(self):
         self.assert_status(qps.Program([1], [(2, 1)]), "infeasible")
 

@@ -42,8 +42,45 @@ static PetscErrorCode Barrier(void)
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) PetscCall(CheckFunctions((Problem){0}, options[k]));
-  PetscCall(Check((Problem){0}, "-ksp_type cg -pc_type jacobi"));
-  PetscCall(Check((Problem){0}, "-ksp_type minres -pc_type none"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each pair gets a form of the Newton system that it can solve. */
+static PetscErrorCode Krylov(void)
+{
+  const char *const options[] = {"-ksp_type cg -pc_type jacobi",
+                                 "-ksp_type cg -pc_type icc",
+                                 "-ksp_type minres",
+                                 "-ksp_type minres -pc_type none",
+                                 "-ksp_type minres -pc_type jacobi",
+                                 "-ksp_type gmres -pc_type ilu",
+                                 "-ksp_type gmres -pc_type jacobi",
+                                 "-ksp_type bcgs -pc_type sor",
+                                 "-pc_type gamg",
+                                 "-ksp_type cg -pc_type jacobi -snes_prox_route ips"};
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) PetscCall(Check((Problem){0}, options[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPKeepsItsSettings(void)
+{
+  Problem  p = {.n = 60, .m = 40};
+  KSP      ksp;
+  PetscInt restart;
+  PCSide   side;
+
+  PetscFunctionBeginUser;
+  PetscCall(TestOptions("-ksp_type gmres -pc_type jacobi -ksp_max_it 300"));
+  PetscCall(ProblemCreate(&p));
+  PetscCall(ProblemSolve(&p));
+  PetscCall(SNESGetKSP(p.snes, &ksp));
+  PetscCall(KSPGMRESGetRestart(ksp, &restart));
+  PetscCall(KSPGetPCSide(ksp, &side));
+  Expect(restart == 30 && side == PC_LEFT, "GMRES was left with restart %" PetscInt_FMT " and side %s", restart,
+         PCSides[side]);
+  PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,6 +134,8 @@ static PetscErrorCode Nonlinear(void)
 static PetscErrorCode Distributed(void)
 {
   PetscFunctionBeginUser;
+  PetscCall(Check((Problem){.seed = 5, .layout = 1}, "-ksp_type cg -pc_type jacobi"));
+  PetscCall(Check((Problem){.seed = 6, .skew = 1}, "-ksp_type gmres -pc_type bjacobi"));
   if (!PetscDefined(HAVE_MUMPS)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Check((Problem){.seed = 1, .layout = 1}, ""));
   PetscCall(Check((Problem){.seed = 2, .layout = 2, .cubic = 1, .skew = 1, .bend = 0.1, .hessian = PETSC_TRUE}, ""));
@@ -105,4 +144,5 @@ static PetscErrorCode Distributed(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(Barrier), TEST(Operators), TEST(Rules), TEST(MatrixFree), TEST(Nonlinear), TEST(Distributed))
+TEST_MAIN(TEST(Barrier), TEST(Krylov), TEST(KSPKeepsItsSettings), TEST(Operators), TEST(Rules), TEST(MatrixFree),
+          TEST(Nonlinear), TEST(Distributed))
