@@ -7,7 +7,7 @@ set(test_environment
     OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_hwloc_base_binding_policy=none
     OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
-    OMPI_MCA_odls_base_sigkill_timeout=0 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=1
+    OMPI_MCA_odls_base_sigkill_timeout=0 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=1
     # Open MPI keeps memory until exit, so leaks are looked for in PETSc's own accounts: see TestMain().
     ASAN_OPTIONS=detect_leaks=0
     PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/support:${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/python3/dist-packages

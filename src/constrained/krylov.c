@@ -14,16 +14,19 @@ static PetscErrorCode IsLanczos(KSP ksp, PetscBool *is)
 
 PetscErrorCode ProxKrylovNeedsDefinite(KSP ksp, PetscBool *needs)
 {
-  PetscBool method, preconditioner, lanczos, can_be_definite;
+  MatSolverType package;
+  PetscBool     method, preconditioner, cholmod, lanczos, can_be_definite;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &method, KSPCG, KSPFCG, KSPPIPECG, KSPPIPEFCG, KSPGROPPCG,
                                       KSPCHEBYSHEV, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &preconditioner, PCICC, PCMG, PCGAMG, PCHYPRE, PCML, ""));
+  PetscCall(PCFactorGetMatSolverType(ksp->pc, &package));
+  PetscCall(PetscStrcmp(package, MATSOLVERCHOLMOD, &cholmod));
   PetscCall(IsLanczos(ksp, &lanczos));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &can_be_definite, PCNONE, PCJACOBI, PCFIELDSPLIT, PCSHELL,
                                       "python", ""));
-  *needs = method || preconditioner || (lanczos && !can_be_definite) ? PETSC_TRUE : PETSC_FALSE;
+  *needs = method || preconditioner || cholmod || (lanczos && !can_be_definite) ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,5 @@
 #include "constrained/solver.h"
+#include "petsc/sum.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
@@ -98,6 +99,26 @@ static PetscErrorCode ChoosePackage(PC pc, ProxDefaults *defaults, Mat P, PetscB
 }
 #endif
 
+/* Reading the options makes a factor of the Jacobian's size, which SuperLU_DIST cannot destroy until it was used. */
+static PetscErrorCode UseFirstFactor(Prox prox, PC pc)
+{
+  MatSolverType package;
+  PetscBool     superlu;
+  PetscInt      n;
+  Mat           identity;
+
+  PetscFunctionBegin;
+  PetscCall(PCFactorGetMatSolverType(pc, &package));
+  PetscCall(PetscStrcmp(package, MATSOLVERSUPERLU_DIST, &superlu));
+  if (!superlu || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(prox->snes->vec_sol, &n));
+  PetscCall(ProxMatCreateDiagonal(PetscObjectComm((PetscObject)pc), n, 1, (PetscReal[]){1}, &identity));
+  PetscCall(PCSetOperators(pc, identity, identity));
+  PetscCall(PCSetUp(pc));
+  PetscCall(MatDestroy(&identity));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxDefaultsFactor(Prox prox, ProxDefaults *defaults, Mat P, PetscBool pivots)
 {
   KSP       ksp = prox->snes->ksp;
@@ -109,6 +130,7 @@ PetscErrorCode ProxDefaultsFactor(Prox prox, ProxDefaults *defaults, Mat P, Pets
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
   if (!factors) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)mat));
+  PetscCall(UseFirstFactor(prox, pc));
   PetscCall(PCReset(pc));
   PetscCall(KSPSetOperators(ksp, mat, P));
   PetscCall(MatDestroy(&mat));

@@ -139,6 +139,25 @@ PetscErrorCode ProxSystemDestroy(ProxSystem *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The proximal terms hide the zeros on the diagonal by which PCFIELDSPLIT would find the constraints. */
+static PetscErrorCode SplitSaddlePoint(const ProxSystem *system)
+{
+  const ProxProblem *problem = system->problem;
+  PetscBool          wanted;
+  PetscInt           first;
+  IS                 part;
+
+  PetscFunctionBegin;
+  PetscCall(ProxPCSeeksSaddlePoint(problem->prox->snes->ksp->pc, &wanted));
+  PetscCall(MatGetOwnershipRange(system->P, &first, NULL));
+  for (int k = 0; k < 2 && wanted; k++) {
+    PetscCall(ISCreateStride(problem->comm, k ? problem->m : problem->n, first + k * problem->n, 1, &part));
+    PetscCall(PCFieldSplitSetIS(problem->prox->snes->ksp->pc, k ? "1" : "0", part));
+    PetscCall(ISDestroy(&part));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode UpdateKKT(ProxSystem *system, PetscReal extra)
 {
   ProxProblem *problem = system->problem;
@@ -165,6 +184,7 @@ static PetscErrorCode UpdateKKT(ProxSystem *system, PetscReal extra)
   PetscCall(MatDiagonalSet(system->P, system->work, ADD_VALUES));
   if (problem->qp) PetscCall(MatSetOption(system->P, MAT_SYMMETRIC, PETSC_TRUE));
   PetscCall(KSPSetOperators(problem->prox->snes->ksp, system->shell, system->P));
+  if (fresh) PetscCall(SplitSaddlePoint(system));
   if (fresh || system->refactor)
     PetscCall(ProxDefaultsFactor(problem->prox, system->defaults, system->P, system->pivots));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -114,6 +114,18 @@ PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutco
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxPCSeeksSaddlePoint(PC pc, PetscBool *seeks)
+{
+  IS first = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, seeks));
+  if (*seeks) PetscCall(PCFieldSplitGetDetectSaddlePoint(pc, seeks));
+  if (*seeks) PetscCall(PCFieldSplitGetIS(pc, "0", &first));
+  if (first || pc->setupcalled) *seeks = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxCreateKSP(Prox prox, const char prefix[], KSP *ksp)
 {
   PetscObject snes = (PetscObject)prox->snes;

@@ -1,8 +1,6 @@
 #include "petsc/shifted.h"
 #include "petsc/rows.h"
 
-#include <petsc/private/pcimpl.h>
-
 PetscErrorCode ProxShiftedReset(ProxShifted *system)
 {
   PetscFunctionBegin;
@@ -34,16 +32,13 @@ static PetscErrorCode Lump(ProxShifted *system, const ProxShift *shift)
 /* The shift hides the zeros on the diagonal by which PCFIELDSPLIT would find a saddle point. */
 static PetscErrorCode DetectSaddlePoint(PC pc, Mat P)
 {
-  PetscBool split, detect;
+  PetscBool wanted;
   PetscInt  first, end;
-  IS        zeros = NULL, rest;
+  IS        zeros, rest;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &split));
-  if (!split || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCFieldSplitGetDetectSaddlePoint(pc, &detect));
-  if (detect) PetscCall(PCFieldSplitGetIS(pc, "0", &zeros));
-  if (!detect || zeros) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxPCSeeksSaddlePoint(pc, &wanted));
+  if (!wanted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetOwnershipRange(P, &first, &end));
   PetscCall(MatFindZeroDiagonals(P, &zeros));
   PetscCall(ISComplement(zeros, first, end, &rest));

@@ -206,6 +206,11 @@ class Solving(Case):
         program = qps.Program([0] * n, [(0, INF)] * n, [(n, n)], [(0, j, 1) for j in range(n)], [(j, j, 2) for j in range(n)])
         self.assert_optimum(program, n, "-ksp_type", "cg", "-pc_type", "jacobi")
 
+    @unittest.skipUnless(petsc_has("SUPERLU_DIST"), "needs SuperLU_DIST")
+    def test_superlu_dist(self):
+        program = qps.Program([0, 0], [(0, INF)] * 2, [(2, 2)], [(0, 0, 1), (0, 1, 1)], [(0, 0, 2), (1, 1, 2)])
+        self.assert_optimum(program, 2, "-pc_type", "lu", "-pc_factor_mat_solver_type", "superlu_dist")
+
     def test_crossed_bounds(self):
         self.assert_status(qps.Program([1], [(2, 1)]), "infeasible")
 

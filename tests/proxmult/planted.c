@@ -57,6 +57,7 @@ static PetscErrorCode Krylov(void)
                                  "-ksp_type gmres -pc_type jacobi",
                                  "-ksp_type bcgs -pc_type sor",
                                  "-pc_type gamg",
+                                 "-pc_type fieldsplit -pc_fieldsplit_detect_saddle_point -fieldsplit_0_pc_type lu",
                                  "-ksp_type cg -pc_type jacobi -snes_prox_route ips"};
 
   PetscFunctionBeginUser;
