@@ -7,6 +7,19 @@
 /* The mean length of the factor's columns from which MUMPS's dense kernels beat PETSc's own factorization. */
 enum { LONG_COLUMNS = 40, FEW_ROWS = 400 };
 
+/* Reading the options makes a factor for the Jacobian, which MUMPS refuses for Cholesky with BAIJ. */
+PetscErrorCode ProxDefaultsReserve(Prox prox, ProxDefaults *defaults)
+{
+  PetscBool blocked = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (prox->snes->jacobian_pre)
+    PetscCall(
+        PetscObjectBaseTypeCompareAny((PetscObject)prox->snes->jacobian_pre, &blocked, MATSEQBAIJ, MATMPIBAIJ, ""));
+  PetscCall(ProxDefaultsSet(prox, defaults, KSPFGMRES, blocked ? PCLU : PCCHOLESKY, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxDefaultsChoose(Prox prox, ProxDefaults *defaults, PetscBool entries, PetscBool symmetric,
                                   PetscBool definite)
 {

@@ -103,7 +103,7 @@ static PetscErrorCode SNESSetFromOptions_ProxMult(SNES snes, ProxOptionItems Pet
   PetscCall(ProxRhoSetFromOptions(pm->prox, PetscOptionsObject));
   PetscCall(ProxConstraintsSetFromOptions(snes, PetscOptionsObject));
   PetscOptionsHeadEnd();
-  PetscCall(ProxDefaultsSet(pm->prox, &pm->defaults, KSPFGMRES, PCCHOLESKY, PETSC_FALSE));
+  PetscCall(ProxDefaultsReserve(pm->prox, &pm->defaults));
   PetscCall(ProxNestedSetFromOptions(snes, &pm->inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -43,6 +43,12 @@ class Solving(Case):
                 self.assertLessEqual(report["iterations"], 6)  # the Jacobian is right
                 self.assertFalse(report["manufactured_rhs"])
 
+    @unittest.skipUnless(petsc_has("MUMPS"), "needs a parallel factorization")
+    def test_proxmult_with_blocks_on_two_ranks(self):
+        root, _ = self.plant(12, tridiagonal(12), "cubic")
+        options = "-term cubic -snes_type proxmult -mat_type baij".split()
+        self.assert_near(self.solve("A.mtx", "-rhs", "b.mtx", *options, ranks=2)[1], root, 1e-6)
+
     def test_shuffled_and_repeated_entries_are_shared_out(self):
         """Several batches of input, and several chunks of output from each rank."""
         n = 60000
