@@ -57,6 +57,8 @@ endforeach()
 
 add_library(proxsnes_petsc INTERFACE)
 set_target_properties(proxsnes_petsc PROPERTIES EXPORT_NAME petsc)
-target_include_directories(proxsnes_petsc SYSTEM INTERFACE ${PETSC_INCLUDE_DIRS} ${SLEPC_INCLUDE_DIRS})
+# CMake will not export a folder inside the checkout, where a virtual environment may be. The package's file adds them.
+set(petsc_includes ${PETSC_INCLUDE_DIRS} ${SLEPC_INCLUDE_DIRS})
+target_include_directories(proxsnes_petsc SYSTEM INTERFACE "$<BUILD_INTERFACE:${petsc_includes}>")
 target_link_libraries(proxsnes_petsc INTERFACE ${SLEPC_LINK_LIBRARIES} ${PETSC_LINK_LIBRARIES} ${blas_files}
                                                MPI::MPI_C m)

@@ -52,6 +52,18 @@ class Sources(unittest.TestCase):
         self.assertIn("CONVERGED", self.succeed(build / "transport", "-da_grid_x", 20, "-da_grid_y", 20))
         self.assertIn("CMAKE_BUILD_TYPE:STRING=\n", (build / "CMakeCache.txt").read_text(), "the host's choice")
 
+    def test_petsc_inside_the_checkout(self):
+        """As when pip has put it into a virtual environment there."""
+        self.publish()
+        origin, petsc = self.folder / "origin", self.folder / "origin" / "venv"
+        (petsc / "lib" / "pkgconfig").mkdir(parents=True)
+        shutil.copy(os.environ["PROXSNES_PETSCCONF"], petsc)
+        (petsc / "lib" / "pkgconfig" / "petsc.pc").write_text(
+            f"prefix={petsc}\nName: PETSc\nDescription: inside\nVersion: 3.20.0\nCflags: -I${{prefix}}\n"
+        )
+        self.succeed(CMAKE, "-S", origin, "-B", self.folder / "build", f"-DPETSC_DIR={petsc}", "-DPROXSNES_TESTS=OFF")
+        self.assertIn(str(petsc), (self.folder / "build" / "proxsnes-config.cmake").read_text())
+
     def test_complex_petsc_is_refused(self):
         petsc = self.folder / "petsc"
         (petsc / "lib" / "pkgconfig").mkdir(parents=True)
