@@ -203,7 +203,9 @@ class Solving(Case):
     def test_long_row_with_jacobi(self):
         """A'A would have 2.5e9 entries."""
         n = 50000
-        program = qps.Program([0] * n, [(0, INF)] * n, [(n, n)], [(0, j, 1) for j in range(n)], [(j, j, 2) for j in range(n)])
+        program = qps.Program(
+            [0] * n, [(0, INF)] * n, [(n, n)], [(0, j, 1) for j in range(n)], [(j, j, 2) for j in range(n)]
+        )
         self.assert_optimum(program, n, "-ksp_type", "cg", "-pc_type", "jacobi")
 
     @unittest.skipUnless(petsc_has("SUPERLU_DIST"), "needs SuperLU_DIST")

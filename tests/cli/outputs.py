@@ -2,9 +2,11 @@
 
 import os
 import resource
+import shutil
 import unittest
 
 from files import NEWTON, Case, array, coordinate, parse_json, parse_vector, tridiagonal
+from programs import COMMAND, run
 
 
 class Outputs(Case):
@@ -23,6 +25,19 @@ class Outputs(Case):
         self.assert_refused(self.command("A.mtx", *NEWTON, "-solution", old, preexec_fn=limit), "z.mtx: cannot write")
         self.assertEqual(old.read_text(), "old")
         self.assertEqual(sorted(os.listdir(self.folder)), ["A.mtx", "z.mtx"])
+
+    def test_full_disk_on_several_ranks(self):
+        """The disk is a file system of 64 kB that only this test's processes see."""
+        self.write("A.mtx", coordinate(10000, tridiagonal(10000)))
+        (self.folder / "disk").mkdir()
+        mount = "mount -t tmpfs -o size=64k none disk"
+        if not shutil.which("unshare") or run("unshare", "-rm", *mount.split(), cwd=self.folder).returncode:
+            self.skipTest("cannot mount a file system")
+        script = f'{mount} && echo old > disk/z && "$@"; status=$?; ls -A disk; cat disk/z; exit $status'
+        job = os.environ["PROXSNES_MPIEXEC"], "-n", 2, COMMAND, "A.mtx", "-solution", "disk/z"
+        done = run("unshare", "-rm", "sh", "-c", script, "sh", *job, cwd=self.folder)
+        self.assert_refused(done, "disk/z: cannot write: No space left")
+        self.assertEqual(done.stdout.split(), ["z", "old"])
 
     @unittest.skipUnless(os.path.exists("/dev/full"), "no /dev/full")
     def test_full_device_on_several_ranks(self):

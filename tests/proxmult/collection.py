@@ -1,4 +1,4 @@
-"""Public LPs and QPs, as they are and disguised. With the argument "all", every file; otherwise a hard sample."""
+"""Public LPs and QPs, as they are and disguised. A hard sample; or with the arguments "all [RANKS]", every file."""
 
 import csv
 import json
@@ -13,10 +13,10 @@ SAMPLE = {"forplan", "e226", "sc205", "bore3d", "klein1", "box1", "cplex2", "QGF
 UNDECIDED = {"cplex2"}  # infeasible by less than the tolerance
 
 
-def verdict(path, program, optimum, folder):
+def verdict(path, program, optimum, folder, ranks):
     """What is wrong with the command's answer, or None."""
     options = ("-report", "-", "-solution", "x", "-multipliers", "y", "-snes_prox_time_limit", 60)
-    done = run(COMMAND, path, *options, cwd=folder)
+    done = run(COMMAND, path, *options, cwd=folder, ranks=ranks)
     if not done.stdout:
         return f"exit status {done.returncode}: {done.stderr}"
     report = json.loads(done.stdout)
@@ -31,7 +31,7 @@ def verdict(path, program, optimum, folder):
     return None if good else f"objective {objective} for {optimum}, primal residual {primal}"
 
 
-def main(everything):
+def main(everything, ranks):
     failures = count = 0
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -50,7 +50,7 @@ def main(everything):
                     (data / row["file"], program, optimum),
                     ("other.mps", other, optimum and factor * optimum),
                 ):
-                    wrong = verdict(*case, folder)
+                    wrong = verdict(*case, folder, ranks)
                     count += 1
                     if wrong:
                         print(f"{stem} as {case[0]}: {wrong}", flush=True)
@@ -60,4 +60,4 @@ def main(everything):
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:] == ["all"]))
+    sys.exit(main(sys.argv[1:2] == ["all"], int(sys.argv[2]) if sys.argv[2:] else 1))
