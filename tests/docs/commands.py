@@ -1,4 +1,4 @@
-"""Runs the manual's shell blocks as a new user would: page by page, in a fresh copy of the checkout, with an empty home.
+"""Runs the shell blocks of the manual as a new user would: in a fresh copy of the checkout, with an empty home.
 
 They install and remove the Debian package, so `ci/hosts manual` runs this and ctest does not.
 """
