@@ -203,7 +203,7 @@ PetscErrorCode ProxTryInfeasible(ProxProblem *problem, const PetscReal y[])
   if (!set)
     PetscCall(PetscObjectTypeCompareAny((PetscObject)problem->given->T, &set, PROXOPERATORBALL, PROXOPERATORSOC,
                                         PROXOPERATORSIMPLEX, ""));
-  if (set && !problem->given->function && problem->primal_excess > 1) PetscCall(Try(problem, y, PETSC_FALSE, &found));
+  if (set && !problem->given->function) PetscCall(Try(problem, y, PETSC_FALSE, &found));
   if (found) problem->prox->snes->reason = SNES_DIVERGED_DTOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

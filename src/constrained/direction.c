@@ -107,9 +107,16 @@ static PetscReal Weight(const ProxInterior *ip, const ProxSide *side)
   return 1 / (side->s / side->z + Delta(ip, side->index));
 }
 
+/* Where the constraints leave no room inside a bound, s z = mu would keep z as large as it began, and its rounding
+   would stay in the dual residual. A QP's bounds therefore give way a little, so that z falls to the iterate's size. */
+static PetscReal Missing(const ProxInterior *ip, const ProxSide *side)
+{
+  return SideResidual(ip->problem, side) - ip->give / ProxUnit(ip->problem, side->index);
+}
+
 static PetscReal Offset(const ProxInterior *ip, const ProxSide *side)
 {
-  return SideResidual(ip->problem, side) + side->t / side->z;
+  return Missing(ip, side) + side->t / side->z;
 }
 
 static void SetDiagonal(ProxInterior *ip)
@@ -152,7 +159,7 @@ static void Recover(const ProxInterior *ip, ProxSide *side)
   const PetscReal w = Weight(ip, side), d = side->sign * ip->d[i];
 
   if (i < ip->problem->n) {
-    side->ds = -SideResidual(ip->problem, side) - d;
+    side->ds = -Missing(ip, side) - d;
     side->dz = (side->t - side->z * side->ds) / side->s;
     return;
   }
@@ -215,6 +222,7 @@ static PetscErrorCode Correct(ProxInterior *ip, PetscReal floor, PetscReal *aim)
   PetscCall(ProxReduce(ip->problem, MPIU_SUM, 1, &sum));
   *aim = ip->mu * PetscPowRealInt(PetscClipInterval(sum / ip->total / ip->mu, 0, 1), 3);
   *aim = PetscMax(*aim, PetscMin(floor, ip->mu));
+  if (ip->problem->qp) ip->give = *aim / ip->size;
   /* After a short predictor, its second-order term is mostly wrong. */
   share = PetscMin(1, 10 * PetscMin(ip->primal, ip->dual));
   for (ProxSide *side = ip->sides; side < end; side++) side->t += *aim - share * side->ds * side->dz;
@@ -258,6 +266,7 @@ PetscErrorCode ProxInteriorDirection(ProxInterior *ip, PetscReal floor)
   PetscReal aim    = 0;
 
   PetscFunctionBegin;
+  ip->give = 0;
   SetDiagonal(ip);
   PetscCall(ProxSystemUpdate(&ip->system, ip->extra));
   for (ProxSide *side = ip->sides; side < ip->sides + ip->count; side++) side->t = -side->s * side->z;

@@ -153,15 +153,17 @@ static PetscErrorCode StepGeneral(ProxInterior *ip, PetscBool *valid)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LookForProof(ProxInterior *ip, Outcome *outcome)
+/* A point that is feasible to the tolerance does not rule out a proof, if the iteration makes no progress. */
+static PetscErrorCode LookForProof(ProxInterior *ip, PetscInt idle, Outcome *outcome)
 {
-  ProxProblem *problem = ip->problem;
-  SNES         snes    = problem->prox->snes;
-  PetscBool    found   = PETSC_FALSE;
+  ProxProblem    *problem = ip->problem;
+  SNES            snes    = problem->prox->snes;
+  const PetscBool doubt   = problem->primal_excess > 1 || idle > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       found   = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(ProxTryInfeasible(problem, problem->dual + problem->n));
-  if (!snes->reason) PetscCall(ProxTryInfeasible(problem, ip->d + problem->n));
+  if (doubt) PetscCall(ProxTryInfeasible(problem, problem->dual + problem->n));
+  if (doubt && !snes->reason) PetscCall(ProxTryInfeasible(problem, ip->d + problem->n));
   if (!snes->reason) PetscCall(ProxTryRay(problem, ip->d, &found));
   if (found) *outcome = RAY;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -232,7 +234,7 @@ static PetscErrorCode Iterate(ProxInterior *ip, Outcome *outcome)
     if (!valid || snes->reason) break;
     if (Stalls(ip, &progress)) *outcome = STALLED;
     if (problem->feasibility && problem->primal_excess <= 1) *outcome = FEASIBLE;
-    PetscCall(LookForProof(ip, outcome));
+    PetscCall(LookForProof(ip, progress.idle, outcome));
   }
   if (!valid) snes->reason = SNES_DIVERGED_LINE_SEARCH;
   if (snes->reason) *outcome = ENDED;

@@ -26,6 +26,7 @@ typedef struct {
   PetscReal   *b, *d;            /* stacked: the Newton system's right side, and (dx, dy) */
   PetscReal    mu;               /* the mean of s z */
   PetscReal    size;             /* of x and of the multipliers in balanced units, which make them equal */
+  PetscReal    give;             /* how far the step lets each bound give way, in balanced units */
   PetscReal    tilt;             /* the factor by which balancing has changed the scale */
   PetscReal    weight;           /* 1 / c in balanced units */
   PetscReal    damping;          /* more of it for x, where a nonlinear problem needs that */

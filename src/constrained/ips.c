@@ -249,7 +249,7 @@ static PetscErrorCode Iterate(IPS *ips, PetscBool *ray)
     ips->trial.c = ProxChooseC(prox, ips->trial.c, &ips->first_c);
     PetscCall(FindPoint(ips));
     if (!snes->reason) PetscCall(ProxProblemPublish(problem, snes->iter + 1));
-    if (!snes->reason) PetscCall(ProxTryInfeasible(problem, ips->s + problem->n));
+    if (!snes->reason && problem->primal_excess > 1) PetscCall(ProxTryInfeasible(problem, ips->s + problem->n));
     if (!snes->reason) PetscCall(ProxTryRay(problem, ips->s, ray));
     if (!snes->reason) MoveCentre(ips);
     if (!ProxCIsGiven(prox))

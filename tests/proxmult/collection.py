@@ -10,7 +10,6 @@ import qps
 from programs import COMMAND, SHARED, require, run
 
 SAMPLE = {"forplan", "e226", "sc205", "bore3d", "klein1", "box1", "cplex2", "QGFRDXPN", "QFFFFF80", "KSIP", "Q25FV47"}
-UNDECIDED = {"cplex2"}  # infeasible by less than the tolerance
 
 
 def verdict(path, program, optimum, folder, ranks):
@@ -54,7 +53,7 @@ def main(everything, ranks):
                     count += 1
                     if wrong:
                         print(f"{stem} as {case[0]}: {wrong}", flush=True)
-                        failures += not (stem in UNDECIDED and wrong == "not_converged")
+                        failures += 1
     print(f"{count} runs")
     return failures > 0 or count == 0
 
