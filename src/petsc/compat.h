@@ -68,9 +68,6 @@ typedef PetscErrorCodeFn *ProxMatOperation;
   #define ProxPCPatternState(pc) ((pc)->matstate.nonzerostate)
 #endif
 
-/* Whether GAMG keeps its first matrix's eigenvalue estimates when it reuses its interpolation. */
-#define PROX_GAMG_KEEPS_EIGENVALUES PETSC_VERSION_LT(3, 20, 0)
-
 /* Makes the flag true on every rank if it is true on any. It travels as an int: PetscBool's size varies. */
 static inline PetscErrorCode ProxAnyRank(MPI_Comm comm, PetscBool *flag)
 {

@@ -1,7 +1,10 @@
 #include "petsc/linear.h"
 #include "petsc/defaults.h"
 
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
+
+enum { SPARE_ITERATIONS = 30 };
 
 static const PetscReal STOCK_ZERO_PIVOT = 100 * PETSC_MACHINE_EPSILON;
 
@@ -50,24 +53,32 @@ static PetscErrorCode ReplaceZeroPivot(PC pc, PetscReal from, PetscReal to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Bounds on an earlier matrix's eigenvalues can make GAMG's smoothers diverge. Only a new hierarchy replaces them. */
-static PetscErrorCode RetryWithNewHierarchy(Prox prox, KSP ksp, PC pc, Vec b, Vec x)
+/* GAMG keeps its first matrix's interpolation, and before PETSc 3.20 its bounds on eigenvalues. Both can stop working.
+   So a kept hierarchy gets a few times the iterations that it took when new, and is then replaced. */
+static PetscErrorCode SolveWithGAMG(Prox prox, KSP ksp, PC pc, Vec b, Vec x)
 {
-  KSPConvergedReason reason;
-  PetscBool          gamg;
-  PetscInt           its;
+  const PetscInt  most = ksp->max_it, allowed = SPARE_ITERATIONS + 3 * prox->gamg_its;
+  const PetscBool strict = ksp->errorifnotconverged;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetConvergedReason(ksp, &reason));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &gamg));
-  if (!gamg || reason != KSP_DIVERGED_INDEFINITE_PC || pc->flag != SAME_NONZERO_PATTERN)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPGetIterationNumber(ksp, &its));
-  prox->snes->linear_its += its;
-  PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
-  ProxPCValueState(pc) = ProxPCPatternState(pc) = -1;
-  PetscCall(VecZeroEntries(x));
+  PetscCall(KSPSetUp(ksp));
+  if (pc->flag == SAME_NONZERO_PATTERN) {
+    const PetscBool capped = allowed < most && !pc->reusepreconditioner ? PETSC_TRUE : PETSC_FALSE;
+
+    if (capped) ksp->max_it = allowed;
+    if (capped) ksp->errorifnotconverged = PETSC_FALSE;
+    PetscCall(KSPSolve(ksp, b, x));
+    ksp->max_it              = most;
+    ksp->errorifnotconverged = strict;
+    if (ksp->reason > 0 || (!capped && ksp->reason != KSP_DIVERGED_INDEFINITE_PC)) PetscFunctionReturn(PETSC_SUCCESS);
+    prox->snes->linear_its += ksp->its;
+    PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
+    PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+    ProxPCValueState(pc) = ProxPCPatternState(pc) = -1;
+    PetscCall(VecZeroEntries(x));
+  }
   PetscCall(KSPSolve(ksp, b, x));
+  prox->gamg_its = ksp->its;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,14 +104,15 @@ PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutco
 {
   const PetscReal tiny = 1 / PetscSqrtReal(PETSC_MAX_REAL);
   PC              pc;
+  PetscBool       gamg;
   PetscInt        its;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   if (ksp == prox->snes->ksp) PetscCall(DistributeICC(prox, ksp, pc));
   PetscCall(ReplaceZeroPivot(pc, STOCK_ZERO_PIVOT, tiny));
-  PetscCall(KSPSolve(ksp, b, x));
-  if (PROX_GAMG_KEEPS_EIGENVALUES) PetscCall(RetryWithNewHierarchy(prox, ksp, pc, b, x));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &gamg));
+  PetscCall(gamg ? SolveWithGAMG(prox, ksp, pc, b, x) : KSPSolve(ksp, b, x));
   PetscCall(ReplaceZeroPivot(pc, tiny, STOCK_ZERO_PIVOT));
   PetscCall(KSPGetIterationNumber(ksp, &its));
   prox->snes->linear_its += its;

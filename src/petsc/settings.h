@@ -38,6 +38,7 @@ struct _n_Prox {
   PetscReal    first_fnorm, first_xnorm; /* at the start */
   PetscBool    doubted;                  /* -snes_rtol was met at a point that was not confirmed */
   PetscInt     icc_levels;               /* if not negative, block Jacobi stands in for ICC with these levels */
+  PetscInt     gamg_its;                 /* of the last solve with a new hierarchy */
   Mat          preconditioned;           /* the Jacobian under a left nonlinear preconditioner */
 
   Vec lower, upper;                                   /* the bounds in force: both or neither. See bounds.h. */

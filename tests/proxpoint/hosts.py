@@ -43,6 +43,13 @@ class Hosts(unittest.TestCase):
         for inner in "proxnewton", "newtonls":
             self.assertLessEqual(self.solve(EX5, f"{options} -prox_snes_type {inner}")[1], 8)
 
+    def test_stale_gamg_hierarchy_is_replaced(self):
+        """The first Jacobian is nearly diagonal. With its hierarchy, later solves take hundreds of iterations."""
+        options = "-snes_type proxpoint -da_refine 3 -pc_type gamg -ksp_converged_reason".split()
+        process = run(BUILD / "examples" / "plaplace", *options)
+        self.assertEqual(process.returncode, 0, process.stdout)
+        self.assertLess(max(map(int, re.findall(r"Linear solve .* iterations (\d+)", process.stdout))), 80)
+
     def test_obstacle(self):
         expected, _ = self.solve(EX9, "-da_refine 3 -snes_type vinewtonrsls")
         for ranks, options in [
