@@ -23,6 +23,13 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
+# That leaves out a PETSc inside the checkout.
+foreach(folder IN LISTS PETSC_LIBRARY_DIRS SLEPC_LIBRARY_DIRS)
+  cmake_path(IS_PREFIX CMAKE_SOURCE_DIR ${folder} NORMALIZE inside)
+  if(inside)
+    list(APPEND CMAKE_INSTALL_RPATH ${folder})
+  endif()
+endforeach()
 add_compile_definitions(_XOPEN_SOURCE=700)
 add_compile_options(-Wall -Wextra $<$<BOOL:${PROXSNES_WERROR}>:-Werror>)
 # /usr/bin/mpiexec puts /usr/lib into LD_LIBRARY_PATH, where an installed copy would outrank a RUNPATH but not an RPATH.

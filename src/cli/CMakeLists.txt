@@ -13,5 +13,5 @@ target_link_libraries(proxsnes_command PRIVATE proxsnes_parsers proxsnes ${CMAKE
 set_target_properties(proxsnes_command PROPERTIES
   OUTPUT_NAME proxsnes
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin
-  INSTALL_RPATH "$ORIGIN/../${CMAKE_INSTALL_LIBDIR}")
+  INSTALL_RPATH "$ORIGIN/../${CMAKE_INSTALL_LIBDIR};${CMAKE_INSTALL_RPATH}")
 install(TARGETS proxsnes_command)

@@ -58,9 +58,10 @@ class Sources(unittest.TestCase):
         origin, petsc = self.folder / "origin", self.folder / "origin" / "venv"
         (petsc / "lib" / "pkgconfig").mkdir(parents=True)
         shutil.copy(os.environ["PROXSNES_PETSCCONF"], petsc)
-        (petsc / "lib" / "pkgconfig" / "petsc.pc").write_text(
-            f"prefix={petsc}\nName: PETSc\nDescription: inside\nVersion: 3.20.0\nCflags: -I${{prefix}}\n"
-        )
+        for name in "petsc.pc", "PETSc.pc":
+            (petsc / "lib" / "pkgconfig" / name).write_text(
+                f"prefix={petsc}\nName: PETSc\nDescription: inside\nVersion: 3.99.0\nCflags: -I${{prefix}}\n"
+            )
         self.succeed(CMAKE, "-S", origin, "-B", self.folder / "build", f"-DPETSC_DIR={petsc}", "-DPROXSNES_TESTS=OFF")
         self.assertIn(str(petsc), (self.folder / "build" / "proxsnes-config.cmake").read_text())
 
