@@ -232,7 +232,7 @@ static PetscErrorCode Iterate(ProxInterior *ip, Outcome *outcome)
     if (valid) PetscCall(ProxProblemLinearize(problem, &valid));
     if (valid) PetscCall(ProxProblemPublish(problem, snes->iter + 1));
     if (!valid || snes->reason) break;
-    if (Stalls(ip, &progress)) *outcome = STALLED;
+    if (Stalls(ip, &progress) || snes->iter == problem->budget) *outcome = STALLED;
     if (problem->feasibility && problem->primal_excess <= 1) *outcome = FEASIBLE;
     PetscCall(LookForProof(ip, progress.idle, outcome));
   }

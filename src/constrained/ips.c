@@ -1,6 +1,7 @@
 #include "constrained/ips.h"
 #include "constrained/certificate.h"
 #include "constrained/interior.h"
+#include "petsc/bounds.h"
 #include "petsc/nested.h"
 #include "step/trial.h"
 
@@ -21,6 +22,7 @@ typedef struct {
   PetscReal     least;            /* the inner residual's record */
   PetscInt      idle;             /* inner steps since */
   PetscBool     valid;
+  PetscInt      held; /* n if the inner SNES keeps x within its bounds; 0 if they are further constraints */
 } IPS;
 
 /* p = C(x) + y_n / c, at which the resolvent of T / c is taken. */
@@ -46,7 +48,8 @@ static PetscErrorCode Evaluate(IPS *ips, Vec x)
   PetscCall(VecCopy(x, problem->prox->snes->vec_sol));
   PetscCall(ProxProblemEvaluate(problem, &ips->valid));
   if (!ips->valid) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < problem->n + problem->m; i++)
+  PetscCall(PetscArrayzero(problem->dual, ips->held));
+  for (PetscInt i = ips->held; i < problem->n + problem->m; i++)
     problem->dual[i] = PetscMax(ips->centres[i] + c * (problem->value[i] - problem->upper[i]), 0) +
                        PetscMin(ips->centres[i] + c * (problem->value[i] - problem->lower[i]), 0);
   if (!problem->box) {
@@ -113,10 +116,30 @@ static PetscErrorCode Jacobian(SNES inner, Vec x, PETSC_UNUSED Mat J, Mat P, voi
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt i = 0; i < problem->n + problem->m; i++)
-    ips->s[i] = (problem->dual[i] != 0 || ProxIsEquality(problem, i) ? c : 0) + (i < problem->n ? 1 / c : 0);
+    ips->s[i] = (problem->dual[i] != 0 || (i >= ips->held && ProxIsEquality(problem, i)) ? c : 0) +
+                (i < problem->n ? 1 / c : 0);
   PetscCall(ProxLoad(ips->s, ips->newton.d));
   PetscCall(problem->box ? ProxLoad(ips->s + problem->n, ips->newton.w) : WeighOperator(ips));
   PetscCall(ProxCondensedUpdate(&ips->newton, &P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A bound that holds x takes up the part of G that presses on it. */
+static PetscErrorCode AddBoundForces(IPS *ips)
+{
+  ProxProblem *problem = ips->problem;
+  PetscScalar *r;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(problem->r, &r));
+  for (PetscInt i = 0; i < ips->held; i++) {
+    const PetscReal x = problem->value[i], g = r[i] + (x - ips->centre[i]) / ips->trial.c;
+
+    problem->dual[i] = x == ProxOpposed(problem, i, -g) ? -g : 0;
+    r[i] += problem->dual[i];
+  }
+  PetscCall(VecRestoreArray(problem->r, &r));
+  PetscCall(ProxLoad(problem->dual, problem->given->z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,9 +155,10 @@ static PetscErrorCode Judge(IPS *ips, Vec x)
   step->move = SNES_PROX_MOVE_NONE;
   PetscCall(Evaluate(ips, x));
   if (!ips->valid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AddBoundForces(ips));
   PetscCall(ProxStore(problem->r, ips->s));
   for (PetscInt i = 0; i < problem->n + problem->m; i++) {
-    const PetscReal change = problem->dual[i] - ips->centres[i],
+    const PetscReal change = i < ips->held ? 0 : problem->dual[i] - ips->centres[i],
                     d      = i < problem->n ? problem->value[i] - ips->centre[i] : 0;
     const PetscReal s      = i < problem->n ? -ips->trial.c * ips->s[i] : 0;
 
@@ -258,6 +282,24 @@ static PetscErrorCode Iterate(IPS *ips, PetscBool *ray)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only a quadratic F is known to be defined outside the bounds. Other inner types do not keep to them. */
+static PetscErrorCode HandOverBounds(IPS *ips)
+{
+  ProxProblem *problem = ips->problem;
+  Vec          lower, upper;
+  PetscBool    able;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ips->inner, SNESPROXNEWTON, &able));
+  if (!able || problem->given->quadratic) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxBoundsGet(problem->prox->snes, &lower, &upper));
+  if (lower) PetscCall(SNESVISetVariableBounds(ips->inner, lower, upper));
+  ips->held = lower ? problem->n : 0;
+  PetscCall(VecDestroy(&lower));
+  PetscCall(VecDestroy(&upper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUpInner(IPS *ips, ProxDefaults *defaults)
 {
   ProxProblem *problem = ips->problem;
@@ -280,6 +322,7 @@ static PetscErrorCode SetUpInner(IPS *ips, ProxDefaults *defaults)
   PetscCall(SNESSetFunction(ips->inner, G, Function, ips));
   PetscCall(SNESSetJacobian(ips->inner, exact && !ips->newton.diagonal ? P : ips->newton.shell, P, Jacobian, ips));
   PetscCall(SNESSetConvergenceTest(ips->inner, Converged, ips, NULL));
+  PetscCall(HandOverBounds(ips));
   PetscCall(SNESSetSolution(ips->inner, ips->x));
   PetscCall(ProxNestedSetUp(ips->inner));
   PetscCall(VecDestroy(&G));
@@ -299,6 +342,7 @@ PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES i
   ips.trial.c = PetscMax(1, LeastC(&ips));
   ips.ceiling = PetscMax(LARGEST_C, ips.trial.c);
   PetscCall(PetscMalloc3(problem->n + 1, &ips.centre, size + 1, &ips.centres, size + 1, &ips.s));
+  for (size_t i = 0; i < size; i++) problem->scale[i] = 1;
   PetscCall(PetscArraycpy(ips.centre, problem->value, problem->n));
   PetscCall(PetscArraycpy(ips.centres, problem->dual, size));
   PetscCall(SetUpInner(&ips, defaults));

@@ -5,7 +5,8 @@
       G(x) = F(x) + (x - x_n) / c + C'(x)* T_n(C(x))
 
   until e = c G(x) passes a rule of step/trial.h for the step to (x, y), y = T_n(C(x)). Then the centre moves to
-  (x - e, y). The bounds on x are further constraints. The iterate that the user sees is (x, y).
+  (x - e, y). The inner SNES keeps to the bounds on x, or else they are further constraints. The iterate that the user
+  sees is (x, y).
 */
 #pragma once
 

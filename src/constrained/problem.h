@@ -17,6 +17,7 @@ typedef struct {
   PetscBool        warm;        /* the multipliers were given */
   PetscBool        feasibility; /* F counts as zero, to find out whether any point is feasible */
   PetscLogDouble   deadline;
+  PetscInt         budget; /* if not 0, the steps after which the barrier route counts as stalled */
 
   Mat A;           /* C', without rows if there is no C */
   Mat J, P, H;     /* F', its preconditioning matrix, and sum y_i C_i''; NULL where they are zero */

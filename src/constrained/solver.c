@@ -23,12 +23,21 @@ PetscErrorCode ProxDefaultsReserve(Prox prox, ProxDefaults *defaults)
 PetscErrorCode ProxDefaultsChoose(Prox prox, ProxDefaults *defaults, PetscBool entries, PetscBool symmetric,
                                   PetscBool definite)
 {
+  KSPType     ksp = KSPFGMRES;
+  PCType      pc  = symmetric ? PCCHOLESKY : PCLU;
+  PetscMPIInt size;
+
   PetscFunctionBegin;
-  PetscCall(ProxDefaultsSet(prox, defaults, !entries && definite ? KSPCG : KSPFGMRES,
-                            !entries    ? PCJACOBI
-                            : symmetric ? PCCHOLESKY
-                                        : PCLU,
-                            PETSC_TRUE));
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)prox->snes), &size));
+  if (!entries || (size > 1 && !PetscDefined(HAVE_MUMPS))) {
+    PetscBool chosen;
+
+    PetscCall(ProxOptionGiven(prox->snes, "-pc_type", &chosen));
+    if (definite) ksp = KSPCG;
+    else if (entries && symmetric && !chosen) ksp = KSPMINRES;
+    pc = entries && !symmetric && !definite ? PCBJACOBI : PCJACOBI;
+  }
+  PetscCall(ProxDefaultsSet(prox, defaults, ksp, pc, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

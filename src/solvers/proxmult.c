@@ -14,6 +14,10 @@
 #include "constrained/ips.h"
 #include "petsc/nested.h"
 
+enum { LEAST_BUDGET = 100 };
+
+static const PetscReal NEARLY_DONE = 1e-4;
+
 typedef struct {
   Prox          prox;
   ProxDefaults  defaults;
@@ -65,6 +69,34 @@ static PetscErrorCode Begin(ProxProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The barrier route has no guarantee. Where it gives up on a problem other than a QP, the published iteration goes on:
+   from the last iterate if that has nearly arrived. Where F saturates, one that is merely better may be far away. */
+static PetscErrorCode SolveByBarrier(ProxMult *pm, ProxProblem *problem)
+{
+  SNES            snes  = pm->prox->snes;
+  const PetscReal first = snes->norm;
+  const PetscBool spare = !problem->qp && problem->given->route == SNES_PROX_ROUTE_AUTO ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       valid;
+
+  PetscFunctionBegin;
+  if (spare) problem->budget = PetscMax(LEAST_BUDGET, snes->max_its / 3);
+  PetscCall(VecCopy(snes->vec_sol, snes->work[3]));
+  PetscCall(ProxInteriorSolve(problem, &pm->defaults));
+  if (!spare || (snes->reason != SNES_DIVERGED_LINE_SEARCH && snes->reason != SNES_DIVERGED_LINEAR_SOLVE))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(snes->norm < NEARLY_DONE * first)) {
+    PetscCall(VecCopy(snes->work[3], snes->vec_sol));
+    PetscCall(PetscArrayzero(problem->dual, problem->n + problem->m));
+  }
+  PetscCall(ProxProblemEvaluate(problem, &valid));
+  if (valid) PetscCall(ProxProblemResidual(problem));
+  if (valid) PetscCall(ProxProblemLinearize(problem, &valid));
+  if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
+  snes->reason = SNES_CONVERGED_ITERATING;
+  pm->route    = SNES_PROX_ROUTE_IPS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SNESSolve_ProxMult(SNES snes)
 {
   ProxMult   *pm = snes->data;
@@ -72,13 +104,12 @@ static PetscErrorCode SNESSolve_ProxMult(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(ChooseRoute(pm->prox, &pm->route));
-  if (pm->route == SNES_PROX_ROUTE_IPS) PetscCall(ProxNestedGet(snes, &pm->inner));
-  PetscCall(ProxSolvePrepare(pm->prox, 3));
+  PetscCall(ProxSolvePrepare(pm->prox, 4));
   PetscCall(ProxProblemCreate(pm->prox, &problem));
   PetscCall(Begin(&problem));
-  if (!snes->reason)
-    PetscCall(pm->route == SNES_PROX_ROUTE_IPS ? ProxIPSSolve(&problem, &pm->defaults, pm->inner)
-                                               : ProxInteriorSolve(&problem, &pm->defaults));
+  if (!snes->reason && pm->route == SNES_PROX_ROUTE_BARRIER) PetscCall(SolveByBarrier(pm, &problem));
+  if (!snes->reason) PetscCall(ProxNestedGet(snes, &pm->inner));
+  if (!snes->reason) PetscCall(ProxIPSSolve(&problem, &pm->defaults, pm->inner));
   PetscCall(ProxProblemDestroy(&problem));
   PetscCall(ProxSolveEnd(pm->prox));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -150,8 +150,7 @@ class Solving(Case):
     def test_empty_row(self):
         program = qps.Program([1, 0], [(-10, 10)] * 2, [(-INF, 1)], Q=[(0, 0, 1)])
         self.assert_optimum(program, -0.5)
-        if petsc_has("MUMPS"):
-            self.assert_optimum(program, -0.5, ranks=3)
+        self.assert_optimum(program, -0.5, ranks=3)
 
     def test_unbounded(self):
         for route in ("barrier", "ips"):
@@ -194,7 +193,6 @@ class Solving(Case):
         self.assert_optimum(program(1), 0)
         self.assert_status(FREE, "not_monotone")
 
-    @unittest.skipUnless(petsc_has("MUMPS"), "needs a parallel factorization")
     def test_convexity_with_linear_columns_on_several_ranks(self):
         """Q is not diagonally dominant, so it is shifted and factored; and it lacks some diagonal entries."""
         Q = [(i, j, 1) for i in (1, 2, 4) for j in (1, 2, 4)]

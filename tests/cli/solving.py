@@ -43,7 +43,6 @@ class Solving(Case):
                 self.assertLessEqual(report["iterations"], 6)  # the Jacobian is right
                 self.assertFalse(report["manufactured_rhs"])
 
-    @unittest.skipUnless(petsc_has("MUMPS"), "needs a parallel factorization")
     def test_proxmult_with_blocks_on_two_ranks(self):
         root, _ = self.plant(12, tridiagonal(12), "cubic")
         options = "-term cubic -snes_type proxmult -mat_type baij".split()

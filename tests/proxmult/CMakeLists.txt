@@ -6,3 +6,4 @@ proxsnes_run(proxmult.planted test_proxmult_planted RANKS 3 ARGS -case Distribut
 proxsnes_script(examples)
 proxsnes_script(collection)
 proxsnes_script(degenerate)
+proxsnes_test(families RANKS 1 2)

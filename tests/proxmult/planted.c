@@ -137,7 +137,6 @@ static PetscErrorCode Distributed(void)
   PetscFunctionBeginUser;
   PetscCall(Check((Problem){.seed = 5, .layout = 1}, "-ksp_type cg -pc_type jacobi"));
   PetscCall(Check((Problem){.seed = 6, .skew = 1}, "-ksp_type gmres -pc_type bjacobi"));
-  if (!PetscDefined(HAVE_MUMPS)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Check((Problem){.seed = 1, .layout = 1}, ""));
   PetscCall(Check((Problem){.seed = 2, .layout = 2, .cubic = 1, .skew = 1, .bend = 0.1, .hessian = PETSC_TRUE}, ""));
   PetscCall(Check((Problem){.seed = 3, .layout = 3, .shells = PETSC_TRUE}, ""));

@@ -4,11 +4,11 @@ import re
 import sys
 
 from needs import require_modules
-from programs import SOURCE, petsc_has, run
+from programs import SOURCE, run
 
 require_modules("petsc4py")
 
-process = run(sys.executable, SOURCE / "examples" / "budget.py", ranks=2 if petsc_has("MUMPS") else 1)
+process = run(sys.executable, SOURCE / "examples" / "budget.py", ranks=2)
 assert process.returncode == 0, process.stdout + process.stderr
 errors = re.findall(r"reason \d+ iterations \d+ error (\S+)", process.stdout)
 assert len(errors) == 2 and max(map(float, errors)) < 1e-4, process.stdout

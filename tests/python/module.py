@@ -7,7 +7,6 @@ import sys
 import unittest
 
 from needs import require_modules
-from programs import petsc_has
 
 require_modules("petsc4py")
 
@@ -109,7 +108,6 @@ class Operators(Case):
         self.assert_near(self.resolve(ball), 1 + (0.5 * offsets / np.linalg.norm(offsets, axis=0)).ravel())
 
 
-@unittest.skipUnless(PETSc.COMM_WORLD.size == 1 or petsc_has("MUMPS"), "needs a parallel direct solver")
 class Constraints(Case):
     def test_equalities(self):
         A, b = np.random.default_rng(2).normal(size=(4, SIZE)), np.arange(4.0)
