@@ -69,21 +69,23 @@ def write_table(page, name, header, rows):
     path.write_text(f"{before}{begin}\n{table}\n\n{source}\n{end}{after}")
 
 
-def timed_tutorial(command, limit=600):
-    """Run a tutorial. Return its solve's seconds, its steps (None if it failed or passed the limit), its peak memory,
-    and the part of those seconds that went neither to the host's callbacks nor to the KSP."""
+def profiled(*command, limit=600):
+    """Run a program. Return what it prints, its peak memory, its solve's seconds (0 if it passed the limit), and the
+    part of those that went neither to the host's callbacks nor to the KSP."""
     foreign = {"SNESFunctionEval", "SNESJacobianEval", "KSPSolve", "KSPSetUp", "PCSetUp", "PCSetUpOnBlocks"}
     with tempfile.NamedTemporaryFile("r") as log:
         profile = ["-log_view", f":{log.name}:ascii_flamegraph"]
-        text, memory = output_and_memory(
-            "timeout", limit, *tutorials.arguments(command), *profile, statuses=(0, 1, 124)
-        )
+        text, memory = output_and_memory("timeout", limit, *command, *profile, statuses=(0, 1, 124))
         stacks = [(stack.split(";"), int(time)) for stack, time in (line.rsplit(None, 1) for line in log)]
     total = sum(time for stack, time in stacks if "SNESSolve" in stack)
-    if not total:
-        return Timing(limit, None, memory, 0)
     own = sum(time for stack, time in stacks if "SNESSolve" in stack and not foreign.intersection(stack))
-    return Timing(total / 1e6, (tutorials.steps(text) or [None])[-1], memory, own / total)
+    return text, memory, total / 1e6, own / max(total, 1)
+
+
+def timed_tutorial(command, limit=600):
+    """Profile a tutorial. Its steps are None if it failed or passed the limit."""
+    text, memory, seconds, own = profiled(*tutorials.arguments(command), limit=limit)
+    return Timing(seconds or limit, (seconds and tutorials.steps(text) or [None])[-1], memory, own)
 
 
 def write_plot(path, x_title, x_ticks, y_title, y_ticks, curves):
