@@ -76,10 +76,13 @@ static PetscErrorCode Gradient(PETSC_UNUSED SNES snes, Vec y, Vec F, void *contr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode KeepHessian(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec y, PETSC_UNUSED Mat J, PETSC_UNUSED Mat P,
-                                  PETSC_UNUSED void *context)
+/* Only -snes_mf_operator needs assembly, to move to the new point. */
+static PetscErrorCode KeepHessian(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec y, Mat J, Mat P, PETSC_UNUSED void *context)
 {
-  return PETSC_SUCCESS;
+  PetscFunctionBeginUser;
+  if (J != P) PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
+  if (J != P) PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetUpPreconditioner(PC pc)

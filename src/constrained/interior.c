@@ -115,6 +115,23 @@ static PetscErrorCode StepQuadratic(ProxInterior *ip, PetscBool *valid)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The rounding error in the residual. A discretized derivative has terms that are far larger than F. */
+static PetscErrorCode Noise(const ProxInterior *ip, PetscReal *noise)
+{
+  const ProxProblem *problem = ip->problem;
+  const Vec         *work    = problem->xwork;
+  PetscReal          terms;
+
+  PetscFunctionBegin;
+  PetscCall(ProxLoad(problem->value, work[0]));
+  PetscCall(ProxTerms(problem->J, PETSC_FALSE, work[0], work[1]));
+  PetscCall(ProxLoad(problem->scale, work[0]));
+  PetscCall(VecPointwiseMult(work[1], work[0], work[1]));
+  PetscCall(VecNorm(work[1], NORM_2, &terms));
+  *noise = 1e-14 * ip->size + (terms < PETSC_INFINITY ? 10 * PETSC_MACHINE_EPSILON * terms : 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Otherwise the step is halved until the residual has fallen, or stays within a neighbourhood of the central path whose
   width is proportional to mu. A short step adds proximal weight to x, and a full one takes it away. The
@@ -125,11 +142,12 @@ static PetscErrorCode StepGeneral(ProxInterior *ip, PetscBool *valid)
   ProxProblem    *problem = ip->problem;
   SNES            snes    = problem->prox->snes;
   const PetscReal longest = PetscMin(1, TO_BOUNDARY * PetscMin(ip->primal, ip->dual)), before = ip->residual;
-  const PetscReal noise = 1e-14 * ip->size, pull = ip->damping * ip->stride;
-  PetscReal       length = longest, *dual;
+  const PetscReal pull   = ip->damping * ip->stride;
+  PetscReal       length = longest, noise = 0, *dual;
   ProxSide       *sides;
 
   PetscFunctionBegin;
+  PetscCall(Noise(ip, &noise));
   PetscCall(PetscMalloc2(ip->count + 1, &sides, problem->m + 1, &dual));
   PetscCall(PetscArraycpy(sides, ip->sides, ip->count));
   PetscCall(PetscArraycpy(dual, problem->dual + problem->n, problem->m));

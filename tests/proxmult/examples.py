@@ -20,6 +20,12 @@ class Examples(unittest.TestCase):
         for options in ("", "-hessian false", "-snes_prox_rho 0"):
             self.check("nonconvex", options, 1e-6)
 
+    def test_barrier_goes_on_at_the_rounding_error_of_f(self):
+        """The option's contact is nearly degenerate, so mu must fall long after the dual residual has stopped."""
+        options = "-snes_type proxmult -snes_prox_route barrier -ts_max_steps 2 -snes_converged_reason".split()
+        output = run(BUILD / "examples" / "american", *options).stdout
+        self.assertEqual(re.findall(r"Nonlinear solve (\w+)", output), ["converged"] * 2, output)
+
     def test_control(self):
         self.check("control", "-n 17", 1e-3)
         self.check("control", "-n 9", 1e-3, ranks=2)
