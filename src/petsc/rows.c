@@ -183,7 +183,7 @@ PetscErrorCode ProxMatMapEntries(Mat aij, PetscReal (*map)(PetscReal))
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)aij, MATMPIAIJ, &spread));
   if (spread) PetscCall(MatMPIAIJGetSeqAIJ(aij, &blocks[0], &blocks[1], NULL));
-  for (int k = 0; k < 2 && blocks[k]; k++) {
+  for (int k = 0; k < (spread ? 2 : 1); k++) {
     MatInfo      info;
     PetscScalar *values;
 
