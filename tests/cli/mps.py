@@ -211,6 +211,10 @@ class Solving(Case):
         program = qps.Program([0, 0], [(0, INF)] * 2, [(2, 2)], [(0, 0, 1), (0, 1, 1)], [(0, 0, 2), (1, 1, 2)])
         self.assert_optimum(program, 2, "-pc_type", "lu", "-pc_factor_mat_solver_type", "superlu_dist")
 
+    def test_redundant_factorization(self):
+        program = qps.Program([0, 0], [(0, INF)] * 2, [(2, 2)], [(0, 0, 1), (0, 1, 1)], [(0, 0, 2), (1, 1, 2)])
+        self.assert_optimum(program, 2, "-pc_type", "redundant", "-redundant_pc_type", "cholesky", ranks=2)
+
     def test_crossed_bounds(self):
         self.assert_status(qps.Program([1], [(2, 1)]), "infeasible")
 
