@@ -1,5 +1,6 @@
+proxsnes_test(planted RANKS 1)
+proxsnes_test(special RANKS 1 3)
 foreach(name planted special)
-  proxsnes_test(${name} RANKS 1)
   target_sources(test_proxmult_${name} PRIVATE problem.c)
 endforeach()
 proxsnes_run(proxmult.planted test_proxmult_planted RANKS 3 ARGS -case Distributed)
