@@ -1,4 +1,4 @@
-# Defines the target proxsnes_petsc: PETSc, SLEPc, MPI and BLAS.
+# Defines the target proxsnes_petsc: PETSc, SLEPc, MPI, BLAS and LAPACK.
 # PETSC_DIR, PETSC_ARCH and SLEPC_DIR come from the cache or else the environment. Without them pkg-config decides.
 find_package(PkgConfig REQUIRED)
 
@@ -47,9 +47,9 @@ if(NOT MPI_C_COMPILER AND petsc_compiler MATCHES "mpi[^/]*$")
 endif()
 find_package(MPI REQUIRED COMPONENTS C)
 
-# The dense sweep calls BLAS, which must be the one that PETSc calls.
+# The dense sweep and the mixing call BLAS and LAPACK, which must be the ones that PETSc calls.
 set(blas_libraries ${PETSC_STATIC_LIBRARIES})
-list(FILTER blas_libraries INCLUDE REGEX "blas|blis|mkl")
+list(FILTER blas_libraries INCLUDE REGEX "blas|lapack|blis|flame|mkl")
 foreach(name IN LISTS blas_libraries)
   find_library(PROXSNES_BLAS_${name} ${name} HINTS ${PETSC_STATIC_LIBRARY_DIRS} REQUIRED)
   list(APPEND blas_files ${PROXSNES_BLAS_${name}})

@@ -10,6 +10,19 @@
 #define SNESPROXNEWTON "proxnewton"
 #define PCSWEEP        "sweep"
 
+/* The order of PCSWEEP's substitution. A symmetric sweep is a forward one, and a backward one on its residual. */
+typedef enum { PC_SWEEP_FORWARD, PC_SWEEP_BACKWARD, PC_SWEEP_SYMMETRIC } PCSweepDirection;
+PROXSNES_EXTERN const char *const PCSweepDirections[];
+
+/* -pc_sweep_direction, by default forward. Setters do nothing for a PC of another type. */
+PROXSNES_EXTERN PetscErrorCode PCSweepSetDirection(PC pc, PCSweepDirection direction);
+PROXSNES_EXTERN PetscErrorCode PCSweepGetDirection(PC pc, PCSweepDirection *direction);
+
+/* -pc_sweep_metric, off by default: sweep with the triangle J + B, where the symmetric and diagonally dominant B
+   cancels the matrix J on the other side of its diagonal, in place of J's own triangle. */
+PROXSNES_EXTERN PetscErrorCode PCSweepSetMetric(PC pc, PetscBool metric);
+PROXSNES_EXTERN PetscErrorCode PCSweepGetMetric(PC pc, PetscBool *metric);
+
 /* The metric A of the proximal term. "auto" is triangular for vmnpm, and otherwise the identity. */
 typedef enum {
   SNES_PROX_METRIC_AUTO,
@@ -38,6 +51,15 @@ PROXSNES_EXTERN const char *const SNESProxCriteria[];
 typedef enum { SNES_PROX_REMEDY_AUTO, SNES_PROX_REMEDY_SHRINK, SNES_PROX_REMEDY_NEWTON } SNESProxRemedy;
 PROXSNES_EXTERN const char *const SNESProxRemedies[];
 
+/* Whether vmnpm keeps its metric over many sweeps and mixes them. "none" is the published method, and "auto" takes its
+   steps for as long as they contract well, or if c was given. */
+typedef enum {
+  SNES_PROX_ACCELERATION_AUTO,
+  SNES_PROX_ACCELERATION_NONE,
+  SNES_PROX_ACCELERATION_ANDERSON
+} SNESProxAcceleration;
+PROXSNES_EXTERN const char *const SNESProxAccelerations[];
+
 /* -snes_prox_metric. The user's metric is symmetric positive definite; setting one also selects it. */
 PROXSNES_EXTERN PetscErrorCode SNESProxSetMetric(SNES snes, SNESProxMetric metric);
 PROXSNES_EXTERN PetscErrorCode SNESProxGetMetric(SNES snes, SNESProxMetric *metric);
@@ -64,6 +86,17 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetCriterion(SNES snes, SNESProxCriterion
 PROXSNES_EXTERN PetscErrorCode SNESProxSetRemedy(SNES snes, SNESProxRemedy remedy);
 PROXSNES_EXTERN PetscErrorCode SNESProxGetRemedy(SNES snes, SNESProxRemedy *remedy);
 
+/* -snes_prox_acceleration */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetAcceleration(SNES snes, SNESProxAcceleration acceleration);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetAcceleration(SNES snes, SNESProxAcceleration *acceleration);
+
+/* -snes_prox_acceleration_memory from 0 to 100, by default 5: the differences that are mixed, two vectors each. */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetAccelerationMemory(SNES snes, PetscInt acceleration_memory);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetAccelerationMemory(SNES snes, PetscInt *acceleration_memory);
+
+/* The sweeps of vmnpm's last solve. SNESGetLinearSolveIterations() gives its CG iterations. */
+PROXSNES_EXTERN PetscErrorCode SNESProxGetSweeps(SNES snes, PetscInt *sweeps);
+
 /* -snes_prox_confirm, on by default: meeting -snes_rtol counts only if the point's backward error is small too. */
 PROXSNES_EXTERN PetscErrorCode SNESProxSetConfirm(SNES snes, PetscBool confirm);
 PROXSNES_EXTERN PetscErrorCode SNESProxGetConfirm(SNES snes, PetscBool *confirm);
@@ -75,7 +108,8 @@ typedef enum {
   SNES_PROX_MOVE_EXTRAGRADIENT, /* to z - cMv */
   SNES_PROX_MOVE_PROJECTION,    /* along Mv, tau times as far as the hyperplane that cuts z off from the roots */
   SNES_PROX_MOVE_SECANT,        /* to z + H (y - z) */
-  SNES_PROX_MOVE_RETREAT        /* back to an earlier y, after secant steps that gained nothing */
+  SNES_PROX_MOVE_RETREAT,       /* back to an earlier y or its correction, after secant or mixed steps gained nothing */
+  SNES_PROX_MOVE_MIXED          /* to Anderson's mixture of the last points */
 } SNESProxMove;
 PROXSNES_EXTERN const char *const SNESProxMoves[];
 
@@ -96,6 +130,9 @@ typedef struct {
   PetscReal eps;    /* v lies in the eps-enlargement of T at y */
   PetscReal rho;    /* as given or estimated */
   PetscInt  inner;  /* iterations of the inner SNES, or calls of SNESProxTestAccuracy() */
+
+  /* Of vmnpm alone. An accelerated iteration has many steps: the fields above are its last one's, without y and v. */
+  PetscInt sweeps, linear_iterations;
 } SNESProxStep;
 
 PROXSNES_EXTERN PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **step);

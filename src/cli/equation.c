@@ -225,6 +225,20 @@ static PetscErrorCode Judge(Equation *equation, SNES snes, Vec z, Report *report
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Without a term the root need not be the only one, and bounds may exclude it. */
+static PetscErrorCode MeasureError(const Settings *settings, Vec z, Report *report)
+{
+  PetscReal least, most;
+
+  PetscFunctionBeginUser;
+  report->error = -1;
+  if (settings->rhs[0] || settings->term == TERM_NONE || HasBounds(settings)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecMin(z, NULL, &least));
+  PetscCall(VecMax(z, NULL, &most));
+  report->error = PetscMax(most - 1, 1 - least);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Load(MPI_Comm comm, const Settings *settings, OpenedFile *file, Equation *equation, Vec *z)
 {
   PetscFunctionBeginUser;
@@ -253,10 +267,11 @@ PetscErrorCode SolveEquation(MPI_Comm comm, const Settings *settings, OpenedFile
   PetscCall(VecDestroy(&F));
   PetscCall(SNESSetJacobian(snes, equation.J, equation.J, Jacobian, &equation));
   if (HasBounds(settings)) PetscCall(SNESVISetVariableBounds(snes, equation.bounds.lower, equation.bounds.upper));
-  PetscCall(SNESSetFromOptions(snes));
+  PetscCall(SolverSetFromOptions(snes));
   PetscCall((HasBounds(settings) ? SetBoundedTest : SetTest)(&equation, settings, snes, z, &report->tolerance));
   PetscCall(SolverRun(snes, z, report));
   PetscCall(Judge(&equation, snes, z, report));
+  PetscCall(MeasureError(settings, z, report));
   if (settings->solution[0]) PetscCall(WriteVector(settings->solution, z));
   if (settings->multipliers[0]) { /* with the sign of a QP's */
     PetscCall(VecScale(equation.work, -1));

@@ -44,7 +44,7 @@ static PetscErrorCode CreateSolver(MPI_Comm comm, Program *program, SNES *snes)
   PetscCall(SNESProxSetConstraintMatrix(*snes, program->A, NULL));
   PetscCall(SNESProxSetConstraintOperator(*snes, box));
   PetscCall(ProxOperatorDestroy(&box));
-  PetscCall(SNESSetFromOptions(*snes));
+  PetscCall(SolverSetFromOptions(*snes));
   PetscCall(SNESProxSetQuadratic(*snes, PETSC_TRUE, program->constant));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -64,6 +64,7 @@ static PetscErrorCode WriteJSON(MPI_Comm comm, const Settings *settings, const R
   PrintNumber(&output, "iterations", report->iterations);
   PrintNumber(&output, "linear_solves", report->linear_solves);
   PrintNumber(&output, "linear_iterations", report->linear_iterations);
+  if (report->sweeps) PrintNumber(&output, "sweeps", report->sweeps);
   PrintNumber(&output, "residual", report->residual);
   if (!report->is_program) PrintNumber(&output, "tolerance", report->tolerance);
   PrintNumber(&output, "seconds", report->seconds);
@@ -104,8 +105,13 @@ static void PrintSummary(FILE *stream, const Settings *settings, const Report *r
                   HasBounds(settings) ? ", which the bounds may exclude" : "");
   (void)fprintf(stream, "Solver:   %s, %" PetscInt_FMT " iterations, %" PetscInt_FMT " linear solves, %.3g s, %s\n",
                 report->solver, report->iterations, report->linear_solves, report->seconds, report->reason);
-  (void)fprintf(stream, "Residual: %.3e, tolerance %.3e\nStatus:   %s\n", (double)report->residual,
-                (double)report->tolerance, status_names[report->status]);
+  if (report->sweeps)
+    (void)fprintf(stream, "          %" PetscInt_FMT " sweeps, %" PetscInt_FMT " CG iterations\n", report->sweeps,
+                  report->linear_iterations);
+  (void)fprintf(stream, "Residual: %.3e, tolerance %.3e\n", (double)report->residual, (double)report->tolerance);
+  if (report->error >= 0)
+    (void)fprintf(stream, "Error:    %.3e, the largest difference from that root\n", (double)report->error);
+  (void)fprintf(stream, "Status:   %s\n", status_names[report->status]);
   PrintEvidence(stream, report);
   (void)fflush(stream);
 }

@@ -11,11 +11,20 @@ PetscErrorCode SolverCreate(MPI_Comm comm, const char default_type[], SNES *snes
   PetscCall(PetscStrncpy(type, default_type, sizeof(type)));
   PetscCall(GetOption(comm, "-snes_type", type, sizeof(type)));
   PetscCall(SNESCreate(comm, snes));
-  /* The final type comes first: another one would leave its defaults in the KSP, and a type that is set after the
-     tolerances loses its own limit on iterations. */
+  /* The final type comes first: another one would leave its defaults in the KSP. */
   PetscCall(SNESSetType(*snes, type));
-  /* A small step is no reason to stop. */
-  PetscCall(SNESSetTolerances(*snes, PETSC_DEFAULT, PETSC_DEFAULT, 0, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A small step is no reason to stop. Tolerances that are set before the options would count as the user's. */
+PetscErrorCode SolverSetFromOptions(SNES snes)
+{
+  PetscBool given;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESSetFromOptions(snes));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-snes_stol", &given));
+  if (!given) PetscCall(SNESSetTolerances(snes, PETSC_DEFAULT, PETSC_DEFAULT, 0, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,6 +53,7 @@ PetscErrorCode SolverRun(SNES snes, Vec z, Report *report)
   PetscCall(VecGetSize(z, &report->unknowns));
   PetscCall(SNESGetIterationNumber(snes, &report->iterations));
   PetscCall(SNESGetLinearSolveIterations(snes, &report->linear_iterations));
+  PetscCall(SNESProxGetSweeps(snes, &report->sweeps));
   PetscCall(SNESGetType(snes, &type));
   PetscCall(SNESGetConvergedReasonString(snes, &reason));
   PetscCall(PetscStrncpy(report->solver, type, sizeof(report->solver)));

@@ -3,8 +3,9 @@
 
 #include "report.h"
 
-/* Collective. A SNES with the command's defaults, still to be set from the options. */
+/* Collective. A SNES of the chosen type; and its options, with the command's defaults. */
 PetscErrorCode SolverCreate(MPI_Comm comm, const char default_type[], SNES *snes);
+PetscErrorCode SolverSetFromOptions(SNES snes);
 
 /* Collective. Solves, and fills in the report's solver, reason, counts and time. The verdict is the caller's. */
 PetscErrorCode SolverRun(SNES snes, Vec z, Report *report);

@@ -1,5 +1,7 @@
 #include "geometry/metric.h"
+#include "petsc/events.h"
 
+#include <petsc/private/kspimpl.h>
 #include <petscdm.h>
 
 static const PetscReal DIAGONAL_SPREAD = 1e12; /* the diagonal metric stays within this factor of the identity */
@@ -8,6 +10,8 @@ PetscErrorCode ProxMetricReset(ProxMetric *metric)
 {
   PetscFunctionBegin;
   PetscCall(VecDestroy(&metric->diagonal));
+  PetscCall(VecDestroy(&metric->inverse_margin));
+  if (metric->residual) PetscCall(VecDestroyVecs(2, &metric->residual));
   PetscCall(ProxTriangularReset(&metric->triangular));
   PetscCall(KSPDestroy(&metric->ksp));
   *metric = (ProxMetric){0};
@@ -136,27 +140,43 @@ PetscErrorCode ProxMetricBuildDiagonal(Prox prox, ProxMetric *metric, Mat J, Mat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, Mat P, PetscReal c, PetscBool *singular)
+/* A_ii = 1 + dominance * sum, so the margin is 1 + (1 - 1 / dominance) (A_ii - 1). */
+static PetscErrorCode FindMargins(Prox prox, ProxMetric *metric, PetscReal dominance)
 {
-  KSP       ksp = prox->snes->ksp;
-  PC        pc;
-  PetscBool has;
+  const PetscReal part = 1 - 1 / dominance;
+  PetscScalar    *a;
+  PetscInt        n;
 
   PetscFunctionBegin;
-  PetscCall(ProxMatHasEntries(J, &has));
-  if (!has) PetscCall(ProxMatHasEntries(J = P, &has));
-  PetscCheck(has, PetscObjectComm((PetscObject)ksp), PETSC_ERR_SUP,
-             "The triangular metric needs the entries of the Jacobian or of a preconditioning matrix; assemble one "
-             "(-snes_mf_operator), or use -snes_prox_metric identity");
-  PetscCall(ProxTriangularBuild(&metric->triangular, J, c, singular));
+  if (!metric->inverse_margin) PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->inverse_margin));
+  if (!metric->residual) PetscCall(VecDuplicateVecs(prox->snes->vec_sol, 2, &metric->residual));
+  PetscCall(MatGetDiagonal(metric->mat, metric->inverse_margin));
+  PetscCall(VecGetLocalSize(metric->inverse_margin, &n));
+  PetscCall(VecGetArray(metric->inverse_margin, &a));
+  for (PetscInt i = 0; i < n; i++) a[i] = 1 / (1 + part * (a[i] - 1));
+  PetscCall(VecRestoreArray(metric->inverse_margin, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, PetscReal c, PetscReal dominance,
+                                         PetscBool *singular)
+{
+  const PetscBool kept = dominance > 1 ? PETSC_TRUE : PETSC_FALSE;
+  KSP             ksp  = prox->snes->ksp;
+  PC              pc;
+  PetscBool       multigrid;
+
+  PetscFunctionBegin;
+  PetscCall(ProxTriangularBuild(&metric->triangular, J, c, (ProxTriangularForm){1, dominance, kept}, singular));
   metric->mat   = metric->triangular.A;
   metric->least = 1;
+  PetscCall(kept && metric->mat ? FindMargins(prox, metric, dominance) : VecDestroy(&metric->inverse_margin));
   if (!metric->mat) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetOperators(ksp, metric->mat, metric->mat));
   /* The host can rediscretise J, but not A. */
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &has));
-  if (has) PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &multigrid));
+  if (multigrid) PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,16 +189,79 @@ PetscErrorCode ProxMetricMult(const ProxMetric *metric, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxMetricSolve(Prox prox, const ProxMetric *metric, Vec b, Vec x, PetscBool *solved)
+PetscErrorCode ProxMetricBound(const ProxMetric *metric, Vec R, PetscReal *bound)
 {
+  const PetscScalar *r, *w;
+  PetscReal          sum = 0;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(R, &n));
+  PetscCall(VecGetArrayRead(R, &r));
+  PetscCall(VecGetArrayRead(metric->inverse_margin, &w));
+  for (PetscInt i = 0; i < n; i++) sum += w[i] * r[i] * r[i];
+  PetscCall(VecRestoreArrayRead(metric->inverse_margin, &w));
+  PetscCall(VecRestoreArrayRead(R, &r));
+  PetscCallMPI(MPI_Allreduce(&sum, bound, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)R)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  const ProxMetric *metric;
+  PetscReal         allowed;
+  PetscErrorCode (*converged)(KSP, PetscInt, PetscReal, KSPConvergedReason *, void *); /* the KSP's own test */
+  void *context;
+} BoundTest;
+
+static PetscErrorCode ConvergedByBound(KSP ksp, PetscInt it, PetscReal norm, KSPConvergedReason *reason, void *context)
+{
+  const BoundTest *test = context;
+  Vec             *work = test->metric->residual, r;
+  PetscReal        bound;
+
+  PetscFunctionBegin;
+  PetscCall(test->converged(ksp, it, norm, reason, test->context));
+  if (*reason || !it) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPBuildResidual(ksp, work[0], work[1], &r));
+  PetscCall(ProxMetricBound(test->metric, r, &bound));
+  if (bound <= test->allowed) *reason = KSP_CONVERGED_ATOL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* KSPSetConvergenceTest() would destroy the context of the test that is there. */
+static PetscErrorCode SolveToBound(Prox prox, const ProxMetric *metric, Vec b, Vec x, PetscReal allowed,
+                                   ProxLinearOutcome *outcome)
+{
+  KSP            ksp  = prox->snes->ksp;
+  BoundTest      test = {metric, allowed, ksp->converged, ksp->cnvP};
+  PetscErrorCode code;
+
+  PetscFunctionBegin;
+  ksp->converged = ConvergedByBound;
+  ksp->cnvP      = &test;
+  code           = ProxLinearSolve(prox, ksp, b, x, outcome);
+  ksp->converged = test.converged;
+  ksp->cnvP      = test.context;
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxMetricSolve(Prox prox, const ProxMetric *metric, Vec b, Vec x, PetscReal allowed, PetscBool *solved)
+{
+  const PetscInt    before  = prox->snes->linear_its;
   ProxLinearOutcome outcome = PROX_LINEAR_SOLVED;
 
   PetscFunctionBegin;
   if (metric->mat) {
     PetscCall(VecZeroEntries(x)); /* a KSP may have been told that x holds a guess */
-    PetscCall(ProxLinearSolve(prox, metric->ksp ? metric->ksp : prox->snes->ksp, b, x, &outcome));
+    if (metric->inverse_margin) PetscCall(SolveToBound(prox, metric, b, x, allowed, &outcome));
+    else PetscCall(ProxLinearSolve(prox, metric->ksp ? metric->ksp : prox->snes->ksp, b, x, &outcome));
   } else if (metric->diagonal) PetscCall(VecPointwiseDivide(x, b, metric->diagonal));
   else PetscCall(VecCopy(b, x));
+  for (PetscInt k = before; k < prox->snes->linear_its; k++) {
+    PetscCall(PetscLogEventBegin(Prox_MetricIteration, 0, 0, 0, 0));
+    PetscCall(PetscLogEventEnd(Prox_MetricIteration, 0, 0, 0, 0));
+  }
   *solved = outcome == PROX_LINEAR_FAILED ? PETSC_FALSE : PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,18 +1,20 @@
 /* The symmetric positive definite A of the proximal term, of whichever kind. */
 #pragma once
 
-#include "geometry/triangular.h"
 #include "petsc/linear.h"
 #include "petsc/sum.h"
+#include "sweep/triangular.h"
 
 typedef struct {
   SNESProxMetric kind;
-  Vec            diagonal; /* A, if it is diagonal; with mat NULL too, A is the identity */
-  Mat            mat;      /* A, if it is a matrix; lent */
-  PetscReal      least;    /* a lower bound on the eigenvalues of mat, or 0 if none is known */
+  Vec            diagonal;       /* A, if it is diagonal; with mat NULL too, A is the identity */
+  Mat            mat;            /* A, if it is a matrix; lent */
+  PetscReal      least;          /* a lower bound on the eigenvalues of mat, or 0 if none is known */
+  Vec            inverse_margin; /* NULL, or the inverse of a diagonal matrix below mat, which bounds it better */
 
   ProxTriangular triangular;
-  KSP            ksp; /* for the user's matrix */
+  Vec           *residual; /* two vectors for KSPBuildResidual() */
+  KSP            ksp;      /* for the user's matrix */
 } ProxMetric;
 
 /* The kind that the user chose, or else the type's own. */
@@ -29,12 +31,17 @@ PetscErrorCode ProxMetricReset(ProxMetric *metric);
 /* The sizes of J's diagonal, or else P's, over their geometric mean. Does nothing for a metric of another kind. */
 PetscErrorCode ProxMetricBuildDiagonal(Prox prox, ProxMetric *metric, Mat J, Mat P);
 
-/* Uses J, or P if J has no entries, and hands A to the SNES's KSP. singular is about the triangle. */
-PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, Mat P, PetscReal c, PetscBool *singular);
+/* Hands A to the SNES's KSP. A dominance above 1 is for a metric that is kept. singular is about the triangle. */
+PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, PetscReal c, PetscReal dominance,
+                                         PetscBool *singular);
 
-/* y = Ax and x = A^-1 b, for distinct vectors. The solve is exact unless A is a matrix. */
+/* y = Ax and x = A^-1 b, for distinct vectors. The solve is exact unless A is a matrix. With margins, it stops
+   once they bound the error's squared norm by "allowed". */
 PetscErrorCode ProxMetricMult(const ProxMetric *metric, Vec x, Vec y);
-PetscErrorCode ProxMetricSolve(Prox prox, const ProxMetric *metric, Vec b, Vec x, PetscBool *solved);
+PetscErrorCode ProxMetricSolve(Prox prox, const ProxMetric *metric, Vec b, Vec x, PetscReal allowed, PetscBool *solved);
+
+/* The margins' bound on r' A^-1 r. */
+PetscErrorCode ProxMetricBound(const ProxMetric *metric, Vec r, PetscReal *bound);
 
 /* Makes the shift mu A. The caller provides shift->diagonal. */
 PetscErrorCode ProxMetricShift(const ProxMetric *metric, PetscReal mu, ProxShift *shift);

@@ -3,6 +3,7 @@
 
 #include "petsc/compat.h"
 
-extern PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift;
+extern PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift, Prox_Mix;
+extern PetscLogEvent Prox_MetricIteration; /* only counts */
 
 PetscErrorCode ProxEventsRegister(void);

@@ -108,12 +108,19 @@ static PetscErrorCode Compute(Prox prox, Vec x, Vec f)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm)
+PetscErrorCode ProxEvaluateUnchecked(Prox prox, Vec x, Vec f)
 {
   PetscFunctionBegin;
   PetscCall(Compute(prox, x, f));
-  PetscCall(FiniteNorm(prox, x, f, norm));
   ProxDomainErrorFlag(prox->snes) = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxEvaluateUnchecked(prox, x, f));
+  PetscCall(FiniteNorm(prox, x, f, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -181,12 +188,20 @@ static PetscErrorCode Publish(Prox prox, PetscInt it, PetscReal fnorm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateWork(SNES snes, PetscInt count)
+PetscErrorCode ProxCreateWork(Prox prox, PetscInt count)
 {
+  SNES snes = prox->snes;
+  Vec *work;
+
   PetscFunctionBegin;
   if (snes->nwork >= count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(count, &work));
+  for (PetscInt k = 0; k < count; k++) {
+    if (k < snes->nwork) PetscCall(PetscObjectReference((PetscObject)(work[k] = snes->work[k])));
+    else PetscCall(VecDuplicate(snes->vec_sol, &work[k]));
+  }
   PetscCall(VecDestroyVecs(snes->nwork, &snes->work));
-  PetscCall(VecDuplicateVecs(snes->vec_sol, count, &snes->work));
+  snes->work  = work;
   snes->nwork = count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -203,10 +218,11 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   snes->iter        = 0;
   snes->numFailures = snes->numLinearSolveFailures = 0;
   prox->linear_its                                 = snes->linear_its;
+  prox->sweeps                                     = 0;
   prox->doubted                                    = PETSC_FALSE;
   prox->step                                       = (SNESProxStep){0};
   prox->verdict                                    = SNES_PROX_VERDICT_NONE;
-  PetscCall(CreateWork(snes, nwork));
+  PetscCall(ProxCreateWork(prox, nwork));
   PetscCall(VecZeroEntries(snes->vec_sol_update));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

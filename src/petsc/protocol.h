@@ -12,6 +12,7 @@
 */
 #pragma once
 
+#include "petsc/noise.h"
 #include "petsc/settings.h"
 
 /* For the type's constructor, set-up, reset and destructor. */
@@ -28,6 +29,9 @@ PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork);
 /* Its first and last part, for a type that finds the first residual by itself. */
 PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork);
 PetscErrorCode ProxSolveStart(Prox prox, PetscReal fnorm);
+
+/* Adds work vectors until the SNES has this many. */
+PetscErrorCode ProxCreateWork(Prox prox, PetscInt count);
 
 /* Runs the host's update and a right nonlinear preconditioner. If they changed the point or F, snes->norm follows. */
 PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved);
@@ -58,6 +62,9 @@ PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason
  * after a NaN or a domain error on any. */
 PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm);
 
+/* The same without a reduction. After a domain error, f is infinite on that rank. */
+PetscErrorCode ProxEvaluateUnchecked(Prox prox, Vec x, Vec f);
+
 /* The Jacobian at vec_sol, subject to lagging; vec_func must hold F there. valid is false after a domain error. */
 PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid);
 
@@ -70,17 +77,3 @@ PetscErrorCode ProxBackwardErrorBelow(Prox prox, PetscReal size, PetscBool *belo
 
 /* Withdraws a reason of success that rests on a huge first residual, or on a small step alone. */
 PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm);
-
-/* A number in (-1, 1) that looks random, and depends on the global index alone. */
-static inline PetscReal ProxNoise(PetscInt index)
-{
-  uint64_t bits = ((uint64_t)index + 1) * 0x9E3779B97F4A7C15ULL;
-
-  bits = (bits ^ (bits >> 31)) * 0xBF58476D1CE4E5B9ULL;
-  return ((PetscReal)(int32_t)(bits >> 32) + 0.5) / 2147483648.0;
-}
-
-static inline PetscReal ProxSign(PetscInt index)
-{
-  return ProxNoise(index) < 0 ? -1 : 1;
-}

@@ -15,7 +15,7 @@ PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscVie
 {
   const PetscInt      tabs = ((PetscObject)snes)->tablevel;
   const SNESProxStep *step;
-  char                error[16] = "untested", line[160] = "", inner[32] = "";
+  char                error[16] = "untested", line[160] = "", inner[64] = "";
 
   PetscFunctionBegin;
   PetscCall(SNESProxGetStep(snes, &step));
@@ -25,6 +25,9 @@ PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscVie
                             (double)step->c, error, (double)step->length, step->tries, SNESProxMoves[step->move]));
   if (step->interior) PetscCall(PetscStrncpy(inner, " barrier", sizeof(inner)));
   if (step->centre) PetscCall(PetscSNPrintf(inner, sizeof(inner), " inner %" PetscInt_FMT, step->inner));
+  if (step->sweeps)
+    PetscCall(PetscSNPrintf(inner, sizeof(inner), " sweeps %" PetscInt_FMT " cg %" PetscInt_FMT, step->sweeps,
+                            step->linear_iterations));
   PetscCall(PetscViewerASCIIAddTab(output->viewer, tabs));
   PetscCall(PetscViewerASCIIPrintf(output->viewer, "%3" PetscInt_FMT " Prox residual %.6e%s%s\n", it, (double)fnorm,
                                    line, inner));

@@ -32,6 +32,17 @@ PetscErrorCode ProxMatHasDiagonal(Mat mat, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxMatAsAIJ(Mat mat, Mat *aij)
+{
+  PetscBool is;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &is, MATSEQAIJ, MATMPIAIJ, ""));
+  if (is) PetscCall(PetscObjectReference((PetscObject)(*aij = mat)));
+  else PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode BlockGet(Mat owner, ProxBlock *block)
 {
   PetscInt  n;

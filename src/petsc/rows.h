@@ -29,6 +29,9 @@ static inline PetscInt ProxRowsColumn(const ProxRows *rows, PetscInt k)
 PetscErrorCode ProxMatHasEntries(Mat mat, PetscBool *has);
 PetscErrorCode ProxMatHasDiagonal(Mat mat, PetscBool *has);
 
+/* A new reference to the matrix if it is AIJ, and else a copy that is. */
+PetscErrorCode ProxMatAsAIJ(Mat mat, Mat *aij);
+
 /* Replaces each stored entry of an AIJ matrix by its image. */
 PetscErrorCode ProxMatMapEntries(Mat aij, PetscReal (*map)(PetscReal));
 

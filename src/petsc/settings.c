@@ -9,7 +9,9 @@ const char *const SNESProxCriteria[] = {"auto", "extragradient", "hybrid", "proj
                                         "SNESProxCriterion", "SNES_PROX_CRITERION_", NULL};
 const char *const SNESProxRemedies[] = {"auto", "shrink", "newton",
                                         "SNESProxRemedy", "SNES_PROX_REMEDY_", NULL};
-const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection", "secant", "retreat",
+const char *const SNESProxAccelerations[] = {"auto", "none", "anderson",
+                                        "SNESProxAcceleration", "SNES_PROX_ACCELERATION_", NULL};
+const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection", "secant", "retreat", "mixed",
                                         "SNESProxMove", "SNES_PROX_MOVE_", NULL};
 const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infeasible", "unbounded",
                                         "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
@@ -55,13 +57,14 @@ PetscErrorCode ProxGet(SNES snes, Prox *prox)
   PetscFunctionBegin;
   PetscCall(ProxComposed(snes, "proxsnes_settings", sizeof(**prox), ProxDestroy, (void **)prox, &fresh));
   if (!fresh) PetscFunctionReturn(PETSC_SUCCESS);
-  **prox = (struct _n_Prox){.snes       = snes,
-                            .c          = PETSC_DECIDE,
-                            .growth     = PETSC_DECIDE,
-                            .sigma      = 0.9,
-                            .tau        = 1,
-                            .confirm    = PETSC_TRUE,
-                            .icc_levels = -1};
+  **prox = (struct _n_Prox){.snes                = snes,
+                            .c                   = PETSC_DECIDE,
+                            .growth              = PETSC_DECIDE,
+                            .sigma               = 0.9,
+                            .tau                 = 1,
+                            .confirm             = PETSC_TRUE,
+                            .acceleration_memory = 5,
+                            .icc_levels          = -1};
   ProxPointSetDefaults(*prox);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -69,6 +72,11 @@ PetscErrorCode ProxGet(SNES snes, Prox *prox)
 PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
 PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCriteria), "be a SNESProxCriterion")
 PARAMETER(Remedy, SNESProxRemedy, remedy, LISTED(remedy, SNESProxRemedies), "be a SNESProxRemedy")
+PARAMETER(Acceleration, SNESProxAcceleration, acceleration, LISTED(acceleration, SNESProxAccelerations),
+          "be a SNESProxAcceleration")
+PARAMETER(AccelerationMemory, PetscInt, acceleration_memory,
+          acceleration_memory >= 0 && acceleration_memory <= PROX_MOST_MEMORY, "lie between 0 and 100")
+GETTER_IN(Prox, ProxGet, Sweeps, PetscInt, sweeps)
 PARAMETER(Sigma, PetscReal, sigma, sigma >= 0 && sigma < 1, "be at least 0 and below 1")
 PARAMETER(Tau, PetscReal, tau, tau > 0 && tau < 2, "lie strictly between 0 and 2")
 PARAMETER(Confirm, PetscBool, confirm, !confirm || confirm == PETSC_TRUE, "be true or false")

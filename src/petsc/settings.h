@@ -5,6 +5,8 @@
 
 typedef struct _n_Prox *Prox;
 
+enum { PROX_MOST_MEMORY = 100 }; /* of the mixing */
+
 struct _n_Prox {
   SNES snes; /* the owner */
 
@@ -15,6 +17,10 @@ struct _n_Prox {
   PetscReal         sigma, tau;
   PetscBool         confirm;
   PetscBool         constrained; /* there is a constraint, of which only proxmult knows */
+
+  /* Those of vmnpm, and the sweeps of its last solve. */
+  SNESProxAcceleration acceleration;
+  PetscInt             acceleration_memory, sweeps;
 
   /* Those of proxpoint. See pointsettings.c. */
   SNESProxResolventFn    *resolvent;

@@ -79,24 +79,13 @@ static PetscErrorCode CreateZeroDiagonal(Vec like, Mat *mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AsAIJ(Mat mat, Mat *aij)
-{
-  PetscBool is;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &is, MATSEQAIJ, MATMPIAIJ, ""));
-  if (is) PetscCall(PetscObjectReference((PetscObject)(*aij = mat)));
-  else PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, aij));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode AddMetric(Mat mat, const ProxShift *shift, MatStructure structure)
 {
   Mat metric;
 
   PetscFunctionBegin;
   if (!shift->metric) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AsAIJ(shift->metric, &metric));
+  PetscCall(ProxMatAsAIJ(shift->metric, &metric));
   PetscCall(MatAXPY(mat, shift->mu, metric, structure));
   PetscCall(MatDestroy(&metric));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -173,7 +162,7 @@ static PetscErrorCode CopyValues(ProxSum *sum, Mat source)
     PetscCall(MatCopy(source, sum->mat, SAME_NONZERO_PATTERN));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(AsAIJ(source, &aij));
+  PetscCall(ProxMatAsAIJ(source, &aij));
   if (sum->same) PetscCall(MatCopy(aij, sum->mat, SAME_NONZERO_PATTERN));
   else {
     PetscCall(MatZeroEntries(sum->mat));

@@ -50,7 +50,7 @@ static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
   ProxCentreBegin(prox, &pn->centre);
   while (!snes->reason) {
     PetscCall(ProxIterationBegin(prox, &moved));
-    if (!snes->reason && moved) PetscCall(ProxDescentRemember(prox, &pn->descent, snes->norm));
+    if (!snes->reason && moved) PetscCall(ProxBestOffer(prox, &pn->descent.best, snes->norm));
     if (!snes->reason && snes->norm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
     if (!snes->reason) PetscCall(prox->lower ? ProxBoundedStep(prox, &pn->bounded, &pn->descent) : Step(pn));
     if (!snes->reason) PetscCall(ProxIterationEnd(prox, pn->descent.ray.fnorm));

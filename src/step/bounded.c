@@ -32,7 +32,7 @@ static PetscErrorCode Jump(Prox prox, ProxDescent *descent, PetscBool *done)
   PetscCall(VecCopy(ray->value, snes->vec_func));
   PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
   snes->norm = ray->fnorm;
-  PetscCall(ProxDescentRemember(prox, descent, snes->norm));
+  PetscCall(ProxBestOffer(prox, &descent->best, snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,7 +13,7 @@ PetscErrorCode ProxDescentReset(ProxDescent *descent)
   PetscCall(ProxShiftedReset(&descent->system));
   PetscCall(VecDestroy(&descent->shift.diagonal));
   PetscCall(VecDestroy(&descent->scale));
-  PetscCall(VecDestroy(&descent->best));
+  PetscCall(VecDestroy(&descent->best.x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -27,8 +27,7 @@ PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
   PetscCall(ProxForcingBegin(prox, &descent->forcing));
   PetscCall(VecGetSize(snes->vec_sol, &N));
   ProxWeightBegin(&descent->weight, N);
-  if (!descent->best) {
-    PetscCall(VecDuplicate(snes->vec_sol, &descent->best));
+  if (!descent->shift.diagonal) {
     PetscCall(VecDuplicate(snes->vec_sol, &descent->shift.diagonal));
     PetscCall(VecZeroEntries(descent->shift.diagonal));
   }
@@ -37,18 +36,9 @@ PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
   descent->Jd     = snes->work[6];
   descent->centre = descent->stiffness = descent->force = NULL;
   descent->guarded                                      = ProxCIsGiven(prox) && !prox->lower ? PETSC_TRUE : PETSC_FALSE;
-  descent->best_norm                                    = PETSC_INFINITY;
+  descent->best.norm                                    = PETSC_INFINITY;
   descent->blind                                        = 0;
-  if (!snes->reason) PetscCall(ProxDescentRemember(prox, descent, snes->norm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxDescentRemember(Prox prox, ProxDescent *descent, PetscReal fnorm)
-{
-  PetscFunctionBegin;
-  if (!(fnorm < descent->best_norm)) PetscFunctionReturn(PETSC_SUCCESS);
-  descent->best_norm = fnorm;
-  PetscCall(VecCopy(prox->snes->vec_sol, descent->best));
+  if (!snes->reason) PetscCall(ProxBestOffer(prox, &descent->best, snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,11 +48,7 @@ PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent)
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  if (snes->reason < 0 && descent->best_norm < PETSC_INFINITY && !ProxIsSmoother(snes)) {
-    PetscCall(VecCopy(descent->best, snes->vec_sol));
-    PetscCall(ProxEvaluate(prox, snes->vec_sol, snes->vec_func, &snes->norm));
-    PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
-  }
+  if (snes->reason < 0 && !ProxIsSmoother(snes)) PetscCall(ProxBestRestore(prox, &descent->best));
   PetscCall(ProxSolveEnd(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -115,7 +101,7 @@ PetscErrorCode ProxDescentSearch(Prox prox, ProxDescent *descent, PETSC_UNUSED v
 
   PetscFunctionBegin;
   PetscCall(Probe(prox, descent));
-  if (ray->fnorm <= 0.1 * descent->best_norm) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ray->fnorm <= 0.1 * descent->best.norm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxRunaway(prox, &descent->metric, ray, &reach));
   if (prox->verdict == SNES_PROX_VERDICT_NO_ROOT) PetscFunctionReturn(PETSC_SUCCESS);
   descent->lesson.far = reach > 0 && reach < 1e3 ? PETSC_TRUE : PETSC_FALSE;
@@ -205,7 +191,7 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(ray->point, snes->vec_sol));
   PetscCall(VecCopy(ray->value, snes->vec_func));
-  PetscCall(ProxDescentRemember(prox, descent, ray->fnorm));
+  PetscCall(ProxBestOffer(prox, &descent->best, ray->fnorm));
 
   prox->step.c        = descent->model.finite ? 1 / descent->weight.mu : 0;
   prox->step.length   = ray->t;

@@ -7,6 +7,7 @@
 */
 #pragma once
 
+#include "petsc/best.h"
 #include "step/forcing.h"
 #include "step/ray.h"
 #include "step/weight.h"
@@ -31,8 +32,7 @@ typedef struct {
   PetscReal   left;      /* the true relative residual of the solve for d */
   ProxLesson  lesson;
   PetscInt    blind; /* steps in a row without a Jacobian */
-  Vec         best;  /* the point with the least residual so far */
-  PetscReal   best_norm;
+  ProxBest    best;
 } ProxDescent;
 
 /* Brackets a solve. After a failure, the end returns to the best point. */
@@ -54,6 +54,3 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
 
 /* Moves y to that point and adapts mu and the Krylov tolerance; or sets the reason if the host's check ruined it. */
 PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent);
-
-/* Notes y, which has this residual, if it is the best so far. */
-PetscErrorCode ProxDescentRemember(Prox prox, ProxDescent *descent, PetscReal fnorm);

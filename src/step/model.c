@@ -13,19 +13,6 @@ PetscErrorCode ProxModelReset(ProxModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetNoise(Vec r)
-{
-  PetscInt     first, end;
-  PetscScalar *values;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(r, &first, &end));
-  PetscCall(VecGetArrayWrite(r, &values));
-  for (PetscInt i = first; i < end; i++) values[i - first] = ProxNoise(i);
-  PetscCall(VecRestoreArrayWrite(r, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 typedef struct {
   PetscReal size, typical, trace;
   PetscReal dead; /* the part of the rows that are zero */
@@ -75,7 +62,7 @@ static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, P
   PetscBool entries;
 
   PetscFunctionBegin;
-  PetscCall(SetNoise(noise));
+  PetscCall(ProxVecSetNoise(noise));
   PetscCall(ProxMatHasEntries(model->P, &entries));
   for (int k = entries && model->P != model->J ? 0 : 1; k < 2 && model->finite; k++) {
     PetscCall(MatMult(k ? model->J : model->P, noise, product));

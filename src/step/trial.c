@@ -4,12 +4,13 @@ enum { MOST_REFINEMENTS = 30 };
 
 /*
   Subtracts delta = A^-1 e from s, and bounds its squared norm. For an approximation with residual r, that norm is
-  <delta, e + r> + <r, A^-1 r>. The last term is the squared error of s; it is bounded through A's least eigenvalue,
-  and the solve is refined until it is a small part of what the test leaves over. r enters as e.
+  <delta, e + r> + <r, A^-1 r>. The last term is the squared error of s; it is bounded through A's least eigenvalue
+  or its margins, and the solve is refined until it is small enough. r enters as e.
 */
-static PetscErrorCode SolveError(Prox prox, const ProxMetric *metric, ProxTrial *trial, Vec r, Vec change)
+static PetscErrorCode SolveError(Prox prox, const ProxMetric *metric, ProxTrial *trial, PetscReal accuracy, Vec r,
+                                 Vec change)
 {
-  const PetscReal margin = (1 - PetscSqr(prox->sigma)) / 20, allowed = PetscSqr(margin) * trial->step2;
+  const PetscReal allowed = PetscSqr(accuracy) * trial->step2;
   PetscReal       known = 0, least = metric->least, last = PETSC_INFINITY;
   PetscBool       solved;
 
@@ -19,7 +20,7 @@ static PetscErrorCode SolveError(Prox prox, const ProxMetric *metric, ProxTrial 
     PetscScalar before, after[2]; /* <change, r>; then <-change, r> and <r, r> for the new r */
     PetscReal   length;
 
-    PetscCall(ProxMetricSolve(prox, metric, r, change, &solved));
+    PetscCall(ProxMetricSolve(prox, metric, r, change, allowed, &solved));
     if (!solved) break;
     PetscCall(VecDot(change, r, &before));
     PetscCall(VecAXPY(trial->s, -1, change));
@@ -34,6 +35,7 @@ static PetscErrorCode SolveError(Prox prox, const ProxMetric *metric, ProxTrial 
     PetscCall(VecScale(change, -1));
     PetscCall(MatMultAdd(metric->mat, change, r, r));
     PetscCall(VecMDot(r, 2, (Vec[]){change, r}, after));
+    if (metric->inverse_margin) PetscCall(ProxMetricBound(metric, r, &after[1]));
     known += before - after[0];
     if (after[1] <= least * allowed) {
       trial->error2 = known + after[1] / least;
@@ -45,7 +47,7 @@ static PetscErrorCode SolveError(Prox prox, const ProxMetric *metric, ProxTrial 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxTrialMeasure(Prox prox, const ProxMetric *metric, ProxTrial *trial)
+PetscErrorCode ProxTrialMeasureTo(Prox prox, const ProxMetric *metric, ProxTrial *trial, PetscReal accuracy)
 {
   Vec         e = prox->snes->work[0], Ad = prox->snes->work[1];
   PetscScalar dots[2];
@@ -59,11 +61,19 @@ PetscErrorCode ProxTrialMeasure(Prox prox, const ProxMetric *metric, ProxTrial *
   trial->step2 = dots[0];
   trial->gap   = -trial->c * dots[1];
   PetscCall(VecCopy(trial->d, trial->s));
-  PetscCall(SolveError(prox, metric, trial, e, Ad));
+  PetscCall(SolveError(prox, metric, trial, accuracy, e, Ad));
   trial->value2 = trial->error2 + 2 * trial->gap - trial->step2;
   trial->gap -= trial->c * trial->eps;
   trial->error2 += 2 * trial->c * trial->eps;
   if (!(trial->error2 + trial->step2 + PetscAbsReal(trial->value2) < PETSC_INFINITY)) trial->error2 = PETSC_INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* s may be off by a small part of what the test leaves over. */
+PetscErrorCode ProxTrialMeasure(Prox prox, const ProxMetric *metric, ProxTrial *trial)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxTrialMeasureTo(prox, metric, trial, (1 - PetscSqr(prox->sigma)) / 20));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -36,6 +36,9 @@ typedef struct {
    vectors. */
 PetscErrorCode ProxTrialMeasure(Prox prox, const ProxMetric *metric, ProxTrial *trial);
 
+/* The same, where s may be off by accuracy * |d|. */
+PetscErrorCode ProxTrialMeasureTo(Prox prox, const ProxMetric *metric, ProxTrial *trial, PetscReal accuracy);
+
 typedef struct {
   SNESProxCriterion criterion; /* not "auto" */
   PetscReal         level;     /* its eps_k, eta_k or sigma */

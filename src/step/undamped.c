@@ -63,7 +63,7 @@ PetscErrorCode ProxUndampedStart(Prox prox, ProxUndamped *newton, ProxMetric *me
                                  PetscBool *solved)
 {
   Vec       r = prox->snes->work[0];
-  PetscBool singular;
+  PetscBool entries, singular;
   PetscReal norm;
 
   PetscFunctionBegin;
@@ -74,9 +74,10 @@ PetscErrorCode ProxUndampedStart(Prox prox, ProxUndamped *newton, ProxMetric *me
     PetscCall(SolveGeneral(prox, newton, metric, J, P, trial, r, solved));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(ProxMetricBuildTriangular(prox, metric, J, P, trial->c, &singular));
+  PetscCall(ProxMatHasEntries(J, &entries));
+  PetscCall(ProxMetricBuildTriangular(prox, metric, entries ? J : P, trial->c, 1, &singular));
   PetscCall(VecAXPBY(r, -trial->c, 0, prox->snes->vec_func));
-  PetscCall(ProxTriangleSolve(metric->triangular.triangle, r, trial->d));
+  PetscCall(ProxTriangularSweep(&metric->triangular, r, trial->d));
   PetscCall(VecNorm(trial->d, NORM_2, &norm));
   *solved = singular || PetscIsInfOrNanReal(norm) ? PETSC_FALSE : PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -88,7 +89,7 @@ static PetscErrorCode ApplySweep(PC pc, Vec b, Vec x)
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &triangular));
-  PetscCall(ProxTriangleSolve(triangular->triangle, b, x));
+  PetscCall(ProxTriangularSweep(triangular, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -237,7 +237,7 @@ static PetscErrorCode Pack(ProxTriangle t)
 
 PetscErrorCode ProxTriangleEnd(ProxTriangle t, PetscBool reused, PetscBool *singular)
 {
-  int flags[2] = {t->changed || t->nborder != t->border_known, t->singular};
+  int flags[2] = {t->changed || t->nborder != t->border_known || reused != t->reused, t->singular};
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, flags, 2, MPI_INT, MPI_MAX, t->comm));
@@ -245,6 +245,7 @@ PetscErrorCode ProxTriangleEnd(ProxTriangle t, PetscBool reused, PetscBool *sing
   t->border.known = t->border.start[t->nborder];
   t->border_known = t->nborder;
   t->changed      = PETSC_FALSE;
+  t->reused       = reused;
   if (flags[0]) {
     PetscCall(Resize(&t->own, t->own.needed));
     PetscCall(ProxSchedulePlan(t, reused));
@@ -252,4 +253,9 @@ PetscErrorCode ProxTriangleEnd(ProxTriangle t, PetscBool reused, PetscBool *sing
   if (reused) PetscCall(Pack(t));
   *singular = flags[1] ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const PetscScalar *ProxTriangleInverseDiagonal(ProxTriangle triangle)
+{
+  return triangle->inverse;
 }

@@ -45,7 +45,7 @@ struct _n_ProxTriangle {
   ProxEntries  own;     /* columns of this rank, counted from its first */
   ProxEntries  border;  /* global columns of earlier ranks, for the rows in border_row */
   PetscInt    *border_row, nborder, border_capacity, border_known;
-  PetscBool    changed, singular;
+  PetscBool    changed, singular, reused;
 
   PetscScalar        shift; /* of the diagonal, where there is no A */
   PetscScalar        scale; /* the triangle also has scale times what "dense" holds below the diagonal */

@@ -23,4 +23,7 @@ PetscErrorCode ProxTriangleEnd(ProxTriangle triangle, PetscBool reused, PetscBoo
 
 PetscErrorCode ProxTriangleSolve(ProxTriangle triangle, Vec b, Vec x);
 
+/* The reciprocals of this rank's diagonal entries, and 0 for a zero. They are lent until the next filling. */
+const PetscScalar *ProxTriangleInverseDiagonal(ProxTriangle triangle);
+
 PetscErrorCode PCCreate_Sweep(PC pc);

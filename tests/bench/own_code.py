@@ -7,7 +7,7 @@ CASES = [
     ("`proxnewton` with bounds", "obstacle -da_refine 5 -ksp_type cg -pc_type mg"),
     ("`proxpoint`", "plaplace -da_refine 5 -pyramid -pc_type gamg -snes_type proxpoint"),
     ("`proxmult`", "control -n 65"),
-    ("`vmnpm`", "transport -da_refine 2"),
+    ("`vmnpm`", "convection -da_refine 1"),
 ]
 
 

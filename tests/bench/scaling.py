@@ -14,7 +14,7 @@ SOLVERS = {
     "`newtonls`": "-snes_type newtonls",
     "`proxnewton`": "-snes_type proxnewton",
     "`proxnewton` with bounds": "-snes_type proxnewton -bounded",
-    "`vmnpm`": "-snes_type vmnpm",
+    "`vmnpm`, published": "-snes_type vmnpm -snes_prox_acceleration none",
     "`proxpoint`": "-snes_type proxpoint",
     "`proxmult`": "-snes_type proxmult -bounded",
 }

@@ -21,7 +21,7 @@ def cells(pattern, ranks):
 
 
 write_table(
-    "docs/vmnpm.md",
+    "docs/sweep.md",
     "sweep",
     ["Lower triangle of", "1 rank, ms", "over MatMult", "2 ranks, ms", "over MatMult"],
     [[name, *cells(pattern, 1), *cells(pattern, 2)] for pattern, name in PATTERNS.items()],

@@ -44,3 +44,17 @@ def require(path):
         print(f"skipped: {path} is absent")
         sys.exit(77)
     return Path(path)
+
+
+def require_petsc4py():
+    """Go on in Debian's Python, which has petsc4py and scipy; or skip, if that cannot load this build's library."""
+    python, cache = require("/usr/bin/python3"), (BUILD / "CMakeCache.txt").read_text()
+    if Path(sys.executable) != python:
+        os.execv(python, [python, *sys.argv])
+    if (
+        "PROXSNES_SANITIZE:BOOL=ON" in cache
+        or "petscdir" not in cache
+        or run(python, "-c", "import petsc4py, scipy").returncode
+    ):
+        print("skipped: it needs Debian's PETSc, petsc4py and scipy, and a library without sanitizers")
+        sys.exit(77)

@@ -14,44 +14,6 @@ typedef struct {
 
 static PetscInt moves[SNES_PROX_MOVE_PROJECTION + 1], retries;
 
-/* Elimination needs no pivoting where the symmetric part is positive definite. */
-static void Solve(Square matrix, const Point b, Point x)
-{
-  Square U;
-
-  memcpy(U, matrix, sizeof(U));
-  memcpy(x, b, sizeof(Point));
-  for (int k = 0; k < N; k++) {
-    for (int i = k + 1; i < N; i++) {
-      const PetscScalar factor = U[i][k] / U[k][k];
-
-      for (int j = k; j < N; j++) U[i][j] -= factor * U[k][j];
-      x[i] -= factor * x[k];
-    }
-  }
-  for (int i = N - 1; i >= 0; i--) {
-    for (int j = i + 1; j < N; j++) x[i] -= U[i][j] * x[j];
-    x[i] /= U[i][i];
-  }
-}
-
-static PetscReal Inner(Square A, const Point x, const Point y)
-{
-  PetscReal sum = 0;
-
-  for (int i = 0; i < N; i++)
-    for (int j = 0; j < N; j++) sum += x[i] * A[i][j] * y[j];
-  return sum;
-}
-
-static PetscReal Distance2(Square A, const Point x, const Point y)
-{
-  Point difference;
-
-  for (int i = 0; i < N; i++) difference[i] = x[i] - y[i];
-  return Inner(A, difference, difference);
-}
-
 /* s = -cMF(y) */
 static void Correction(Audit *audit, PetscReal c, const Point y, Point s)
 {
@@ -59,7 +21,7 @@ static void Correction(Audit *audit, PetscReal c, const Point y, Point s)
 
   PlantedFunction(&audit->problem, y, v);
   for (int i = 0; i < N; i++) v[i] *= -c;
-  Solve(audit->A, v, s);
+  DenseSolve(audit->A, v, s);
 }
 
 /* Moves y to the solution of c F(y) + A (y - z) = 0. */
@@ -80,9 +42,9 @@ static PetscErrorCode SolveSubproblem(Audit *audit, PetscReal c, Point y)
         K[i][j] += audit->A[i][j] / c;
       }
     }
-    Solve(K, g, d);
+    DenseSolve(K, g, d);
     for (int i = 0; i < N; i++) y[i] -= d[i];
-    length2 = Inner(audit->A, d, d);
+    length2 = DenseInner(audit->A, d, d);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,7 +91,8 @@ static PetscErrorCode CheckMetric(Audit *audit, const SNESProxStep *step)
 /* The test holds for the exact M, and |y - y*|^2 + c^2 |Mv - Mv*|^2 <= |delta|^2. */
 static PetscErrorCode CheckPoint(Audit *audit, const SNESProxStep *step, const Point y, const Point d, const Point s)
 {
-  const PetscReal   delta2 = Distance2(audit->A, d, s), d2 = Inner(audit->A, d, d), s2 = Inner(audit->A, s, s);
+  const PetscReal delta2 = DenseDistance2(audit->A, d, s), d2 = DenseInner(audit->A, d, d),
+                  s2 = DenseInner(audit->A, s, s);
   SNESProxCriterion criterion;
   PetscReal         sigma, error;
   Point             exact_y, exact_s;
@@ -145,7 +108,7 @@ static PetscErrorCode CheckPoint(Audit *audit, const SNESProxStep *step, const P
   PetscCall(PetscArraycpy(exact_y, y, N));
   PetscCall(SolveSubproblem(audit, step->c, exact_y));
   Correction(audit, step->c, exact_y, exact_s);
-  Expect(Distance2(audit->A, y, exact_y) + Distance2(audit->A, s, exact_s) <= delta2 + 1e-9 * d2,
+  Expect(DenseDistance2(audit->A, y, exact_y) + DenseDistance2(audit->A, s, exact_s) <= delta2 + 1e-9 * d2,
          "%s: delta does not bound the distance to the subproblem's solution", audit->options);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -157,8 +120,8 @@ static PetscErrorCode CheckPoint(Audit *audit, const SNESProxStep *step, const P
 static PetscErrorCode CheckCentre(Audit *audit, const SNESProxStep *step, const Point d, const Point s,
                                   const Point next)
 {
-  const PetscReal s2 = Inner(audit->A, s, s), length = PetscSqrtReal(Inner(audit->A, d, d));
-  const PetscReal a = Inner(audit->A, s, d) / s2; /* over c */
+  const PetscReal s2 = DenseInner(audit->A, s, s), length = PetscSqrtReal(DenseInner(audit->A, d, d));
+  const PetscReal a = DenseInner(audit->A, s, d) / s2; /* over c */
   PetscReal       tau, sigma, slack = 1e-6 * length, bound2;
   Point           exact;
 
@@ -169,10 +132,10 @@ static PetscErrorCode CheckCentre(Audit *audit, const SNESProxStep *step, const 
   Expect(tau > 0 && tau < 2, "%s: the move has tau = %g", audit->options, (double)tau);
   if (audit->loose) slack = tau * a * ((1 - sigma * sigma) / 20 * length + PetscSqrtReal(s2) / 100);
   for (int i = 0; i < N; i++) exact[i] = audit->z[i] + tau * a * s[i];
-  Expect(Distance2(audit->A, next, exact) <= slack * slack, "%s: the centre is off by %g, allowed %g", audit->options,
-         (double)PetscSqrtReal(Distance2(audit->A, next, exact)), (double)slack);
-  bound2 = Distance2(audit->A, audit->problem.root, audit->z) - (1 - PetscSqr(1 - tau)) * a * a * s2;
-  Expect(Distance2(audit->A, audit->problem.root, next) <= PetscSqr(PetscSqrtReal(bound2) + slack),
+  Expect(DenseDistance2(audit->A, next, exact) <= slack * slack, "%s: the centre is off by %g, allowed %g",
+         audit->options, (double)PetscSqrtReal(DenseDistance2(audit->A, next, exact)), (double)slack);
+  bound2 = DenseDistance2(audit->A, audit->problem.root, audit->z) - (1 - PetscSqr(1 - tau)) * a * a * s2;
+  Expect(DenseDistance2(audit->A, audit->problem.root, next) <= PetscSqr(PetscSqrtReal(bound2) + slack),
          "%s: the centre did not approach the root", audit->options);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -212,7 +175,8 @@ static PetscErrorCode Run(Audit *audit)
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  PetscCall(TestOptions("-snes_atol 1e-4 -ksp_rtol 1e-12 -snes_max_it %d %s", size > 1 ? 3 : 1000, audit->options));
+  PetscCall(TestOptions("-snes_prox_acceleration none -snes_atol 1e-4 -ksp_rtol 1e-12 -snes_max_it %d %s",
+                        size > 1 ? 3 : 1000, audit->options));
   PetscCall(PlantedCreate(&audit->problem));
   PetscCall(SNESMonitorSet(audit->problem.snes, Monitor, audit, NULL));
   if (size > 1) PetscCall(SNESSolve(audit->problem.snes, NULL, audit->problem.z));

@@ -173,3 +173,41 @@ PetscErrorCode PlantedExpectRoot(Planted *p, const char what[])
     Expect(PetscAbsScalar(z[i] - p->root[i]) <= tolerance, "%s: off by %g", what, (double)(z[i] - p->root[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Elimination needs no pivoting where the symmetric part is positive definite. */
+void DenseSolve(Square matrix, const Point b, Point x)
+{
+  Square U;
+
+  memcpy(U, matrix, sizeof(U));
+  memcpy(x, b, sizeof(Point));
+  for (int k = 0; k < N; k++) {
+    for (int i = k + 1; i < N; i++) {
+      const PetscScalar factor = U[i][k] / U[k][k];
+
+      for (int j = k; j < N; j++) U[i][j] -= factor * U[k][j];
+      x[i] -= factor * x[k];
+    }
+  }
+  for (int i = N - 1; i >= 0; i--) {
+    for (int j = i + 1; j < N; j++) x[i] -= U[i][j] * x[j];
+    x[i] /= U[i][i];
+  }
+}
+
+PetscReal DenseInner(Square A, const Point x, const Point y)
+{
+  PetscReal sum = 0;
+
+  for (int i = 0; i < N; i++)
+    for (int j = 0; j < N; j++) sum += x[i] * A[i][j] * y[j];
+  return sum;
+}
+
+PetscReal DenseDistance2(Square A, const Point x, const Point y)
+{
+  Point difference;
+
+  for (int i = 0; i < N; i++) difference[i] = x[i] - y[i];
+  return DenseInner(A, difference, difference);
+}

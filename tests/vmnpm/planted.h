@@ -38,3 +38,7 @@ void PlantedJacobian(const Planted *problem, const Point z, Square J);
 
 PetscErrorCode Gather(Vec x, Point whole);
 PetscErrorCode SetRows(Mat mat, Square entries);
+
+void      DenseSolve(Square matrix, const Point b, Point x);
+PetscReal DenseInner(Square A, const Point x, const Point y);
+PetscReal DenseDistance2(Square A, const Point x, const Point y);

@@ -20,6 +20,9 @@ static PetscErrorCode Ranges(void)
       {"-snes_prox_c_growth 0.5", "-snes_prox_c_growth is 0.5"},
       {"-snes_prox_metric square", "square"},
       {"-snes_prox_remedy none", "none"},
+      {"-snes_prox_acceleration fast", "fast"},
+      {"-snes_prox_acceleration_memory -1", "-snes_prox_acceleration_memory is -1"},
+      {"-snes_prox_acceleration_memory 101", "-snes_prox_acceleration_memory is 101"},
       {"-snes_prox_criterion none", "none"},
   };
 
@@ -36,12 +39,13 @@ static PetscErrorCode MissingEntries(void)
   const char *options[][2] = {
       {"-snes_mf", "triangular metric needs the entries"},
       {"-snes_mf -snes_prox_metric diagonal", "needs MatGetDiagonal()"},
+      {"-snes_prox_acceleration anderson -snes_prox_metric identity", "needs -snes_prox_metric triangular"},
   };
   Mat shell;
   PC  pc;
 
   PetscFunctionBeginUser;
-  for (int k = 0; k < 2; k++) {
+  for (int k = 0; k < 3; k++) {
     Planted problem = {.layout = k};
 
     PetscCall(TestOptions("%s", options[k][0]));
@@ -53,6 +57,26 @@ static PetscErrorCode MissingEntries(void)
   PetscCall(PCSetType(pc, PCSWEEP));
   PetscCall(PCSetOperators(pc, shell, shell));
   ExpectError(PCSetUp(pc), "needs the entries");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Identity(PETSC_UNUSED SNES snes, Vec z, Vec F, PETSC_UNUSED void *context)
+{
+  return VecCopy(z, F);
+}
+
+/* The refusal comes before a dense matrix of this size is asked for. */
+static PetscErrorCode NoPattern(void)
+{
+  SNES snes;
+  Vec  z;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, 1000000, &z));
+  PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
+  PetscCall(SNESSetType(snes, SNESVMNPM));
+  PetscCall(SNESSetFunction(snes, NULL, Identity, NULL));
+  ExpectError(SNESSolve(snes, NULL, z), "-snes_type proxnewton -snes_mf");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,4 +118,4 @@ static PetscErrorCode Bounds(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(Ranges), TEST(MissingEntries), TEST(BadMetrics), TEST(Bounds))
+TEST_MAIN(TEST(Ranges), TEST(MissingEntries), TEST(NoPattern), TEST(BadMetrics), TEST(Bounds))

@@ -24,7 +24,8 @@ static PetscErrorCode EqualIterates(void)
     Point    z, reference;
     PetscInt iterations;
 
-    PetscCall(TestOptions("-snes_max_it 6 %s", k < 4 ? "" : "-snes_prox_c 2 -snes_prox_sigma 0.3"));
+    PetscCall(TestOptions("-snes_prox_acceleration none -snes_max_it 6 %s",
+                          k < 4 ? "" : "-snes_prox_c 2 -snes_prox_sigma 0.3"));
     PetscCall(Iterate(&serial, reference, &iterations));
     PetscCall(Iterate(&spread, z, &iterations));
     Expect(iterations == 6, "%s stopped after %d steps", spread.type, (int)iterations);
@@ -71,15 +72,63 @@ static PetscErrorCode SolversForTheMetric(void)
   PetscInt    iterations;
 
   PetscFunctionBeginUser;
-  PetscCall(TestOptions("-snes_max_it 3 -ksp_rtol 1e-9"));
+  PetscCall(TestOptions("-snes_prox_acceleration none -snes_max_it 3 -ksp_rtol 1e-9"));
   PetscCall(Iterate(&(Planted){.serial = PETSC_TRUE, .from_zero = PETSC_TRUE}, reference, &iterations));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(solvers); k++) {
     if (!PetscDefined(HAVE_MUMPS) && (strstr(solvers[k], "cholesky") || strstr(solvers[k], " lu"))) continue;
-    PetscCall(TestOptions("-snes_max_it 3 -ksp_rtol 1e-9 %s", solvers[k]));
+    PetscCall(TestOptions("-snes_prox_acceleration none -snes_max_it 3 -ksp_rtol 1e-9 %s", solvers[k]));
     PetscCall(Iterate(&(Planted){.layout = (int)k % 3, .from_zero = PETSC_TRUE}, z, &iterations));
     for (int i = 0; i < N; i++)
       Expect(PetscAbsScalar(z[i] - reference[i]) < 1e-7, "%s is off by %g", solvers[k], (double)(z[i] - reference[i]));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sweeps of one accelerated iteration, with their CG and their mixing, are the same in any format and layout. */
+static PetscErrorCode EqualAcceleratedIterates(void)
+{
+  const MatType types[] = {MATAIJ, MATBAIJ, MATSBAIJ, MATDENSE};
+  Point         z, reference;
+  PetscInt      iterations;
+
+  PetscFunctionBeginUser;
+  PetscCall(TestOptions("-snes_prox_acceleration anderson -snes_max_it 1"));
+  for (int k = 0; k < 4; k++) {
+    PetscCall(Iterate(&(Planted){.seed = k, .serial = PETSC_TRUE, .symmetric = k == 2}, reference, &iterations));
+    PetscCall(
+        Iterate(&(Planted){.seed = k, .layout = k, .type = types[k], .block = 2, .symmetric = k == 2}, z, &iterations));
+    for (int i = 0; i < N; i++)
+      Expect(PetscAbsScalar(z[i] - reference[i]) < 1e-9, "%s is off by %g", types[k], (double)(z[i] - reference[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The host has F, and a matrix that holds only the pattern. */
+static PetscErrorCode PatternAlone(void)
+{
+  Planted  problem, with_jacobian = {.seed = 2};
+  PetscInt values, sweeps, iterations;
+  void    *context;
+  PetscErrorCode (*function)(SNES, Vec, Vec, void *);
+
+  PetscFunctionBeginUser;
+  PetscCall(PlantedCreate(&with_jacobian));
+  PetscCall(SNESComputeJacobian(with_jacobian.snes, with_jacobian.z, with_jacobian.J, with_jacobian.J));
+  PetscCall(MatZeroEntries(with_jacobian.J));
+  problem = with_jacobian;
+  PetscCall(SNESGetFunction(with_jacobian.snes, NULL, &function, &context));
+  PetscCall(SNESCreate(PETSC_COMM_WORLD, &problem.snes));
+  PetscCall(SNESSetType(problem.snes, SNESVMNPM));
+  PetscCall(SNESSetFunction(problem.snes, NULL, function, context));
+  PetscCall(SNESSetJacobian(problem.snes, problem.J, problem.J, NULL, NULL));
+  PetscCall(SNESSetTolerances(problem.snes, 1e-7, 0, 0, 200, 10000));
+  PetscCall(PlantedExpectRoot(&problem, "Colouring"));
+  PetscCall(SNESGetNumberFunctionEvals(problem.snes, &values));
+  PetscCall(SNESGetIterationNumber(problem.snes, &iterations));
+  PetscCall(SNESProxGetSweeps(problem.snes, &sweeps));
+  Expect(values > sweeps + 3 * iterations, "%d values of F leave none for the colours", (int)values);
+  PetscCall(SNESDestroy(&problem.snes));
+  PetscCall(PlantedDestroy(&with_jacobian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,4 +187,4 @@ static PetscErrorCode OtherFormats(void)
 }
 
 TEST_MAIN(TEST(OtherFormats), TEST(EqualIterates), TEST(SolversForTheMetric), TEST(DefaultsFollowTheMetric),
-          TEST(MatrixFree))
+          TEST(MatrixFree), TEST(EqualAcceleratedIterates), TEST(PatternAlone))

@@ -1,4 +1,4 @@
-#include "geometry/triangular.h"
+#include "sweep/triangular.h"
 #include "petsc/events.h"
 
 PetscErrorCode ProxTriangularReset(ProxTriangular *metric)
@@ -18,49 +18,65 @@ static PetscErrorCode SetPair(Mat A, PetscInt i, PetscInt j, PetscScalar value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The global columns above the diagonal that row i of A must have, this rank's first. */
-static PetscInt UpperColumns(const ProxRows *J, PetscInt i, PetscBool zeros, PetscInt columns[])
+static inline PetscBool Kept(const ProxBlock *block, PetscInt k, PetscBool zeros)
 {
-  PetscInt count = 0;
-
-  for (PetscInt k = J->own.start[i]; k < J->own.start[i + 1]; k++)
-    if (J->own.column[k] > i && (zeros || J->own.value[k] != 0)) columns[count++] = J->first + J->own.column[k];
-  if (!J->other.start) return count;
-  for (PetscInt k = J->other.start[i]; k < J->other.start[i + 1]; k++)
-    if (ProxRowsColumn(J, k) > J->first && (zeros || J->other.value[k] != 0)) columns[count++] = ProxRowsColumn(J, k);
-  return count;
+  return zeros || block->value[k] != 0 ? PETSC_TRUE : PETSC_FALSE;
 }
 
-static PetscErrorCode Preallocate(Mat A, const ProxRows *J, PetscBool zeros, PetscInt columns[])
+/* A's pattern within this rank's columns, in global numbers. A row's entries left of the diagonal arrive in order, from
+   the rows before it. */
+static PetscErrorCode FindOwnPattern(const ProxRows *J, PetscBool zeros, PetscInt lengths[], PetscInt **columns)
 {
-  PetscInt          *own, *other;
-  Vec                mirrored; /* the entries that earlier ranks put into each row */
-  const PetscScalar *counts;
+  const ProxBlock *own = &J->own;
+  PetscInt        *next;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc2(J->n, &own, J->n, &other));
+  PetscCall(PetscCalloc1(J->n + 1, &next));
+  for (PetscInt i = 0; i < J->n; i++) {
+    for (PetscInt k = own->start[i + 1] - 1; k >= own->start[i] && own->column[k] > i; k--) {
+      lengths[i] += Kept(own, k, zeros);
+      lengths[own->column[k]] += Kept(own, k, zeros);
+    }
+    next[i + 1] = next[i] + ++lengths[i];
+  }
+  PetscCall(PetscMalloc1(next[J->n] + 1, columns));
+  for (PetscInt i = 0; i < J->n; i++) {
+    (*columns)[next[i]++] = J->first + i;
+    for (PetscInt k = own->start[i]; k < own->start[i + 1]; k++) {
+      if (own->column[k] <= i || !Kept(own, k, zeros)) continue;
+      (*columns)[next[i]++]              = J->first + own->column[k];
+      (*columns)[next[own->column[k]]++] = J->first + i;
+    }
+  }
+  PetscCall(PetscFree(next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The entries of each row in other ranks' columns: its own in later ones, and the mirror images from earlier ones. */
+static PetscErrorCode CountOther(const ProxRows *J, PetscBool zeros, PetscInt lengths[])
+{
+  Vec                mirrored;
+  const PetscScalar *counts;
+  PetscMPIInt        size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)J->mat), &size));
+  if (size == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(J->mat, NULL, &mirrored));
   PetscCall(VecZeroEntries(mirrored));
-  for (PetscInt i = 0; i < J->n; i++) {
-    own[i]++;
-    for (PetscInt k = UpperColumns(J, i, zeros, columns) - 1; k >= 0; k--) {
-      if (columns[k] < J->first + J->n) {
-        own[i]++;
-        own[columns[k] - J->first]++;
-      } else {
-        other[i]++;
-        PetscCall(VecSetValue(mirrored, columns[k], 1, ADD_VALUES));
-      }
+  for (PetscInt i = 0; i < J->n && J->other.start; i++) {
+    for (PetscInt k = J->other.start[i]; k < J->other.start[i + 1]; k++) {
+      if (ProxRowsColumn(J, k) < J->first || !Kept(&J->other, k, zeros)) continue;
+      lengths[i]++;
+      PetscCall(VecSetValue(mirrored, ProxRowsColumn(J, k), 1, ADD_VALUES));
     }
   }
   PetscCall(VecAssemblyBegin(mirrored));
   PetscCall(VecAssemblyEnd(mirrored));
   PetscCall(VecGetArrayRead(mirrored, &counts));
-  for (PetscInt i = 0; i < J->n; i++) other[i] += (PetscInt)counts[i];
+  for (PetscInt i = 0; i < J->n; i++) lengths[i] += (PetscInt)counts[i];
   PetscCall(VecRestoreArrayRead(mirrored, &counts));
   PetscCall(VecDestroy(&mirrored));
-  PetscCall(MatXAIJSetPreallocation(A, 1, own, other, NULL, NULL));
-  PetscCall(PetscFree2(own, other));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,27 +87,28 @@ static PetscErrorCode Preallocate(Mat A, const ProxRows *J, PetscBool zeros, Pet
 static PetscErrorCode CreatePattern(ProxTriangular *metric, const ProxRows *J)
 {
   const PetscBool zeros = metric->A ? PETSC_TRUE : PETSC_FALSE;
-  PetscInt       *columns, longest = 0, N;
+  PetscInt       *columns, *own, *other, N;
+  PetscScalar    *values;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < J->n; i++) {
-    const PetscInt others = J->other.start ? J->other.start[i + 1] - J->other.start[i] : 0;
-
-    longest = PetscMax(longest, J->own.start[i + 1] - J->own.start[i] + others);
-  }
-  PetscCall(PetscMalloc1(longest + 1, &columns));
+  PetscCall(PetscCalloc3(J->n, &own, J->n, &other, J->n, &values));
+  PetscCall(FindOwnPattern(J, zeros, own, &columns));
+  PetscCall(CountOther(J, zeros, other));
   PetscCall(MatGetSize(J->mat, &N, NULL));
   PetscCall(MatDestroy(&metric->A));
   PetscCall(MatCreate(PetscObjectComm((PetscObject)J->mat), &metric->A));
   PetscCall(MatSetSizes(metric->A, J->n, J->n, N, N));
   PetscCall(MatSetType(metric->A, MATAIJ));
-  PetscCall(Preallocate(metric->A, J, zeros, columns));
-  for (PetscInt i = 0; i < J->n; i++) {
-    const PetscInt count = UpperColumns(J, i, zeros, columns);
+  PetscCall(MatXAIJSetPreallocation(metric->A, 1, own, other, NULL, NULL));
+  for (PetscInt i = 0, place = 0; i < J->n; place += own[i++]) {
+    const PetscInt row = J->first + i;
 
-    PetscCall(MatSetValue(metric->A, J->first + i, J->first + i, 1, INSERT_VALUES));
-    for (PetscInt k = 0; k < count; k++) PetscCall(SetPair(metric->A, J->first + i, columns[k], 0));
+    PetscCall(MatSetValues(metric->A, 1, &row, own[i], columns + place, values, INSERT_VALUES));
+    for (PetscInt k = J->other.start ? J->other.start[i] : 0; J->other.start && k < J->other.start[i + 1]; k++)
+      if (ProxRowsColumn(J, k) > J->first && Kept(&J->other, k, zeros))
+        PetscCall(SetPair(metric->A, row, ProxRowsColumn(J, k), 0));
   }
+  PetscCall(PetscFree3(own, other, values));
   PetscCall(MatAssemblyBegin(metric->A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(metric->A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatSetOption(metric->A, MAT_SPD, PETSC_TRUE));
@@ -125,17 +142,19 @@ static PetscErrorCode FillOther(const ProxRows *J, PetscReal c, const ProxRows *
 }
 
 /* Fills row i within the rank's own columns, after all rows before it. Returns whether A lacks room for an entry. */
-static inline PetscBool FillOwn(const ProxRows *J, PetscReal c, const ProxRows *A, PetscInt i, PetscInt mirror[],
-                                PetscScalar value[])
+static inline PetscBool FillOwn(const ProxRows *J, PetscReal c, const ProxRows *A, PetscInt i,
+                                const ProxTriangular *metric, PetscScalar value[])
 {
-  const PetscInt end = J->own.start[i + 1];
-  PetscInt       k = J->own.start[i], a = A->own.start[i], diagonal;
-  PetscReal      sum      = 1;
-  PetscBool      outgrown = PETSC_FALSE;
+  const PetscInt  end = J->own.start[i + 1];
+  PetscInt        k = J->own.start[i], a = A->own.start[i], diagonal;
+  PetscInt       *mirror    = metric->mirror;
+  const PetscReal dominance = metric->form.dominance;
+  PetscReal       sum       = metric->form.shift;
+  PetscBool       outgrown  = PETSC_FALSE;
 
   for (; A->own.column[a] < i; a++) {
     value[a] = value[mirror[A->own.column[a]]++];
-    sum += PetscAbsScalar(value[a]);
+    sum += dominance * PetscAbsScalar(value[a]);
   }
   diagonal  = a++;
   mirror[i] = a;
@@ -143,11 +162,11 @@ static inline PetscBool FillOwn(const ProxRows *J, PetscReal c, const ProxRows *
   for (; a < A->own.start[i + 1]; a++) {
     for (; k < end && J->own.column[k] < A->own.column[a]; k++) outgrown |= J->own.value[k] != 0;
     value[a] = k < end && J->own.column[k] == A->own.column[a] ? -c * J->own.value[k++] : 0;
-    sum += PetscAbsScalar(value[a]);
+    sum += dominance * PetscAbsScalar(value[a]);
   }
   for (; k < end; k++) outgrown |= J->own.value[k] != 0;
   if (A->other.start)
-    for (a = A->other.start[i]; a < A->other.start[i + 1]; a++) sum += PetscAbsScalar(A->other.value[a]);
+    for (a = A->other.start[i]; a < A->other.start[i + 1]; a++) sum += dominance * PetscAbsScalar(A->other.value[a]);
   value[diagonal] = sum;
   return outgrown;
 }
@@ -170,7 +189,7 @@ static PetscErrorCode FillMetric(ProxTriangular *metric, const ProxRows *J, Pets
   for (PetscInt from = 0; from < J->n && !*outgrown; from += PROX_ROW_BLOCK) {
     const PetscInt to = PetscMin(from + PROX_ROW_BLOCK, J->n);
 
-    for (PetscInt i = from; i < to; i++) *outgrown |= FillOwn(J, c, &A, i, metric->mirror, value);
+    for (PetscInt i = from; i < to; i++) *outgrown |= FillOwn(J, c, &A, i, metric, value);
     PetscCall(ProxTriangleFill(metric->triangle, J, &A, from, to));
   }
   PetscCall(MatSeqAIJRestoreArray(A.own.owner, &value));
@@ -198,7 +217,7 @@ static PetscErrorCode Fill(ProxTriangular *metric, const ProxRows *J, PetscReal 
 {
   PetscFunctionBegin;
   *outgrown = PETSC_FALSE;
-  PetscCall(ProxTriangleBegin(&metric->triangle, c, J, 1));
+  PetscCall(ProxTriangleBegin(&metric->triangle, c, J, metric->form.shift));
   if (metric->A) PetscCall(FillMetric(metric, J, c, outgrown));
   for (PetscInt from = 0; !metric->A && from < J->n && !*outgrown; from += PROX_ROW_BLOCK) {
     const PetscInt to = PetscMin(from + PROX_ROW_BLOCK, J->n);
@@ -207,16 +226,18 @@ static PetscErrorCode Fill(ProxTriangular *metric, const ProxRows *J, PetscReal 
     *outgrown = AnyUpper(J, from, to);
   }
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)J->mat), outgrown));
-  if (!*outgrown) PetscCall(ProxTriangleEnd(metric->triangle, PETSC_FALSE, singular));
+  if (!*outgrown) PetscCall(ProxTriangleEnd(metric->triangle, metric->form.reused, singular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxTriangularBuild(ProxTriangular *metric, Mat J, PetscReal c, PetscBool *singular)
+PetscErrorCode ProxTriangularBuild(ProxTriangular *metric, Mat J, PetscReal c, ProxTriangularForm form,
+                                   PetscBool *singular)
 {
   ProxRows  rows;
   PetscBool outgrown;
 
   PetscFunctionBegin;
+  metric->form = form;
   PetscCall(PetscLogEventBegin(Prox_Metric, J, 0, 0, 0));
   PetscCall(ProxRowsGet(J, &rows));
   PetscCall(ProxRowsCompressUpper(&rows));
@@ -230,6 +251,14 @@ PetscErrorCode ProxTriangularBuild(ProxTriangular *metric, Mat J, PetscReal c, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxTriangularSweep(ProxTriangular *metric, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  metric->sweeps++;
+  PetscCall(ProxTriangleSolve(metric->triangle, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxTriangularRefill(ProxTriangular *metric, Mat J, PetscReal c, PetscBool *singular)
 {
   ProxRows rows, A = {0};
@@ -237,11 +266,11 @@ PetscErrorCode ProxTriangularRefill(ProxTriangular *metric, Mat J, PetscReal c, 
   PetscFunctionBegin;
   PetscCall(ProxRowsGet(J, &rows));
   if (metric->A) PetscCall(ProxRowsGet(metric->A, &A));
-  PetscCall(ProxTriangleBegin(&metric->triangle, c, &rows, 1));
+  PetscCall(ProxTriangleBegin(&metric->triangle, c, &rows, metric->form.shift));
   for (PetscInt from = 0; from < rows.n; from += PROX_ROW_BLOCK)
     PetscCall(ProxTriangleFill(metric->triangle, &rows, metric->A ? &A : NULL, from,
                                PetscMin(from + PROX_ROW_BLOCK, rows.n)));
-  PetscCall(ProxTriangleEnd(metric->triangle, PETSC_FALSE, singular));
+  PetscCall(ProxTriangleEnd(metric->triangle, metric->form.reused, singular));
   PetscCall(ProxRowsRestore(&A));
   PetscCall(ProxRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);

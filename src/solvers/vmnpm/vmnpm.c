@@ -1,0 +1,234 @@
+/*
+  SNESVMNPM: the variable metric proximal Newton method. Its metric makes the Newton system of the proximal subproblem
+  triangular, so a step is one sweep, and then CG on the metric. published.c has the method as it stands in the paper,
+  and accelerated.c keeps the metric over many sweeps and mixes them. This file chooses between the two.
+
+  L. A. Parente, P. A. Lotito and M. V. Solodov, A class of inexact variable metric proximal point algorithms,
+  SIAM J. Optim. 19 (2008), section 5.
+*/
+#include "solvers/vmnpm/vmnpm.h"
+#include "solvers/types.h"
+
+/* A record is a residual below this part of the last record. The numbers of iterations without one end the published
+   steps, and begin the guarded ones. */
+static const PetscReal RECORD = 0.99;
+enum { IDLE_PUBLISHED = 3, IDLE_FREE = 60 };
+
+/* Published steps contract well while each is at most this part of the last, in the norm of A / c. On the paper's
+   problem the part stays below 0.47, whereas |F| rises at every third step. */
+static const PetscReal CONTRACTION = 0.6;
+
+enum { MOST_ITERATIONS = 200, MOST_PUBLISHED_ITERATIONS = 50 }; /* the defaults of -snes_max_it */
+
+typedef struct {
+  PetscBool accelerated;
+  PetscBool astray;         /* a new kind of iteration is to begin, and an earlier point was better */
+  PetscReal record, length; /* the latter of the last published step */
+  PetscInt  idle;           /* iterations since the record */
+} Progress;
+
+static SNESProxMetric Kind(const VMNPM *vm)
+{
+  return ProxMetricKind(vm->prox, SNES_PROX_METRIC_TRIANGULAR);
+}
+
+/* With the triangular metric the SNES's KSP solves with A, which is diagonally dominant. */
+static PetscErrorCode ChooseKSP(VMNPM *vm)
+{
+  PetscFunctionBegin;
+  PetscCall(Kind(vm) == SNES_PROX_METRIC_TRIANGULAR
+                ? ProxDefaultsSet(vm->prox, &vm->defaults, KSPCG, PCJACOBI, PETSC_FALSE)
+                : ProxDefaultsWithdraw(vm->prox, &vm->defaults));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether "auto" may leave the published steps. */
+static PetscBool MayAccelerate(const VMNPM *vm)
+{
+  return vm->prox->acceleration == SNES_PROX_ACCELERATION_AUTO && Kind(vm) == SNES_PROX_METRIC_TRIANGULAR &&
+                 !ProxCIsGiven(vm->prox)
+             ? PETSC_TRUE
+             : PETSC_FALSE;
+}
+
+static PetscErrorCode Iterate(VMNPM *vm, Progress *progress, PetscReal *fnorm)
+{
+  Prox           prox   = vm->prox;
+  SNES           snes   = prox->snes;
+  const PetscInt sweeps = vm->metric.triangular.sweeps, its = snes->linear_its;
+
+  PetscFunctionBegin;
+  if (!progress->accelerated) PetscCall(VMNPMPublishedIteration(vm, fnorm));
+  if (!progress->accelerated && MayAccelerate(vm) &&
+      (snes->reason == SNES_DIVERGED_LINE_SEARCH || snes->reason == SNES_DIVERGED_LINEAR_SOLVE)) {
+    snes->reason          = SNES_CONVERGED_ITERATING;
+    progress->accelerated = progress->astray = PETSC_TRUE;
+  }
+  if (progress->astray) {
+    PetscCall(ProxBestRestore(prox, &vm->best));
+    vm->J = NULL;
+  }
+  if (progress->accelerated)
+    PetscCall(VMNPMAcceleratedIteration(vm, progress->idle >= IDLE_FREE ? PETSC_TRUE : PETSC_FALSE, fnorm));
+  prox->step.sweeps            = vm->metric.triangular.sweeps - sweeps;
+  prox->step.linear_iterations = snes->linear_its - its;
+  prox->sweeps += prox->step.sweeps;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Observe(VMNPM *vm, Progress *progress, PetscReal fnorm)
+{
+  const PetscReal last   = progress->length;
+  PetscBool       change = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!progress->accelerated && !MayAccelerate(vm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxBestOffer(vm->prox, &vm->best, fnorm));
+  progress->idle = fnorm <= RECORD * progress->record ? 0 : progress->idle + 1;
+  if (!progress->idle) progress->record = fnorm;
+  if (!progress->accelerated) {
+    progress->length      = PetscSqrtReal(vm->point.trial.step2 / vm->point.trial.c);
+    progress->accelerated = change = progress->length > CONTRACTION * last || progress->idle >= IDLE_PUBLISHED;
+  }
+  progress->astray = (change || progress->idle == IDLE_FREE) && fnorm > vm->best.norm ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSolve_VMNPM(SNES snes)
+{
+  VMNPM          *vm       = snes->data;
+  Prox            prox     = vm->prox;
+  const PetscBool asked    = prox->acceleration == SNES_PROX_ACCELERATION_ANDERSON ? PETSC_TRUE : PETSC_FALSE;
+  Progress        progress = {.length = PETSC_INFINITY};
+  PetscBool       moved;
+  PetscReal       fnorm;
+
+  PetscFunctionBegin;
+  PetscCall(ProxRefuseBounds(prox));
+  PetscCall(ProxRefusePointSettings(prox, PETSC_FALSE));
+  PetscCheck(!asked || Kind(vm) == SNES_PROX_METRIC_TRIANGULAR, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
+             "-snes_prox_acceleration anderson needs -snes_prox_metric triangular, not %s", SNESProxMetrics[Kind(vm)]);
+  PetscCall(ChooseKSP(vm));
+  PetscCall(ProxSolveBegin(prox, VMNPM_PUBLISHED_WORK));
+  PetscCall(ProxMetricBegin(prox, &vm->metric, Kind(vm)));
+  /* A smoother never runs long enough to judge the published steps, whose c depends on the units of F. */
+  progress.accelerated = asked || (MayAccelerate(vm) && VMNPMSmooths(snes)) ? PETSC_TRUE : PETSC_FALSE;
+  progress.record = vm->least = snes->norm;
+  vm->J                       = NULL;
+  vm->c                       = 0;
+  vm->best.norm               = PETSC_INFINITY;
+  if (!snes->reason && (asked || MayAccelerate(vm))) PetscCall(ProxBestOffer(prox, &vm->best, snes->norm));
+  while (!snes->reason) {
+    PetscCall(ProxIterationBegin(prox, &moved));
+    if (!snes->reason && snes->norm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
+    if (!snes->reason) PetscCall(Iterate(vm, &progress, &fnorm));
+    if (!snes->reason) PetscCall(Observe(vm, &progress, fnorm));
+    if (!snes->reason) PetscCall(ProxIterationEnd(prox, fnorm));
+  }
+  if (snes->reason < 0 && progress.accelerated && !VMNPMSmooths(snes) && !ProxIsSmoother(snes) &&
+      !(snes->norm <= vm->best.norm))
+    PetscCall(ProxBestRestore(prox, &vm->best));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSetUp_VMNPM(SNES snes)
+{
+  VMNPM *vm = snes->data;
+
+  PetscFunctionBegin;
+  if (Kind(vm) == SNES_PROX_METRIC_TRIANGULAR) PetscCall(VMNPMCheckPattern(vm));
+  PetscCall(ProxSetUp(vm->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSetFromOptions_VMNPM(SNES snes, ProxOptionItems PetscOptionsObject)
+{
+  VMNPM    *vm     = snes->data;
+  Prox      prox   = vm->prox;
+  PetscInt  memory = prox->acceleration_memory;
+  PetscBool given;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Variable metric proximal Newton options");
+  PetscCall(ProxSetFromOptions(prox, PetscOptionsObject));
+  PetscCall(PetscOptionsEnum("-snes_prox_remedy", "What to do when a point fails the test", "SNESProxSetRemedy",
+                             SNESProxRemedies, (PetscEnum)prox->remedy, (PetscEnum *)&prox->remedy, NULL));
+  PetscCall(PetscOptionsEnum("-snes_prox_acceleration", "Whether to keep the metric and mix the sweeps",
+                             "SNESProxSetAcceleration", SNESProxAccelerations, (PetscEnum)prox->acceleration,
+                             (PetscEnum *)&prox->acceleration, NULL));
+  PetscCall(PetscOptionsInt("-snes_prox_acceleration_memory", "Differences that the mixing keeps, two vectors each",
+                            "SNESProxSetAccelerationMemory", memory, &memory, NULL));
+  PetscOptionsHeadEnd();
+  PetscCall(SNESProxSetAccelerationMemory(snes, memory));
+  PetscCall(ProxOptionGiven(snes, "-snes_max_it", &given));
+  if (!given && prox->acceleration == SNES_PROX_ACCELERATION_NONE)
+    ProxSetDefault(snes, max_its, MOST_PUBLISHED_ITERATIONS);
+  PetscCall(ChooseKSP(vm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESView_VMNPM(SNES snes, PetscViewer viewer)
+{
+  VMNPM    *vm = snes->data;
+  PetscBool ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxView(vm->prox, Kind(vm), viewer));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  remedy: %s\n", SNESProxRemedies[VMNPMRemedy(vm->prox)]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  acceleration: %s\n", SNESProxAccelerations[vm->prox->acceleration]));
+  PetscCall(
+      PetscViewerASCIIPrintf(viewer, "  acceleration_memory: %" PetscInt_FMT "\n", vm->prox->acceleration_memory));
+  if (Kind(vm) == SNES_PROX_METRIC_TRIANGULAR)
+    PetscCall(PetscViewerASCIIPrintf(viewer,
+                                     "  last solve: %" PetscInt_FMT " sweeps, %" PetscInt_FMT " CG iterations\n",
+                                     vm->prox->sweeps, snes->linear_its));
+  PetscCall(ProxViewKSP(vm->metric.ksp, "solver for the metric", viewer));
+  PetscCall(ProxViewKSP(vm->newton.swept, "solver for further Newton steps", viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESReset_VMNPM(SNES snes)
+{
+  VMNPM *vm = snes->data;
+
+  PetscFunctionBegin;
+  PetscCall(ProxUndampedReset(&vm->newton));
+  PetscCall(ProxAndersonReset(&vm->anderson));
+  PetscCall(ProxMetricReset(&vm->metric));
+  PetscCall(MatDestroy(&vm->coloured));
+  PetscCall(VecDestroy(&vm->best.x));
+  PetscCall(ProxReset(vm->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESDestroy_VMNPM(SNES snes)
+{
+  VMNPM *vm = snes->data;
+
+  PetscFunctionBegin;
+  PetscCall(SNESReset_VMNPM(snes));
+  PetscCall(ProxDefaultsWithdraw(vm->prox, &vm->defaults));
+  PetscCall(ProxLeave(vm->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESCreate_VMNPM(SNES snes)
+{
+  VMNPM *vm;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&vm));
+  PetscCall(ProxCreate(snes, &vm->prox));
+  ProxSetDefault(snes, max_its, MOST_ITERATIONS);
+  ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
+  snes->data                = vm;
+  snes->ops->solve          = SNESSolve_VMNPM;
+  snes->ops->setup          = SNESSetUp_VMNPM;
+  snes->ops->setfromoptions = SNESSetFromOptions_VMNPM;
+  snes->ops->view           = SNESView_VMNPM;
+  snes->ops->reset          = SNESReset_VMNPM;
+  snes->ops->destroy        = SNESDestroy_VMNPM;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,67 @@
+/* The state of SNESVMNPM, and its two kinds of iteration. */
+#pragma once
+
+#include "petsc/best.h"
+#include "petsc/defaults.h"
+#include "petsc/protocol.h"
+#include "step/anderson.h"
+#include "step/undamped.h"
+
+/* A point y = z + d, with F(y) in trial.v. */
+typedef struct {
+  Vec       y;
+  PetscReal vnorm; /* |F(y)| */
+  ProxTrial trial;
+  PetscReal length, share; /* of an accelerated sweep: d's 2-norm, and the identity's part in <(cJ + A) d, d> */
+} VMNPMPoint;
+
+typedef struct {
+  Prox         prox;
+  ProxDefaults defaults;
+  ProxMetric   metric;
+  Mat          coloured; /* the Jacobian by differences, for a host that assembles none */
+  VMNPMPoint   point;    /* the last one tried */
+  PetscReal    first_c;
+  ProxBest     best;
+
+  ProxUndamped newton; /* of the published iteration */
+
+  /* Of the accelerated one. */
+  Mat          J;        /* lent */
+  PetscReal    c;        /* 0 until it is chosen */
+  VMNPMPoint   accepted; /* the last point that was */
+  PetscReal    least;    /* |F| at the best y so far */
+  ProxAnderson anderson;
+  PetscScalar  sums[PROX_ANDERSON_SUMS]; /* its inner products for the last point */
+} VMNPM;
+
+enum { VMNPM_PUBLISHED_WORK = 5, VMNPM_ACCELERATED_WORK = 9 }; /* the SNES's work vectors that they need */
+
+/* Each moves the SNES's solution and gives |F| there, or else sets the SNES's reason. A guarded iteration keeps the
+   last Jacobian, never raises c, and takes only the published corrections. */
+PetscErrorCode VMNPMPublishedIteration(VMNPM *vm, PetscReal *fnorm);
+PetscErrorCode VMNPMAcceleratedIteration(VMNPM *vm, PetscBool guarded, PetscReal *fnorm);
+
+/* Sweeps from the centre to vm->point, and measures that with the margins' bound in place of a solve with A. */
+PetscErrorCode VMNPMSweep(VMNPM *vm, PetscBool mixes);
+
+/* Makes vm->point the accepted one, and moves the centre to the mixture that it completes. */
+PetscErrorCode VMNPMMix(VMNPM *vm);
+
+/* Scales trial->s by the factor, or by less if F is undefined there. The first two work vectors get the centre that it
+   leads to, and F there. */
+PetscErrorCode VMNPMCorrect(Prox prox, ProxTrial *trial, PetscReal factor, PetscReal *fnorm);
+
+SNESProxRemedy VMNPMRemedy(Prox prox);
+
+/* Before the set-up: tells a host that has given neither a Jacobian nor a pattern what to use instead. */
+PetscErrorCode VMNPMCheckPattern(VMNPM *vm);
+
+/* ProxJacobian(), but P is found by colouring if neither has entries and the triangular metric needs them. */
+PetscErrorCode VMNPMJacobian(VMNPM *vm, Mat *J, Mat *P, PetscBool *valid);
+
+/* A smoother or a nonlinear preconditioner has no tolerance, and its caller has asked it to spare the norms. */
+static inline PetscBool VMNPMSmooths(SNES snes)
+{
+  return snes->normschedule != SNES_NORM_ALWAYS && snes->abstol == 0 && snes->rtol == 0 ? PETSC_TRUE : PETSC_FALSE;
+}
