@@ -101,6 +101,15 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetSweeps(SNES snes, PetscInt *sweeps);
 PROXSNES_EXTERN PetscErrorCode SNESProxSetConfirm(SNES snes, PetscBool confirm);
 PROXSNES_EXTERN PetscErrorCode SNESProxGetConfirm(SNES snes, PetscBool *confirm);
 
+/* -snes_prox_fields, on by default: the default test goes on while a field, or the rows that hold most of it, are still
+   converging behind larger ones. */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetFields(SNES snes, PetscBool by_field);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetFields(SNES snes, PetscBool *by_field);
+
+/* The name of a field of the last solve, which is lent, and the norm of its residual. Past the last field, NULL and 0.
+ */
+PROXSNES_EXTERN PetscErrorCode SNESProxGetFieldResidual(SNES snes, PetscInt field, const char *name[], PetscReal *norm);
+
 /* How the centre z moved, given the point y with v in T(y). M is the inverse of the metric. */
 typedef enum {
   SNES_PROX_MOVE_NONE,          /* it stayed */
@@ -140,7 +149,7 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **s
 /* -snes_prox_monitor, for SNESMonitorSet(). */
 PROXSNES_EXTERN PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscViewerAndFormat *output);
 
-/* For proxnewton's bounds: writes the multipliers at the solution x, which are F less the natural residual
+/* For bounds: writes the multipliers at the solution x, which are F less the natural residual
    x - clip(x - F). They are positive where a lower bound holds, negative where an upper one does, and else zero. */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetBoundMultipliers(SNES snes, Vec multipliers);
 
@@ -150,7 +159,9 @@ typedef enum {
   SNES_PROX_VERDICT_NOT_MONOTONE,
   SNES_PROX_VERDICT_NO_ROOT,
   SNES_PROX_VERDICT_INFEASIBLE,
-  SNES_PROX_VERDICT_UNBOUNDED
+  SNES_PROX_VERDICT_UNBOUNDED,
+  SNES_PROX_VERDICT_JUMP,
+  SNES_PROX_VERDICT_STALLED_FIELD /* the only one that comes with a success */
 } SNESProxVerdict;
 PROXSNES_EXTERN const char *const SNESProxVerdicts[];
 
@@ -163,5 +174,7 @@ PROXSNES_EXTERN const char *const SNESProxVerdicts[];
     infeasible     multipliers y of the constraints, with largest entry 1; size < 0 is the most that <y, u - C(x)> can
                    be for u in T's domain and x within its bounds, where a feasible x would give 0
     unbounded      a direction d that stays feasible, with largest entry 1; size < 0 is the objective's slope along it
+    jump           a point at which F jumps over zero; size is the norm of the jump
+    stalled field  that field's part of F; size is its number, for SNESProxGetFieldResidual()
 */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetVerdict(SNES snes, SNESProxVerdict *verdict, Vec *evidence, PetscReal *size);

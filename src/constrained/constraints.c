@@ -35,10 +35,8 @@ PetscErrorCode ProxConstraintsGet(SNES snes, ProxConstraints **given)
 PetscErrorCode SNESProxSetConstraintMatrix(SNES snes, Mat A, Vec b)
 {
   ProxConstraints *given;
-  Prox             prox;
 
   PetscFunctionBegin;
-  PetscCall(ProxGet(snes, &prox));
   PetscCall(ProxConstraintsGet(snes, &given));
   if (A) PetscValidHeaderSpecific(A, MAT_CLASSID, 2);
   if (b) PetscValidHeaderSpecific(b, VEC_CLASSID, 3);
@@ -48,10 +46,9 @@ PetscErrorCode SNESProxSetConstraintMatrix(SNES snes, Mat A, Vec b)
   PetscCall(PetscObjectReference((PetscObject)b));
   PetscCall(MatDestroy(&given->A));
   PetscCall(VecDestroy(&given->b));
-  given->A          = A;
-  given->b          = b;
-  given->function   = NULL;
-  prox->constrained = A ? PETSC_TRUE : PETSC_FALSE;
+  given->A        = A;
+  given->b        = b;
+  given->function = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -233,5 +230,25 @@ PetscErrorCode ProxConstraintsView(SNES snes, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPushTab(viewer));
   if (given->T) PetscCall(ProxOperatorView(given->T, viewer));
   PetscCall(PetscViewerASCIIPopTab(viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxRefuseConstraints(SNES snes)
+{
+  PetscObject      object = (PetscObject)snes;
+  ProxConstraints *given;
+  const char      *setting;
+
+  PetscFunctionBegin;
+  PetscCall(ProxConstraintsGet(snes, &given));
+  PetscCheck(!given->A, object->comm, PETSC_ERR_SUP,
+             "-snes_type %s does not handle constraints; use -snes_type proxmult", object->type_name);
+  setting = given->route                            ? "SNESProxSetRoute()"
+            : given->system                         ? "SNESProxSetSystem()"
+            : given->time_limit < PETSC_INFINITY    ? "SNESProxSetTimeLimit()"
+            : given->warm && (given->y || given->z) ? "SNESProxSetMultipliers()"
+                                                    : NULL;
+  PetscCheck(!setting || given->used, object->comm, PETSC_ERR_SUP,
+             "-snes_type %s does not take %s; leave it out, or use -snes_type proxmult", object->type_name, setting);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

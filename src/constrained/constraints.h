@@ -16,6 +16,7 @@ typedef struct {
   PetscReal      constant, time_limit;
   SNESProxRoute  route;
   SNESProxSystem system;
+  PetscBool      used; /* proxmult has had these, so they are no mistake if the SNES goes on to another type */
 
   Vec               y, z;
   PetscBool         warm; /* y and z were set for the next solve */
@@ -27,3 +28,6 @@ typedef struct {
 PetscErrorCode ProxConstraintsGet(SNES snes, ProxConstraints **given);
 PetscErrorCode ProxConstraintsSetFromOptions(SNES snes, ProxOptionItems PetscOptionsObject);
 PetscErrorCode ProxConstraintsView(SNES snes, PetscViewer viewer);
+
+/* An error, for the other types, if there is a constraint or a setting of proxmult's. */
+PetscErrorCode ProxRefuseConstraints(SNES snes);

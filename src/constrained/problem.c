@@ -148,11 +148,12 @@ PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem)
 
   PetscFunctionBegin;
   PetscCall(ProxConstraintsGet(prox->snes, &given));
-  *problem = (ProxProblem){.prox  = prox,
-                           .given = given,
-                           .comm  = PetscObjectComm((PetscObject)prox->snes),
-                           .box   = PETSC_TRUE,
-                           .warm  = given->warm};
+  given->used = PETSC_TRUE;
+  *problem    = (ProxProblem){.prox  = prox,
+                              .given = given,
+                              .comm  = PetscObjectComm((PetscObject)prox->snes),
+                              .box   = PETSC_TRUE,
+                              .warm  = given->warm};
   PetscCheck(given->A || !given->T, problem->comm, PETSC_ERR_ARG_WRONGSTATE,
              "There is an operator T, but no constraint for it; call SNESProxSetConstraintMatrix()");
   PetscCall(PetscTime(&problem->deadline));

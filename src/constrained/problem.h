@@ -33,6 +33,7 @@ typedef struct {
 
   /* Set by ProxProblemMeasure(): the largest ratios of a residual to its tolerance. */
   PetscReal primal_excess, excess;
+  PetscReal first_length, largest_dual; /* |x| at the start, and the largest dual residual so far */
 } ProxProblem;
 
 PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem);

@@ -1,7 +1,8 @@
 /*
   The stopping test, on the user's data. Each residual must be at most atol + rtol size. The size is that of the
   quantity that the residual belongs to, and a small share of the terms that were added up, whose rounding no solver can
-  undo. The share is small because iterates that run away make the terms as large as they like.
+  undo. The share is small because iterates that run away make the terms as large as they like, and it lapses
+  once they have done so without gain.
 */
 #include "constrained/problem.h"
 
@@ -84,7 +85,7 @@ static PetscErrorCode MeasurePrimal(ProxProblem *problem)
 static PetscErrorCode MeasureDual(ProxProblem *problem, PetscReal *excess)
 {
   Vec        f = problem->prox->snes->vec_func, *work = problem->xwork;
-  PetscReal *dual = &problem->given->residuals.dual, size, terms[2] = {0, 0};
+  PetscReal *dual = &problem->given->residuals.dual, size, length, terms[2] = {0, 0};
 
   PetscFunctionBegin;
   PetscCall(ProxLoad(problem->dual + problem->n, problem->cwork[0]));
@@ -100,6 +101,10 @@ static PetscErrorCode MeasureDual(ProxProblem *problem, PetscReal *excess)
   PetscCall(VecNorm(work[0], NORM_INFINITY, dual));
   PetscCall(VecNorm(work[0], NORM_1, excess)); /* the maximum norm can overlook a NaN */
   if (PetscIsInfOrNanReal(*excess)) *dual = INFINITY;
+  PetscCall(VecNorm(problem->prox->snes->vec_sol, NORM_2, &length));
+  if (problem->largest_dual == 0) problem->first_length = length;
+  if (*dual < INFINITY) problem->largest_dual = PetscMax(problem->largest_dual, *dual);
+  if (ProxRanAway(length / problem->first_length, *dual / problem->largest_dual)) terms[1] = 0;
   *excess = Excess(problem, *dual, size + SHARE * (terms[0] + terms[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

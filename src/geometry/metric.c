@@ -1,5 +1,7 @@
 #include "geometry/metric.h"
+#include "geometry/diagonal.h"
 #include "petsc/events.h"
+#include "petsc/operators.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petscdm.h>
@@ -10,6 +12,8 @@ PetscErrorCode ProxMetricReset(ProxMetric *metric)
 {
   PetscFunctionBegin;
   PetscCall(VecDestroy(&metric->diagonal));
+  PetscCall(VecDestroy(&metric->scale));
+  PetscCall(VecDestroy(&metric->slopes));
   PetscCall(VecDestroy(&metric->inverse_margin));
   if (metric->residual) PetscCall(VecDestroyVecs(2, &metric->residual));
   PetscCall(ProxTriangularReset(&metric->triangular));
@@ -97,10 +101,43 @@ PetscErrorCode ProxMetricBegin(Prox prox, ProxMetric *metric, SNESProxMetric kin
   PetscFunctionBegin;
   if (kind != metric->kind) PetscCall(ProxMetricReset(metric));
   metric->kind = kind;
+metric->guessed = PETSC_FALSE;
   if (kind == SNES_PROX_METRIC_USER) PetscCall(BeginUser(prox, metric));
   if (kind != SNES_PROX_METRIC_DIAGONAL) PetscFunctionReturn(PETSC_SUCCESS);
   if (!metric->diagonal) PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->diagonal));
   PetscCall(VecSet(metric->diagonal, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxMetricBuildUnits(Prox prox, ProxMetric *metric, Mat J, Mat P, PetscReal kept, PetscBool secants)
+{
+  const PetscScalar *d;
+  PetscScalar       *scale;
+  PetscBool          has, inverse, guessed;
+  PetscInt           n;
+  PC                 pc;
+
+  PetscFunctionBegin;
+  if (metric->kind != SNES_PROX_METRIC_AUTO) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetPC(prox->snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMAT, &inverse));
+  PetscCall(ProxMatHasDiagonal(J, &has));
+  if (!has && !inverse) PetscCall(ProxMatHasDiagonal(J = P, &has));
+  if (!has) PetscFunctionReturn(ProxMetricBegin(prox, metric, SNES_PROX_METRIC_IDENTITY));
+  if (!metric->scale) {
+    PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->scale));
+    PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->diagonal));
+    PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->slopes));
+    PetscCall(VecZeroEntries(metric->slopes));
+  }
+  PetscCall(ProxDiagonalRenew(prox, J, kept, secants, metric->slopes, metric->diagonal, &guessed));
+metric->guessed |= guessed;
+  PetscCall(VecGetLocalSize(metric->scale, &n));
+  PetscCall(VecGetArrayRead(metric->diagonal, &d));
+  PetscCall(VecGetArrayWrite(metric->scale, &scale));
+  for (PetscInt i = 0; i < n; i++) scale[i] = 1 / PetscSqrtReal(d[i]);
+  PetscCall(VecRestoreArrayWrite(metric->scale, &scale));
+  PetscCall(VecRestoreArrayRead(metric->diagonal, &d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,9 +199,6 @@ PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, P
                                          PetscBool *singular)
 {
   const PetscBool kept = dominance > 1 ? PETSC_TRUE : PETSC_FALSE;
-  KSP             ksp  = prox->snes->ksp;
-  PC              pc;
-  PetscBool       multigrid;
 
   PetscFunctionBegin;
   PetscCall(ProxTriangularBuild(&metric->triangular, J, c, (ProxTriangularForm){1, dominance, kept}, singular));
@@ -172,11 +206,8 @@ PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, P
   metric->least = 1;
   PetscCall(kept && metric->mat ? FindMargins(prox, metric, dominance) : VecDestroy(&metric->inverse_margin));
   if (!metric->mat) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPSetOperators(ksp, metric->mat, metric->mat));
-  /* The host can rediscretise J, but not A. */
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &multigrid));
-  if (multigrid) PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));
+  PetscCall(ProxKSPUseGalerkin(prox, PC_MG_GALERKIN_BOTH));
+  PetscCall(ProxKSPSetOperators(prox->snes->ksp, metric->mat, metric->mat, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -91,23 +91,65 @@ PetscErrorCode ProxBoundsEnforce(Prox prox)
   PetscFunctionBegin;
   PetscCall(ProxBoundsRelease(prox));
   PetscCall(ProxBoundsGet(prox->snes, &prox->lower, &prox->upper));
+  PetscCheck(
+      !prox->lower || !prox->snes->npc || prox->snes->npcside != PC_LEFT, PetscObjectComm((PetscObject)prox->snes),
+      PETSC_ERR_SUP,
+      "A left nonlinear preconditioner changes the function whose sign the bounds rest on; use -snes_npc_side right");
   if (prox->lower) prox->snes->vec_func_init_set = PETSC_FALSE;
   PetscCall(ProxClip(prox, prox->snes->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not every type of vector has VecPointwiseMin(). A NaN in y stays one. */
+static PetscErrorCode Limit(Vec X, PetscReal sign, Vec Y)
+{
+  const PetscScalar *x;
+  PetscScalar       *y;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(Y, &n));
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(VecGetArray(Y, &y));
+  for (PetscInt i = 0; i < n; i++) y[i] = sign * x[i] < sign * y[i] ? x[i] : y[i];
+  PetscCall(VecRestoreArray(Y, &y));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxVecLeast(Vec x, Vec y)
+{
+  return Limit(x, 1, y);
 }
 
 PetscErrorCode ProxClip(Prox prox, Vec x)
 {
   PetscFunctionBegin;
   if (!prox->lower) PetscFunctionReturn(PETSC_SUCCESS);
-  /* In this order of arguments a NaN in x stays one. */
-  PetscCall(VecPointwiseMax(x, x, prox->lower));
-  PetscCall(VecPointwiseMin(x, prox->upper, x));
+  PetscCall(Limit(prox->lower, -1, x));
+  PetscCall(Limit(prox->upper, 1, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Either output may be NULL. The sum is this rank's. */
-static PetscErrorCode Split(Prox prox, Vec X, Vec F, PetscReal *squares, PetscScalar multipliers[])
+PetscErrorCode ProxNaturalResiduals(Prox prox, Vec x, Vec f, Vec r)
+{
+  const Vec          vectors[] = {x, prox->lower, prox->upper};
+  const PetscScalar *a[3];
+  PetscScalar       *values;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(f, r));
+  PetscCall(VecGetLocalSize(r, &n));
+  PetscCall(VecGetArray(r, &values));
+  for (int k = 0; k < 3; k++) PetscCall(VecGetArrayRead(vectors[k], &a[k]));
+  for (PetscInt i = 0; i < n; i++) values[i] = ProxNaturalResidual(a[0][i], values[i], a[1][i], a[2][i]);
+  for (int k = 0; k < 3; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
+  PetscCall(VecRestoreArray(r, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxNaturalNorm(Prox prox, Vec X, Vec F, PetscReal *norm)
 {
   const Vec          vectors[] = {X, F, prox->lower, prox->upper};
   const PetscScalar *a[4];
@@ -121,37 +163,26 @@ static PetscErrorCode Split(Prox prox, Vec X, Vec F, PetscReal *squares, PetscSc
     const PetscReal f = a[1][i], residual = ProxNaturalResidual(a[0][i], f, a[2][i], a[3][i]);
 
     sum += PetscAbsReal(f) < PETSC_INFINITY ? PetscSqr(residual) : PETSC_INFINITY * PETSC_INFINITY;
-    if (multipliers) multipliers[i] = f - residual;
   }
   for (int k = 0; k < 4; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
-  if (squares) *squares = sum;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxNaturalNorm(Prox prox, Vec x, Vec f, PetscReal *norm)
-{
-  PetscFunctionBegin;
-  PetscCall(Split(prox, x, f, norm, NULL));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norm, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)x)));
+  PetscCallMPI(MPI_Allreduce(&sum, norm, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)X)));
   *norm = PetscSqrtReal(*norm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SNESProxGetBoundMultipliers(SNES snes, Vec multipliers)
 {
-  Prox         prox;
-  PetscScalar *values;
+  Prox prox;
 
   PetscFunctionBegin;
   PetscCall(ProxGet(snes, &prox));
   PetscValidHeaderSpecific(multipliers, VEC_CLASSID, 2);
   PetscCheck(snes->vec_sol && snes->vec_func && snes->setupcalled, PetscObjectComm((PetscObject)snes),
              PETSC_ERR_ARG_WRONGSTATE, "There are no multipliers yet; call SNESSolve() first");
-  PetscCall(VecCopy(snes->vec_func, multipliers));
   PetscCall(VecZeroEntries(multipliers));
+  PetscTryMethod(snes, "SNESProxGetBoundMultipliers_C", (SNES, Vec), (snes, multipliers));
   if (!prox->lower) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetArray(multipliers, &values));
-  PetscCall(Split(prox, snes->vec_sol, snes->vec_func, NULL, values));
-  PetscCall(VecRestoreArray(multipliers, &values));
+  PetscCall(ProxNaturalResiduals(prox, snes->vec_sol, snes->vec_func, multipliers));
+  PetscCall(VecAYPX(multipliers, -1, snes->vec_func));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,6 +22,12 @@ static inline PetscReal ProxNaturalResidual(PetscReal x, PetscReal f, PetscReal 
   return PetscClipInterval(f, x - upper, x - lower);
 }
 
+/* For the bounds in force. r may be f. */
+PetscErrorCode ProxNaturalResiduals(Prox prox, Vec x, Vec f, Vec r);
+
+/* y = min(x, y) */
+PetscErrorCode ProxVecLeast(Vec x, Vec y);
+
 /* Not finite if any entry of f is not. */
 PetscErrorCode ProxNaturalNorm(Prox prox, Vec x, Vec f, PetscReal *norm);
 

@@ -22,6 +22,14 @@ typedef PetscOptionItems  ProxOptionItems;
   #define PetscOptionsCreateViewer PetscOptionsGetViewer
 #endif
 
+#if PETSC_VERSION_LT(3, 21, 0) || PETSC_VERSION_GE(3, 22, 0)
+  #define PetscOptionsRestoreViewer PetscViewerDestroy
+#endif
+
+/* The viewer of -snes_converged_reason, or NULL, for lines that come before PETSc's own. */
+PetscErrorCode ProxReasonViewerGet(SNES snes, PetscViewer *viewer);
+PetscErrorCode ProxReasonViewerRestore(SNES snes, PetscViewer *viewer);
+
 /* A type's own default for a field of the SNES, unless the user has chosen tolerances. */
 #if PETSC_VERSION_LT(3, 22, 0)
   #define ProxSetDefault(snes, field, value)                                                                           \

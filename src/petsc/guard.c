@@ -61,8 +61,9 @@ PetscErrorCode ProxBoundsGuardBegin(Prox prox)
   DMSNES callbacks;
 
   PetscFunctionBegin;
+  if (!prox->lower) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMGetDMSNES(prox->snes->dm, &callbacks));
-  if (!prox->lower || callbacks->ops->computefunction == Guarded) PetscFunctionReturn(PETSC_SUCCESS);
+  if (callbacks->ops->computefunction == Guarded) PetscFunctionReturn(PETSC_SUCCESS);
   prox->function                  = callbacks->ops->computefunction;
   callbacks->ops->computefunction = Guarded;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -73,6 +74,7 @@ PetscErrorCode ProxBoundsGuardEnd(Prox prox)
   DMSNES callbacks;
 
   PetscFunctionBegin;
+  if (!prox->lower) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMGetDMSNES(prox->snes->dm, &callbacks));
   PetscCall(VecDestroyVecs(2, &prox->reflected));
   if (callbacks->ops->computefunction == Guarded) callbacks->ops->computefunction = prox->function;

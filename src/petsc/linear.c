@@ -39,15 +39,18 @@ static PetscErrorCode DistributeICC(Prox prox, KSP ksp, PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's threshold for a zero pivot is absolute, and so depends on the units of F. */
+/* PETSc's threshold for a zero pivot is absolute, and so depends on the units of F. One that triggers the host's
+   own remedy stays. */
 static PetscErrorCode ReplaceZeroPivot(PC pc, PetscReal from, PetscReal to)
 {
-  PetscBool factors;
-  PetscReal pivot;
+  PetscBool          factors;
+  PetscReal          pivot;
+  MatFactorShiftType remedy = MAT_SHIFT_NONE;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, PCILU, ""));
-  if (!factors) PetscFunctionReturn(PETSC_SUCCESS);
+  if (factors) PetscCall(PCFactorGetShiftType(pc, &remedy));
+  if (!factors || remedy != MAT_SHIFT_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCFactorGetZeroPivot(pc, &pivot));
   if (pivot == from) PetscCall(PCFactorSetZeroPivot(pc, to));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -59,6 +62,7 @@ static PetscErrorCode SolveWithGAMG(Prox prox, KSP ksp, PC pc, Vec b, Vec x)
 {
   const PetscInt  most = ksp->max_it, allowed = SPARE_ITERATIONS + 3 * prox->gamg_its;
   const PetscBool strict = ksp->errorifnotconverged;
+  PetscErrorCode  code;
 
   PetscFunctionBegin;
   PetscCall(KSPSetUp(ksp));
@@ -67,9 +71,10 @@ static PetscErrorCode SolveWithGAMG(Prox prox, KSP ksp, PC pc, Vec b, Vec x)
 
     if (capped) ksp->max_it = allowed;
     if (capped) ksp->errorifnotconverged = PETSC_FALSE;
-    PetscCall(KSPSolve(ksp, b, x));
+    code                     = KSPSolve(ksp, b, x);
     ksp->max_it              = most;
     ksp->errorifnotconverged = strict;
+    PetscCall(code);
     if (ksp->reason > 0 || (!capped && ksp->reason != KSP_DIVERGED_INDEFINITE_PC)) PetscFunctionReturn(PETSC_SUCCESS);
     prox->snes->linear_its += ksp->its;
     PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
@@ -106,14 +111,16 @@ PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutco
   PC              pc;
   PetscBool       gamg;
   PetscInt        its;
+  PetscErrorCode  code;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   if (ksp == prox->snes->ksp) PetscCall(DistributeICC(prox, ksp, pc));
   PetscCall(ReplaceZeroPivot(pc, STOCK_ZERO_PIVOT, tiny));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &gamg));
-  PetscCall(gamg ? SolveWithGAMG(prox, ksp, pc, b, x) : KSPSolve(ksp, b, x));
+  code = gamg ? SolveWithGAMG(prox, ksp, pc, b, x) : KSPSolve(ksp, b, x);
   PetscCall(ReplaceZeroPivot(pc, tiny, STOCK_ZERO_PIVOT));
+  PetscCall(code);
   PetscCall(KSPGetIterationNumber(ksp, &its));
   prox->snes->linear_its += its;
   PetscCall(Judge(ksp, x, outcome));

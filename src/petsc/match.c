@@ -2,6 +2,7 @@
   The solvers read PETSc's private structures, whose layout follows the release and the configuration. Only calls that
   mean the same in every PETSc are made here. PetscFunctionBegin is left out: it writes to a debug build's stack.
 */
+#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for RTLD_DEFAULT before glibc 2.36 */
 #include "petsc/match.h"
 
 #include <dlfcn.h>

@@ -4,7 +4,7 @@
 #include "petsc/compat.h"
 
 /* A number in (-1, 1) that looks random, and depends on the global index alone. */
-static inline PetscReal ProxNoise(PetscInt index)
+static inline PetscReal ProxNoise(PetscInt64 index)
 {
   uint64_t bits = ((uint64_t)index + 1) * 0x9E3779B97F4A7C15ULL;
 

@@ -1,9 +1,31 @@
 #include "petsc/protocol.h"
 #include "petsc/bounds.h"
+#include "petsc/fields.h"
+#include "petsc/operators.h"
 
 #include <petscdm.h>
 
 static const PetscReal STOCK_DIVTOL = 1e4;
+
+/* PETSc's types for bounds leave behind their convergence test, which it does not export, and a KSP that was set up
+   for the free unknowns alone. */
+static PetscErrorCode TakeOver(SNES snes)
+{
+  PetscBool set = PETSC_FALSE;
+  Mat       P;
+  SNES      sample;
+
+  PetscFunctionBegin;
+  if (snes->ksp) PetscCall(KSPGetOperatorsSet(snes->ksp, NULL, &set));
+  if (set) PetscCall(KSPGetOperators(snes->ksp, NULL, &P));
+  if (set && snes->xl && P != snes->jacobian_pre) PetscCall(KSPReset(snes->ksp));
+  if (snes->ops->converged == SNESConvergedDefault) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESCreate(PETSC_COMM_SELF, &sample));
+  PetscCall(SNESSetType(sample, SNESVINEWTONRSLS));
+  if (snes->ops->converged == sample->ops->converged) snes->ops->converged = SNESConvergedDefault;
+  PetscCall(SNESDestroy(&sample));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscErrorCode ProxCreate(SNES snes, Prox *prox)
 {
@@ -11,6 +33,7 @@ PetscErrorCode ProxCreate(SNES snes, Prox *prox)
 
   PetscFunctionBegin;
   PetscCall(ProxGet(snes, prox));
+  PetscCall(TakeOver(snes));
   snes->usesksp = PETSC_TRUE;
   snes->usesnpc = PETSC_TRUE;
   snes->npcside = PC_RIGHT;
@@ -53,8 +76,10 @@ PetscErrorCode ProxReset(Prox prox)
   PetscCall(MatDestroy(&prox->preconditioned));
   PetscCall(VecDestroy(&prox->evidence));
   PetscCall(ProxBoundsRelease(prox));
-  prox->verdict = SNES_PROX_VERDICT_NONE;
-  prox->step    = (SNESProxStep){0};
+  PetscCall(ProxFieldsDestroy(&prox->fields));
+  prox->verified = NULL;
+  prox->verdict  = SNES_PROX_VERDICT_NONE;
+  prox->step     = (SNESProxStep){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,10 +89,20 @@ PetscErrorCode ProxLeave(Prox prox)
 
   PetscFunctionBegin;
   if (snes->divtol == PROX_NO_DIVTOL) snes->divtol = STOCK_DIVTOL;
+  PetscCall(ProxKSPRelease(prox));
   snes->ops->reset = NULL; /* SNESSetType() leaves it in place before PETSc 3.24 */
   prox->residual   = NULL;
   prox->opaque     = PETSC_FALSE;
   PetscCall(PetscFree(snes->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxForgetBounds(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&snes->xl));
+  PetscCall(VecDestroy(&snes->xu));
+  snes->usersetbounds = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,6 +180,7 @@ static PetscErrorCode Record(Prox prox, PetscInt it, PetscReal fnorm)
   PetscReal xnorm, ynorm;
 
   PetscFunctionBegin;
+  PetscCall(VecScale(snes->vec_sol_update, -1));
   PetscCall(VecNormBegin(snes->vec_sol, NORM_2, &xnorm));
   PetscCall(VecNormBegin(snes->vec_sol_update, NORM_2, &ynorm));
   PetscCall(VecNormEnd(snes->vec_sol, NORM_2, &xnorm));
@@ -157,6 +193,9 @@ static PetscErrorCode Record(Prox prox, PetscInt it, PetscReal fnorm)
   PetscCall(PetscObjectSAWsGrantAccess((PetscObject)snes));
   PetscCall(SNESLogConvergenceHistory(snes, fnorm, snes->linear_its - prox->linear_its));
   prox->linear_its = snes->linear_its;
+  if (!it || !snes->linesearch) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESLineSearchSetLambda(snes->linesearch, prox->step.length));
+  PetscCall(SNESLineSearchSetNorms(snes->linesearch, xnorm, fnorm, ynorm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -180,9 +219,10 @@ static PetscErrorCode Publish(Prox prox, PetscInt it, PetscReal fnorm)
 
   PetscFunctionBegin;
   PetscCall(Record(prox, it, fnorm));
+  PetscCall(ProxFieldsUpdate(prox, it));
   PetscUseTypeMethod(snes, converged, it, snes->xnorm, snes->ynorm, fnorm, &snes->reason, snes->cnvP);
   if (it) PetscCall(ProxConfirm(prox, last));
-  if (!snes->reason && fnorm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
+  if (!snes->reason && fnorm == 0 && (it || !snes->forceiteration)) snes->reason = SNES_CONVERGED_FNORM_ABS;
   if (!snes->reason && it >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
   PetscCall(SNESMonitor(snes, it, fnorm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -211,9 +251,6 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  PetscCheck(!prox->constrained || strcmp(((PetscObject)snes)->type_name, SNESPROXMULT) == 0,
-             PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
-             "-snes_type %s does not handle constraints; use -snes_type proxmult", ((PetscObject)snes)->type_name);
   snes->reason      = SNES_CONVERGED_ITERATING;
   snes->iter        = 0;
   snes->numFailures = snes->numLinearSolveFailures = 0;
@@ -222,6 +259,10 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   prox->doubted                                    = PETSC_FALSE;
   prox->step                                       = (SNESProxStep){0};
   prox->verdict                                    = SNES_PROX_VERDICT_NONE;
+  prox->reduction                                  = 1;
+  prox->withheld                                   = SNES_CONVERGED_ITERATING;
+  prox->verified                                   = NULL;
+  if (snes->linesearch) PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_SUCCEEDED));
   PetscCall(ProxCreateWork(prox, nwork));
   PetscCall(VecZeroEntries(snes->vec_sol_update));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -269,8 +310,9 @@ PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved)
   PetscObjectState before, after;
 
   PetscFunctionBegin;
-  prox->step = (SNESProxStep){.error = -1, .length = 1};
-  *moved     = PETSC_FALSE;
+  prox->step     = (SNESProxStep){.error = -1, .length = 1};
+  prox->verified = NULL;
+  *moved         = PETSC_FALSE;
   if (!snes->ops->update && !snes->npc) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectStateGet((PetscObject)snes->vec_sol, &before));
   PetscTryTypeMethod(snes, update, snes->iter);

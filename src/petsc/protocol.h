@@ -8,7 +8,7 @@
         ProxIterationEnd();
       }
 
-  The end of an iteration may overwrite snes->work[0] and snes->work[1].
+  The end of an iteration turns the step round, as PETSc has it. It may overwrite snes->work[0] and snes->work[1].
 */
 #pragma once
 
@@ -20,6 +20,9 @@ PetscErrorCode ProxCreate(SNES snes, Prox *prox);
 PetscErrorCode ProxSetUp(Prox prox);
 PetscErrorCode ProxReset(Prox prox);
 PetscErrorCode ProxLeave(Prox prox);
+
+/* The size may change after a reset, so the host's bounds go. A change of type keeps them. */
+PetscErrorCode ProxForgetBounds(SNES snes);
 
 PetscErrorCode ProxRefuseBounds(Prox prox);
 
@@ -41,8 +44,8 @@ PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm);
    reason stands in for PETSc's default test, but not for a host's. */
 PetscErrorCode ProxPublishJudged(Prox prox, PetscInt it, PetscReal fnorm, SNESConvergedReason reason);
 
-/* Keeps a copy of the evidence. ProxSolveEnd() withdraws the verdict after a success, and otherwise prints it where
-   -snes_converged_reason asks. */
+/* Keeps a copy of the evidence. ProxSolveEnd() concedes what it can, withdraws a verdict of failure after a success,
+   and prints the verdict where -snes_converged_reason asks. */
 PetscErrorCode ProxSetVerdict(Prox prox, SNESProxVerdict verdict, PetscReal scale, Vec evidence, PetscReal size);
 PetscErrorCode ProxSolveEnd(Prox prox);
 
@@ -72,8 +75,16 @@ PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid);
 PetscErrorCode ProxPreCheck(Prox prox, Vec d, PetscBool *changed);
 PetscErrorCode ProxPostCheck(Prox prox, Vec d, Vec y, PetscBool *changed);
 
-/* Whether |F| is below what changing each unknown by this relative size does to F. Overwrites two work vectors. */
-PetscErrorCode ProxBackwardErrorBelow(Prox prox, PetscReal size, PetscBool *below);
-
-/* Withdraws a reason of success that rests on a huge first residual, or on a small step alone. */
+/* Withdraws a reason of success that rests on a huge first residual, on a small step alone, or on a large field.
+   This and the next overwrite two work vectors. */
 PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm);
+
+/* For a solve that will get no further: turns a success that was withheld back into one, if the point is nearly a root.
+ */
+PetscErrorCode ProxConcede(Prox prox);
+
+/* Whether the point has grown by this factor, and the residual fallen by that one, as happens without a root. */
+static inline PetscBool ProxRanAway(PetscReal growth, PetscReal reduction)
+{
+  return growth > 2 && reduction > 1e-2 ? PETSC_TRUE : PETSC_FALSE;
+}

@@ -1,5 +1,6 @@
 /* What the solvers tell beyond the SNES's own monitors and reasons. */
 #include "petsc/protocol.h"
+#include "petsc/fields.h"
 
 PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **step)
 {
@@ -8,6 +9,31 @@ PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **step)
   PetscFunctionBegin;
   PetscCall(ProxGet(snes, &prox));
   if (step) *step = &prox->step;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxGetFieldResidual(SNES snes, PetscInt field, const char *name[], PetscReal *norm)
+{
+  Prox             prox;
+  const ProxField *found;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  found = prox->fields && field >= 0 && field < prox->fields->count ? &prox->fields->field[field] : NULL;
+  if (name) *name = found ? found->name : NULL;
+  if (norm) *norm = found ? found->norm : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewFields(SNES snes, PetscViewer viewer)
+{
+  Prox prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  for (PetscInt k = 0; prox->fields && prox->fields->of && k < prox->fields->count; k++)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "      field %s residual %.6e\n", prox->fields->field[k].name,
+                                     (double)prox->fields->field[k].norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -31,6 +57,7 @@ PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscVie
   PetscCall(PetscViewerASCIIAddTab(output->viewer, tabs));
   PetscCall(PetscViewerASCIIPrintf(output->viewer, "%3" PetscInt_FMT " Prox residual %.6e%s%s\n", it, (double)fnorm,
                                    line, inner));
+  PetscCall(ViewFields(snes, output->viewer));
   PetscCall(PetscViewerASCIISubtractTab(output->viewer, tabs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -58,48 +85,73 @@ PetscErrorCode ProxSetVerdict(Prox prox, SNESProxVerdict verdict, PetscReal scal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ViewVerdict(Prox prox, PetscViewer viewer)
+static PetscErrorCode Describe(Prox prox, char text[], size_t length)
 {
-  const PetscInt tabs = ((PetscObject)prox->snes)->tablevel;
-  PetscReal      norm;
+  const double size = prox->evidence_size;
+  PetscReal    norm, least, most;
 
   PetscFunctionBegin;
   PetscCall(VecNorm(prox->evidence, NORM_2, &norm));
-  PetscCall(PetscViewerASCIIAddTab(viewer, tabs));
-  if (prox->verdict == SNES_PROX_VERDICT_NOT_MONOTONE)
-    PetscCall(PetscViewerASCIIPrintf(viewer,
-                                     "The function is not monotone: its slope along a step of length %g is %g\n",
-                                     (double)norm, (double)prox->evidence_size));
-  else if (prox->verdict == SNES_PROX_VERDICT_INFEASIBLE)
-    PetscCall(PetscViewerASCIIPrintf(viewer,
-                                     "The problem is infeasible: a weighted sum of the constraints gives 0 <= %g\n",
-                                     (double)prox->evidence_size));
-  else if (prox->verdict == SNES_PROX_VERDICT_UNBOUNDED)
-    PetscCall(PetscViewerASCIIPrintf(viewer,
-                                     "The problem is unbounded: the objective has the slope %g along a feasible ray\n",
-                                     (double)prox->evidence_size));
-  else
-    PetscCall(PetscViewerASCIIPrintf(
-        viewer, "There is no root within %g of the start: the residual tends to a vector of norm %g\n",
-        (double)prox->evidence_size, (double)norm));
-  PetscCall(PetscViewerASCIISubtractTab(viewer, tabs));
+  switch (prox->verdict) {
+  case SNES_PROX_VERDICT_NOT_MONOTONE:
+    PetscFunctionReturn(PetscSNPrintf(
+        text, length, "The function is not monotone: its slope along a step of length %g is %g", (double)norm, size));
+  case SNES_PROX_VERDICT_INFEASIBLE:
+    PetscFunctionReturn(PetscSNPrintf(
+        text, length, "The problem is infeasible: a weighted sum of the constraints gives 0 <= %g", size));
+  case SNES_PROX_VERDICT_UNBOUNDED:
+    PetscFunctionReturn(PetscSNPrintf(
+        text, length, "The problem is unbounded: the objective has the slope %g along a feasible ray", size));
+  case SNES_PROX_VERDICT_STALLED_FIELD:
+    PetscFunctionReturn(PetscSNPrintf(
+        text, length, "The field %s has not converged: it stalled at a residual of %g, behind larger ones",
+        prox->fields->field[(PetscInt)size].name, (double)norm));
+  case SNES_PROX_VERDICT_JUMP:
+    PetscCall(VecMin(prox->evidence, NULL, &least));
+    PetscCall(VecMax(prox->evidence, NULL, &most));
+    if (least == most)
+      PetscFunctionReturn(
+          PetscSNPrintf(text, length, "The function jumps over zero, by %g, at %g", size, (double)most));
+    PetscFunctionReturn(PetscSNPrintf(text, length,
+                                      "The function jumps over zero, by %g, at a point with entries from %g to %g",
+                                      size, (double)least, (double)most));
+  default:
+    PetscFunctionReturn(PetscSNPrintf(
+        text, length, "There is no root within %g of the start: the residual tends to a vector of norm %g", size,
+        (double)norm));
+  }
+}
+
+static PetscErrorCode ViewVerdict(Prox prox)
+{
+  const PetscInt tabs = ((PetscObject)prox->snes)->tablevel;
+  PetscViewer    viewer;
+  PetscBool      ascii;
+  char           text[256];
+
+  PetscFunctionBegin;
+  PetscCall(ProxReasonViewerGet(prox->snes, &viewer));
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (ascii) {
+    PetscCall(Describe(prox, text, sizeof(text)));
+    PetscCall(PetscViewerASCIIAddTab(viewer, tabs));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", text));
+    PetscCall(PetscViewerASCIISubtractTab(viewer, tabs));
+  }
+  PetscCall(ProxReasonViewerRestore(prox->snes, &viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxSolveEnd(Prox prox)
 {
-  PetscObject snes = (PetscObject)prox->snes;
-  PetscViewer viewer;
-  PetscBool   asked, ascii;
+  SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  if (prox->snes->reason > 0 || ProxIsSmoother(prox->snes)) prox->verdict = SNES_PROX_VERDICT_NONE;
-  if (!prox->verdict) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscOptionsCreateViewer(PetscObjectComm(snes), snes->options, snes->prefix, "-snes_converged_reason",
-                                     &viewer, NULL, &asked));
-  if (!asked) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (ascii) PetscCall(ViewVerdict(prox, viewer));
-  PetscCall(PetscViewerDestroy(&viewer));
+  if (snes->reason < 0 && prox->fields && !ProxIsSmoother(snes)) PetscCall(ProxConcede(prox));
+  if (snes->reason == SNES_DIVERGED_LINE_SEARCH && snes->linesearch)
+    PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_FAILED_REDUCT));
+  if ((snes->reason > 0 && prox->verdict != SNES_PROX_VERDICT_STALLED_FIELD) || ProxIsSmoother(snes))
+    prox->verdict = SNES_PROX_VERDICT_NONE;
+  if (prox->verdict) PetscCall(ViewVerdict(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,7 +11,7 @@ PetscErrorCode ProxMatHasEntries(Mat mat, PetscBool *has)
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, has, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ,
                                           MATSEQSBAIJ, MATMPISBAIJ, MATSEQDENSE, MATMPIDENSE, MATSEQSELL, MATMPISELL,
-                                          MATIS, MATNEST, ""));
+                                          MATIS, MATNEST, MATHYPRE, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATNEST, &nest));
   if (!nest) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatNestGetSubMats(mat, &m, &n, &blocks));
@@ -20,15 +20,15 @@ PetscErrorCode ProxMatHasEntries(Mat mat, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* MATMFFD claims to have one, and then asks for a callback that SNES does not give it. */
+/* Types that wrap other matrices, and MATMFFD, claim to have one, and then ask for a callback that may be missing. */
 PetscErrorCode ProxMatHasDiagonal(Mat mat, PetscBool *has)
 {
-  PetscBool differenced;
+  PetscBool plain;
 
   PetscFunctionBegin;
-  PetscCall(MatHasOperation(mat, MATOP_GET_DIAGONAL, has));
-  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATMFFD, &differenced));
-  if (differenced) *has = PETSC_FALSE;
+  PetscCall(ProxMatHasEntries(mat, has));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &plain, MATSHELL, MATCONSTANTDIAGONAL, "diagonal", ""));
+  if (*has || plain) PetscCall(MatHasOperation(mat, MATOP_GET_DIAGONAL, has));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,7 +13,8 @@ const char *const SNESProxAccelerations[] = {"auto", "none", "anderson",
                                         "SNESProxAcceleration", "SNES_PROX_ACCELERATION_", NULL};
 const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection", "secant", "retreat", "mixed",
                                         "SNESProxMove", "SNES_PROX_MOVE_", NULL};
-const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infeasible", "unbounded",
+const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infeasible", "unbounded", "jump",
+                                        "stalled_field",
                                         "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
 /* clang-format on */
 
@@ -63,6 +64,7 @@ PetscErrorCode ProxGet(SNES snes, Prox *prox)
                             .sigma               = 0.9,
                             .tau                 = 1,
                             .confirm             = PETSC_TRUE,
+                            .by_field            = PETSC_TRUE,
                             .acceleration_memory = 5,
                             .icc_levels          = -1};
   ProxPointSetDefaults(*prox);
@@ -79,6 +81,7 @@ PARAMETER(AccelerationMemory, PetscInt, acceleration_memory,
 GETTER_IN(Prox, ProxGet, Sweeps, PetscInt, sweeps)
 PARAMETER(Sigma, PetscReal, sigma, sigma >= 0 && sigma < 1, "be at least 0 and below 1")
 PARAMETER(Tau, PetscReal, tau, tau > 0 && tau < 2, "lie strictly between 0 and 2")
+PARAMETER(Fields, PetscBool, by_field, !by_field || by_field == PETSC_TRUE, "be true or false")
 PARAMETER(Confirm, PetscBool, confirm, !confirm || confirm == PETSC_TRUE, "be true or false")
 
 static PetscErrorCode CheckC(SNES snes, PetscReal c, PetscBool has_c, PetscReal growth, PetscBool has_growth)
@@ -164,6 +167,8 @@ PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
                              &read.tau, NULL));
   PetscCall(PetscOptionsBool("-snes_prox_confirm", "Accept -snes_rtol only with a small backward error",
                              "SNESProxSetConfirm", read.confirm, &read.confirm, NULL));
+  PetscCall(PetscOptionsBool("-snes_prox_fields", "Go on while a small field is still converging", "SNESProxSetFields",
+                             prox->by_field, &prox->by_field, NULL));
   PetscCall(SNESMonitorSetFromOptions(snes, "-snes_prox_monitor", "Monitor c, the error, the length and the move",
                                       "SNESProxMonitor", SNESProxMonitor, NULL));
   PetscCall(CheckC(snes, read.c, has_c, read.growth, has_growth));
@@ -188,5 +193,6 @@ PetscErrorCode ProxView(Prox prox, SNESProxMetric metric, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  sigma: %g\n", (double)prox->sigma));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  tau: %g\n", (double)prox->tau));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  confirm: %s\n", PetscBools[prox->confirm]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  fields: %s\n", PetscBools[prox->by_field]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,8 +15,7 @@ struct _n_Prox {
   SNESProxRemedy    remedy;
   PetscReal         c, growth; /* PETSC_DECIDE unless given */
   PetscReal         sigma, tau;
-  PetscBool         confirm;
-  PetscBool         constrained; /* there is a constraint, of which only proxmult knows */
+  PetscBool         confirm, by_field;
 
   /* Those of vmnpm, and the sweeps of its last solve. */
   SNESProxAcceleration acceleration;
@@ -39,13 +38,19 @@ struct _n_Prox {
   PetscErrorCode (*residual)(Prox, Vec x, Vec r);
   PetscBool opaque; /* the residual is known at the solver's own points only, so nothing can be confirmed */
 
-  SNESProxStep step;
-  PetscInt     linear_its;               /* the SNES's count at the last monitor */
-  PetscReal    first_fnorm, first_xnorm; /* at the start */
-  PetscBool    doubted;                  /* -snes_rtol was met at a point that was not confirmed */
-  PetscInt     icc_levels;               /* if not negative, block Jacobi stands in for ICC with these levels */
-  PetscInt     gamg_its;                 /* of the last solve with a new hierarchy */
-  Mat          preconditioned;           /* the Jacobian under a left nonlinear preconditioner */
+  SNESProxStep          step;
+  PetscInt              linear_its;               /* the SNES's count at the last monitor */
+  PetscReal             first_fnorm, first_xnorm; /* at the start */
+  PetscBool             doubted;                  /* -snes_rtol was met at a point that was not confirmed */
+  SNESConvergedReason   withheld;                 /* a success for which only a field was not ready */
+  PetscReal             reduction; /* of the least residual in the solver's own norms, if it has any; or 1 */
+  Mat                   verified;  /* lent: a Jacobian that has just predicted the last step, or NULL */
+  struct _n_ProxFields *fields;
+  PetscBool             coarsens;       /* multigrid was made to use Galerkin's products */
+  PCMGGalerkinType      host_galerkin;  /* in place of this */
+  PetscInt              icc_levels;     /* if not negative, block Jacobi stands in for ICC with these levels */
+  PetscInt              gamg_its;       /* of the last solve with a new hierarchy */
+  Mat                   preconditioned; /* the Jacobian under a left nonlinear preconditioner */
 
   Vec lower, upper;                                   /* the bounds in force: both or neither. See bounds.h. */
   PetscErrorCode (*function)(SNES, Vec, Vec, void *); /* the host's, while it is guarded */

@@ -1,5 +1,9 @@
 #include "petsc/shifted.h"
+#include "petsc/operators.h"
 #include "petsc/rows.h"
+
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
 
 PetscErrorCode ProxShiftedReset(ProxShifted *system)
 {
@@ -49,16 +53,18 @@ static PetscErrorCode DetectSaddlePoint(PC pc, Mat P)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PCMAT takes P for an inverse; and a preconditioner of the host's own reads the context of the host's shell. */
+/* PCMAT takes P for an inverse. A P without entries can be shifted only inside a shell of ours, which hides its context
+   from the host's own preconditioners, wherever they are nested. */
 static PetscErrorCode WantsOriginal(PC pc, Mat P, PetscBool *wants)
 {
-  PetscBool entries, own;
+  PetscBool entries, generic, nest;
 
   PetscFunctionBegin;
   PetscCall(ProxMatHasEntries(P, &entries));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &own, PCSHELL, "python", ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATNEST, &nest));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &generic, PCNONE, PCJACOBI, PCMG, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMAT, wants));
-  if (own && !entries) *wants = PETSC_TRUE;
+  if (!entries && !nest && !generic && ((PetscObject)pc)->type_name) *wants = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,6 +91,7 @@ PetscErrorCode ProxShiftedBalance(Prox prox, ProxShifted *system, Vec scale)
   PetscFunctionBegin;
   PetscCall(KSPGetPC(prox->snes->ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &none));
+  if (!system->shifted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)system->mat, MATSHELL, &shell));
   PetscCall(ProxMatHasEntries(system->pmat, &entries));
   if (!none && (!shell || entries || system->pmat == system->preconditioner.mat)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -93,8 +100,8 @@ PetscErrorCode ProxShiftedBalance(Prox prox, ProxShifted *system, Vec scale)
   PetscCall(MatAssemblyBegin(system->balanced, MAT_FINAL_ASSEMBLY)); /* which makes it forget the last scale */
   PetscCall(MatAssemblyEnd(system->balanced, MAT_FINAL_ASSEMBLY));
   PetscCall(MatDiagonalScale(system->balanced, scale, scale));
-  PetscCall(KSPSetOperators(prox->snes->ksp, system->balanced,
-                            system->pmat == system->mat ? system->balanced : system->pmat));
+  PetscCall(ProxKSPSetOperators(prox->snes->ksp, system->balanced,
+                                system->pmat == system->mat ? system->balanced : system->pmat, PETSC_FALSE));
   system->scale = scale;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,8 +118,8 @@ PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, con
   if (system->failed) { /* ILU, nested or not, remembers a zero pivot for as long as it has the same matrix */
     PetscCall(ProxSumReset(&system->jacobian));
     PetscCall(ProxSumReset(&system->preconditioner));
-    system->failed = PETSC_FALSE;
   }
+  system->failed = PETSC_FALSE;
   PetscCall(Lump(system, shift));
   PetscCall(WantsOriginal(pc, P, &original));
   PetscCall(TakesMetric(P, shift->metric, &takes));
@@ -130,11 +137,82 @@ PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift)
+/* Whether one matrix is the host's P, and the other a copy of it in the same sparse format. */
+static PetscErrorCode Alike(const ProxShifted *system, Mat P, Mat one, Mat other, PetscBool *alike)
+{
+  const ProxSum *sum = system->preconditioner.mat ? &system->preconditioner : &system->jacobian;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, alike, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ,
+                                          MATSEQSBAIJ, MATMPISBAIJ, ""));
+  if (sum->widened || sum->source.id != ((PetscObject)P)->id ||
+      !((one == P && other == sum->mat) || (one == sum->mat && other == P)))
+    *alike = PETSC_FALSE;
+  if (*alike) PetscCall(ProxSumHasPatternOf(sum, P, alike));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A preconditioner that is lagged, or that has failed, must not outlive the change of its matrix. */
+static PetscErrorCode HandOver(Prox prox, ProxShifted *system, Mat P, PetscBool failed)
+{
+  KSP       ksp = prox->snes->ksp;
+  Mat       old = ksp->pc->pmat;
+  PetscBool alike;
+
+  PetscFunctionBegin;
+  PetscCall(Alike(system, P, old, system->pmat, &alike));
+  if (old && old != system->pmat) PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
+  PetscCall(ProxKSPSetOperators(ksp, system->mat, system->pmat, alike && !failed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Unshift(Prox prox, ProxShifted *system, Mat J, Mat P)
 {
   PetscFunctionBegin;
+  system->mat       = J;
+  system->pmat      = P;
+  system->nullspace = NULL;
+  system->scale = system->diagonal = NULL;
+  PetscCall(system->shifted ? HandOver(prox, system, P, system->failed)
+                            : ProxKSPSetOperators(prox->snes->ksp, J, P, PETSC_FALSE));
+  system->shifted = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift)
+{
+  KSP             ksp    = prox->snes->ksp;
+  const PetscBool failed = system->failed;
+  PetscBool       entries;
+
+  PetscFunctionBegin;
+  if (!shift) {
+    PetscCall(ProxLevelsDestroy(&system->levels));
+    PetscFunctionReturn(Unshift(prox, system, J, P));
+  }
   PetscCall(ProxShiftedForm(prox, system, J, P, shift));
-  PetscCall(KSPSetOperators(prox->snes->ksp, system->mat, system->pmat));
+  PetscCall(ProxMatHasEntries(J, &entries));
+  if (system->pmat == P && !entries) { /* the host's preconditioner may read the context of either matrix */
+    PetscCall(ProxKSPSetOperators(ksp, J, P, PETSC_FALSE));
+    PetscCall(KSPSetUp(ksp));
+  }
+  system->shifted = PETSC_TRUE;
+  PetscCall(HandOver(prox, system, P, failed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxShiftedRelease(Prox prox, ProxShifted *system, PetscBool after_error)
+{
+  SNES snes = prox->snes;
+  Mat  J    = prox->preconditioned ? prox->preconditioned : snes->jacobian,
+      P     = prox->preconditioned ? J : snes->jacobian_pre;
+
+  PetscFunctionBegin;
+  if (!system->shifted) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxLevelsEnd(prox));
+  if (!after_error) PetscCall(ProxLevelsDestroy(&system->levels));
+  if (snes->lagpreconditioner == -1 && system->pmat != P) snes->lagpreconditioner = -2; /* once more, then never */
+  PetscCall(Unshift(prox, system, J, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,11 +237,11 @@ static PetscErrorCode RemoveNoise(MatNullSpace nullspace, Vec b, Vec d)
 PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome)
 {
   PetscFunctionBegin;
-  PetscCall(ProxLevelsBegin(prox, &system->levels, system->diagonal));
+  if (system->diagonal) PetscCall(ProxLevelsBegin(prox, &system->levels, system->diagonal));
   if (system->scale) PetscCall(VecPointwiseMult(system->scaled, system->scale, b));
   PetscCall(ProxLinearSolve(prox, prox->snes->ksp, system->scale ? system->scaled : b, d, outcome));
   if (system->scale) PetscCall(VecPointwiseMult(d, system->scale, d));
-  PetscCall(ProxLevelsEnd(prox));
+  if (system->diagonal) PetscCall(ProxLevelsEnd(prox));
   system->failed = *outcome == PROX_LINEAR_FAILED ? PETSC_TRUE : PETSC_FALSE;
   if (system->nullspace && *outcome != PROX_LINEAR_FAILED) PetscCall(RemoveNoise(system->nullspace, b, d));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,10 +15,12 @@ typedef struct {
   Mat          balanced;
   MatNullSpace nullspace;
   ProxLevels   levels;
-  PetscBool    failed; /* the last solve did */
+  PetscBool    failed;  /* the last solve did */
+  PetscBool    shifted; /* the KSP has other matrices than the host's */
 } ProxShifted;
 
-/* The shift must have a diagonal, and stay as it is until the last solve. "Form" leaves the KSP's operators. */
+/* The shift must have a diagonal, and stay as it is until the last solve. "Form" leaves the KSP's operators. "Set"
+   takes NULL for no shift, and then gives the KSP the host's own matrices. */
 PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
 PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
 
@@ -27,4 +29,8 @@ PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, cons
 PetscErrorCode ProxShiftedBalance(Prox prox, ProxShifted *system, Vec scale);
 
 PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome);
+
+/* Leaves the KSP and its levels with the host's matrices. After an error it sends no messages, and leaves the levels.
+ */
+PetscErrorCode ProxShiftedRelease(Prox prox, ProxShifted *system, PetscBool after_error);
 PetscErrorCode ProxShiftedReset(ProxShifted *system);

@@ -2,6 +2,8 @@
 #include "petsc/events.h"
 #include "petsc/rows.h"
 
+#include <petsc/private/matimpl.h>
+
 PetscErrorCode ProxSumReset(ProxSum *sum)
 {
   PetscFunctionBegin;
@@ -17,6 +19,21 @@ static ProxStamp Stamp(void *object)
   return object ? (ProxStamp){((PetscObject)object)->id, ((PetscObject)object)->state} : (ProxStamp){0};
 }
 
+/* A nest's state does not follow its blocks'. */
+static PetscErrorCode AddStates(Mat mat, PetscObjectState *state)
+{
+  PetscBool nest;
+  PetscInt  m = 0, n = 0;
+  Mat     **blocks;
+
+  PetscFunctionBegin;
+  *state += Stamp(mat).state + Stamp(mat).id;
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATNEST, &nest));
+  if (nest) PetscCall(MatNestGetSubMats(mat, &m, &n, &blocks));
+  for (PetscInt k = 0; k < m * n; k++) PetscCall(AddStates(blocks[k / n][k % n], state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscBool ProxRestamp(ProxStamp *stamp, void *object)
 {
   const ProxStamp old = *stamp;
@@ -28,9 +45,13 @@ PetscBool ProxRestamp(ProxStamp *stamp, void *object)
 /* A rank without rows need not see a change that the others do. */
 static PetscErrorCode Changed(ProxSum *sum, Mat source, const ProxShift *shift, PetscBool *changed)
 {
+  PetscObjectState state = 0;
+
   PetscFunctionBegin;
-  *changed = sum->mat && (!shift->metric || sum->mu == shift->mu) ? PETSC_FALSE : PETSC_TRUE;
-  *changed |= ProxRestamp(&sum->source, source);
+  PetscCall(AddStates(source, &state));
+  *changed =
+      sum->mat && state == sum->source.state && (!shift->metric || sum->mu == shift->mu) ? PETSC_FALSE : PETSC_TRUE;
+  sum->source = (ProxStamp){Stamp(source).id, state};
   *changed |= ProxRestamp(&sum->diagonal, shift->diagonal);
   *changed |= ProxRestamp(&sum->metric, shift->metric);
   sum->mu = shift->mu;
@@ -38,16 +59,36 @@ static PetscErrorCode Changed(ProxSum *sum, Mat source, const ProxShift *shift, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The null space is left behind: the sum has none, and a KSP that is told of one converges to a wrong answer. */
+/* What the heir has under the same name stays: a shell's context is among that. */
+static PetscErrorCode InheritComposed(PetscObject source, PetscObject heir)
+{
+  PetscObjectList own = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectListDuplicate(heir->olist, &own));
+  PetscCall(PetscObjectListDuplicate(source->olist, &heir->olist));
+  PetscCall(PetscObjectListDuplicate(own, &heir->olist));
+  PetscCall(PetscObjectListDestroy(&own));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What preconditioners look for on a matrix. The null space is left behind: the sum has none, and a KSP that is told of
+ * one converges to a wrong answer. */
 static PetscErrorCode Inherit(Mat source, Mat mat)
 {
-  MatNullSpace near;
-  PetscBool    known, symmetric;
+  MatNullSpace    near;
+  PetscBool       known, symmetric;
+  PetscInt        blocks, held;
+  const PetscInt *sizes;
 
   PetscFunctionBegin;
   PetscCall(MatGetNearNullSpace(source, &near));
   if (!near) PetscCall(MatGetNullSpace(source, &near));
   PetscCall(MatSetNearNullSpace(mat, near));
+  PetscCall(InheritComposed((PetscObject)source, (PetscObject)mat));
+  PetscCall(MatGetVariableBlockSizes(source, &blocks, &sizes));
+  PetscCall(MatGetVariableBlockSizes(mat, &held, &(const PetscInt *){NULL}));
+  if (blocks && !held) PetscCall(MatSetVariableBlockSizes(mat, blocks, (PetscInt *)sizes));
   PetscCall(MatIsSymmetricKnown(source, &known, &symmetric));
   if (known && symmetric) PetscCall(MatSetOption(mat, MAT_SYMMETRIC, PETSC_TRUE));
   PetscCall(MatIsSPDKnown(source, &known, &symmetric));
@@ -103,42 +144,44 @@ static PetscErrorCode CountNonzeros(Mat mat, PetscLogDouble *count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the shift may have entries where the source has no room. A zero on the diagonal may be a gap. */
-static PetscErrorCode NeedsRoom(Mat source, const ProxShift *shift, PetscBool *needs)
+/* Whether the copy stores its whole diagonal, which it does if it takes ones there without room for new entries. */
+static PetscErrorCode StoresDiagonal(Mat copy, PetscBool *stores)
 {
-  PetscBool full;
   Vec       diagonal;
   PetscReal least;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &full, MATSEQDENSE, MATMPIDENSE, ""));
-  *needs = !full && shift->metric ? PETSC_TRUE : PETSC_FALSE;
-  if (full || *needs) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompare((PetscObject)source, MATIS, &full));
-  if (full) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatCreateVecs(source, NULL, &diagonal));
-  PetscCall(MatGetDiagonal(source, diagonal));
-  PetscCall(VecAbs(diagonal));
+  PetscCall(MatCreateVecs(copy, NULL, &diagonal));
+  PetscCall(VecSet(diagonal, 1));
+  PetscCall(MatSetOption(copy, MAT_NEW_NONZERO_LOCATIONS, PETSC_FALSE));
+  PetscCall(MatDiagonalSet(copy, diagonal, INSERT_VALUES));
+  PetscCall(MatGetDiagonal(copy, diagonal));
   PetscCall(VecMin(diagonal, NULL, &least));
   PetscCall(VecDestroy(&diagonal));
-  *needs = least > 0 ? PETSC_FALSE : PETSC_TRUE;
+  *stores = least == 1 ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The copy keeps the source's format if that has room for the shift and can be shifted. Otherwise it is AIJ. */
 static PetscErrorCode CreateCopy(ProxSum *sum, Mat source, const ProxShift *shift)
 {
   Mat            aij, diagonal;
   PetscLogDouble before, after;
   PetscInt       bs;
+  PetscBool      full, sparse, fits = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(MatDestroy(&sum->mat));
-  PetscCall(NeedsRoom(source, shift, &sum->widened));
-  sum->same = PETSC_TRUE;
-  if (!sum->widened) {
-    PetscCall(MatDuplicate(source, MAT_COPY_VALUES, &sum->mat));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &full, MATSEQDENSE, MATMPIDENSE,
+                                          shift->metric ? "" : MATIS, ""));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &sparse, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ,
+                                          MATSEQSBAIJ, MATMPISBAIJ, ""));
+  if (full || (sparse && !shift->metric)) PetscCall(MatDuplicate(source, MAT_COPY_VALUES, &sum->mat));
+  if (sum->mat && sparse) PetscCall(StoresDiagonal(sum->mat, &fits));
+  sum->widened = sum->mat && fits ? PETSC_FALSE : PETSC_TRUE;
+  sum->same    = PETSC_TRUE;
+  if (!sum->widened) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDestroy(&sum->mat));
   PetscCall(MatConvert(source, MATAIJ, MAT_INITIAL_MATRIX, &aij));
   PetscCall(CountNonzeros(aij, &before));
   PetscCall(CreateZeroDiagonal(shift->diagonal, &diagonal));
@@ -189,7 +232,7 @@ static PetscErrorCode UpdateCopy(ProxSum *sum, Mat source, const ProxShift *shif
   sum->nonzeros = nonzeros;
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)source), &fresh));
   if (fresh) PetscCall(CreateCopy(sum, source, shift));
-  if (!fresh || sum->widened) PetscCall(CopyValues(sum, source));
+  PetscCall(CopyValues(sum, source));
   PetscCall(AddMetric(sum->mat, shift, SUBSET_NONZERO_PATTERN));
   PetscCall(MatDiagonalSet(sum->mat, shift->diagonal, ADD_VALUES));
   /* A dense matrix's diagonal block is a view that does not notice changes, so block Jacobi would keep its factors. */
@@ -246,6 +289,7 @@ static PetscErrorCode UpdateNest(ProxSum *sum, Mat source, Vec diagonal)
   if (fresh) {
     PetscCall(MatDestroy(&sum->mat));
     PetscCall(MatCreateNest(PetscObjectComm((PetscObject)source), n, rows, n, columns, blocks, &sum->mat));
+    if (source->ops->getvecs) PetscCall(MatNestSetVecType(sum->mat, VECNEST));
   }
   PetscCall(PetscObjectStateIncrease((PetscObject)sum->mat));
   PetscCall(PetscFree3(rows, columns, blocks));
@@ -254,13 +298,13 @@ static PetscErrorCode UpdateNest(ProxSum *sum, Mat source, Vec diagonal)
 
 PetscErrorCode ProxSumUpdate(ProxSum *sum, Mat source, const ProxShift *shift)
 {
-  PetscBool changed, nest, entries;
+  PetscBool changed = PETSC_FALSE, nest, entries;
 
   PetscFunctionBegin;
   if (Stamp(source).id != sum->source.id || Stamp(shift->metric).id != sum->metric.id) PetscCall(ProxSumReset(sum));
   PetscCall(Changed(sum, source, shift, &changed));
   PetscCall(PetscObjectTypeCompare((PetscObject)source, MATNEST, &nest));
-  if (!changed && !nest) PetscFunctionReturn(PETSC_SUCCESS); /* a nest's state does not follow its blocks' */
+  if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(Prox_Shift, source, 0, 0, 0));
   PetscCall(ProxMatHasEntries(source, &entries));
   if (entries && shift->metric) PetscCall(ProxMatHasEntries(shift->metric, &entries));
@@ -269,5 +313,15 @@ PetscErrorCode ProxSumUpdate(ProxSum *sum, Mat source, const ProxShift *shift)
   else PetscCall(ProxShellSumUpdate(&sum->mat, source, shift));
   PetscCall(Inherit(source, sum->mat));
   PetscCall(PetscLogEventEnd(Prox_Shift, source, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSumHasPatternOf(const ProxSum *sum, Mat source, PetscBool *has)
+{
+  PetscObjectState pattern;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNonzeroState(source, &pattern));
+  *has = pattern == sum->pattern ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,6 +38,7 @@ typedef struct _n_ProxSum {
   and otherwise a shell that refers to the source and the shift. Its state changes only when theirs did.
 */
 PetscErrorCode ProxSumUpdate(ProxSum *sum, Mat source, const ProxShift *shift);
+PetscErrorCode ProxSumHasPatternOf(const ProxSum *sum, Mat source, PetscBool *has); /* still */
 PetscErrorCode ProxSumReset(ProxSum *sum);
 
 /* Makes *shell apply source + shift, and creates it if it is NULL. */

@@ -115,6 +115,16 @@ static PetscErrorCode SNESSolve_ProxMult(SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SNESProxGetBoundMultipliers_ProxMult(SNES snes, Vec multipliers)
+{
+  Vec z;
+
+  PetscFunctionBegin;
+  PetscCall(SNESProxGetMultipliers(snes, NULL, &z));
+  if (z) PetscCall(VecAXPY(multipliers, -1, z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SNESSetUp_ProxMult(SNES snes)
 {
   PetscFunctionBegin;
@@ -159,8 +169,7 @@ static PetscErrorCode SNESReset_ProxMult(SNES snes)
   ProxMult *pm = snes->data;
 
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&snes->xl));
-  PetscCall(VecDestroy(&snes->xu));
+  PetscCall(ProxForgetBounds(snes));
   PetscCall(ProxReset(pm->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -174,6 +183,7 @@ static PetscErrorCode SNESDestroy_ProxMult(SNES snes)
   PetscCall(ProxNestedReset(pm->inner));
   PetscCall(SNESDestroy(&pm->inner));
   PetscCall(ProxDefaultsWithdraw(pm->prox, &pm->defaults));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C", NULL));
   PetscCall(ProxLeave(pm->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -185,6 +195,8 @@ PetscErrorCode SNESCreate_ProxMult(SNES snes)
   PetscFunctionBegin;
   PetscCall(PetscNew(&pm));
   PetscCall(ProxCreate(snes, &pm->prox));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C",
+                                       SNESProxGetBoundMultipliers_ProxMult));
   ProxSetDefault(snes, abstol, 1e-9);
   ProxSetDefault(snes, rtol, 1e-8);
   ProxSetDefault(snes, max_its, 500);

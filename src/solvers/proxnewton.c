@@ -8,16 +8,20 @@
   The pieces are in step/descent.h and step/centre.h, and those for bounds in step/bounded.h.
 */
 #include "solvers/types.h"
+#include "constrained/constraints.h"
 #include "petsc/bounds.h"
+#include "petsc/operators.h"
 #include "petsc/protocol.h"
 #include "step/bounded.h"
 #include "step/centre.h"
+#include "step/restart.h"
 
 typedef struct {
   Prox        prox;
   ProxDescent descent;
   ProxCentre  centre;
   ProxBounded bounded;
+  ProxRestart restart;
 } ProxNewton;
 
 static PetscErrorCode Step(ProxNewton *pn)
@@ -26,6 +30,8 @@ static PetscErrorCode Step(ProxNewton *pn)
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
+  if (prox->lower) PetscFunctionReturn(ProxBoundedStep(prox, &pn->bounded, &pn->descent));
+  if (ProxRestartIsPlain(&pn->restart)) PetscFunctionReturn(ProxRestartStep(prox, &pn->restart, &pn->descent));
   PetscCall(ProxDescentFind(prox, &pn->descent, ProxDescentSearch, NULL));
   if (!snes->reason) PetscCall(ProxCentreHold(prox, &pn->centre, &pn->descent));
   if (!snes->reason) PetscCall(ProxDescentTake(prox, &pn->descent));
@@ -33,30 +39,66 @@ static PetscErrorCode Step(ProxNewton *pn)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
+/* A host that forces an iteration wants the Jacobian assembled and the KSP set up, even at a root. */
+static PetscErrorCode StepAtRoot(Prox prox)
 {
-  ProxNewton *pn   = snes->data;
-  Prox        prox = pn->prox;
-  PetscBool   moved;
+  SNES              snes = prox->snes;
+  ProxLinearOutcome outcome;
+  PetscBool         valid = PETSC_FALSE;
+  Mat               J, P;
+
+  PetscFunctionBegin;
+  if (snes->forceiteration && !snes->iter) PetscCall(ProxJacobian(prox, &J, &P, &valid));
+  if (valid) {
+    PetscCall(ProxKSPSetOperators(snes->ksp, J, P, PETSC_FALSE));
+    PetscCall(ProxLinearSolve(prox, snes->ksp, snes->vec_func, snes->work[0], &outcome));
+    PetscCall(ProxIterationEnd(prox, 0));
+  } else snes->reason = SNES_CONVERGED_FNORM_ABS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(ProxNewton *pn)
+{
+  Prox      prox = pn->prox;
+  SNES      snes = prox->snes;
+  PetscBool moved, restarted;
 
   PetscFunctionBegin;
   PetscCheck(prox->metric != SNES_PROX_METRIC_TRIANGULAR, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
              "-snes_prox_metric triangular belongs to vmnpm; proxnewton takes identity, diagonal or user");
+  PetscCall(ProxRefuseConstraints(snes));
   PetscCall(ProxRefusePointSettings(prox, PETSC_FALSE));
   PetscCall(ProxBoundsEnforce(prox));
   PetscCall(ProxSolveBegin(prox, PROX_DESCENT_WORK));
   PetscCall(ProxDescentBegin(prox, &pn->descent));
   PetscCall(ProxBoundedBegin(prox, &pn->bounded));
+  PetscCall(ProxRestartBegin(prox, &pn->restart));
   ProxCentreBegin(prox, &pn->centre);
   while (!snes->reason) {
     PetscCall(ProxIterationBegin(prox, &moved));
     if (!snes->reason && moved) PetscCall(ProxBestOffer(prox, &pn->descent.best, snes->norm));
-    if (!snes->reason && snes->norm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
-    if (!snes->reason) PetscCall(prox->lower ? ProxBoundedStep(prox, &pn->bounded, &pn->descent) : Step(pn));
+    if (!snes->reason && snes->norm == 0) PetscCall(StepAtRoot(prox));
+    if (!snes->reason) PetscCall(Step(pn));
     if (!snes->reason) PetscCall(ProxIterationEnd(prox, pn->descent.ray.fnorm));
     if (!snes->reason && prox->verdict == SNES_PROX_VERDICT_NO_ROOT) snes->reason = SNES_DIVERGED_LOCAL_MIN;
+    PetscCall(ProxRestartIfStuck(prox, &pn->restart, &pn->descent, &restarted));
+    if (restarted) ProxCentreBegin(prox, &pn->centre);
   }
   PetscCall(ProxDescentEnd(prox, &pn->descent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By any exit, the host gets its function and its KSP back. */
+static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
+{
+  ProxNewton    *pn = snes->data;
+  PetscErrorCode code;
+
+  PetscFunctionBegin;
+  code = Solve(pn);
+  PetscCall(ProxBoundsGuardEnd(pn->prox));
+  PetscCall(ProxShiftedRelease(pn->prox, &pn->descent.system, code ? PETSC_TRUE : PETSC_FALSE));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,7 +126,7 @@ static PetscErrorCode SNESView_ProxNewton(SNES snes, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxView(pn->prox, ProxMetricKind(pn->prox, SNES_PROX_METRIC_IDENTITY), viewer));
+  PetscCall(ProxView(pn->prox, ProxMetricKind(pn->prox, pn->descent.metric.kind), viewer));
   if (pn->descent.forcing.ours) PetscCall(PetscViewerASCIIPrintf(viewer, "  Krylov tolerance: chosen per step\n"));
   PetscCall(ProxViewKSP(pn->descent.metric.ksp, "solver for the metric", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -95,18 +137,18 @@ static PetscErrorCode Clear(ProxNewton *pn)
   PetscFunctionBegin;
   PetscCall(ProxDescentReset(&pn->descent));
   PetscCall(ProxBoundedReset(&pn->bounded));
+  PetscCall(ProxRestartReset(&pn->restart));
   PetscCall(VecDestroy(&pn->centre.z));
+  PetscCall(VecDestroy(&pn->centre.scale));
   PetscCall(ProxReset(pn->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The size may change after a reset, so the host's bounds go too. A change of type keeps them. */
 static PetscErrorCode SNESReset_ProxNewton(SNES snes)
 {
   PetscFunctionBegin;
   PetscCall(Clear(snes->data));
-  PetscCall(VecDestroy(&snes->xl));
-  PetscCall(VecDestroy(&snes->xu));
+  PetscCall(ProxForgetBounds(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

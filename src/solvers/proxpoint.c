@@ -9,6 +9,7 @@
   The method is Rockafellar's; step/trial.h and step/secant.h name the papers.
 */
 #include "solvers/types.h"
+#include "constrained/constraints.h"
 #include "solvers/point/point.h"
 
 enum { MOST_TRIES = 20 };
@@ -152,6 +153,7 @@ static PetscErrorCode Begin(Point *pp)
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
+  PetscCall(ProxRefuseConstraints(snes));
   PetscCall(PointChoose(pp));
   PetscCall(Prepare(pp));
   PetscCall(PointEnter(pp));
@@ -238,13 +240,11 @@ static PetscErrorCode Clear(Point *pp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The size may change after a reset, so the host's bounds go too. A change of type keeps them. */
 static PetscErrorCode SNESReset_ProxPoint(SNES snes)
 {
   PetscFunctionBegin;
   PetscCall(Clear(snes->data));
-  PetscCall(VecDestroy(&snes->xl));
-  PetscCall(VecDestroy(&snes->xu));
+  PetscCall(ProxForgetBounds(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,5 @@
 #include "step/centre.h"
+#include "geometry/diagonal.h"
 #include "step/trial.h"
 
 enum {
@@ -8,12 +9,18 @@ enum {
 
 void ProxCentreBegin(Prox prox, ProxCentre *centre)
 {
-  *centre = (ProxCentre){.z = centre->z, .record = prox->snes->norm};
+  *centre = (ProxCentre){.z = centre->z, .scale = centre->scale, .record = prox->snes->norm};
 }
 
 PetscErrorCode ProxCentreHold(Prox prox, ProxCentre *centre, ProxDescent *descent)
 {
   PetscFunctionBegin;
+  if (descent->model.progress == 0) {
+    PetscCall(VecDestroy(&centre->scale));
+    if (descent->ray.scale) PetscCall(VecDuplicate(descent->ray.scale, &centre->scale));
+    if (descent->ray.scale) PetscCall(VecCopy(descent->ray.scale, centre->scale));
+    if (descent->ray.scale) centre->record = descent->ray.residual0;
+  }
   if (!descent->guarded || descent->centre) PetscFunctionReturn(PETSC_SUCCESS);
   if (!centre->z) PetscCall(VecDuplicate(prox->snes->vec_sol, &centre->z));
   PetscCall(VecCopy(prox->snes->vec_sol, centre->z));
@@ -40,11 +47,18 @@ static PetscErrorCode Correct(Prox prox, ProxCentre *centre, ProxDescent *descen
 
 PetscErrorCode ProxCentreMove(Prox prox, ProxCentre *centre, ProxDescent *descent)
 {
-  const PetscBool record = descent->ray.fnorm <= 0.99 * centre->record ? PETSC_TRUE : PETSC_FALSE;
+  PetscReal norm = descent->ray.fnorm;
+  PetscBool record;
 
   PetscFunctionBegin;
+  if (centre->scale) PetscCall(ProxValueNorm(centre->scale, prox->snes->vec_func, &norm));
+  record       = norm <= 0.99 * centre->record ? PETSC_TRUE : PETSC_FALSE;
   centre->idle = record ? 0 : centre->idle + 1;
-  if (record) centre->record = descent->ray.fnorm;
+  if (record) centre->record = norm;
+  if (centre->idle >= FREE_STEPS && descent->metric.guessed && !descent->ray.falls) {
+    PetscCall(ProxDescentUseIdentity(prox, descent));
+    centre->idle = 0;
+  }
   /* Once F is known not to be monotone, the corrections prove nothing. */
   descent->guarded =
       ProxCIsGiven(prox) || (centre->idle >= FREE_STEPS && !descent->ray.falls) ? PETSC_TRUE : PETSC_FALSE;

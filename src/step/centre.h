@@ -11,6 +11,7 @@
 
 typedef struct {
   Vec       z;
+  Vec       scale; /* of the norm in which records count: that of the first step */
   PetscReal record;
   PetscInt  idle;  /* steps since the record */
   PetscInt  inner; /* steps on the present subproblem */

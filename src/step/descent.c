@@ -1,9 +1,11 @@
 #include "step/descent.h"
+#include "geometry/diagonal.h"
 #include "petsc/bounds.h"
+#include "petsc/defaults.h"
+#include "step/jump.h"
 #include "petsc/protocol.h"
-#include "step/runaway.h"
 
-enum { MOST_TRIES = 12, MOST_BLIND_STEPS = 10 };
+enum { MOST_TRIES = 12, MOST_FAILED_SOLVES = 5, MOST_BLIND_STEPS = 10 };
 
 PetscErrorCode ProxDescentReset(ProxDescent *descent)
 {
@@ -17,28 +19,35 @@ PetscErrorCode ProxDescentReset(ProxDescent *descent)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
+PetscErrorCode ProxDescentRestart(Prox prox, ProxDescent *descent, PetscBool identity)
 {
   SNES     snes = prox->snes;
   PetscInt N;
 
   PetscFunctionBegin;
-  PetscCall(ProxMetricBegin(prox, &descent->metric, ProxMetricKind(prox, SNES_PROX_METRIC_IDENTITY)));
+  PetscCall(ProxMetricBegin(prox, &descent->metric,
+                            ProxMetricKind(prox, identity ? SNES_PROX_METRIC_IDENTITY : SNES_PROX_METRIC_AUTO)));
   PetscCall(ProxForcingBegin(prox, &descent->forcing));
   PetscCall(VecGetSize(snes->vec_sol, &N));
   ProxWeightBegin(&descent->weight, N);
-  if (!descent->shift.diagonal) {
-    PetscCall(VecDuplicate(snes->vec_sol, &descent->shift.diagonal));
-    PetscCall(VecZeroEntries(descent->shift.diagonal));
-  }
   descent->ray    = (ProxRay){.d = snes->vec_sol_update, .point = snes->work[2], .value = snes->work[3], .sense = 1};
   descent->merit  = (ProxMerit){.b = snes->work[4], .pull = snes->work[5]};
   descent->Jd     = snes->work[6];
   descent->centre = descent->stiffness = descent->force = NULL;
   descent->guarded                                      = ProxCIsGiven(prox) && !prox->lower ? PETSC_TRUE : PETSC_FALSE;
-  descent->best.norm                                    = PETSC_INFINITY;
+  descent->kinked                                       = PETSC_FALSE;
   descent->blind                                        = 0;
-  if (!snes->reason) PetscCall(ProxBestOffer(prox, &descent->best, snes->norm));
+  descent->model.progress                               = 0;
+  prox->reduction                                       = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxDescentRestart(prox, descent, ProxCIsGiven(prox) || prox->lower ? PETSC_TRUE : PETSC_FALSE));
+  descent->best.norm = PETSC_INFINITY;
+  if (!prox->snes->reason) PetscCall(ProxBestOffer(prox, &descent->best, prox->snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,76 +58,10 @@ PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent)
 
   PetscFunctionBegin;
   if (snes->reason < 0 && !ProxIsSmoother(snes)) PetscCall(ProxBestRestore(prox, &descent->best));
+  if ((snes->reason == SNES_DIVERGED_LINE_SEARCH || snes->reason == SNES_DIVERGED_MAX_IT) && !ProxIsSmoother(snes) &&
+      !prox->verdict && !prox->lower && snes->ops->converged == SNESConvergedDefault && descent->kinked)
+    PetscCall(ProxFindJump(prox, &descent->ray));
   PetscCall(ProxSolveEnd(prox));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Tries the first point, and compares F there with the linear model. */
-static PetscErrorCode Probe(Prox prox, ProxDescent *descent)
-{
-  ProxRay    *ray     = &descent->ray;
-  Vec         work    = prox->snes->work[0];
-  PetscScalar dots[2] = {0};
-
-  PetscFunctionBegin;
-  if (descent->force) PetscCall(VecMDot(ray->d, 2, (Vec[]){descent->force, descent->merit.pull}, dots));
-  ray->lift     = -dots[0];
-  ray->stiff    = dots[1];
-  ray->blur     = PETSC_MACHINE_EPSILON * descent->model.size;
-  ray->gradient = descent->asymmetry < 1e-4 ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(ProxRayBegin(prox, ray));
-  if (ray->fnorm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecWAXPY(work, -1, prox->snes->vec_func, ray->value));
-  PetscCall(VecAXPY(work, -ray->t, descent->Jd));
-  if (descent->merit.scale) PetscCall(VecPointwiseMult(work, work, descent->merit.scale));
-  PetscCall(VecNorm(work, NORM_2, &descent->lesson.remainder));
-  descent->lesson.remainder /= descent->merit.size;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A bounded F lets |G| pass a step that overshoots by any factor. That shows as a phi which has stopped rising. */
-static PetscErrorCode CurbOvershoot(Prox prox, ProxDescent *descent)
-{
-  ProxRay        *ray = &descent->ray;
-  const PetscReal t = ray->t, rise = ray->phi - ray->phi0;
-
-  PetscFunctionBegin;
-  if (t == 0 || ray->phi <= 0 || ray->falls || ray->fnorm <= 0.5 * prox->snes->norm) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxRayTry(prox, ray, t / 4));
-  if (ray->phi > 0 && ray->phi - ray->phi0 > 0.5 * rise) {
-    PetscCall(ProxRayFindRoot(prox, ray));
-    descent->lesson.rooted = ray->t > 0 ? PETSC_TRUE : PETSC_FALSE;
-  }
-  if (!descent->lesson.rooted) PetscCall(ProxRayTry(prox, ray, t));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxDescentSearch(Prox prox, ProxDescent *descent, PETSC_UNUSED void *context)
-{
-  ProxRay  *ray = &descent->ray;
-  PetscBool slopes;
-  PetscReal reach;
-
-  PetscFunctionBegin;
-  PetscCall(Probe(prox, descent));
-  if (ray->fnorm <= 0.1 * descent->best.norm) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxRunaway(prox, &descent->metric, ray, &reach));
-  if (prox->verdict == SNES_PROX_VERDICT_NO_ROOT) PetscFunctionReturn(PETSC_SUCCESS);
-  descent->lesson.far = reach > 0 && reach < 1e3 ? PETSC_TRUE : PETSC_FALSE;
-  if (reach > 0) descent->lesson.remainder = 0;
-  slopes = !descent->guarded && !ray->falls && ray->phi0 < 0 ? PETSC_TRUE : PETSC_FALSE;
-  if (slopes && descent->asymmetry <= 1) {
-    PetscCall(ProxRayFindRoot(prox, ray));
-    descent->lesson.rooted = ray->t > 0 ? PETSC_TRUE : PETSC_FALSE;
-    if (descent->lesson.rooted) PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  /* A KSP can converge in its preconditioner's norm alone, and then |G| need not fall along d. */
-  if (descent->left > 0.9 && !(ray->fnorm < 0.99 * prox->snes->norm)) {
-    ray->t = descent->lesson.curvature = 0;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(ProxRayBacktrack(prox, ray, &descent->merit, descent->guarded ? PETSC_FALSE : PETSC_TRUE));
-  if (slopes) PetscCall(CurbOvershoot(prox, descent));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,10 +75,36 @@ static PetscErrorCode SearchBlindly(Prox prox, ProxDescent *descent)
   ray->t = 0;
   if (prox->lower || descent->blind++ >= MOST_BLIND_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPBY(ray->d, -ray->sense * (snes->xnorm > 0 ? snes->xnorm : 1) / snes->norm, 0, snes->vec_func));
+  ray->scale    = NULL;
   ray->longest  = PETSC_INFINITY;
   ray->gradient = PETSC_FALSE;
   PetscCall(ProxRayBegin(prox, ray));
   PetscCall(ProxRayFindRoot(prox, ray));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's limit is 1 unless the host has chosen one, and the first failure is where this solver's work begins. */
+static PetscErrorCode TooManyFailures(Prox prox, PetscBool *many)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  *many = snes->maxLinearSolveFailures >= 0 && snes->numLinearSolveFailures >= PetscMax(snes->maxLinearSolveFailures, 1)
+              ? PETSC_TRUE
+              : PETSC_FALSE;
+  if (*many && snes->maxLinearSolveFailures == 1) PetscCall(ProxOptionGiven(snes, "-snes_max_linear_solve_fail", many));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDescentUseIdentity(Prox prox, ProxDescent *descent)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxMetricBegin(prox, &descent->metric, SNES_PROX_METRIC_IDENTITY));
+  descent->ray.scale = descent->merit.scale = NULL;
+  descent->ray.escapes                      = PETSC_FALSE;
+  descent->weight.boost = descent->weight.floor = 0;
+  descent->weight.singular                      = 2;
+  descent->weight.cap                           = PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,13 +113,17 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
   SNES                snes    = prox->snes;
   ProxRay            *ray     = &descent->ray;
   SNESConvergedReason reason  = SNES_DIVERGED_LINEAR_SOLVE;
-  PetscReal           longest = 0;
-  PetscBool           found, changed;
+  PetscReal           longest = 0, length;
+  PetscInt            failed  = 0;
+  PetscBool           found, changed, many;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < MOST_TRIES; k++) {
+  for (PetscInt k = 0; k < MOST_TRIES && failed < MOST_FAILED_SOLVES; k++) {
     prox->step.tries++;
     PetscCall(ProxDescentDirect(prox, descent, k > 0 ? PETSC_TRUE : PETSC_FALSE, &found));
+    PetscCall(TooManyFailures(prox, &many));
+    if (many) snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
+    if (many) PetscFunctionReturn(PETSC_SUCCESS);
     if (!descent->model.finite) {
       PetscCall(SearchBlindly(prox, descent));
       if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
@@ -161,14 +134,23 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
       ray->longest = PETSC_INFINITY;
       PetscCall(ProxPreCheck(prox, ray->d, &changed));
       PetscCall(search(prox, descent, context));
+      if (ray->escapes) {
+        PetscCall(ProxDescentUseIdentity(prox, descent)); /* the verdict is about Euclid's norm */
+        continue;
+      }
+      descent->kinked = ray->t < 1 ? PETSC_TRUE : PETSC_FALSE;
       if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
-      reason  = SNES_DIVERGED_LINE_SEARCH;
-      longest = PetscMax(longest, ray->length);
-      if (ray->length <= PETSC_MACHINE_EPSILON * snes->xnorm) break;
+      reason = SNES_DIVERGED_LINE_SEARCH;
+      PetscCall(VecNorm(ray->d, NORM_2, &length));
+      if (!descent->lesson.singular) longest = PetscMax(longest, length);
+      if (ray->length <= PETSC_MACHINE_EPSILON * ray->size) break;
       descent->forcing.wanted /= 100;
     }
     if (k && ProxCIsGiven(prox)) break;
-    ProxWeightRaise(&descent->weight, PetscMax(found ? descent->lesson.curvature : 0, 1e-6 * descent->model.typical));
+    failed += !found;
+    ProxWeightRaise(&descent->weight, !found || descent->lesson.singular,
+                    PetscMax(found ? descent->lesson.curvature : 0,
+                             (found ? 1e-6 : 1e-10 * PetscPowRealInt(1e3, failed)) * descent->model.typical));
   }
   PetscCall(ProxStall(prox, longest > 0 ? longest : PETSC_INFINITY, reason));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -187,13 +169,16 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   PetscCall(ProxPostCheck(prox, ray->d, ray->point, &changed));
   if (changed) PetscCall(ProxClip(prox, ray->point));
   if (changed) PetscCall(ProxEvaluate(prox, ray->point, ray->value, &ray->fnorm));
+  if (changed && ray->scale) PetscCall(ProxValueNorm(ray->scale, ray->value, &ray->residual));
+  if (!ray->scale) ray->residual = ray->fnorm;
+  if (!ray->scale) ray->residual0 = snes->norm;
   if (ray->fnorm == PETSC_INFINITY) snes->reason = SNES_DIVERGED_FUNCTION_NANORINF;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(ray->point, snes->vec_sol));
   PetscCall(VecCopy(ray->value, snes->vec_func));
   PetscCall(ProxBestOffer(prox, &descent->best, ray->fnorm));
 
-  prox->step.c        = descent->model.finite ? 1 / descent->weight.mu : 0;
+  prox->step.c        = !descent->model.finite ? 0 : descent->weight.mu > 0 ? 1 / descent->weight.mu : INFINITY;
   prox->step.length   = ray->t;
   prox->step.move     = SNES_PROX_MOVE_POINT;
   prox->step.y        = snes->vec_sol;
@@ -203,12 +188,17 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   if (!descent->model.finite) PetscFunctionReturn(PETSC_SUCCESS);
   descent->blind = 0;
   lesson->t      = ray->t / PetscMin(ray->longest, 1);
-  lesson->before = snes->norm;
-  lesson->after  = ray->fnorm;
+  lesson->before = ray->residual0;
+  lesson->after  = ray->residual;
   lesson->wary   = ray->falls;
   lesson->rough  = ray->rough;
-  if (ray->fnorm <= 100 * PETSC_MACHINE_EPSILON * descent->model.typical * snes->xnorm) lesson->far = PETSC_TRUE;
-  ProxWeightLearn(prox, &descent->weight, lesson);
-  ProxForcingUpdate(prox, &descent->forcing, ray->t == 1 ? lesson->remainder : 1, ray->fnorm / snes->norm, ray->fnorm);
+  if (ray->residual <= 100 * PETSC_MACHINE_EPSILON * descent->model.typical * (ray->scale ? ray->size : snes->xnorm))
+    lesson->far = PETSC_TRUE;
+  if (ray->t == 1 && !changed && ray->residual <= ray->residual0 / 2) prox->verified = descent->model.J;
+  ProxWeightLearn(&descent->weight, lesson);
+  descent->model.progress = PetscMin(descent->weight.reduction / prox->reduction, 1);
+  prox->reduction *= descent->model.progress;
+  ProxForcingUpdate(prox, &descent->forcing, ray->t == 1 ? lesson->remainder : 1, ray->residual / ray->residual0,
+                    ray->fnorm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -28,10 +28,11 @@ typedef struct {
   ProxRay     ray;       /* its d is the SNES's update vector */
   ProxMerit   merit;     /* b = -G(y) and pull = shift * d */
   Vec         Jd, scale; /* scale^2 = |J| / (|J| + stiffness): how free each unknown is */
-  PetscReal   asymmetry; /* of J, as d sees it: 0 for a symmetric and 2 for a skew one */
+  PetscReal   asymmetry; /* negative until it is needed */
   PetscReal   left;      /* the true relative residual of the solve for d */
   ProxLesson  lesson;
-  PetscInt    blind; /* steps in a row without a Jacobian */
+  PetscInt    blind;  /* steps in a row without a Jacobian */
+  PetscBool   kinked; /* the last step was cut short, or failed */
   ProxBest    best;
 } ProxDescent;
 
@@ -40,8 +41,17 @@ PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent);
 PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent);
 PetscErrorCode ProxDescentReset(ProxDescent *descent);
 
+/* Forgets all but the best point. Unless the user has chosen a metric, it is the identity or that of diagonal.h. */
+PetscErrorCode ProxDescentRestart(Prox prox, ProxDescent *descent, PetscBool identity);
+
+/* Gives up the metric of diagonal.h for the rest of the solve. */
+PetscErrorCode ProxDescentUseIdentity(Prox prox, ProxDescent *descent);
+
 /* Chooses mu and solves for the direction. A retry suspends lagging. found is false if J or the solve failed. */
 PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, PetscBool retry, PetscBool *found);
+
+/* 0 for a symmetric J and 2 for a skew one, as d sees it. Overwrites the SNES's first two work vectors. */
+PetscErrorCode ProxDescentAsymmetry(Prox prox, ProxDescent *descent, PetscReal *asymmetry);
 
 /* Leaves the chosen point in the ray, or t = 0. */
 typedef PetscErrorCode ProxSearchFn(Prox prox, ProxDescent *descent, void *context);

@@ -1,5 +1,6 @@
 /* The Newton direction of a step of descent.h, and what can be learnt from it before F is tried along it. */
 #include "step/descent.h"
+#include "geometry/diagonal.h"
 #include "petsc/bounds.h"
 #include "petsc/protocol.h"
 
@@ -37,10 +38,19 @@ static PetscErrorCode Stiffen(ProxDescent *descent, Vec shift)
 /* The shift is rewritten only if it differs, so that a lagged Jacobian keeps its preconditioner. */
 static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
 {
-  ProxShift shift = {.diagonal = prox->snes->work[1]};
+  ProxShift shift    = {.diagonal = prox->snes->work[1]};
+  PetscReal stiffest = 0;
   PetscBool same;
 
   PetscFunctionBegin;
+  descent->ray.scale = descent->merit.scale = descent->metric.scale;
+  if (descent->stiffness) PetscCall(VecNorm(descent->stiffness, NORM_INFINITY, &stiffest));
+  if (descent->weight.mu == 0 && stiffest == 0)
+    PetscFunctionReturn(ProxShiftedSet(prox, &descent->system, descent->model.J, descent->model.P, NULL));
+  if (!descent->shift.diagonal) {
+    PetscCall(VecDuplicate(shift.diagonal, &descent->shift.diagonal));
+    PetscCall(VecZeroEntries(descent->shift.diagonal));
+  }
   PetscCall(ProxMetricShift(&descent->metric, descent->ray.sense * descent->weight.mu, &shift));
   PetscCall(ProxModelAddRounding(prox, &descent->model, shift.diagonal));
   if (descent->stiffness) PetscCall(Stiffen(descent, shift.diagonal));
@@ -50,7 +60,7 @@ static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
   if (!same && descent->stiffness) PetscCall(KSPSetReusePreconditioner(prox->snes->ksp, PETSC_FALSE));
   descent->shift.mu     = shift.mu;
   descent->shift.metric = shift.metric;
-  descent->merit.scale  = descent->stiffness ? descent->scale : NULL;
+  if (descent->stiffness) descent->merit.scale = descent->scale;
   PetscCall(ProxShiftedSet(prox, &descent->system, descent->model.J, descent->model.P, &descent->shift));
   if (descent->stiffness) PetscCall(ProxShiftedBalance(prox, &descent->system, descent->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -75,23 +85,22 @@ static PetscErrorCode HoldStill(ProxDescent *descent)
 }
 
 /* A symmetric J has <w, Jd> = <Jw, d>. The w that shows a skew part best is Jd itself, for which b stands in. */
-static PetscErrorCode MeasureAsymmetry(Prox prox, ProxDescent *descent)
+PetscErrorCode ProxDescentAsymmetry(Prox prox, ProxDescent *descent, PetscReal *asymmetry)
 {
   Vec scale = descent->merit.scale, b = descent->merit.b, w = scale ? prox->snes->work[0] : b, Jw = prox->snes->work[1];
-  PetscScalar square, straight, transposed;
+  PetscScalar straight, transposed;
 
   PetscFunctionBegin;
   if (scale) PetscCall(VecPointwiseMult(w, scale, b));
   if (scale) PetscCall(VecPointwiseMult(w, scale, w));
+  PetscCall(ProxBoundsGuardBegin(prox));
   PetscCall(MatMult(descent->model.J, w, Jw));
-  PetscCall(VecDotBegin(w, b, &square));
+  PetscCall(ProxBoundsGuardEnd(prox));
   PetscCall(VecDotBegin(w, descent->Jd, &straight));
   PetscCall(VecDotBegin(Jw, descent->ray.d, &transposed));
-  PetscCall(VecDotEnd(w, b, &square));
   PetscCall(VecDotEnd(w, descent->Jd, &straight));
   PetscCall(VecDotEnd(Jw, descent->ray.d, &transposed));
-  descent->merit.size = PetscSqrtReal(square);
-  descent->asymmetry  = PetscAbsScalar(straight - transposed) / square;
+  *asymmetry = PetscAbsScalar(straight - transposed) / PetscSqr(descent->merit.size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,10 +116,12 @@ static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
 
   PetscFunctionBegin;
   PetscCall(MatMult(descent->model.J, d, descent->Jd));
-  PetscCall(MeasureAsymmetry(prox, descent));
+  PetscCall(ProxValueNorm(descent->merit.scale, descent->merit.b, &descent->merit.size));
+  descent->asymmetry = -1;
+  if (!descent->model.assembled) PetscCall(ProxDescentAsymmetry(prox, descent, &descent->asymmetry));
   if (!identity) PetscCall(ProxMetricMult(&descent->metric, d, Ad));
-  PetscCall(VecPointwiseMult(pull, descent->shift.diagonal, d));
-  if (descent->shift.metric) PetscCall(VecAXPY(pull, descent->shift.mu, Ad));
+  PetscCall(descent->system.shifted ? VecPointwiseMult(pull, descent->shift.diagonal, d) : VecZeroEntries(pull));
+  if (descent->system.shifted && descent->shift.metric) PetscCall(VecAXPY(pull, descent->shift.mu, Ad));
   PetscCall(VecWAXPY(residual, 1, descent->Jd, pull));
   PetscCall(VecAXPY(residual, -1, descent->merit.b));
   if (descent->merit.scale) PetscCall(VecPointwiseMult(residual, descent->merit.scale, residual));
@@ -120,9 +131,10 @@ static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
   PetscCall(VecMDotEnd(d, 2, others, dots));
   PetscCall(VecNormEnd(Ad, NORM_2, &pulled));
   PetscCall(VecNormEnd(residual, NORM_2, &descent->left));
-  descent->lesson.curvature = PetscAbsScalar(dots[1]) / dots[0];
-  descent->lesson.bias      = descent->weight.mu * pulled;
-  descent->left             = descent->merit.size > 0 ? descent->left / descent->merit.size : 0;
+  descent->lesson.pulled = pulled = descent->metric.scale ? PetscSqrtReal(dots[0]) : pulled;
+  descent->lesson.curvature       = PetscAbsScalar(dots[1]) / dots[0];
+  descent->lesson.bias            = descent->weight.mu * pulled;
+  descent->left                   = descent->merit.size > 0 ? descent->left / descent->merit.size : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,11 +173,13 @@ PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, PetscBool retr
   if (descent->force) PetscCall(VecAXPY(b, 1, descent->force));
   if (descent->centre) PetscCall(VecWAXPY(offset, -1, snes->vec_sol, descent->centre));
   PetscCall(ProxBoundsGuardBegin(prox));
-  PetscCall(
-      ProxModelBegin(prox, model, &descent->metric, (ProxModelRequest){.refresh = retry, .settled = descent->guarded}));
+  PetscCall(ProxModelBegin(
+      prox, model, &descent->metric,
+      (ProxModelRequest){.refresh = retry, .settled = descent->guarded, .misled = descent->weight.boost > 0}));
   if (model->finite) {
     /* Many hosts write the residual with the other sign. */
-    if (!snes->iter && !retry && !prox->lower && model->trace < -0.3 * model->size) descent->ray.sense = -1;
+    if (model->progress == 0 && !retry && !prox->lower && model->trace < -0.3 * model->size) descent->ray.sense = -1;
+    if (descent->guarded) descent->weight.retried = PETSC_TRUE;
     ProxWeightChoose(prox, &descent->weight, model);
     if (descent->centre) PetscCall(ProxMetricMult(&descent->metric, offset, descent->merit.pull));
     if (descent->centre) PetscCall(VecAXPY(b, descent->ray.sense * descent->weight.mu, descent->merit.pull));

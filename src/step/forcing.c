@@ -9,24 +9,24 @@ PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing)
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(prox->snes->ksp, &rtol, NULL, NULL, NULL));
   PetscCall(ProxOptionGiven(prox->snes->ksp, "-ksp_rtol", &given));
-  *forcing      = (ProxForcing){.wanted = 1e-3, .excess = 1};
+  *forcing      = (ProxForcing){.wanted = PROX_STOCK_RTOL, .excess = 1};
   forcing->ours = !given && rtol == PROX_STOCK_RTOL && !prox->snes->ksp_ewconv ? PETSC_TRUE : PETSC_FALSE;
-  /* With one iteration allowed there is no later step to make up for a loose one. */
-  if (prox->snes->max_its == 1) forcing->wanted = PROX_STOCK_RTOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *system, Vec b, Vec d,
                                 ProxLinearOutcome *outcome)
 {
-  KSP ksp = prox->snes->ksp;
+  KSP            ksp = prox->snes->ksp;
+  PetscErrorCode code;
 
   PetscFunctionBegin;
   forcing->asked = PetscMax(forcing->wanted / forcing->excess, 1e-10);
   if (forcing->ours) PetscCall(KSPSetTolerances(ksp, forcing->asked, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscCall(VecZeroEntries(d));
-  PetscCall(ProxShiftedSolve(prox, system, b, d, outcome));
+  code = ProxShiftedSolve(prox, system, b, d, outcome);
   if (forcing->ours) PetscCall(KSPSetTolerances(ksp, PROX_STOCK_RTOL, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

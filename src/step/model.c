@@ -1,4 +1,5 @@
 #include "step/model.h"
+#include "geometry/diagonal.h"
 #include "petsc/bounds.h"
 #include "petsc/protocol.h"
 
@@ -55,30 +56,48 @@ static PetscErrorCode Measure(Vec noise, Vec product, Sizes *sizes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, PetscBool settled)
+/* Of S M S, for the metric's scale S. */
+static PetscErrorCode MeasureScaled(Prox prox, Mat M, Vec scale, Sizes *sizes)
 {
-  Vec       noise = prox->snes->work[0], product = prox->snes->work[1];
-  Sizes     sizes = {0}, of_metric = {.typical = 1};
-  PetscBool entries;
+  Vec noise = prox->snes->work[0], product = prox->snes->work[1];
 
   PetscFunctionBegin;
   PetscCall(ProxVecSetNoise(noise));
+  if (scale) PetscCall(VecPointwiseMult(noise, scale, noise));
+  PetscCall(MatMult(M, noise, product));
+  if (scale) PetscCall(VecPointwiseMult(product, scale, product));
+  if (scale) PetscCall(VecPointwiseDivide(noise, noise, scale));
+  PetscCall(Measure(noise, product, sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A differenced J costs a value of F for each product, so an assembled P stands in for it. */
+static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, ProxModelRequest request)
+{
+  Sizes     sizes = {0}, of_metric = {.typical = 1};
+  PetscBool entries, differenced;
+
+  PetscFunctionBegin;
+  if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!request.settled || !prox->snes->iter)
+    PetscCall(ProxMetricBuildUnits(prox, metric, model->J, model->P, model->progress, request.misled));
+  if (model->progress > 0) model->progress = 1;
   PetscCall(ProxMatHasEntries(model->P, &entries));
-  for (int k = entries && model->P != model->J ? 0 : 1; k < 2 && model->finite; k++) {
-    PetscCall(MatMult(k ? model->J : model->P, noise, product));
-    PetscCall(Measure(noise, product, &sizes));
+  PetscCall(PetscObjectTypeCompare((PetscObject)model->J, MATMFFD, &differenced));
+  PetscCall(ProxMatHasEntries(model->J, &model->assembled));
+  if (differenced) model->assembled = PETSC_TRUE;
+  for (int k = entries && model->P != model->J ? 0 : 1;
+       k < (differenced && entries && metric->scale ? 1 : 2) && model->finite; k++) {
+    PetscCall(MeasureScaled(prox, k ? model->J : model->P, metric->scale, &sizes));
     model->finite = sizes.size < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
   }
   if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!settled) PetscCall(ProxMetricBuildDiagonal(prox, metric, model->J, model->P));
-  if (metric->mat) {
-    PetscCall(ProxMetricMult(metric, noise, product));
-    PetscCall(Measure(noise, product, &of_metric));
-  }
+  if (!request.settled || !prox->snes->iter) PetscCall(ProxMetricBuildDiagonal(prox, metric, model->J, model->P));
+  if (metric->mat) PetscCall(MeasureScaled(prox, metric->mat, NULL, &of_metric));
   model->size    = sizes.size;
   model->trace   = sizes.trace;
   model->dead    = sizes.dead;
-  model->typical = sizes.typical / of_metric.typical;
+  model->typical = metric->scale && sizes.typical == 0 ? 1 : sizes.typical / of_metric.typical;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,18 +113,19 @@ static PetscErrorCode Compute(Prox prox, ProxModel *model, ProxMetric *metric, P
   PetscCall(ProxJacobian(prox, &model->J, &model->P, &model->finite));
   if (force) snes->lagjacobian = lag;
   if (request.refresh) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_FALSE));
-  PetscCall(Examine(prox, model, metric, request.settled));
+  PetscCall(Examine(prox, model, metric, request));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  Each unknown moves by a part of the amplitude: against its residual, or else all to the given side. The parts are
-  the multiples of the golden ratio, modulo 1, so that neighbours never move alike.
+  Each unknown moves by a part of the amplitude, times its own size unless that is zero: against its residual, or else
+  all to the given side. The parts are the multiples of the golden ratio, modulo 1, so that neighbours never move alike.
 */
 static PetscErrorCode Displace(Prox prox, PetscReal amplitude, int side, Vec point)
 {
   SNES               snes = prox->snes;
-  PetscInt           first, end;
+  PetscInt           first, end, N;
+  PetscReal          mean;
   const PetscScalar *f;
   PetscScalar       *x;
 
@@ -114,8 +134,14 @@ static PetscErrorCode Displace(Prox prox, PetscReal amplitude, int side, Vec poi
   PetscCall(VecCopy(snes->vec_sol, point));
   PetscCall(VecGetArrayRead(snes->vec_func, &f));
   PetscCall(VecGetArray(point, &x));
+  PetscCall(VecGetSize(point, &N));
+  mean = snes->xnorm > 0 ? snes->xnorm / PetscSqrtReal(N) : 1;
   for (PetscInt i = 0; i < end - first; i++)
-    x[i] += amplitude * PetscFmodReal(PETSC_PHI * (first + i + 1), 1) * (side ? side : f[i] > 0 ? -1 : 1);
+    x[i] += amplitude * (x[i] != 0 && !prox->lower ? PetscAbsScalar(x[i]) : mean) *
+            PetscFmodReal(PETSC_PHI * (first + i + 1), 1) *
+            (side       ? side
+             : f[i] > 0 ? -1
+                        : 1);
   PetscCall(VecRestoreArray(point, &x));
   PetscCall(VecRestoreArrayRead(snes->vec_func, &f));
   PetscCall(ProxClip(prox, point));
@@ -126,16 +152,14 @@ static PetscErrorCode Displace(Prox prox, PetscReal amplitude, int side, Vec poi
   Finds a point at which F differs by a tenth of the residual. That distance needs no units, and vanishes at a root.
   The amplitude follows a secant in logarithms, since F is like a power where its Jacobian fails.
 */
-static PetscErrorCode Calibrate(Prox prox, ProxModel *model, int side, PetscBool *found)
+static PetscErrorCode Calibrate(Prox prox, ProxModel *model, Vec scale, int side, PetscBool *found)
 {
-  SNES      snes   = prox->snes;
-  Vec       change = snes->work[0];
-  PetscReal amplitude, last_amplitude = 0, last_miss = 0, norm;
-  PetscInt  N;
+  SNES      snes      = prox->snes;
+  Vec       change    = snes->work[0];
+  PetscReal amplitude = 1e-2, last_amplitude = 0, last_miss = 0, norm, residual = snes->norm;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(change, &N));
-  amplitude = snes->xnorm > 0 ? 1e-2 * snes->xnorm / PetscSqrtReal(N) : 1e-2;
+  if (scale) PetscCall(ProxValueNorm(scale, snes->vec_func, &residual));
   for (PetscInt k = 0; k < MOST_CALIBRATIONS; k++) {
     PetscReal miss, power = 1;
 
@@ -148,8 +172,8 @@ static PetscErrorCode Calibrate(Prox prox, ProxModel *model, int side, PetscBool
       continue;
     }
     PetscCall(VecWAXPY(change, -1, snes->vec_func, model->value));
-    PetscCall(VecNorm(change, NORM_2, &norm));
-    miss = PetscLogReal(PetscMax(norm / (0.1 * snes->norm), PETSC_MACHINE_EPSILON));
+    PetscCall(ProxValueNorm(scale, change, &norm));
+    miss = PetscLogReal(PetscMax(norm / (0.1 * residual), PETSC_MACHINE_EPSILON));
     if (PetscAbsReal(miss) < 0.2) break;
     if (last_amplitude > 0 && norm > 0)
       power = PetscMax((miss - last_miss) / PetscLogReal(amplitude / last_amplitude), 0.2);
@@ -180,13 +204,13 @@ PetscErrorCode ProxModelBegin(Prox prox, ProxModel *model, ProxMetric *metric, P
   model->shaken = PETSC_FALSE;
   PetscCall(Compute(prox, model, metric, request));
   /* From a flat start, Newton's method would wake one layer of unknowns a step. */
-  flat = model->dead == 1 || (model->dead > 0.1 && !snes->iter) ? PETSC_TRUE : PETSC_FALSE;
+  flat = model->dead == 1 || (model->dead > 0.1 && model->progress == 0) ? PETSC_TRUE : PETSC_FALSE;
   if (model->finite && (!flat || request.settled || request.refresh || snes->lagjacobian != 1))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (!model->point) PetscCall(VecDuplicate(snes->vec_sol, &model->point));
   if (!model->value) PetscCall(VecDuplicate(snes->vec_func, &model->value));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(sides); k++) {
-    PetscCall(Calibrate(prox, model, sides[k], &found));
+    PetscCall(Calibrate(prox, model, metric->scale, sides[k], &found));
     if (!found) continue;
     PetscCall(Exchange(snes, model));
     PetscCall(Compute(prox, model, metric, request));

@@ -1,4 +1,5 @@
 #include "step/ray.h"
+#include "geometry/diagonal.h"
 #include "petsc/bounds.h"
 #include "petsc/protocol.h"
 
@@ -6,16 +7,17 @@ enum { MOST_TRIES = 60 };
 
 static PetscErrorCode CheckMonotone(Prox prox, ProxRay *ray)
 {
-  SNES            snes  = prox->snes;
-  const PetscReal noise = ray->blur * (snes->xnorm + ray->t * ray->length) + 1e-9 * (snes->norm + ray->fnorm);
+  const PetscReal noise = ray->blur * (ray->size + ray->t * ray->length) + 1e-9 * (ray->residual0 + ray->residual);
   const PetscReal limit = 1000 * noise * ray->length + 1e-9 * (PetscAbsReal(ray->lift) + ray->t * ray->stiff);
   const PetscReal rise  = ray->phi - ray->phi0 - ray->t * ray->stiff;
+  PetscReal       length;
 
   PetscFunctionBegin;
   if (rise < -limit) ray->falls = PETSC_TRUE;
   if (prox->verdict || ray->sense * rise >= -limit) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(ray->d, NORM_2, &length));
   PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NOT_MONOTONE, ray->t, ray->d,
-                           ray->sense * rise / (ray->t * PetscSqr(ray->length))));
+                           ray->sense * rise / (ray->t * PetscSqr(length))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -25,11 +27,13 @@ PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t)
 
   PetscFunctionBegin;
   ray->t   = t;
-  ray->phi = PETSC_INFINITY;
+  ray->phi = ray->residual = PETSC_INFINITY;
   PetscCall(VecWAXPY(ray->point, t, ray->d, prox->snes->vec_sol));
   PetscCall(ProxClip(prox, ray->point));
   PetscCall(ProxEvaluate(prox, ray->point, ray->value, &ray->fnorm));
   if (ray->fnorm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  ray->residual = ray->fnorm;
+  if (ray->scale) PetscCall(ProxValueNorm(ray->scale, ray->value, &ray->residual));
   PetscCall(VecDot(ray->value, ray->d, &dot));
   if (PetscIsInfOrNanScalar(dot)) PetscFunctionReturn(PETSC_SUCCESS);
   ray->phi = ray->sense * dot + ray->lift + t * ray->stiff;
@@ -43,8 +47,15 @@ PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray)
 
   PetscFunctionBegin;
   PetscCall(VecMDot(ray->d, 2, (Vec[]){ray->d, prox->snes->vec_func}, dots));
-  ray->length = PetscSqrtReal(dots[0]);
-  ray->phi0   = ray->sense * dots[1] + ray->lift;
+  ray->length    = PetscSqrtReal(dots[0]);
+  ray->size      = prox->snes->xnorm;
+  ray->residual0 = prox->snes->norm;
+  if (ray->scale) {
+    PetscCall(ProxStepNorm(ray->scale, ray->d, &ray->length));
+    PetscCall(ProxStepNorm(ray->scale, prox->snes->vec_sol, &ray->size));
+    PetscCall(ProxValueNorm(ray->scale, prox->snes->vec_func, &ray->residual0));
+  }
+  ray->phi0 = ray->sense * dots[1] + ray->lift;
   PetscCall(ProxRayTry(prox, ray, PetscMin(1, ray->longest)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -95,14 +106,14 @@ static PetscErrorCode Extend(Prox prox, ProxRay *ray, Sample *low, PetscBool *do
 
   PetscFunctionBegin;
   for (*done = PETSC_FALSE; !*done && !ray->falls && Latest(ray).rise < 1;) {
-    const PetscReal fnorm = ray->fnorm;
+    const PetscReal residual = ray->residual;
 
     *low  = Latest(ray);
     *done = low->t >= longest || low->rise >= 1 - 0.01 ? PETSC_TRUE : PETSC_FALSE;
     if (*done) break;
     PetscCall(
         ProxRayTry(prox, ray, PetscMin(longest, low->t * PetscClipInterval(0.5 / PetscMax(low->rise, 0.005), 2, 100))));
-    *done = !ray->gradient && ray->fnorm > fnorm ? PETSC_TRUE : PETSC_FALSE;
+    *done = !ray->gradient && ray->residual > residual ? PETSC_TRUE : PETSC_FALSE;
     if (*done) PetscCall(ProxRayTry(prox, ray, low->t));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -178,8 +189,7 @@ PetscErrorCode ProxRayBacktrack(Prox prox, ProxRay *ray, const ProxMerit *merit,
   PetscFunctionBegin;
   PetscCall(Shrinkage(prox, ray, merit, t, &ratio));
   for (PetscInt k = 0; !(ratio <= 1 - 1e-4 * t && ratio < 1); k++) {
-    if (k == MOST_TRIES || t * ray->length <= PETSC_MACHINE_EPSILON * prox->snes->xnorm ||
-        (t < 1e-10 && ratio < 1.001)) {
+    if (k == MOST_TRIES || t * ray->length <= PETSC_MACHINE_EPSILON * ray->size || (t < 1e-10 && ratio < 1.001)) {
       ray->t = 0;
       PetscFunctionReturn(PETSC_SUCCESS);
     }

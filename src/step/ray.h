@@ -8,26 +8,36 @@
 
 typedef struct {
   Vec       d;
+  Vec       scale;       /* of the norms below, apart from fnorm: see geometry/diagonal.h */
   PetscReal longest;     /* the greatest t allowed */
   PetscReal sense;       /* 1, or -1 to work with -F */
   PetscReal lift, stiff; /* phi(t) = sense <F(y + td), d> + lift + t stiff, which increases if F is monotone */
   PetscReal blur;        /* the Jacobian's size times the machine's precision: F's rounding error per length */
   PetscBool gradient;    /* F is one, as far as is known */
   PetscBool rough;       /* the KSP has failed to solve for d, or for an earlier one */
+  PetscBool escapes;     /* runaway.h has seen no root along d, and wants Euclid's norm for its verdict */
   PetscInt  waits;       /* steps that runaway.h has kept short, to make such a d more exact */
 
-  PetscReal length, phi0; /* |d| and phi(0) */
-  PetscBool falls;        /* phi has been seen to fall beyond rounding, on this ray or an earlier one */
+  PetscReal length, phi0;    /* |d| and phi(0) */
+  PetscReal size, residual0; /* |y| and the residual there */
+  PetscBool falls;           /* phi has been seen to fall beyond rounding, on this ray or an earlier one */
 
   /* The last point tried, which after a search is the one that it chose. */
   PetscReal t;
-  Vec       point, value; /* y + td, and F there */
-  PetscReal fnorm, phi;   /* both infinite if the value is */
+  Vec       point, value;  /* y + td, and F there */
+  PetscReal fnorm;         /* the SNES's own norm of the residual */
+  PetscReal residual, phi; /* all three are infinite if the value is */
 } ProxRay;
 
 /* Measures a new d, and tries t = 1 or else the longest. The first sign that F is not monotone becomes the verdict. */
 PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray);
 PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t);
+
+/* Whether phi has all but stayed as it was, up to the last point tried. */
+static inline PetscBool ProxRayIsFlat(const ProxRay *ray)
+{
+  return PetscAbsReal(ray->phi - ray->phi0) <= -0.01 * ray->phi0 ? PETSC_TRUE : PETSC_FALSE;
+}
 
 /* The searches go on from the last point tried, and leave t = 0 if they fail. */
 

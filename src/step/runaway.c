@@ -1,4 +1,5 @@
 #include "step/runaway.h"
+#include "geometry/diagonal.h"
 #include "petsc/protocol.h"
 
 enum { MOST_WAITS = 20 };
@@ -20,14 +21,9 @@ static PetscErrorCode Grain(Prox prox, const ProxRay *ray, PetscReal *grain)
   PetscCall(ProxEvaluate(prox, point, value, grain));
   if (*grain == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(value, -1, ray->value));
-  PetscCall(VecNorm(value, NORM_2, grain));
+  PetscCall(ProxValueNorm(ray->scale, value, grain));
   *grain *= PETSC_SQRT_MACHINE_EPSILON / ray->t;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool Flat(const ProxRay *ray)
-{
-  return PetscAbsReal(ray->phi - ray->phi0) <= -0.01 * ray->phi0 ? PETSC_TRUE : PETSC_FALSE;
 }
 
 /* v is the multiple of Ad with <v, d> = phi. Unlike F at the far point, it is nearly free of rounding. */
@@ -39,7 +35,7 @@ static PetscErrorCode Estimate(const ProxMetric *metric, const ProxRay *ray, Pet
   PetscCall(ProxMetricMult(metric, ray->d, v));
   PetscCall(VecDot(v, ray->d, &square));
   PetscCall(VecScale(v, phi / square));
-  PetscCall(VecNorm(v, NORM_2, norm));
+  PetscCall(ProxValueNorm(ray->scale, v, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,9 +47,11 @@ static PetscErrorCode Settled(Prox prox, const ProxRay *ray, Vec v, PetscReal si
 
   PetscFunctionBegin;
   PetscCall(VecWAXPY(difference, -1, v, ray->value));
-  PetscCall(VecNorm(difference, NORM_2, &distance));
-  *settled =
-      distance <= 0.1 * size + PetscMin(noise, size) && size > 1e-11 * prox->first_fnorm ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(ProxValueNorm(ray->scale, difference, &distance));
+  *settled = distance <= 0.1 * size + PetscMin(noise, size) &&
+                     size * prox->snes->norm > 1e-11 * prox->first_fnorm * ray->residual0
+                 ? PETSC_TRUE
+                 : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,7 +63,7 @@ static PetscErrorCode Impure(Prox prox, const ProxRay *ray, PetscBool *impure)
 
   PetscFunctionBegin;
   PetscCall(VecWAXPY(change, -1, prox->snes->vec_func, ray->value));
-  PetscCall(VecNorm(change, NORM_2, &size));
+  PetscCall(ProxValueNorm(ray->scale, change, &size));
   *impure = ray->phi - ray->phi0 < 0.3 * size * ray->length ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,7 +77,7 @@ static PetscErrorCode Walk(Prox prox, ProxRay *ray, PetscReal limit, PetscReal *
   PetscFunctionBegin;
   *radius = 0;
   *phi    = ray->phi0;
-  while (Flat(ray)) {
+  while (ProxRayIsFlat(ray)) {
     PetscCall(VecDot(ray->value, ray->point, &dot));
     *radius = PetscMax(*radius, -dot / ray->fnorm - prox->first_xnorm);
     if (100 * ray->t <= limit) *phi = ray->phi;
@@ -98,20 +96,22 @@ PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, Pe
 
   PetscFunctionBegin;
   *reach = 0;
-  if (prox->lower || prox->verdict || ray->sense < 0 || !(ray->phi0 < 0) || !Flat(ray))
+  if (prox->lower || prox->verdict || ray->sense < 0 || !(ray->phi0 < 0) || !ProxRayIsFlat(ray))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (ray->rough && ray->waits < MOST_WAITS) PetscCall(Impure(prox, ray, &impure));
   PetscCall(Grain(prox, ray, &grain));
   PetscCall(Estimate(metric, ray, ray->phi0, v, &size));
-  PetscCall(Settled(prox, ray, v, size, 3 * grain * (first + prox->snes->xnorm / ray->length), &settled));
+  PetscCall(Settled(prox, ray, v, size, 3 * grain * (first + ray->size / ray->length), &settled));
   *reach = PetscClipInterval(1e-3 * size / PetscMax(grain, 1e-43 * size), first, 1e40);
   PetscCall(Walk(prox, ray, *reach, &radius, &phi));
-  if (settled && Flat(ray) && grain < PETSC_INFINITY && radius >= (ray->rough ? 1e-5 : 0.1) * *reach * ray->length) {
+  if (ray->scale) ray->escapes = ProxRayIsFlat(ray);
+  else if (settled && ProxRayIsFlat(ray) && grain < PETSC_INFINITY &&
+           radius >= (ray->rough ? 1e-5 : 0.1) * *reach * ray->length) {
     PetscCall(Estimate(metric, ray, phi, v, &size));
     PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NO_ROOT, 1, v, radius));
   }
   /* A longer step would magnify what is left in d beside the direction of escape. Full steps make that fade. */
-  ray->longest = PetscMin(ray->longest, Flat(ray) || impure ? first : *reach);
+  ray->longest = PetscMin(ray->longest, ProxRayIsFlat(ray) || impure ? first : *reach);
   ray->waits += impure;
   if (impure) *reach = first;
   PetscCall(ProxRayTry(prox, ray, first));

@@ -1,5 +1,5 @@
 /* Prints, for each hard family and start, the linear solves that a solver needs with LU, or 0 if 200 are too few.
-   The solver is -snes_type, or TSPSEUDO with -pseudo. */
+   The solver is -snes_type, or TSPSEUDO with -pseudo. -side, -seed and -family choose other cases. */
 #include "families.h"
 #include "small.h"
 
@@ -99,14 +99,21 @@ static PetscErrorCode Solve(Problem *p, Vec z, PetscInt *solves)
 
 int main(int argc, char **argv)
 {
+  PetscInt side = 20, seed = 100;
+  char     name[64] = "";
+
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(ProxSNESInitializePackage());
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-side", &side, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-family", name, sizeof(name), NULL));
   for (PetscInt k = 0; k < 3 * FamilyCount; k++) {
     Problem  p;
     Vec      z;
     PetscInt solves;
 
-    PetscCall(ProblemCreate(PETSC_COMM_WORLD, &Families[k / 3], 20, 100, &p));
+    if (name[0] && strcmp(name, Families[k / 3].name) != 0) continue;
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, &Families[k / 3], side, seed, &p));
     PetscCall(VecDuplicate(p.root, &z));
     PetscCall(ProblemStart(&p, (int)(k % 3), z));
     PetscCall(Solve(&p, z, &solves));

@@ -187,6 +187,7 @@ static PetscErrorCode RunGuarded(Problem *p, SNES snes, Vec difference)
   Expect(snes->reason > 0 && moves, "%s: %s after %" PetscInt_FMT " corrections", p->family.name,
          SNESConvergedReasons[snes->reason], moves);
   PetscCall(VecDestroy(&centre.z));
+  PetscCall(VecDestroy(&centre.scale));
   PetscCall(ProxDescentReset(&descent));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

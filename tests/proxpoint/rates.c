@@ -113,8 +113,9 @@ static PetscErrorCode SuperlinearWithSecants(void)
     History   h = {.model = {.seed = seed, .rank = 4, .shift = 0.5, .cubic = 1}, .deep = PETSC_TRUE};
     PetscReal early, late;
 
-    PetscCall(TestOptions("-snes_prox_secant %s -snes_prox_c 0.2 -snes_prox_secant_memory 100",
-                          seed % 2 ? "bfgs" : "broyden"));
+    PetscCall(TestOptions(
+        "-snes_prox_secant %s -snes_prox_c 0.2 -snes_prox_secant_memory 100 -ksp_type preonly -pc_type redundant",
+        seed % 2 ? "bfgs" : "broyden"));
     PetscCall(Run(&h, "secant"));
     early = Rate(&h, 0, 10);
     late  = Rate(&h, h.count - 11, h.count - 1);

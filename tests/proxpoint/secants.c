@@ -21,8 +21,9 @@ static PetscErrorCode Count(const char family[], PetscReal c, const char secant[
   Vec       z;
 
   PetscFunctionBeginUser;
-  PetscCall(
-      TestOptions("-snes_type proxpoint -snes_prox_c %g -snes_prox_secant %s -snes_max_it %d", c, secant, (int)limit));
+  PetscCall(TestOptions(
+      "-snes_type proxpoint -snes_prox_c %g -snes_prox_secant %s -snes_max_it %d -ksp_type preonly -pc_type redundant",
+      c, secant, (int)limit));
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, FindFamily(family), 8, 1, &problem));
   PetscCall(ProblemCreateSNES(&problem, &snes));
   PetscCall(ProblemTolerance(&problem, &tolerance));

@@ -8,6 +8,7 @@
   The preconditioner sees D's diagonal term alone. What remains has a rank of one or two for each group.
 */
 #include "solvers/point/point.h"
+#include "petsc/operators.h"
 #include "petsc/rows.h"
 
 /* H D + w I, by its products. */
@@ -123,20 +124,6 @@ static PetscErrorCode Chain(Point *pp, Vec u, PetscReal w, Mat host_P, Mat *J, M
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The host can rediscretise J, but neither D nor what the inner SNES adds for its bounds. */
-static PetscErrorCode UseGalerkin(KSP ksp, Mat J, Mat P)
-{
-  PetscBool multigrid, entries;
-  PC        pc;
-
-  PetscFunctionBegin;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &multigrid));
-  PetscCall(ProxMatHasEntries(P, &entries));
-  if (multigrid && entries) PetscCall(PCMGSetGalerkin(pc, J == P ? PC_MG_GALERKIN_BOTH : PC_MG_GALERKIN_PMAT));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode PointHostJacobian(Point *pp, Mat *J, Mat *P, PetscBool *valid)
 {
   PetscFunctionBegin;
@@ -166,7 +153,7 @@ PetscErrorCode PointJacobian(SNES snes, Vec u, Mat old_J, Mat old_P, void *conte
   Inner          *inner = &pp->inner;
   const PetscReal mu    = 1 / pp->trial.c;
   Mat             host_J, host_P, J, P;
-  PetscBool       valid;
+  PetscBool       valid, entries;
 
   PetscFunctionBegin;
   PetscCall(PointEvaluate(pp, u));
@@ -181,8 +168,10 @@ PetscErrorCode PointJacobian(SNES snes, Vec u, Mat old_J, Mat old_P, void *conte
   P = inner->system.pmat;
   if (pp->form == FORM_SUM) PetscCall(Chain(pp, u, 1 / inner->gamma, host_P, &J, &P));
   if (pp->form == FORM_KERNEL) PetscCall(Chain(pp, u, mu, host_P, &J, &P));
+  /* The host can rediscretise J, but neither D nor what the inner SNES adds for its bounds. */
+  PetscCall(ProxMatHasEntries(P, &entries));
   if (pp->form == FORM_FUNCTION) PetscCall(ProxLevelsBegin(prox, &inner->system.levels, inner->system.diagonal));
-  else PetscCall(UseGalerkin(prox->snes->ksp, J, P));
+  else if (entries) PetscCall(ProxKSPUseGalerkin(prox, J == P ? PC_MG_GALERKIN_BOTH : PC_MG_GALERKIN_PMAT));
   PetscCall(HandOver(snes, old_J, old_P, J, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -92,7 +92,7 @@ static PetscErrorCode LookAlongRay(Point *pp)
     PetscFunctionReturn(PETSC_SUCCESS);
   ray.blur  = PETSC_MACHINE_EPSILON * pp->steepness;
   ray.rough = pp->inner.laboured;
-  PetscCall(VecCopy(prox->snes->vec_sol_update, ray.d));
+  PetscCall(VecAXPBY(ray.d, -1, 0, prox->snes->vec_sol_update));
   PetscCall(ProxRayBegin(prox, &ray));
   PetscCall(ProxRunaway(prox, &pp->metric, &ray, &reach));
   PetscFunctionReturn(PETSC_SUCCESS);

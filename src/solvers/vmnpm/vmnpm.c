@@ -8,6 +8,7 @@
 */
 #include "solvers/vmnpm/vmnpm.h"
 #include "solvers/types.h"
+#include "constrained/constraints.h"
 
 /* A record is a residual below this part of the last record. The numbers of iterations without one end the published
    steps, and begin the guarded ones. */
@@ -105,6 +106,7 @@ static PetscErrorCode SNESSolve_VMNPM(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(ProxRefuseBounds(prox));
+  PetscCall(ProxRefuseConstraints(snes));
   PetscCall(ProxRefusePointSettings(prox, PETSC_FALSE));
   PetscCheck(!asked || Kind(vm) == SNES_PROX_METRIC_TRIANGULAR, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
              "-snes_prox_acceleration anderson needs -snes_prox_metric triangular, not %s", SNESProxMetrics[Kind(vm)]);
@@ -128,6 +130,7 @@ static PetscErrorCode SNESSolve_VMNPM(SNES snes)
   if (snes->reason < 0 && progress.accelerated && !VMNPMSmooths(snes) && !ProxIsSmoother(snes) &&
       !(snes->norm <= vm->best.norm))
     PetscCall(ProxBestRestore(prox, &vm->best));
+  PetscCall(ProxSolveEnd(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,0 +1,189 @@
+#include "geometry/diagonal.h"
+#include "petsc/noise.h"
+#include "petsc/rows.h"
+
+enum { SAMPLES = 4 }; /* products with noise: with fewer, some rows of a large matrix would seem far too short */
+
+/* The diagonal carries J's size while no row of D^-1/2 J D^-1/2 has a greater squared length. */
+static const PetscReal DOMINATED = 1e3;
+
+static PetscErrorCode WeightedNorm(Vec Scale, PetscBool inverse, Vec V, PetscReal *norm)
+{
+  const PetscScalar *scale, *v;
+  PetscReal          sum = 0;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  if (!Scale) PetscFunctionReturn(VecNorm(V, NORM_2, norm));
+  PetscCall(VecGetLocalSize(V, &n));
+  PetscCall(VecGetArrayRead(Scale, &scale));
+  PetscCall(VecGetArrayRead(V, &v));
+  for (PetscInt i = 0; i < n; i++) sum += PetscSqr(inverse ? v[i] / scale[i] : v[i] * scale[i]);
+  PetscCall(VecRestoreArrayRead(V, &v));
+  PetscCall(VecRestoreArrayRead(Scale, &scale));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)V)));
+  *norm = PetscSqrtReal(sum);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxValueNorm(Vec scale, Vec v, PetscReal *norm)
+{
+  return WeightedNorm(scale, PETSC_FALSE, v, norm);
+}
+
+PetscErrorCode ProxStepNorm(Vec scale, Vec v, PetscReal *norm)
+{
+  return WeightedNorm(scale, PETSC_TRUE, v, norm);
+}
+
+/* This rank's entries. In d, 0 stands for one that is not known yet. */
+typedef struct {
+  SNES       snes;
+  Mat        J;
+  PetscInt   n, first, N;
+  PetscReal *d, *rows, *columns;
+} Work;
+
+static inline PetscReal Usable(PetscReal entry)
+{
+  return PetscAbsReal(entry) < PETSC_INFINITY && PetscAbsReal(entry) > 1 / PETSC_INFINITY ? PetscAbsReal(entry) : 0;
+}
+
+/* Estimates the sums over the known j of J_ij^2 / d_j, or of J_ji^2 / d_j. The noise's mean square is 1/3. */
+static PetscErrorCode Lengths(const Work *w, PetscBool transpose, int samples, PetscReal sums[])
+{
+  Vec                Noise = w->snes->work[0], Product = w->snes->work[1];
+  const PetscScalar *product;
+  PetscScalar       *noise;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(sums, w->n));
+  for (int k = 0; k < samples; k++) {
+    PetscCall(VecGetArrayWrite(Noise, &noise));
+    for (PetscInt i = 0; i < w->n; i++)
+      noise[i] = w->d[i] > 0 ? ProxNoise((PetscInt64)k * w->N + w->first + i) / PetscSqrtReal(w->d[i]) : 0;
+    PetscCall(VecRestoreArrayWrite(Noise, &noise));
+    PetscCall(transpose ? MatMultTranspose(w->J, Noise, Product) : MatMult(w->J, Noise, Product));
+    PetscCall(VecGetArrayRead(Product, &product));
+    for (PetscInt i = 0; i < w->n; i++) sums[i] += 3 * PetscSqr(product[i]) / samples;
+    PetscCall(VecRestoreArrayRead(Product, &product));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The lesser of a row's and its column's sum. A row u - u0 = 0 whose column was left in place is then no trouble. */
+static PetscErrorCode Couplings(const Work *w, int samples)
+{
+  PetscBool entries;
+
+  PetscFunctionBegin;
+  PetscCall(Lengths(w, PETSC_FALSE, samples, w->rows));
+  PetscCall(ProxMatHasEntries(w->J, &entries));
+  if (entries) PetscCall(Lengths(w, PETSC_TRUE, samples, w->columns));
+  for (PetscInt i = 0; i < w->n; i++)
+    w->rows[i] =
+        Usable(entries && w->columns[i] > 0 && w->rows[i] > 0 ? PetscMin(w->rows[i], w->columns[i]) : w->rows[i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IsOpen(const Work *w, PetscBool *open)
+{
+  PetscFunctionBegin;
+  *open = PETSC_FALSE;
+  for (PetscInt i = 0; i < w->n; i++) *open |= w->d[i] == 0;
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)w->snes), open));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Does nothing unless some rows are open, and says whether any still are. */
+static PetscErrorCode FillFromNeighbours(const Work *w, PetscBool *open)
+{
+  PetscFunctionBegin;
+  PetscCall(IsOpen(w, open));
+  if (!*open) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Couplings(w, SAMPLES));
+  for (PetscInt i = 0; i < w->n; i++) w->d[i] = w->d[i] > 0 ? w->d[i] : w->rows[i];
+  PetscCall(IsOpen(w, open));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RaiseToSecants(const Work *w)
+{
+  const PetscScalar *z, *f;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(w->snes->vec_sol, &z));
+  PetscCall(VecGetArrayRead(w->snes->vec_func, &f));
+  for (PetscInt i = 0; i < w->n; i++) w->d[i] = PetscMax(w->d[i], z[i] != 0 ? Usable(f[i] / z[i]) : 0);
+  PetscCall(VecRestoreArrayRead(w->snes->vec_func, &f));
+  PetscCall(VecRestoreArrayRead(w->snes->vec_sol, &z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Nothing has the units of these rows, so they take the geometric mean of the others. */
+static PetscErrorCode FillOpen(const Work *w)
+{
+  PetscReal sums[2] = {0}, mean; /* of the logarithms, and their count */
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < w->n; i++) {
+    sums[0] += w->d[i] > 0 ? PetscLogReal(w->d[i]) : 0;
+    sums[1] += w->d[i] > 0;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)w->snes)));
+  mean = sums[1] > 0 ? PetscExpReal(sums[0] / sums[1]) : PetscMax(w->snes->norm, 1 / PETSC_INFINITY);
+  for (PetscInt i = 0; i < w->n; i++) w->d[i] = w->d[i] > 0 ? w->d[i] : mean;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IsDominated(const Work *w, PetscBool *dominated)
+{
+  PetscFunctionBegin;
+  *dominated = PETSC_FALSE;
+  PetscCall(Couplings(w, 1));
+  for (PetscInt i = 0; i < w->n; i++) *dominated |= w->rows[i] > DOMINATED * w->d[i];
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)w->snes), dominated));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Entries that were filled in are the last resort for filling others, since their errors would multiply. */
+static PetscErrorCode Complete(const Work *w, const PetscScalar old[], PetscBool secants, PetscBool *guessed)
+{
+  PetscBool open = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(FillFromNeighbours(w, &open));
+  *guessed = open;
+if (!open) PetscCall(IsDominated(w, guessed));
+  for (PetscInt i = 0; i < w->n && old; i++) w->d[i] = w->d[i] > 0 ? w->d[i] : old[i];
+  if (*guessed || secants) PetscCall(RaiseToSecants(w));
+  if (open) PetscCall(FillFromNeighbours(w, &open));
+  if (open) PetscCall(FillOpen(w));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec Slopes, Vec D, PetscBool *guessed)
+{
+  Work               w        = {.snes = prox->snes, .J = J};
+  Vec                Diagonal = prox->snes->work[0];
+  const PetscScalar *diagonal;
+  PetscScalar       *slopes, *d;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(D, &w.n));
+  PetscCall(VecGetSize(D, &w.N));
+  PetscCall(VecGetOwnershipRange(D, &w.first, NULL));
+  PetscCall(PetscMalloc3(w.n, &w.d, w.n, &w.rows, w.n, &w.columns));
+  PetscCall(MatGetDiagonal(J, Diagonal));
+  PetscCall(VecGetArrayRead(Diagonal, &diagonal));
+  PetscCall(VecGetArray(Slopes, &slopes));
+  for (PetscInt i = 0; i < w.n; i++) w.d[i] = slopes[i] = PetscMax(Usable(diagonal[i]), Usable(kept * slopes[i]));
+  PetscCall(VecRestoreArray(Slopes, &slopes));
+  PetscCall(VecRestoreArrayRead(Diagonal, &diagonal));
+  PetscCall(VecGetArray(D, &d));
+  PetscCall(Complete(&w, kept > 0 ? d : NULL, secants, guessed));
+  PetscCall(PetscArraycpy(d, w.d, w.n));
+  PetscCall(VecRestoreArray(D, &d));
+  PetscCall(PetscFree3(w.d, w.rows, w.columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
