@@ -14,16 +14,22 @@ static const PetscReal ROUNDING = 1000 * PETSC_MACHINE_EPSILON, LENIENT = 1e-4;
 /* The first look allows this multiple of -snes_rtol, so that an ordinary solve stops where PETSc's own would. */
 static const PetscReal FIRST_LOOK = 100;
 
-/* The part of a field's squared unknowns that may lie in rows which fail. The response is a random sum, and cancels in
+/* The part of a field's rows, or of its squared unknowns, that may fail. The response is a random sum, and cancels in
    a few rows by chance. */
 static const PetscReal FAILING_SHARE = 0.1;
 
-/* A field has stalled after so many iterations that did not bring its residual below this part of its record. */
-static const PetscReal RECORD = 0.9;
-enum { IDLE_ITERATIONS = 10 };
+/* A field has stalled after so many iterations that did not bring its residual below this part of its record. Those
+ that end near the record count for more: that is rounding error, and not an overshoot. */
+static const PetscReal RECORD = 0.9, HOVERING = 10;
+enum { IDLE_ITERATIONS = 10, HOVERING_COUNT = 4 };
 
-/* Each unknown's change. A root at zero has no scale of its own, and takes a small part of its field's earlier size. */
-static PetscErrorCode Perturb(Prox prox, PetscReal size, Vec change)
+/* Each unknown changes by a part of its own size, but no less than if that were a part of its field's. */
+typedef struct {
+  PetscReal part, least;
+  PetscReal floor; /* for the size of a field */
+} Change;
+
+static PetscErrorCode Perturb(Prox prox, Change size, Vec change)
 {
   PetscInt     first, end;
   PetscScalar *x;
@@ -33,17 +39,17 @@ static PetscErrorCode Perturb(Prox prox, PetscReal size, Vec change)
   PetscCall(VecCopy(prox->snes->vec_sol, change));
   PetscCall(VecGetArray(change, &x));
   for (PetscInt i = 0; i < end - first; i++) {
-    const PetscReal least = size * prox->fields->field[ProxFieldOf(prox->fields, i)].largest;
+    const PetscReal least =
+        size.least * PetscMax(prox->fields->field[ProxFieldOf(prox->fields, i)].largest, size.floor);
 
-    x[i] = size * (ProxSign(first + i) + ProxNoise(first + i)) * PetscMax(PetscAbsScalar(x[i]), least);
+    x[i] = size.part * (ProxSign(first + i) + ProxNoise(first + i)) * PetscMax(PetscAbsScalar(x[i]), least);
   }
   PetscCall(VecRestoreArray(change, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The response to a change in one direction; infinite on all ranks if F is undefined there. */
-static PetscErrorCode Difference(Prox prox, PetscReal size, PetscReal sign, Vec residual, Vec response,
-                                 PetscBool *defined)
+static PetscErrorCode Difference(Prox prox, Change size, PetscReal sign, Vec residual, Vec response, PetscBool *defined)
 {
   Vec       point = prox->snes->work[0];
   PetscReal norm;
@@ -61,7 +67,7 @@ static PetscErrorCode Difference(Prox prox, PetscReal size, PetscReal sign, Vec 
 }
 
 /* Of two opposite changes the lesser counts, since one of them may cross a jump in F, or leave its domain. */
-static PetscErrorCode RespondByValues(Prox prox, PetscReal size, Vec residual, Vec response)
+static PetscErrorCode RespondByValues(Prox prox, Change size, Vec residual, Vec response)
 {
   Vec       other = prox->snes->work[1];
   PetscBool ahead, behind;
@@ -74,11 +80,9 @@ static PetscErrorCode RespondByValues(Prox prox, PetscReal size, Vec residual, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Respond(Prox prox, PetscReal size, Vec residual, Vec response)
+static PetscErrorCode Respond(Prox prox, Change size, Vec residual, Vec response)
 {
-  SNES      snes        = prox->snes;
-  PetscBool differenced = PETSC_TRUE;
-  PetscReal norm;
+  SNES snes = prox->snes;
 
   PetscFunctionBegin;
   if (prox->verified) {
@@ -86,14 +90,23 @@ static PetscErrorCode Respond(Prox prox, PetscReal size, Vec residual, Vec respo
     PetscCall(ProxBoundsGuardBegin(prox));
     PetscCall(MatMult(prox->verified, snes->work[0], response));
     PetscCall(ProxBoundsGuardEnd(prox));
-    PetscCall(PetscObjectTypeCompare((PetscObject)prox->verified, MATMFFD, &differenced));
   } else PetscCall(RespondByValues(prox, size, residual, response));
-  /* Hosts keep by-products of the last evaluation, and expect those of the solution. */
-  if (differenced) PetscCall(ProxEvaluate(prox, snes->vec_sol, snes->work[1], &norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-enum { RESIDUALS, RESPONSES, UNKNOWNS, FAILING, SUMS };
+/* Hosts keep by-products of the last evaluation, and expect those of the solution. */
+static PetscErrorCode RestoreHost(Prox prox)
+{
+  PetscBool evaluated = PETSC_TRUE;
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  if (prox->verified) PetscCall(PetscObjectTypeCompare((PetscObject)prox->verified, MATMFFD, &evaluated));
+  if (evaluated) PetscCall(ProxEvaluate(prox, prox->snes->vec_sol, prox->snes->work[1], &norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+enum { RESIDUALS, RESPONSES, UNKNOWNS, FAILING, ROWS, FAILING_ROWS, SUMS };
 
 static PetscErrorCode Sum(Prox prox, Vec Residual, Vec Response, PetscReal allowance, PetscReal sums[])
 {
@@ -112,6 +125,8 @@ static PetscErrorCode Sum(Prox prox, Vec Residual, Vec Response, PetscReal allow
     own[RESPONSES] += response < PETSC_INFINITY ? response * response : 0;
     own[UNKNOWNS] += x * x;
     own[FAILING] += residual <= allowance * response ? 0 : x * x;
+    own[ROWS]++;
+    own[FAILING_ROWS] += residual > allowance * response;
   }
   for (int k = 0; k < 3; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(SUMS * prox->fields->count), MPIU_REAL, MPIU_SUM,
@@ -130,23 +145,35 @@ static PetscErrorCode Assess(Prox prox, PetscReal size, PetscReal field_size, As
   SNES             snes      = prox->snes;
   const ProxField *field     = prox->fields->field;
   const PetscReal  allowance = field_size / size;
+  const PetscInt   count     = SUMS * prox->fields->count;
   PetscReal       *sums, responses = 0;
+  PetscInt         N;
   Vec              residual = snes->vec_func, response;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(SUMS * prox->fields->count, &sums));
+  PetscCall(PetscCalloc1(2 * count, &sums));
   PetscCall(VecDuplicate(snes->vec_func, &response));
   if (prox->lower) PetscCall(VecDuplicate(snes->vec_func, &residual));
   if (prox->lower) PetscCall(ProxNaturalResiduals(prox, snes->vec_sol, snes->vec_func, residual));
-  PetscCall(Respond(prox, size, residual, response));
+  /* A root at zero has no scale of its own, and takes a small part of its field's earlier size. */
+  PetscCall(Respond(prox, (Change){size, size, 0}, residual, response));
   PetscCall(Sum(prox, residual, response, allowance, sums));
+  /* A shift can hold the unknowns of small equations at zero, where they have no weight. Then the rows are counted. */
+  if (prox->by_field && prox->step.c < PETSC_INFINITY && !prox->lower) {
+    PetscCall(VecGetSize(residual, &N));
+    PetscCall(
+        Respond(prox, (Change){size, 1, prox->fields->of ? 0 : snes->xnorm / PetscSqrtReal(N)}, residual, response));
+    PetscCall(Sum(prox, residual, response, allowance, sums + count));
+  }
+  PetscCall(RestoreHost(prox));
   result->pending = -1;
   for (PetscInt k = 0; k < prox->fields->count; k++) {
-    const PetscReal *own = sums + SUMS * k;
+    const PetscReal *own = sums + SUMS * k, *even = own + count;
 
     responses += own[RESPONSES];
     if (!prox->by_field ||
-        (own[RESIDUALS] <= PetscSqr(allowance) * own[RESPONSES] && own[FAILING] <= FAILING_SHARE * own[UNKNOWNS]))
+        (own[RESIDUALS] <= PetscSqr(allowance) * own[RESPONSES] && own[FAILING] <= FAILING_SHARE * own[UNKNOWNS] &&
+         even[FAILING_ROWS] <= FAILING_SHARE * even[ROWS]))
       continue;
     if (result->pending < 0 || field[k].idle < field[result->pending].idle) result->pending = k;
   }
@@ -207,7 +234,9 @@ static PetscErrorCode Concede(Prox prox, PetscReal size, SNESConvergedReason rea
 static void CountIdle(ProxFields fields)
 {
   for (ProxField *field = fields->field; field < fields->field + fields->count; field++) {
-    field->idle = field->norm < RECORD * field->record ? 0 : field->idle + 1;
+    const PetscInt count = field->norm < HOVERING * field->record ? HOVERING_COUNT : 1;
+
+    field->idle = field->norm < RECORD * field->record ? 0 : field->idle + count;
     if (!field->idle) field->record = field->norm;
   }
 }

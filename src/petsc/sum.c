@@ -162,6 +162,20 @@ static PetscErrorCode StoresDiagonal(Mat copy, PetscBool *stores)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* BAIJ gets its SOR when it is preallocated, and a duplicate never is. */
+static PetscErrorCode InheritSOR(Mat source, Mat copy)
+{
+  PetscBool blocked;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)source, &blocked, MATSEQBAIJ, MATMPIBAIJ, ""));
+  if (!blocked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetDiagonalBlock(source, &source));
+  PetscCall(MatGetDiagonalBlock(copy, &copy));
+  copy->ops->sor = source->ops->sor;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The copy keeps the source's format if that has room for the shift and can be shifted. Otherwise it is AIJ. */
 static PetscErrorCode CreateCopy(ProxSum *sum, Mat source, const ProxShift *shift)
 {
@@ -177,6 +191,7 @@ static PetscErrorCode CreateCopy(ProxSum *sum, Mat source, const ProxShift *shif
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &sparse, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ,
                                           MATSEQSBAIJ, MATMPISBAIJ, ""));
   if (full || (sparse && !shift->metric)) PetscCall(MatDuplicate(source, MAT_COPY_VALUES, &sum->mat));
+  if (sum->mat) PetscCall(InheritSOR(source, sum->mat));
   if (sum->mat && sparse) PetscCall(StoresDiagonal(sum->mat, &fits));
   sum->widened = sum->mat && fits ? PETSC_FALSE : PETSC_TRUE;
   sum->same    = PETSC_TRUE;

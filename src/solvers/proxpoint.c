@@ -57,6 +57,11 @@ static PetscErrorCode FindPoint(Point *pp)
                       : pp->stagnant ? PetscSqrtReal(pp->trial.step2)
                                      : PETSC_INFINITY,
                       SNES_DIVERGED_INNER));
+  /* The large equations are solved to rounding, which no rule survives, and the small ones need a greater c. */
+  if (snes->reason == SNES_DIVERGED_INNER && rounding && PointLeapC(pp)) {
+    snes->reason        = SNES_CONVERGED_ITERATING;
+    pp->prox->step.move = SNES_PROX_MOVE_POINT;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

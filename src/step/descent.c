@@ -138,7 +138,7 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
         PetscCall(ProxDescentUseIdentity(prox, descent)); /* the verdict is about Euclid's norm */
         continue;
       }
-      descent->kinked = ray->t < 1 ? PETSC_TRUE : PETSC_FALSE;
+      if (ray->t < 1) descent->kinked = PETSC_TRUE;
       if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
       reason = SNES_DIVERGED_LINE_SEARCH;
       PetscCall(VecNorm(ray->d, NORM_2, &length));

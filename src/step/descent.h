@@ -32,7 +32,7 @@ typedef struct {
   PetscReal   left;      /* the true relative residual of the solve for d */
   ProxLesson  lesson;
   PetscInt    blind;  /* steps in a row without a Jacobian */
-  PetscBool   kinked; /* the last step was cut short, or failed */
+  PetscBool   kinked; /* a step has been cut short, or failed */
   ProxBest    best;
 } ProxDescent;
 

@@ -42,6 +42,6 @@ void ProxForcingUpdate(Prox prox, ProxForcing *forcing, PetscReal remainder, Pet
   PetscReal       wanted = 0.2 * remainder * PetscMin(ratio, 1);
 
   /* Neither past the tolerance, nor so near to it that a whole step is spent on the rest. */
-  if (target < 1 && wanted < 30 * target) wanted = 0.2 * target;
+  if (target < 1 && wanted < 30 * target) wanted = 0.05 * target;
   forcing->wanted = PetscClipInterval(wanted, 1e-7, 0.05);
 }

@@ -131,9 +131,10 @@ static PetscErrorCode AsManyAsNewton(void)
     }
     PetscCall(PetscInfo(NULL, "System %zu, start %zu: %" PetscInt_FMT " steps, and newtonls %" PetscInt_FMT "\n", k / 3,
                         k % 3, its[0], its[1]));
+    Expect(its[0] || !its[1], "newtonls alone solves system %zu from start %zu", k / 3, k % 3);
     if (its[0] && its[1]) logarithms += log((PetscReal)its[0] / its[1]), both++;
   }
-  Expect(solved[0] >= solved[1], "It solved %" PetscInt_FMT ", and newtonls %" PetscInt_FMT, solved[0], solved[1]);
+  Expect(solved[0] > solved[1], "It solved %" PetscInt_FMT ", and newtonls %" PetscInt_FMT, solved[0], solved[1]);
   Expect(logarithms <= 0, "It took %g times newtonls's steps", exp(logarithms / both));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

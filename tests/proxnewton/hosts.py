@@ -64,6 +64,31 @@ class Options(unittest.TestCase):
         if " hypre " in output(f"{self.BRATU} -help"):
             self.assertTrue(all(steps(output(f"{self.BRATU} -da_refine 3 {OURS} -pc_type hypre"))))
 
+    def test_every_format_takes_the_shift(self):
+        """Each starts with the host's matrices, is shifted after a short step, and ends with the host's again."""
+        cavity = "snes_ex19 -da_refine 2 -lidvelocity 100 -grashof 5e4"
+        flat = "snes_ex15 -da_refine 2 -lambda 0 -p 4 -epsilon 1e-3 -initial 0"
+        for ranks, options in [
+            (2, f"{flat} -dm_mat_type sell -pc_type jacobi"),
+            (1, f"{flat} -dm_mat_type baij -pc_type mg"),
+            (2, f"{flat} -pc_type mg -pc_mg_galerkin"),
+            (2, f"{flat} -pc_type gamg"),
+            (2, f"{flat} -pc_type asm"),
+            (1, f"{flat} -pc_type composite -pc_composite_pcs jacobi,ilu"),
+            (1, f"{flat} -pc_type ksp -ksp_type fgmres -ksp_pc_type ilu"),
+            (1, f"{flat} -snes_mf_operator -pc_type mg"),
+            (2, f"{cavity} -dm_mat_type baij -pc_type mg -snes_prox_c 100 -snes_max_it 2"),
+            (2, f"{cavity} -dm_mat_type baij -pc_type pbjacobi -snes_prox_c 1 -snes_max_it 2"),
+        ]:
+            with self.subTest(options=options):
+                text = output(f"{options} {OURS} -snes_prox_monitor", ranks)
+                weights = re.findall(r" c (\S+)", text)
+                self.assertTrue(set(weights) - {"inf"}, text)
+                if "-snes_prox_c" in options:
+                    self.assertIn("DIVERGED_MAX_IT", text)
+                else:
+                    self.assertTrue(weights[0] == "inf" and all(steps(text)), text)
+
     def test_multigrid_sees_the_shift(self):
         for c in 1e6, 0.01:
             text = output(

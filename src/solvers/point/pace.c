@@ -4,6 +4,8 @@
 static const PetscReal RHO_MARGIN     = 1.05;  /* estimates come from below */
 static const PetscReal C_OVER_RHO     = 4;     /* an adapted c keeps well above 2 rho */
 static const PetscReal LEAST_FRACTION = 1e-15; /* of the first c: convergence needs some positive floor */
+static const PetscReal WIDEST_RANGE   = 1e60;  /* between the sizes of two equations */
+static const PetscReal LEAP           = 100;
 static const PetscReal LARGEST_C      = 1e100;
 
 /* With no finite rho there is no c that would do. */
@@ -72,6 +74,17 @@ PetscBool PointRetryC(Point *pp)
 {
   if (ProxCIsGiven(pp->prox) || pp->trial.c < LEAST_FRACTION * pp->first_c) return PETSC_FALSE;
   pp->trial.c *= pp->rule.rho > 0 ? 4 : 0.1;
+  return PETSC_TRUE;
+}
+
+PetscBool PointLeapC(Point *pp)
+{
+  SNES snes = pp->prox->snes;
+
+  if (ProxCIsGiven(pp->prox) || pp->form != FORM_FUNCTION || snes->ops->converged != SNESConvergedDefault ||
+      snes->stol == 0 || pp->now.norm == PETSC_INFINITY || pp->trial.c > WIDEST_RANGE * pp->first_c)
+    return PETSC_FALSE;
+  pp->trial.c *= LEAP;
   return PETSC_TRUE;
 }
 

@@ -120,6 +120,7 @@ PetscErrorCode PointMetricReset(Point *pp);
 PetscErrorCode PointFirstC(Point *pp);
 void           PointNextC(Point *pp);
 PetscBool      PointRetryC(Point *pp); /* after a failure; false if c is prescribed */
+PetscBool      PointLeapC(Point *pp); /* raises c for equations that are too small to have moved; false if it may not */
 void           PointRaiseRho(Point *pp, PetscReal seen);
 
 /* verdict.c. The first comes before the current element is kept, with y - y' in vec_sol_update; the second after the
