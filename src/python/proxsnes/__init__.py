@@ -154,7 +154,7 @@ def get_bound_multipliers(snes: SNES) -> Vec:
 
 
 def get_verdict(snes: SNES) -> Verdict:
-    """Return the last solve's verdict: "none", or a name from docs/failures.md or docs/proxmult.md, such as "no_root"."""
+    """Return the last solve's verdict: "none", or a name such as "no_root" from docs/failures.md."""
     verdict, evidence, size = ctypes.c_int(), ctypes.c_void_p(), ctypes.c_double()
     call("SNESProxGetVerdict", checked(snes, "SNES"), *map(ctypes.byref, (verdict, evidence, size)))
     return Verdict(enum_name("SNESProxVerdicts", verdict), copy_of(evidence), size.value)
