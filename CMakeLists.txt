@@ -43,12 +43,12 @@ endif()
 
 # The tests link these objects directly, to reach what the shared library hides.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
-list(FILTER sources EXCLUDE REGEX "/src/cli/[^/]*$")
+list(FILTER sources EXCLUDE REGEX "/src/(cli|formats)/[^/]*$")
 add_library(proxsnes_objects OBJECT ${sources})
 target_include_directories(proxsnes_objects PUBLIC include src)
 target_link_libraries(proxsnes_objects PUBLIC proxsnes_petsc ${CMAKE_DL_LIBS})
 if(petsc_debug)
-  target_compile_options(proxsnes_objects PRIVATE -include ${PROJECT_SOURCE_DIR}/src/petsc/weak.h)
+  target_compile_options(proxsnes_objects PRIVATE -include ${PROJECT_SOURCE_DIR}/src/host/weak.h)
 endif()
 
 add_library(proxsnes SHARED $<TARGET_OBJECTS:proxsnes_objects>)
@@ -57,6 +57,7 @@ target_include_directories(proxsnes PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DI
                                            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(proxsnes PUBLIC proxsnes_petsc PRIVATE ${CMAKE_DL_LIBS})
 
+add_subdirectory(src/formats)
 add_subdirectory(src/cli)
 add_subdirectory(src/python)
 include(ci/cmake/install.cmake)

@@ -1,7 +1,7 @@
 /* Assembly by a counting sort into compressed rows. MatSetValuesCOO() would add repeats in no fixed order, and keep its
    maps for as long as the matrix lives. */
-#include "assemble.h"
-#include "errors.h"
+#include "cli/assemble.h"
+#include "cli/errors.h"
 
 typedef struct {
   PetscInt     first, count; /* of the rows */

@@ -1,6 +1,6 @@
-#include "bounds.h"
-#include "errors.h"
-#include "load.h"
+#include "cli/bounds.h"
+#include "cli/errors.h"
+#include "cli/load.h"
 
 /* What reads as a number is one. A file with such a name needs a folder: ./1 */
 static PetscErrorCode LoadSide(const char given[], PetscReal open, Vec z, Vec *side)

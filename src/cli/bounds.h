@@ -1,7 +1,7 @@
 /* The bounds of -lower and -upper, and how far a point is from solving a problem within them. */
 #pragma once
 
-#include "settings.h"
+#include "cli/settings.h"
 
 /* Both are NULL if neither option was given. An open side is PETSc's infinity. */
 typedef struct {

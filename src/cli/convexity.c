@@ -3,7 +3,7 @@
   which can make a singular Q slightly indefinite: it passes if a small shift makes it definite. That is settled by
   diagonal dominance or one factorization, at far less cost than an eigenvalue.
 */
-#include "program.h"
+#include "cli/program.h"
 
 static const PetscReal ROUNDING = 1e-5; /* the shift, relative to the scaled matrix's norm */
 

@@ -1,9 +1,9 @@
 /* F(z) = A z + g(z) - b, with g acting on each entry. Every g is increasing, and has g(0) = 0. */
-#include "equation.h"
-#include "bounds.h"
-#include "load.h"
-#include "output.h"
-#include "solve.h"
+#include "cli/equation.h"
+#include "cli/bounds.h"
+#include "cli/load.h"
+#include "cli/output.h"
+#include "cli/solve.h"
 
 #include <float.h>
 

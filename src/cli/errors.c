@@ -1,5 +1,5 @@
 /* One line and one exit status for an error, on however many ranks it is raised. */
-#include "errors.h"
+#include "cli/errors.h"
 
 #include <time.h>
 

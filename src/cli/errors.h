@@ -1,7 +1,7 @@
 /* How the command ends. Every error, its own or PETSc's, travels up as a PETSc error and is printed once, as a line. */
 #pragma once
 
-#include "fault.h"
+#include "formats/fault.h"
 
 #include <proxsnes.h>
 

@@ -1,9 +1,9 @@
 /* Rank 0 reads a file in batches, and sends each entry to the rank that owns its row. Memory grows with what has been
    read, never with what a header promises. */
-#include "load.h"
-#include "errors.h"
-#include "mps.h"
-#include "settings.h"
+#include "cli/load.h"
+#include "cli/errors.h"
+#include "formats/mps.h"
+#include "cli/settings.h"
 
 enum { BATCH = 1 << 16 };
 

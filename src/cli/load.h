@@ -1,8 +1,8 @@
 /* Distributed matrices and vectors from files. Bad input raises the same error on every rank. */
 #pragma once
 
-#include "assemble.h"
-#include "reader.h"
+#include "cli/assemble.h"
+#include "formats/reader.h"
 
 /* The most rows or entries that a file may have. */
 #define LOAD_LIMIT PetscMin((int64_t)PETSC_MAX_INT - 1, INT64_C(1) << 53)

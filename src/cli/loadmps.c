@@ -1,7 +1,7 @@
 /* From an MPS file to distributed matrices and vectors. Rank 0 keeps the names and the bounds, but no matrix. */
-#include "errors.h"
-#include "mps.h"
-#include "program.h"
+#include "cli/errors.h"
+#include "formats/mps.h"
+#include "cli/program.h"
 
 static bool NextConstraint(void *mps, Entry *entry)
 {

@@ -1,8 +1,8 @@
 /* The proxsnes command. It starts MPI itself, so that errors inside PetscInitialize() are also printed once. */
-#include "equation.h"
-#include "errors.h"
-#include "program.h"
-#include "solve.h"
+#include "cli/equation.h"
+#include "cli/errors.h"
+#include "cli/program.h"
+#include "cli/solve.h"
 
 #include <dlfcn.h>
 #include <signal.h>

@@ -1,7 +1,7 @@
 /* A regular file is written beside its target and then renamed. Devices, pipes and the process's own output cannot be
    replaced, and are written directly. */
-#include "output.h"
-#include "errors.h"
+#include "cli/output.h"
+#include "cli/errors.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,7 +1,7 @@
 /* An LP or a QP as a problem for proxmult: F(x) = Qx + q, C(x) = Ax, and T the normal cone of the rows' bounds. */
-#include "program.h"
-#include "output.h"
-#include "solve.h"
+#include "cli/program.h"
+#include "cli/output.h"
+#include "cli/solve.h"
 
 static PetscErrorCode Function(PETSC_UNUSED SNES snes, Vec x, Vec F, void *context)
 {

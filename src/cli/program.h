@@ -1,8 +1,8 @@
 /* The problem of an MPS file: minimize x'Qx/2 + q'x + constant, with bounds on Ax and on x. */
 #pragma once
 
-#include "load.h"
-#include "report.h"
+#include "cli/load.h"
+#include "cli/report.h"
 
 typedef struct {
   Mat       Q, A;

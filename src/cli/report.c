@@ -1,6 +1,6 @@
 /* The summary and the JSON report. */
-#include "report.h"
-#include "output.h"
+#include "cli/report.h"
+#include "cli/output.h"
 
 static const char *const status_names[] = {"solved",       "not_converged", "no_root",
                                            "not_monotone", "infeasible",    "unbounded"};

@@ -1,7 +1,7 @@
 /* The outcome of a run, for people and as JSON. */
 #pragma once
 
-#include "settings.h"
+#include "cli/settings.h"
 
 typedef enum {
   STATUS_SOLVED,

@@ -1,7 +1,7 @@
 /* Reading and checking the command line. */
-#include "settings.h"
-#include "errors.h"
-#include "output.h"
+#include "cli/settings.h"
+#include "cli/errors.h"
+#include "cli/output.h"
 
 const char usage[] = "Usage: [mpiexec -n RANKS] proxsnes FILE [options]\n"
                      "\n"

@@ -1,7 +1,7 @@
 /* The command line: what is the command's own, as against PETSc's. */
 #pragma once
 
-#include "fault.h"
+#include "formats/fault.h"
 
 #include <proxsnes.h>
 

@@ -1,5 +1,5 @@
 /* Creating, running and measuring the SNES. */
-#include "solve.h"
+#include "cli/solve.h"
 
 #include <petsctime.h>
 

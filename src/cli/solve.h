@@ -1,7 +1,7 @@
 /* What all kinds of problem share: the solver's defaults, and a measured solve. */
 #pragma once
 
-#include "report.h"
+#include "cli/report.h"
 
 /* Collective. A SNES of the chosen type; and its options, with the command's defaults. */
 PetscErrorCode SolverCreate(MPI_Comm comm, const char default_type[], SNES *snes);

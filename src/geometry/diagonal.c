@@ -1,6 +1,6 @@
 #include "geometry/diagonal.h"
-#include "petsc/noise.h"
-#include "petsc/rows.h"
+#include "host/noise.h"
+#include "host/rows.h"
 
 enum { SAMPLES = 4 }; /* products with noise: with fewer, some rows of a large matrix would seem far too short */
 
@@ -154,7 +154,7 @@ static PetscErrorCode Complete(const Work *w, const PetscScalar old[], PetscBool
   PetscFunctionBegin;
   PetscCall(FillFromNeighbours(w, &open));
   *guessed = open;
-if (!open) PetscCall(IsDominated(w, guessed));
+  if (!open) PetscCall(IsDominated(w, guessed));
   for (PetscInt i = 0; i < w->n && old; i++) w->d[i] = w->d[i] > 0 ? w->d[i] : old[i];
   if (*guessed || secants) PetscCall(RaiseToSecants(w));
   if (open) PetscCall(FillFromNeighbours(w, &open));
@@ -162,7 +162,8 @@ if (!open) PetscCall(IsDominated(w, guessed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec Slopes, Vec D, PetscBool *guessed)
+PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec Slopes, Vec D,
+                                 PetscBool *guessed)
 {
   Work               w        = {.snes = prox->snes, .J = J};
   Vec                Diagonal = prox->snes->work[0];

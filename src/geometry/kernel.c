@@ -1,6 +1,6 @@
 #include "geometry/kernel.h"
 #include "geometry/operators/operator.h"
-#include "petsc/sum.h"
+#include "shift/sum.h"
 
 static const PetscReal MARGIN = 1e-2; /* how far a start on the boundary is moved in */
 

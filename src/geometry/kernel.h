@@ -9,7 +9,7 @@
 
 #include "geometry/operators/groups.h"
 #include "geometry/simple.h"
-#include "petsc/settings.h"
+#include "host/settings.h"
 
 typedef struct {
   const SNESProxKernelFunctions *user;

@@ -1,7 +1,7 @@
 #include "geometry/metric.h"
 #include "geometry/diagonal.h"
-#include "petsc/events.h"
-#include "petsc/operators.h"
+#include "host/events.h"
+#include "host/operators.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petscdm.h>
@@ -100,8 +100,8 @@ PetscErrorCode ProxMetricBegin(Prox prox, ProxMetric *metric, SNESProxMetric kin
 {
   PetscFunctionBegin;
   if (kind != metric->kind) PetscCall(ProxMetricReset(metric));
-  metric->kind = kind;
-metric->guessed = PETSC_FALSE;
+  metric->kind    = kind;
+  metric->guessed = PETSC_FALSE;
   if (kind == SNES_PROX_METRIC_USER) PetscCall(BeginUser(prox, metric));
   if (kind != SNES_PROX_METRIC_DIAGONAL) PetscFunctionReturn(PETSC_SUCCESS);
   if (!metric->diagonal) PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->diagonal));
@@ -131,7 +131,7 @@ PetscErrorCode ProxMetricBuildUnits(Prox prox, ProxMetric *metric, Mat J, Mat P,
     PetscCall(VecZeroEntries(metric->slopes));
   }
   PetscCall(ProxDiagonalRenew(prox, J, kept, secants, metric->slopes, metric->diagonal, &guessed));
-metric->guessed |= guessed;
+  metric->guessed |= guessed;
   PetscCall(VecGetLocalSize(metric->scale, &n));
   PetscCall(VecGetArrayRead(metric->diagonal, &d));
   PetscCall(VecGetArrayWrite(metric->scale, &scale));

@@ -1,8 +1,8 @@
 /* The symmetric positive definite A of the proximal term, of whichever kind. */
 #pragma once
 
-#include "petsc/linear.h"
-#include "petsc/sum.h"
+#include "host/linear.h"
+#include "shift/sum.h"
 #include "sweep/triangular.h"
 
 typedef struct {
@@ -10,7 +10,7 @@ typedef struct {
   Vec            diagonal;       /* A, if it is diagonal; with mat NULL too, A is the identity */
   Vec            scale;          /* its inverse square root, if it holds the problem's units: see diagonal.h */
   Vec            slopes;         /* what that remembers of earlier Jacobians */
-  PetscBool guessed; /* one of them did not tell the units */
+  PetscBool      guessed;        /* one of them did not tell the units */
   Mat            mat;            /* A, if it is a matrix; lent */
   PetscReal      least;          /* a lower bound on the eigenvalues of mat, or 0 if none is known */
   Vec            inverse_margin; /* NULL, or the inverse of a diagonal matrix below mat, which bounds it better */

@@ -1,7 +1,7 @@
 /* The simple part B of T = F + B: an operator, the normal cone of a box, or the sum of both. */
 #pragma once
 
-#include "petsc/compat.h"
+#include "host/compat.h"
 
 typedef struct {
   ProxOperator op; /* lent; with a box it must act entry by entry, so that the resolvents compose */

@@ -1,7 +1,7 @@
 /* The package's entry points, for linking and for -dll_append. */
 #include "solvers/types.h"
-#include "petsc/events.h"
-#include "petsc/match.h"
+#include "host/events.h"
+#include "host/match.h"
 #include "spectrum/spectrum.h"
 #include "sweep/triangle.h"
 

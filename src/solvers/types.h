@@ -1,7 +1,7 @@
 /* The constructors of the SNES types. */
 #pragma once
 
-#include "petsc/compat.h"
+#include "host/compat.h"
 
 PetscErrorCode SNESCreate_VMNPM(SNES snes);
 PetscErrorCode SNESCreate_ProxNewton(SNES snes);

@@ -1,6 +1,6 @@
 /* The inverse of A + shift I. An ST would end a failed solve with an error, but here failure is an answer. */
 #include "spectrum/spectrum.h"
-#include "petsc/sum.h"
+#include "shift/sum.h"
 
 /* A may lack diagonal entries, so the sum starts from a diagonal. A shell keeps its own shift. */
 static PetscErrorCode CreateShifted(Mat A, PetscBool entries, PetscReal shift, Mat *K)

@@ -1,7 +1,7 @@
 /* The inside of the diagnosis. */
 #pragma once
 
-#include "petsc/compat.h"
+#include "host/compat.h"
 
 /* A square matrix under study, and what can be done with it. */
 typedef struct {

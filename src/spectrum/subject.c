@@ -1,6 +1,6 @@
 /* The matrix under study: its size, its abilities, and how far its products can be trusted. */
-#include "petsc/rows.h"
-#include "petsc/sum.h"
+#include "host/rows.h"
+#include "shift/sum.h"
 #include "spectrum/spectrum.h"
 
 PetscErrorCode ProxSubjectRandom(const ProxSubject *s, Vec d)

@@ -2,7 +2,7 @@
    Nothing is sent: each rank reverses its own rows, on a communicator that has the ranks in reverse. */
 #pragma once
 
-#include "petsc/rows.h"
+#include "host/rows.h"
 
 typedef struct {
   MPI_Comm  comm;

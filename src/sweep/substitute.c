@@ -1,6 +1,6 @@
 /* Forward substitution in the order of the schedule. Values only travel to later ranks, so no wait is circular. */
 #include "sweep/storage.h"
-#include "petsc/events.h"
+#include "host/events.h"
 
 #include <petscblaslapack.h>
 

@@ -1,7 +1,7 @@
 /* A lower triangular matrix spread over ranks by rows, and exact forward substitution with it. */
 #pragma once
 
-#include "petsc/rows.h"
+#include "host/rows.h"
 
 typedef struct _n_ProxTriangle *ProxTriangle;
 

@@ -1,5 +1,5 @@
 #include "sweep/triangular.h"
-#include "petsc/events.h"
+#include "host/events.h"
 
 PetscErrorCode ProxTriangularReset(ProxTriangular *metric)
 {

@@ -1,6 +1,6 @@
 /* Applying an operator: checks the arguments, then hands local arrays to a built-in type or vectors to a shell. */
 #include "geometry/operators/operator.h"
-#include "petsc/sum.h"
+#include "shift/sum.h"
 
 #include <petscsf.h>
 

@@ -1,6 +1,6 @@
 /* A resolvent's derivative diag(d) + U S U', as a shell matrix. */
 #include "geometry/operators/operator.h"
-#include "petsc/sum.h"
+#include "shift/sum.h"
 
 typedef struct {
   Vec d;

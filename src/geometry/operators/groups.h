@@ -1,7 +1,7 @@
 /* Groups of a vector's entries, which may straddle ranks. A rank keeps a slot for each group that it touches. */
 #pragma once
 
-#include "petsc/compat.h"
+#include "host/compat.h"
 
 typedef struct {
   PetscInt    n, slots; /* local entries, and the groups that they touch */

@@ -8,7 +8,7 @@
 */
 #include "solvers/vmnpm/vmnpm.h"
 #include "solvers/types.h"
-#include "constrained/constraints.h"
+#include "interior/constraints.h"
 
 /* A record is a residual below this part of the last record. The numbers of iterations without one end the published
    steps, and begin the guarded ones. */

@@ -1,11 +1,11 @@
 /* The state of SNESVMNPM, and its two kinds of iteration. */
 #pragma once
 
-#include "petsc/best.h"
-#include "petsc/defaults.h"
-#include "petsc/protocol.h"
-#include "step/anderson.h"
-#include "step/undamped.h"
+#include "host/best.h"
+#include "host/defaults.h"
+#include "host/protocol.h"
+#include "proximal/anderson.h"
+#include "solvers/vmnpm/undamped.h"
 
 /* A point y = z + d, with F(y) in trial.v. */
 typedef struct {

@@ -1,0 +1,161 @@
+/* Decoding, and cutting into lines and fields. Bytes of an 8-bit code page pass unchanged. */
+#include "formats/text.h"
+
+#include <string.h>
+
+enum { END = -1, BYTE_ORDER_MARK = 0xFEFF };
+
+static uint32_t Unit(const unsigned char bytes[], size_t width, bool big_endian)
+{
+  uint32_t unit = 0;
+
+  for (size_t k = 0; k < width; k++) unit = unit << 8 | bytes[big_endian ? k : width - 1 - k];
+  return unit;
+}
+
+/* A wide encoding shows in the first unit: it is a byte-order mark, or ASCII padded with zeros. */
+void TextOpen(Text *text, Source *source)
+{
+  *text = (Text){.source = source, .width = 1};
+  for (size_t width = 4; width > 1; width /= 2) {
+    const unsigned char *bytes = SourcePeek(source, width);
+
+    for (int big_endian = 0; bytes && big_endian < 2; big_endian++) {
+      const uint32_t unit = Unit(bytes, width, big_endian);
+
+      if (unit != BYTE_ORDER_MARK && (unit == 0 || unit >= 0x80)) continue;
+      text->width      = width;
+      text->big_endian = big_endian;
+      return;
+    }
+  }
+}
+
+static int32_t NextWideCharacter(Text *text)
+{
+  const unsigned char *bytes = SourceTake(text->source, text->width);
+  uint32_t             code;
+
+  if (!bytes) {
+    if (SourcePeek(text->source, 1)) (void)SourceFail(text->source, "the file is truncated inside a character");
+    return END;
+  }
+  code = Unit(bytes, text->width, text->big_endian);
+  if (code >> 10 == 0xD800 >> 10 && (bytes = SourcePeek(text->source, text->width))) {
+    const uint32_t low = Unit(bytes, text->width, text->big_endian);
+
+    if (low >> 10 == 0xDC00 >> 10 && SourceTake(text->source, text->width))
+      code = 0x10000 + ((code & 0x3FF) << 10 | (low & 0x3FF));
+  }
+  return code <= 0x10FFFF ? (int32_t)code : '?';
+}
+
+static inline int32_t NextCharacter(Text *text)
+{
+  const unsigned char *byte;
+
+  if (text->width > 1) return NextWideCharacter(text);
+  byte = SourceTake(text->source, 1);
+  return byte ? *byte : END;
+}
+
+static size_t Encode(int32_t code, char bytes[])
+{
+  const size_t length = 2 + (code >= 0x800) + (code >= 0x10000);
+
+  for (size_t k = length - 1; k > 0; k--, code >>= 6) bytes[k] = (char)(0x80 | (code & 0x3F));
+  bytes[0] = (char)(0xFF00 >> length | code);
+  return length;
+}
+
+/* Undoes what editors and web pages do to plain text. */
+static void Normalize(char line[])
+{
+  static const struct {
+    const char *from;
+    char        to;
+  } marks[]          = {{"\xEF\xBB\xBF", 0} /* byte-order mark */,
+                        {"\xC2\xA0", ' '} /* no-break space */,
+                        {"\xE2\x88\x92", '-'} /* minus sign */};
+  const size_t count = sizeof(marks) / sizeof(marks[0]);
+  char        *out   = line;
+
+  while (*line) {
+    size_t k = 0;
+
+    while (k < count && strncmp(line, marks[k].from, strlen(marks[k].from)) != 0) k++;
+    if (k == count) *out++ = *line++;
+    else {
+      line += strlen(marks[k].from);
+      if (marks[k].to) *out++ = marks[k].to;
+    }
+  }
+  *out = '\0';
+}
+
+/* 0x1A is the mark with which DOS ends a file. */
+static inline bool IsBlank(int32_t c)
+{
+  return c == ' ' || c == '\t' || c == '\f' || c == '\v' || c == 0x1A;
+}
+
+static char FirstMark(const char line[])
+{
+  while (IsBlank(*line)) line++;
+  return *line;
+}
+
+/* Reads up to the line's end, or until a mark no longer fits. Returns the character that it stopped at. */
+static int32_t FillLine(Text *text, int32_t c)
+{
+  size_t  length = 0;
+  int32_t seen   = 0;
+
+  for (; c > 0 && c != '\n' && c != '\r'; c = NextCharacter(text)) {
+    if (length >= TEXT_LINE_LIMIT) {
+      if (!IsBlank(c)) break;
+    } else if (c < 0x80 || text->width == 1) text->line[length++] = (char)c;
+    else length += Encode(c, text->line + length);
+    seen |= c;
+  }
+  text->line[length] = '\0';
+  if (seen >= 0x80) Normalize(text->line);
+  return c;
+}
+
+static bool ReadLine(Text *text, char comment)
+{
+  int32_t c = NextCharacter(text);
+
+  if (c == '\n' && text->after_cr) c = NextCharacter(text);
+  if (c == END) return false;
+  text->source->line++;
+  for (c = FillLine(text, c); c > 0 && c != '\n' && c != '\r'; c = NextCharacter(text))
+    if (!comment || FirstMark(text->line) != comment)
+      return SourceFail(text->source, "the line is longer than the limit of %d bytes", TEXT_LINE_LIMIT);
+  if (c == 0) return SourceFail(text->source, "a zero byte: the file is damaged, or is not text");
+  text->after_cr = c == '\r';
+  return !Faulted(text->source->fault);
+}
+
+bool TextNextLine(Text *text, char comment)
+{
+  while (ReadLine(text, comment)) {
+    const char mark = FirstMark(text->line);
+
+    if (mark && mark != comment) return true;
+  }
+  return false;
+}
+
+int TextSplit(Text *text, char *fields[], int room)
+{
+  int count = 0;
+
+  for (char *next = text->line;; count++) {
+    while (IsBlank(*next)) *next++ = '\0';
+    if (!*next) return count;
+    if (count < room) fields[count] = next;
+    while (*next && !IsBlank(*next)) next++;
+  }
+}

@@ -1,0 +1,25 @@
+#include "host/best.h"
+#include "host/protocol.h"
+
+PetscErrorCode ProxBestOffer(Prox prox, ProxBest *best, PetscReal fnorm)
+{
+  PetscFunctionBegin;
+  if (!(fnorm < best->norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!best->x) PetscCall(VecDuplicate(prox->snes->vec_sol, &best->x));
+  PetscCall(VecCopy(prox->snes->vec_sol, best->x));
+  best->norm = fnorm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxBestRestore(Prox prox, const ProxBest *best)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  if (best->norm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  prox->verified = NULL;
+  PetscCall(VecCopy(best->x, snes->vec_sol));
+  PetscCall(ProxEvaluate(prox, snes->vec_sol, snes->vec_func, &snes->norm));
+  PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,64 @@
+#include "host/defaults.h"
+
+PetscErrorCode ProxOptionGiven(void *object, const char option[], PetscBool *given)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(((PetscObject)object)->options, ((PetscObject)object)->prefix, option, given));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the object's type is ours to choose, and is not yet the wanted one. */
+static PetscErrorCode IsToChange(void *object, const char option[], const char chosen[], const char wanted[],
+                                 PetscBool *change)
+{
+  const char *type = ((PetscObject)object)->type_name;
+  PetscBool   given;
+
+  PetscFunctionBegin;
+  PetscCall(ProxOptionGiven(object, option, &given));
+  *change = !given && (!type || (strcmp(type, chosen) == 0 && strcmp(type, wanted) != 0)) ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDefaultsSet(Prox prox, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type, PetscBool read)
+{
+  KSP       ksp;
+  PC        pc;
+  PetscBool change = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetKSP(prox->snes, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(IsToChange(ksp, "-ksp_type", defaults->ksp, ksp_type, &change));
+  if (change) {
+    PetscCall(KSPSetType(ksp, ksp_type));
+    PetscCall(PetscStrncpy(defaults->ksp, ksp_type, sizeof(defaults->ksp)));
+  }
+  PetscCall(IsToChange(pc, "-pc_type", defaults->pc, pc_type, &change));
+  if (change) {
+    PetscCall(PCSetType(pc, pc_type));
+    PetscCall(PetscStrncpy(defaults->pc, pc_type, sizeof(defaults->pc)));
+    if (read) PetscCall(PCSetFromOptions(pc));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDefaultsWithdraw(Prox prox, ProxDefaults *defaults)
+{
+  KSP       ksp = prox->snes->ksp;
+  PC        pc;
+  PetscBool ours;
+
+  PetscFunctionBegin;
+  if (!ksp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, defaults->ksp, &ours));
+  if (ours) PetscCall(KSPSetType(ksp, KSPGMRES));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, defaults->pc, &ours));
+  if (ours) { /* without a type, a PC takes the default for its matrix */
+    PetscCall(PCSetType(pc, PCNONE));
+    PetscCall(PetscObjectChangeTypeName((PetscObject)pc, NULL));
+  }
+  *defaults = (ProxDefaults){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

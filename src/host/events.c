@@ -1,0 +1,14 @@
+#include "host/events.h"
+
+PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift, Prox_Mix, Prox_MetricIteration;
+
+PetscErrorCode ProxEventsRegister(void)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventRegister("ProxSweep", SNES_CLASSID, &Prox_Sweep));
+  PetscCall(PetscLogEventRegister("ProxMetric", SNES_CLASSID, &Prox_Metric));
+  PetscCall(PetscLogEventRegister("ProxShift", SNES_CLASSID, &Prox_Shift));
+  PetscCall(PetscLogEventRegister("ProxMix", SNES_CLASSID, &Prox_Mix));
+  PetscCall(PetscLogEventRegister("ProxCGIteration", SNES_CLASSID, &Prox_MetricIteration));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,9 @@
+/* The library's rows in -log_view. */
+#pragma once
+
+#include "host/compat.h"
+
+extern PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift, Prox_Mix;
+extern PetscLogEvent Prox_MetricIteration; /* only counts */
+
+PetscErrorCode ProxEventsRegister(void);

@@ -1,0 +1,219 @@
+#include "host/fields.h"
+#include "host/bounds.h"
+
+#include <petsc/private/dmimpl.h>
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
+#include <petscdmda.h>
+
+enum { LARGEST_BLOCK = 64 }; /* a larger one is an element's unknowns, and not a point's fields */
+
+PetscErrorCode ProxFieldsDestroy(ProxFields *fields)
+{
+  PetscFunctionBegin;
+  if (*fields) PetscCall(PetscFree((*fields)->of));
+  if (*fields) PetscCall(PetscFree((*fields)->field));
+  PetscCall(PetscFree(*fields));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* They are named by their numbers, and all rows start in the first. */
+static PetscErrorCode Create(Prox prox, PetscInt count)
+{
+  ProxFields fields;
+  PetscInt   n;
+
+  PetscFunctionBegin;
+  PetscCall(ProxFieldsDestroy(&prox->fields));
+  PetscCall(PetscNew(&fields));
+  PetscCall(VecGetLocalSize(prox->snes->vec_sol, &n));
+  fields->count = count;
+  PetscCall(PetscCalloc1(count, &fields->field));
+  if (count > 1) PetscCall(PetscCalloc1(n + 1, &fields->of));
+  for (PetscInt k = 0; k < count; k++) {
+    PetscCall(PetscSNPrintf(fields->field[k].name, sizeof(fields->field[k].name), "%" PetscInt_FMT, k));
+    fields->field[k].record = PETSC_INFINITY;
+  }
+  prox->fields = fields;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Name(Prox prox, PetscInt k, const char name[])
+{
+  PetscFunctionBegin;
+  if (name && name[0]) PetscCall(PetscStrncpy(prox->fields->field[k].name, name, sizeof(prox->fields->field[k].name)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Assign(Prox prox, PetscInt k, IS rows)
+{
+  const PetscInt *indices;
+  PetscInt        count, first, end;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(prox->snes->vec_sol, &first, &end));
+  PetscCall(ISGetLocalSize(rows, &count));
+  PetscCall(ISGetIndices(rows, &indices));
+  for (PetscInt j = 0; j < count; j++)
+    if (indices[j] >= first && indices[j] < end) prox->fields->of[indices[j] - first] = k;
+  PetscCall(ISRestoreIndices(rows, &indices));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FromDM(Prox prox)
+{
+  DM       dm    = prox->snes->dm;
+  PetscInt count = 0;
+  char   **names;
+  IS      *rows;
+
+  PetscFunctionBegin;
+  if (dm->localSection) PetscCall(PetscSectionGetNumFields(dm->localSection, &count));
+  if (count < 2 && (dm->localSection || !dm->ops->createfieldis)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMCreateFieldIS(dm, &count, &names, &rows));
+  if (count > 1) PetscCall(Create(prox, count));
+  for (PetscInt k = 0; k < count; k++) {
+    if (count > 1) PetscCall(Name(prox, k, names[k]));
+    if (count > 1) PetscCall(Assign(prox, k, rows[k]));
+    PetscCall(PetscFree(names[k]));
+    PetscCall(ISDestroy(&rows[k]));
+  }
+  PetscCall(PetscFree(names));
+  PetscCall(PetscFree(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FromNest(Prox prox)
+{
+  Mat       P     = prox->snes->jacobian_pre;
+  PetscInt  count = 0;
+  PetscBool nest;
+  IS       *rows;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATNEST, &nest));
+  if (nest) PetscCall(MatNestGetSize(P, &count, NULL));
+  if (count < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Create(prox, count));
+  PetscCall(PetscMalloc1(count, &rows));
+  PetscCall(MatNestGetISs(P, rows, NULL));
+  for (PetscInt k = 0; k < count; k++) PetscCall(Assign(prox, k, rows[k]));
+  PetscCall(PetscFree(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FromBlocks(Prox prox)
+{
+  SNES        snes = prox->snes;
+  PetscInt    size, of_matrix = 1, of_grid = 0, n;
+  PetscBool   grid;
+  const char *name = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetBlockSize(snes->vec_sol, &size));
+  if (snes->jacobian_pre) PetscCall(MatGetBlockSize(snes->jacobian_pre, &of_matrix));
+  size = PetscMax(size, of_matrix);
+  if (size < 2 || size > LARGEST_BLOCK) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Create(prox, size));
+  PetscCall(VecGetLocalSize(snes->vec_sol, &n));
+  for (PetscInt i = 0; i < n; i++) prox->fields->of[i] = i % size;
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes->dm, DMDA, &grid));
+  if (grid) PetscCall(DMDAGetDof(snes->dm, &of_grid));
+  for (PetscInt k = 0; k < size && of_grid == size; k++) {
+    PetscCall(DMDAGetFieldName(snes->dm, k, &name));
+    PetscCall(Name(prox, k, name));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The splits are known once the preconditioner is set up. A split's name ends the prefix of its KSP. */
+static PetscErrorCode FromSplits(Prox prox)
+{
+  static const char marker[] = "fieldsplit_";
+  PC                pc       = prox->snes->ksp ? prox->snes->ksp->pc : NULL;
+  PetscBool         splits;
+  PetscInt          count;
+  KSP              *inner;
+  IS                rows;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &splits));
+  if (!splits || !pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFieldSplitGetSubKSP(pc, &count, &inner));
+  if (count > 1) PetscCall(Create(prox, count));
+  for (PetscInt k = 0; k < count && count > 1; k++) {
+    const char *prefix = ((PetscObject)inner[k])->prefix, *name = prefix ? strstr(prefix, marker) : NULL;
+    char       *kept = prox->fields->field[k].name;
+
+    PetscCall(PCFieldSplitGetISByIndex(pc, k, &rows));
+    PetscCall(Assign(prox, k, rows));
+    if (!name || !name[sizeof(marker) - 1]) continue;
+    PetscCall(Name(prox, k, name + sizeof(marker) - 1));
+    kept[strlen(kept) - 1] = 0;
+  }
+  PetscCall(PetscFree(inner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Measure(Prox prox)
+{
+  enum { ROWS, RESIDUALS, UNKNOWNS, SUMS };
+  ProxFields         fields = prox->fields;
+  Vec                R      = prox->snes->work[0];
+  const PetscScalar *x, *r;
+  PetscReal         *sums;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(SUMS * fields->count, &sums));
+  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, prox->snes->vec_sol, prox->snes->vec_func, R));
+  else R = prox->snes->vec_func;
+  PetscCall(VecGetLocalSize(R, &n));
+  PetscCall(VecGetArrayRead(prox->snes->vec_sol, &x));
+  PetscCall(VecGetArrayRead(R, &r));
+  for (PetscInt i = 0; i < n; i++) {
+    PetscReal *own = sums + SUMS * fields->of[i];
+
+    own[ROWS]++;
+    own[RESIDUALS] += r[i] * r[i];
+    own[UNKNOWNS] += x[i] * x[i];
+  }
+  PetscCall(VecRestoreArrayRead(R, &r));
+  PetscCall(VecRestoreArrayRead(prox->snes->vec_sol, &x));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(SUMS * fields->count), MPIU_REAL, MPIU_SUM,
+                             PetscObjectComm((PetscObject)R)));
+  for (PetscInt k = 0; k < fields->count; k++) {
+    ProxField       *field = &fields->field[k];
+    const PetscReal *own   = sums + SUMS * k;
+
+    field->norm    = PetscSqrtReal(own[RESIDUALS]);
+    field->largest = PetscMax(field->largest, PetscSqrtReal(own[UNKNOWNS] / PetscMax(own[ROWS], 1)));
+  }
+  PetscCall(PetscFree(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxFieldsUpdate(Prox prox, PetscInt it)
+{
+  PetscErrorCode (*const sources[])(Prox) = {FromDM, FromNest, FromBlocks, FromSplits};
+  const size_t    count                   = PETSC_STATIC_ARRAY_LENGTH(sources);
+  const PetscBool wanted                  = prox->by_field && !prox->opaque ? PETSC_TRUE : PETSC_FALSE;
+  size_t          k                       = count - 1;
+  PetscInt        N;
+
+  PetscFunctionBegin;
+  if (!prox->fields || (!wanted && prox->fields->of)) {
+    PetscCall(Create(prox, 1));
+    k = 0;
+  }
+  for (; k < count && wanted && !prox->fields->of; k++) PetscCall(sources[k](prox));
+  for (PetscInt j = 0; j < prox->fields->count && !it; j++) {
+    prox->fields->field[j].largest = 0;
+    prox->fields->field[j].record  = PETSC_INFINITY;
+  }
+  PetscCall(VecGetSize(prox->snes->vec_sol, &N));
+  if (prox->fields->of) PetscCall(Measure(prox));
+  else prox->fields->field->norm = prox->snes->norm;
+  if (!prox->fields->of && !it) prox->fields->field->largest = prox->snes->xnorm / PetscSqrtReal(PetscMax(N, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,27 @@
+/* The fields of the unknown, such as velocity and pressure, where the host names any. Otherwise all rows are one. */
+#pragma once
+
+#include "host/settings.h"
+
+typedef struct {
+  char      name[64];
+  PetscReal norm;    /* of its residual, at the last iteration */
+  PetscReal largest; /* the greatest root mean square that its unknowns have had; if it is alone, that of the start */
+  PetscReal record;  /* the least norm since the SNES's own test was met */
+  PetscInt  idle;    /* iterations since then */
+} ProxField;
+
+typedef struct _n_ProxFields {
+  PetscInt   count;
+  PetscInt  *of; /* the field of each of this rank's rows; NULL if there is only one */
+  ProxField *field;
+} * ProxFields;
+
+static inline PetscInt ProxFieldOf(const struct _n_ProxFields *fields, PetscInt row)
+{
+  return fields->of ? fields->of[row] : 0;
+}
+
+/* For each iteration. Looks for fields until it has found some, and measures them at the SNES's solution. */
+PetscErrorCode ProxFieldsUpdate(Prox prox, PetscInt it);
+PetscErrorCode ProxFieldsDestroy(ProxFields *fields);

@@ -1,0 +1,82 @@
+/* Keeps the finite differences of -snes_mf, -snes_fd and colouring within the bounds. */
+#include "host/bounds.h"
+
+/* Splits the step to x in two: ahead gets the entries that stay within the bounds, and behind the others, reversed. */
+static PetscErrorCode Reflect(Prox prox, Vec X, Vec ahead, Vec behind, PetscBool *outside)
+{
+  const Vec          vectors[] = {X, prox->snes->vec_sol, prox->lower, prox->upper};
+  const PetscScalar *a[4];
+  PetscScalar       *forward, *backward;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  *outside = PETSC_FALSE;
+  PetscCall(VecGetLocalSize(X, &n));
+  for (int k = 0; k < 4; k++) PetscCall(VecGetArrayRead(vectors[k], &a[k]));
+  PetscCall(VecGetArrayWrite(ahead, &forward));
+  PetscCall(VecGetArrayWrite(behind, &backward));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal x = a[0][i], base = a[1][i];
+    const PetscBool out = x < a[2][i] || x > a[3][i] ? PETSC_TRUE : PETSC_FALSE;
+
+    forward[i]  = out ? base : x;
+    backward[i] = out ? PetscClipInterval(base - (x - base), a[2][i], a[3][i]) : base;
+    *outside |= out;
+  }
+  PetscCall(VecRestoreArrayWrite(ahead, &forward));
+  PetscCall(VecRestoreArrayWrite(behind, &backward));
+  for (int k = 0; k < 4; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)X), outside));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Outside the bounds F(y + a + b) is replaced by F(y + a) + F(y) - F(y - b), which has the same derivative. */
+static PetscErrorCode Guarded(SNES snes, Vec x, Vec f, void *context)
+{
+  Prox      prox;
+  PetscInt  N, unknowns;
+  PetscBool outside = PETSC_FALSE;
+  Vec       ahead = NULL, behind = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  PetscCall(VecGetSize(x, &N));
+  PetscCall(VecGetSize(snes->vec_sol, &unknowns));
+  if (N == unknowns) { /* multigrid's levels come here too */
+    if (!prox->reflected) PetscCall(VecDuplicateVecs(snes->vec_sol, 2, &prox->reflected));
+    ahead  = prox->reflected[0];
+    behind = prox->reflected[1];
+    PetscCall(Reflect(prox, x, ahead, behind, &outside));
+  }
+  PetscCall(prox->function(snes, outside ? behind : x, f, context));
+  if (!outside) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(prox->function(snes, ahead, behind, context));
+  PetscCall(VecAXPBYPCZ(f, 1, 1, -1, behind, snes->vec_func));
+  if (snes->vec_rhs) PetscCall(VecAXPY(f, 1, snes->vec_rhs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxBoundsGuardBegin(Prox prox)
+{
+  DMSNES callbacks;
+
+  PetscFunctionBegin;
+  if (!prox->lower) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMGetDMSNES(prox->snes->dm, &callbacks));
+  if (callbacks->ops->computefunction == Guarded) PetscFunctionReturn(PETSC_SUCCESS);
+  prox->function                  = callbacks->ops->computefunction;
+  callbacks->ops->computefunction = Guarded;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxBoundsGuardEnd(Prox prox)
+{
+  DMSNES callbacks;
+
+  PetscFunctionBegin;
+  if (!prox->lower) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMGetDMSNES(prox->snes->dm, &callbacks));
+  PetscCall(VecDestroyVecs(2, &prox->reflected));
+  if (callbacks->ops->computefunction == Guarded) callbacks->ops->computefunction = prox->function;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

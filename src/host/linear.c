@@ -1,0 +1,173 @@
+#include "host/linear.h"
+#include "host/defaults.h"
+
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
+
+enum { SPARE_ITERATIONS = 30 };
+
+static const PetscReal STOCK_ZERO_PIVOT = 100 * PETSC_MACHINE_EPSILON;
+
+/* PETSc has no parallel ICC, so each rank factors its own block. */
+static PetscErrorCode DistributeICC(Prox prox, KSP ksp, PC pc)
+{
+  PetscMPIInt size;
+  PetscBool   icc, blocks, chosen;
+  PetscInt    count;
+  KSP        *inner;
+  PC          block;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCICC, &icc));
+  if (icc && size > 1) {
+    PetscCall(PCFactorGetLevels(pc, &prox->icc_levels));
+    PetscCall(PCSetType(pc, PCBJACOBI));
+  }
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
+  if (!blocks) prox->icc_levels = -1;
+  if (prox->icc_levels < 0 || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(ProxOptionGiven(pc, "-sub_pc_type", &chosen));
+  PetscCall(PCBJacobiGetSubKSP(pc, &count, NULL, &inner));
+  for (PetscInt k = 0; k < count && !chosen; k++) {
+    PetscCall(KSPGetPC(inner[k], &block));
+    PetscCall(PCSetType(block, PCICC));
+    PetscCall(PCFactorSetLevels(block, prox->icc_levels));
+    PetscCall(PCSetFromOptions(block));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's threshold for a zero pivot is absolute, and so depends on the units of F. One that triggers the host's
+   own remedy stays. */
+static PetscErrorCode ReplaceZeroPivot(PC pc, PetscReal from, PetscReal to)
+{
+  PetscBool          factors;
+  PetscReal          pivot;
+  MatFactorShiftType remedy = MAT_SHIFT_NONE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, PCILU, ""));
+  if (factors) PetscCall(PCFactorGetShiftType(pc, &remedy));
+  if (!factors || remedy != MAT_SHIFT_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorGetZeroPivot(pc, &pivot));
+  if (pivot == from) PetscCall(PCFactorSetZeroPivot(pc, to));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* GAMG keeps its first matrix's interpolation, and before PETSc 3.20 its bounds on eigenvalues. Both can stop working.
+   So a kept hierarchy gets a few times the iterations that it took when new, and is then replaced. */
+static PetscErrorCode SolveWithGAMG(Prox prox, KSP ksp, PC pc, Vec b, Vec x)
+{
+  const PetscInt  most = ksp->max_it, allowed = SPARE_ITERATIONS + 3 * prox->gamg_its;
+  const PetscBool strict = ksp->errorifnotconverged;
+  PetscErrorCode  code;
+
+  PetscFunctionBegin;
+  PetscCall(KSPSetUp(ksp));
+  if (pc->flag == SAME_NONZERO_PATTERN) {
+    const PetscBool capped = allowed < most && !pc->reusepreconditioner ? PETSC_TRUE : PETSC_FALSE;
+
+    if (capped) ksp->max_it = allowed;
+    if (capped) ksp->errorifnotconverged = PETSC_FALSE;
+    code                     = KSPSolve(ksp, b, x);
+    ksp->max_it              = most;
+    ksp->errorifnotconverged = strict;
+    PetscCall(code);
+    if (ksp->reason > 0 || (!capped && ksp->reason != KSP_DIVERGED_INDEFINITE_PC)) PetscFunctionReturn(PETSC_SUCCESS);
+    prox->snes->linear_its += ksp->its;
+    PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
+    PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+    ProxPCValueState(pc) = ProxPCPatternState(pc) = -1;
+    PetscCall(VecZeroEntries(x));
+  }
+  PetscCall(KSPSolve(ksp, b, x));
+  prox->gamg_its = ksp->its;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Judge(KSP ksp, Vec x, ProxLinearOutcome *outcome)
+{
+  KSPConvergedReason reason;
+  PetscReal          norm;
+  int                worst;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  worst = reason > 0 ? PROX_LINEAR_SOLVED : PROX_LINEAR_PARTIAL;
+  if (reason == KSP_DIVERGED_PC_FAILED || reason == KSP_DIVERGED_NANORINF) worst = PROX_LINEAR_FAILED;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ksp)));
+  *outcome = (ProxLinearOutcome)worst;
+  if (*outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(x, NORM_2, &norm));
+  if (PetscIsInfOrNanReal(norm) || (norm == 0 && *outcome == PROX_LINEAR_PARTIAL)) *outcome = PROX_LINEAR_FAILED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutcome *outcome)
+{
+  const PetscReal tiny = 1 / PetscSqrtReal(PETSC_MAX_REAL);
+  PC              pc;
+  PetscBool       gamg;
+  PetscInt        its;
+  PetscErrorCode  code;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  if (ksp == prox->snes->ksp) PetscCall(DistributeICC(prox, ksp, pc));
+  PetscCall(ReplaceZeroPivot(pc, STOCK_ZERO_PIVOT, tiny));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &gamg));
+  code = gamg ? SolveWithGAMG(prox, ksp, pc, b, x) : KSPSolve(ksp, b, x);
+  PetscCall(ReplaceZeroPivot(pc, tiny, STOCK_ZERO_PIVOT));
+  PetscCall(code);
+  PetscCall(KSPGetIterationNumber(ksp, &its));
+  prox->snes->linear_its += its;
+  PetscCall(Judge(ksp, x, outcome));
+  if (*outcome != PROX_LINEAR_SOLVED) prox->snes->numLinearSolveFailures++;
+  if (*outcome != PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The next try must build a new preconditioner, lagged or not, and most types never forget a failure. */
+  PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  ProxPCValueState(pc) = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxPCSeeksSaddlePoint(PC pc, PetscBool *seeks)
+{
+  IS first = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, seeks));
+  if (*seeks) PetscCall(PCFieldSplitGetDetectSaddlePoint(pc, seeks));
+  if (*seeks) PetscCall(PCFieldSplitGetIS(pc, "0", &first));
+  if (first || pc->setupcalled) *seeks = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxCreateKSP(Prox prox, const char prefix[], KSP *ksp)
+{
+  PetscObject snes = (PetscObject)prox->snes;
+  PC          pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPCreate(PetscObjectComm(snes), ksp));
+  PetscCall(KSPGetPC(*ksp, &pc));
+  PetscCall(PetscObjectSetOptions((PetscObject)*ksp, snes->options));
+  PetscCall(PetscObjectSetOptions((PetscObject)pc, snes->options));
+  PetscCall(PetscObjectIncrementTabLevel((PetscObject)*ksp, snes, 1));
+  PetscCall(KSPSetOptionsPrefix(*ksp, snes->prefix));
+  PetscCall(KSPAppendOptionsPrefix(*ksp, prefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxViewKSP(KSP ksp, const char title[], PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  if (!ksp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s:\n", title));
+  PetscCall(PetscViewerASCIIPushTab(viewer));
+  PetscCall(KSPView(ksp, viewer));
+  PetscCall(PetscViewerASCIIPopTab(viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,20 @@
+/* Solves with the SNES's KSP that may fail and be tried again. */
+#pragma once
+
+#include "host/settings.h"
+
+typedef enum {
+  PROX_LINEAR_SOLVED,
+  PROX_LINEAR_PARTIAL, /* the KSP gave up, and left a finite iterate */
+  PROX_LINEAR_FAILED
+} ProxLinearOutcome;
+
+/* The outcome is the same on all ranks. The iterations count as the SNES's, whichever KSP took them. */
+PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutcome *outcome);
+
+/* Whether it is a PCFIELDSPLIT that is to detect a saddle point, and has no splits yet. */
+PetscErrorCode ProxPCSeeksSaddlePoint(PC pc, PetscBool *seeks);
+
+/* Creates a KSP that belongs to the SNES, with this prefix after the SNES's own. */
+PetscErrorCode ProxCreateKSP(Prox prox, const char prefix[], KSP *ksp);
+PetscErrorCode ProxViewKSP(KSP ksp, const char title[], PetscViewer viewer);

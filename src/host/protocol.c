@@ -1,0 +1,360 @@
+#include "host/protocol.h"
+#include "host/bounds.h"
+#include "host/fields.h"
+#include "host/operators.h"
+
+#include <petscdm.h>
+
+static const PetscReal STOCK_DIVTOL = 1e4;
+
+/* PETSc's types for bounds leave behind their convergence test, which it does not export, and a KSP that was set up
+   for the free unknowns alone. */
+static PetscErrorCode TakeOver(SNES snes)
+{
+  PetscBool set = PETSC_FALSE;
+  Mat       P;
+  SNES      sample;
+
+  PetscFunctionBegin;
+  if (snes->ksp) PetscCall(KSPGetOperatorsSet(snes->ksp, NULL, &set));
+  if (set) PetscCall(KSPGetOperators(snes->ksp, NULL, &P));
+  if (set && snes->xl && P != snes->jacobian_pre) PetscCall(KSPReset(snes->ksp));
+  if (snes->ops->converged == SNESConvergedDefault) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESCreate(PETSC_COMM_SELF, &sample));
+  PetscCall(SNESSetType(sample, SNESVINEWTONRSLS));
+  if (snes->ops->converged == sample->ops->converged) snes->ops->converged = SNESConvergedDefault;
+  PetscCall(SNESDestroy(&sample));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxCreate(SNES snes, Prox *prox)
+{
+  SNESLineSearch linesearch;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, prox));
+  PetscCall(TakeOver(snes));
+  snes->usesksp = PETSC_TRUE;
+  snes->usesnpc = PETSC_TRUE;
+  snes->npcside = PC_RIGHT;
+  /* The distance to a root falls, but the residual may rise by any factor on the way. */
+  if (snes->divtol == STOCK_DIVTOL) snes->divtol = PROX_NO_DIVTOL;
+  /* It only carries the host's checks. */
+  PetscCall(SNESGetLineSearch(snes, &linesearch));
+  if (!((PetscObject)linesearch)->type_name) PetscCall(SNESLineSearchSetType(linesearch, SNESLINESEARCHNONE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool LeftPreconditioned(SNES snes)
+{
+  return snes->npc && snes->npcside == PC_LEFT ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscErrorCode ProxSetUp(Prox prox)
+{
+  SNES      snes = prox->snes;
+  PC        pc;
+  PetscBool shell;
+
+  PetscFunctionBegin;
+  snes->alwayscomputesfinalresidual = PETSC_TRUE;
+  PetscCall(SNESSetUpMatrices(snes));
+  if (!LeftPreconditioned(snes)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The function becomes x - N(x), which the host's Jacobian does not describe. */
+  snes->functype = SNES_FUNCTION_PRECONDITIONED;
+  PetscCall(MatDestroy(&prox->preconditioned));
+  PetscCall(MatCreateSNESMF(snes, &prox->preconditioned));
+  PetscCall(KSPGetPC(snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
+  if (!shell) PetscCall(PCSetType(pc, PCNONE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxReset(Prox prox)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&prox->preconditioned));
+  PetscCall(VecDestroy(&prox->evidence));
+  PetscCall(ProxBoundsRelease(prox));
+  PetscCall(ProxFieldsDestroy(&prox->fields));
+  prox->verified = NULL;
+  prox->verdict  = SNES_PROX_VERDICT_NONE;
+  prox->step     = (SNESProxStep){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLeave(Prox prox)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  if (snes->divtol == PROX_NO_DIVTOL) snes->divtol = STOCK_DIVTOL;
+  PetscCall(ProxKSPRelease(prox));
+  snes->ops->reset = NULL; /* SNESSetType() leaves it in place before PETSc 3.24 */
+  prox->residual   = NULL;
+  prox->opaque     = PETSC_FALSE;
+  PetscCall(PetscFree(snes->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxForgetBounds(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&snes->xl));
+  PetscCall(VecDestroy(&snes->xu));
+  snes->usersetbounds = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxRefuseBounds(Prox prox)
+{
+  SNES      snes = prox->snes;
+  PetscBool on_dm;
+
+  PetscFunctionBegin;
+  PetscCall(DMHasVariableBounds(snes->dm, &on_dm));
+  PetscCheck(!snes->xl && !snes->xu && !snes->ops->computevariablebounds && !on_dm, PetscObjectComm((PetscObject)snes),
+             PETSC_ERR_SUP, "-snes_type %s does not handle bounds; remove them, or use -snes_type proxnewton",
+             ((PetscObject)snes)->type_name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FiniteNorm(Prox prox, Vec x, Vec f, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  if (prox->lower) PetscCall(ProxNaturalNorm(prox, x, f, norm));
+  else PetscCall(VecNorm(f, NORM_2, norm));
+  if (PetscIsInfOrNanReal(*norm)) *norm = PETSC_INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Compute(Prox prox, Vec x, Vec f)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  if (prox->residual) PetscCall(prox->residual(prox, x, f));
+  else if (!LeftPreconditioned(snes)) PetscCall(SNESComputeFunction(snes, x, f));
+  else {
+    ProxDomainErrorFlag(snes) = PETSC_FALSE;
+    PetscCall(SNESComputeFunctionDefaultNPC(snes, x, f));
+    if (ProxDomainErrorFlag(snes)) PetscCall(VecSet(f, PETSC_INFINITY));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxEvaluateUnchecked(Prox prox, Vec x, Vec f)
+{
+  PetscFunctionBegin;
+  PetscCall(Compute(prox, x, f));
+  ProxDomainErrorFlag(prox->snes) = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxEvaluateUnchecked(prox, x, f));
+  PetscCall(FiniteNorm(prox, x, f, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Measures vec_func at a point that the solver did not choose, and so cannot step back from. */
+static PetscErrorCode MeasureGiven(Prox prox, PetscReal *norm)
+{
+  SNES      snes   = prox->snes;
+  PetscBool domain = ProxDomainErrorFlag(snes);
+
+  PetscFunctionBegin;
+  PetscCall(FiniteNorm(prox, snes->vec_sol, snes->vec_func, norm));
+  if (*norm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), &domain));
+  PetscCall(VecNorm(snes->vec_func, NORM_2, &snes->norm));
+  snes->reason = domain ? SNES_DIVERGED_FUNCTION_DOMAIN : SNES_DIVERGED_FUNCTION_NANORINF;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Record(Prox prox, PetscInt it, PetscReal fnorm)
+{
+  SNES      snes = prox->snes;
+  PetscReal xnorm, ynorm;
+
+  PetscFunctionBegin;
+  PetscCall(VecScale(snes->vec_sol_update, -1));
+  PetscCall(VecNormBegin(snes->vec_sol, NORM_2, &xnorm));
+  PetscCall(VecNormBegin(snes->vec_sol_update, NORM_2, &ynorm));
+  PetscCall(VecNormEnd(snes->vec_sol, NORM_2, &xnorm));
+  PetscCall(VecNormEnd(snes->vec_sol_update, NORM_2, &ynorm));
+  PetscCall(PetscObjectSAWsTakeAccess((PetscObject)snes));
+  snes->iter  = it;
+  snes->norm  = fnorm;
+  snes->xnorm = xnorm;
+  snes->ynorm = ynorm;
+  PetscCall(PetscObjectSAWsGrantAccess((PetscObject)snes));
+  PetscCall(SNESLogConvergenceHistory(snes, fnorm, snes->linear_its - prox->linear_its));
+  prox->linear_its = snes->linear_its;
+  if (!it || !snes->linesearch) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESLineSearchSetLambda(snes->linesearch, prox->step.length));
+  PetscCall(SNESLineSearchSetNorms(snes->linesearch, xnorm, fnorm, ynorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxPublishJudged(Prox prox, PetscInt it, PetscReal fnorm, SNESConvergedReason reason)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(Record(prox, it, fnorm));
+  if (snes->ops->converged == SNESConvergedDefault) snes->reason = reason;
+  else PetscUseTypeMethod(snes, converged, it, snes->xnorm, snes->ynorm, fnorm, &snes->reason, snes->cnvP);
+  if (!snes->reason && it >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
+  PetscCall(SNESMonitor(snes, it, fnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Publish(Prox prox, PetscInt it, PetscReal fnorm)
+{
+  SNES            snes = prox->snes;
+  const PetscReal last = snes->norm;
+
+  PetscFunctionBegin;
+  PetscCall(Record(prox, it, fnorm));
+  PetscCall(ProxFieldsUpdate(prox, it));
+  PetscUseTypeMethod(snes, converged, it, snes->xnorm, snes->ynorm, fnorm, &snes->reason, snes->cnvP);
+  if (it) PetscCall(ProxConfirm(prox, last));
+  if (!snes->reason && fnorm == 0 && (it || !snes->forceiteration)) snes->reason = SNES_CONVERGED_FNORM_ABS;
+  if (!snes->reason && it >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
+  PetscCall(SNESMonitor(snes, it, fnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxCreateWork(Prox prox, PetscInt count)
+{
+  SNES snes = prox->snes;
+  Vec *work;
+
+  PetscFunctionBegin;
+  if (snes->nwork >= count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(count, &work));
+  for (PetscInt k = 0; k < count; k++) {
+    if (k < snes->nwork) PetscCall(PetscObjectReference((PetscObject)(work[k] = snes->work[k])));
+    else PetscCall(VecDuplicate(snes->vec_sol, &work[k]));
+  }
+  PetscCall(VecDestroyVecs(snes->nwork, &snes->work));
+  snes->work  = work;
+  snes->nwork = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  snes->reason      = SNES_CONVERGED_ITERATING;
+  snes->iter        = 0;
+  snes->numFailures = snes->numLinearSolveFailures = 0;
+  prox->linear_its                                 = snes->linear_its;
+  prox->sweeps                                     = 0;
+  prox->doubted                                    = PETSC_FALSE;
+  prox->step                                       = (SNESProxStep){0};
+  prox->verdict                                    = SNES_PROX_VERDICT_NONE;
+  prox->reduction                                  = 1;
+  prox->withheld                                   = SNES_CONVERGED_ITERATING;
+  prox->verified                                   = NULL;
+  if (snes->linesearch) PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_SUCCEEDED));
+  PetscCall(ProxCreateWork(prox, nwork));
+  PetscCall(VecZeroEntries(snes->vec_sol_update));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSolveStart(Prox prox, PetscReal fnorm)
+{
+  PetscFunctionBegin;
+  prox->first_fnorm = fnorm;
+  PetscCall(Publish(prox, 0, fnorm));
+  prox->first_xnorm = prox->snes->xnorm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(ProxSolvePrepare(prox, nwork));
+  if (!snes->vec_func_init_set || LeftPreconditioned(snes)) PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
+  snes->vec_func_init_set = PETSC_FALSE;
+  PetscCall(MeasureGiven(prox, &prox->first_fnorm));
+  if (!snes->reason) PetscCall(ProxSolveStart(prox, prox->first_fnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PreconditionRight(SNES snes)
+{
+  SNESConvergedReason reason;
+
+  PetscFunctionBegin;
+  PetscCall(SNESSetInitialFunction(snes->npc, snes->vec_func));
+  PetscCall(PetscLogEventBegin(SNES_NPCSolve, snes->npc, snes->vec_sol, snes->vec_rhs, 0));
+  PetscCall(SNESSolve(snes->npc, snes->vec_rhs, snes->vec_sol));
+  PetscCall(PetscLogEventEnd(SNES_NPCSolve, snes->npc, snes->vec_sol, snes->vec_rhs, 0));
+  PetscCall(SNESGetConvergedReason(snes->npc, &reason));
+  if (reason < 0 && reason != SNES_DIVERGED_MAX_IT) snes->reason = SNES_DIVERGED_INNER;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved)
+{
+  SNES             snes = prox->snes;
+  PetscObjectState before, after;
+
+  PetscFunctionBegin;
+  prox->step     = (SNESProxStep){.error = -1, .length = 1};
+  prox->verified = NULL;
+  *moved         = PETSC_FALSE;
+  if (!snes->ops->update && !snes->npc) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateGet((PetscObject)snes->vec_sol, &before));
+  PetscTryTypeMethod(snes, update, snes->iter);
+  PetscCall(PetscObjectStateGet((PetscObject)snes->vec_sol, &after));
+  *moved = after != before ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), moved));
+  if (*moved) PetscCall(ProxClip(prox, snes->vec_sol));
+  if (*moved) PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
+  if (snes->npc && !LeftPreconditioned(snes)) {
+    *moved = PETSC_TRUE;
+    PetscCall(PreconditionRight(snes));
+    if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(ProxClip(prox, snes->vec_sol));
+    PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
+  }
+  PetscCall(MeasureGiven(prox, &snes->norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm)
+{
+  PetscFunctionBegin;
+  PetscCall(Publish(prox, prox->snes->iter + 1, fnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid)
+{
+  SNES      snes = prox->snes;
+  PetscBool error;
+
+  PetscFunctionBegin;
+  *J                        = prox->preconditioned ? prox->preconditioned : snes->jacobian;
+  *P                        = prox->preconditioned ? prox->preconditioned : snes->jacobian_pre;
+  snes->jacobiandomainerror = PETSC_FALSE;
+  PetscCall(SNESComputeJacobian(snes, snes->vec_sol, *J, *P));
+  if (!prox->preconditioned) { /* the callback may have replaced the matrices */
+    *J = snes->jacobian;
+    *P = snes->jacobian_pre;
+  }
+  error = snes->jacobiandomainerror;
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), &error));
+  *valid = error ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

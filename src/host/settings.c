@@ -1,0 +1,198 @@
+/* The parameters: their setters, getters, options and view. */
+#include "host/parameter.h"
+
+/* clang-format off */
+const char *const SNESProxMetrics[]  = {"auto", "triangular", "identity", "diagonal", "user",
+                                        "SNESProxMetric", "SNES_PROX_METRIC_", NULL};
+const char *const SNESProxCriteria[] = {"auto", "extragradient", "hybrid", "projection", "summable", "relative",
+                                        "square_summable", "hypo_value", "hypo_step",
+                                        "SNESProxCriterion", "SNES_PROX_CRITERION_", NULL};
+const char *const SNESProxRemedies[] = {"auto", "shrink", "newton",
+                                        "SNESProxRemedy", "SNES_PROX_REMEDY_", NULL};
+const char *const SNESProxAccelerations[] = {"auto", "none", "anderson",
+                                        "SNESProxAcceleration", "SNES_PROX_ACCELERATION_", NULL};
+const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection", "secant", "retreat", "mixed",
+                                        "SNESProxMove", "SNES_PROX_MOVE_", NULL};
+const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infeasible", "unbounded", "jump",
+                                        "stalled_field",
+                                        "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
+/* clang-format on */
+
+static const char METRIC_KEY[] = "proxsnes_metric";
+
+static PetscErrorCode ProxDestroy(void *context)
+{
+  Prox prox = ProxContainerContent(context);
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscErrorCode (*destroy)(void *), void **state,
+                            PetscBool *fresh)
+{
+  PetscContainer container;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscCall(PetscObjectQuery((PetscObject)snes, key, (PetscObject *)&container));
+  *fresh = container ? PETSC_FALSE : PETSC_TRUE;
+  if (container) {
+    PetscCall(PetscContainerGetPointer(container, state));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscCalloc(size, state));
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+  PetscCall(PetscContainerSetPointer(container, *state));
+  PetscCall(PetscContainerSetCtxDestroy(container, (PetscCtxDestroyFn *)destroy));
+  PetscCall(PetscObjectCompose((PetscObject)snes, key, (PetscObject)container));
+  PetscCall(PetscContainerDestroy(&container));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxGet(SNES snes, Prox *prox)
+{
+  PetscBool fresh = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(ProxComposed(snes, "proxsnes_settings", sizeof(**prox), ProxDestroy, (void **)prox, &fresh));
+  if (!fresh) PetscFunctionReturn(PETSC_SUCCESS);
+  **prox = (struct _n_Prox){.snes                = snes,
+                            .c                   = PETSC_DECIDE,
+                            .growth              = PETSC_DECIDE,
+                            .sigma               = 0.9,
+                            .tau                 = 1,
+                            .confirm             = PETSC_TRUE,
+                            .by_field            = PETSC_TRUE,
+                            .acceleration_memory = 5,
+                            .icc_levels          = -1};
+  ProxPointSetDefaults(*prox);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
+PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCriteria), "be a SNESProxCriterion")
+PARAMETER(Remedy, SNESProxRemedy, remedy, LISTED(remedy, SNESProxRemedies), "be a SNESProxRemedy")
+PARAMETER(Acceleration, SNESProxAcceleration, acceleration, LISTED(acceleration, SNESProxAccelerations),
+          "be a SNESProxAcceleration")
+PARAMETER(AccelerationMemory, PetscInt, acceleration_memory,
+          acceleration_memory >= 0 && acceleration_memory <= PROX_MOST_MEMORY, "lie between 0 and 100")
+GETTER_IN(Prox, ProxGet, Sweeps, PetscInt, sweeps)
+PARAMETER(Sigma, PetscReal, sigma, sigma >= 0 && sigma < 1, "be at least 0 and below 1")
+PARAMETER(Tau, PetscReal, tau, tau > 0 && tau < 2, "lie strictly between 0 and 2")
+PARAMETER(Fields, PetscBool, by_field, !by_field || by_field == PETSC_TRUE, "be true or false")
+PARAMETER(Confirm, PetscBool, confirm, !confirm || confirm == PETSC_TRUE, "be true or false")
+
+static PetscErrorCode CheckC(SNES snes, PetscReal c, PetscBool has_c, PetscReal growth, PetscBool has_growth)
+{
+  MPI_Comm comm = PetscObjectComm((PetscObject)snes);
+
+  PetscFunctionBegin;
+  PetscCheck(!has_c || (c > 0 && c < PETSC_INFINITY), comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-snes_prox_c is %g, but must be positive and finite; leave it out to have it adapted", (double)c);
+  PetscCheck(!has_growth || (growth >= 1 && growth < PETSC_INFINITY), comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-snes_prox_c_growth is %g, but must be finite and at least 1", (double)growth);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxSetC(SNES snes, PetscReal c, PetscReal growth)
+{
+  Prox prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  PetscCall(CheckC(snes, c, c != PETSC_DECIDE, growth, growth != PETSC_DECIDE));
+  prox->c      = c;
+  prox->growth = growth;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxGetC(SNES snes, PetscReal *c, PetscReal *growth)
+{
+  Prox prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  if (c) *c = prox->c;
+  if (growth) *growth = prox->growth;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscReal ProxChooseC(Prox prox, PetscReal own, PetscReal *first)
+{
+  const PetscReal largest = PetscSqrtReal(PETSC_MAX_REAL);
+
+  if (!prox->snes->iter) *first = prox->c > 0 ? prox->c : own;
+  if (prox->growth > 0) return PetscMin(*first * PetscPowReal(prox->growth, prox->snes->iter), largest);
+  return prox->c > 0 ? prox->c : own;
+}
+
+PetscErrorCode SNESProxSetMetricMatrix(SNES snes, Mat A)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  if (A) PetscValidHeaderSpecific(A, MAT_CLASSID, 2);
+  PetscCall(PetscObjectCompose((PetscObject)snes, METRIC_KEY, (PetscObject)A));
+  if (A) PetscCall(SNESProxSetMetric(snes, SNES_PROX_METRIC_USER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxGetMetricMatrix(SNES snes, Mat *A)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  if (A) PetscCall(PetscObjectQuery((PetscObject)snes, METRIC_KEY, (PetscObject *)A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
+{
+  SNES           snes = prox->snes;
+  struct _n_Prox read = *prox;
+  PetscBool      has_c, has_growth;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsEnum("-snes_prox_metric", "Metric of the proximal term", "SNESProxSetMetric", SNESProxMetrics,
+                             (PetscEnum)read.metric, (PetscEnum *)&read.metric, NULL));
+  PetscCall(PetscOptionsReal("-snes_prox_c", "First proximal parameter; adapted if not given", "SNESProxSetC", read.c,
+                             &read.c, &has_c));
+  PetscCall(PetscOptionsReal("-snes_prox_c_growth", "Factor of c per step", "SNESProxSetC", read.growth, &read.growth,
+                             &has_growth));
+  PetscCall(PetscOptionsEnum("-snes_prox_criterion", "Accuracy rule, with its correction", "SNESProxSetCriterion",
+                             SNESProxCriteria, (PetscEnum)read.criterion, (PetscEnum *)&read.criterion, NULL));
+  PetscCall(PetscOptionsReal("-snes_prox_sigma", "Relative error allowed, in [0, 1)", "SNESProxSetSigma", read.sigma,
+                             &read.sigma, NULL));
+  PetscCall(PetscOptionsReal("-snes_prox_tau", "Relaxation of the correction, in (0, 2)", "SNESProxSetTau", read.tau,
+                             &read.tau, NULL));
+  PetscCall(PetscOptionsBool("-snes_prox_confirm", "Accept -snes_rtol only with a small backward error",
+                             "SNESProxSetConfirm", read.confirm, &read.confirm, NULL));
+  PetscCall(PetscOptionsBool("-snes_prox_fields", "Go on while a small field is still converging", "SNESProxSetFields",
+                             prox->by_field, &prox->by_field, NULL));
+  PetscCall(SNESMonitorSetFromOptions(snes, "-snes_prox_monitor", "Monitor c, the error, the length and the move",
+                                      "SNESProxMonitor", SNESProxMonitor, NULL));
+  PetscCall(CheckC(snes, read.c, has_c, read.growth, has_growth));
+  PetscCall(SNESProxSetC(snes, read.c, read.growth));
+  PetscCall(SNESProxSetMetric(snes, read.metric));
+  PetscCall(SNESProxSetCriterion(snes, read.criterion));
+  PetscCall(SNESProxSetSigma(snes, read.sigma));
+  PetscCall(SNESProxSetTau(snes, read.tau));
+  PetscCall(SNESProxSetConfirm(snes, read.confirm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxView(Prox prox, SNESProxMetric metric, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  metric: %s\n", SNESProxMetrics[metric]));
+  if (prox->c > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  c: %g\n", (double)prox->c));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "  c: adapted\n"));
+  if (prox->growth > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  c_growth: %g\n", (double)prox->growth));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "  c_growth: not given\n"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  criterion: %s\n", SNESProxCriteria[prox->criterion]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  sigma: %g\n", (double)prox->sigma));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  tau: %g\n", (double)prox->tau));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  confirm: %s\n", PetscBools[prox->confirm]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  fields: %s\n", PetscBools[prox->by_field]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,247 @@
+#include "interior/condensed.h"
+#include "interior/kkt.h"
+#include "host/rows.h"
+
+#include <petsc/private/matimpl.h>
+
+PetscErrorCode ProxProblemHasEntries(const ProxProblem *problem, PetscBool *has)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxMatHasEntries(problem->A, has));
+  if (*has) PetscCall(ProxMatHasEntries(problem->prox->snes->jacobian_pre, has));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxProblemIsAssembled(const ProxProblem *problem, PetscBool *is)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxProblemHasEntries(problem, is));
+  if (*is && problem->H) PetscCall(ProxMatHasEntries(problem->H, is));
+  if (problem->J != problem->P) *is = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxProblemHiddenCurvature(ProxProblem *problem, PetscReal *size)
+{
+  Vec      *work = problem->xwork;
+  PetscBool has  = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  *size = 0;
+  if (problem->H) PetscCall(ProxMatHasEntries(problem->H, &has));
+  if (has) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxLoad(problem->scale, work[0]));
+  PetscCall(ProxTerms(problem->H, PETSC_FALSE, work[0], work[1]));
+  PetscCall(ProxLoad(problem->scale, work[0]));
+  PetscCall(VecPointwiseMult(work[1], work[0], work[1]));
+  PetscCall(VecNorm(work[1], NORM_INFINITY, size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* out += factor U S U' v */
+static PetscErrorCode AddLowRank(const ProxCondensed *condensed, Vec v, Vec out)
+{
+  Vec short_in, short_out;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(condensed->S, &short_in, &short_out));
+  PetscCall(MatMultTranspose(condensed->U, v, short_in));
+  PetscCall(MatMult(condensed->S, short_in, short_out));
+  PetscCall(VecScale(short_out, condensed->factor));
+  PetscCall(MatMultAdd(condensed->U, short_out, out, out));
+  PetscCall(VecDestroy(&short_in));
+  PetscCall(VecDestroy(&short_out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Mult(Mat shell, Vec v, Vec out)
+{
+  ProxCondensed *condensed;
+  Vec           *c;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &condensed));
+  c = condensed->cwork;
+  PetscCall(ProxProblemCurvature(condensed->problem, v, out));
+  PetscCall(VecPointwiseMult(condensed->xwork, condensed->d, v));
+  PetscCall(VecAXPY(out, 1, condensed->xwork));
+  PetscCall(MatMult(condensed->problem->A, v, c[0]));
+  PetscCall(VecPointwiseMult(c[1], condensed->w, c[0]));
+  if (condensed->U) PetscCall(AddLowRank(condensed, c[0], c[1]));
+  PetscCall(MatMultTranspose(condensed->problem->A, c[1], condensed->xwork));
+  PetscCall(VecAXPY(out, 1, condensed->xwork));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxCondensedCreate(ProxProblem *problem, ProxCondensed *condensed)
+{
+  PC       pc;
+  PetscInt N;
+
+  PetscFunctionBegin;
+  *condensed = (ProxCondensed){.problem = problem};
+  PetscCall(KSPGetPC(problem->prox->snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &condensed->diagonal, PCJACOBI, PCNONE, ""));
+  PetscCall(VecDuplicate(problem->r, &condensed->d));
+  PetscCall(VecDuplicate(problem->r, &condensed->xwork));
+  PetscCall(VecDuplicate(problem->cwork[0], &condensed->w));
+  for (int k = 0; k < 2; k++) PetscCall(VecDuplicate(condensed->w, &condensed->cwork[k]));
+  PetscCall(VecGetSize(problem->r, &N));
+  PetscCall(MatCreateShell(problem->comm, problem->n, problem->n, N, N, condensed, &condensed->shell));
+  PetscCall(MatShellSetOperation(condensed->shell, MATOP_MULT, (ProxMatOperation)Mult));
+  problem->given->d = condensed->d;
+  problem->given->w = condensed->w;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxCondensedDestroy(ProxCondensed *condensed)
+{
+  SNES snes;
+
+  PetscFunctionBegin;
+  if (!condensed->problem) PetscFunctionReturn(PETSC_SUCCESS);
+  snes = condensed->problem->prox->snes;
+  PetscCall(KSPSetOperators(snes->ksp, snes->jacobian, snes->jacobian_pre)); /* the shell will not work any more */
+  condensed->problem->given->d = condensed->problem->given->w = NULL;
+  PetscCall(VecDestroy(&condensed->d));
+  PetscCall(VecDestroy(&condensed->w));
+  PetscCall(VecDestroy(&condensed->xwork));
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&condensed->cwork[k]));
+  PetscCall(MatDestroy(&condensed->U));
+  PetscCall(MatDestroy(&condensed->S));
+  PetscCall(MatDestroy(&condensed->shell));
+  PetscCall(MatDestroy(&condensed->assembled));
+  condensed->problem = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateDiagonal(Vec diagonal, Mat *mat)
+{
+  PetscInt first, end, N;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(diagonal, &first, &end));
+  PetscCall(VecGetSize(diagonal, &N));
+  PetscCall(
+      MatCreateAIJ(PetscObjectComm((PetscObject)diagonal), end - first, end - first, N, N, 1, NULL, 0, NULL, mat));
+  PetscCall(MatDiagonalSet(*mat, diagonal, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* diag(d), and a multiple of the identity in balanced units for the terms that have no entries. */
+static PetscErrorCode CreateShift(ProxCondensed *condensed, PetscReal rest, Mat *mat)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxLoad(condensed->problem->scale, condensed->xwork));
+  PetscCall(VecPow(condensed->xwork, -2));
+  PetscCall(VecAYPX(condensed->xwork, rest, condensed->d));
+  PetscCall(CreateDiagonal(condensed->xwork, mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* sum += factor B' M B, or factor M if B is NULL. Nothing is added for an M without entries or without rows. */
+static PetscErrorCode AddTerm(Mat sum, PetscReal factor, Mat M, Mat B)
+{
+  Mat      entries, term = NULL;
+  PetscInt rows = 0;
+
+  PetscFunctionBegin;
+  PetscCall(ProxEntriesOf(M, &entries));
+  if (entries) PetscCall(MatGetSize(entries, &rows, NULL));
+  if (rows && B) PetscCall(MatPtAP(entries, B, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &term));
+  if (rows) PetscCall(MatAXPY(sum, factor, term ? term : entries, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&term));
+  PetscCall(MatDestroy(&entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Assemble(ProxCondensed *condensed, Mat *result)
+{
+  ProxProblem *problem = condensed->problem;
+  Mat          A, W, B, sum;
+  PetscReal    hidden;
+
+  PetscFunctionBegin;
+  PetscCall(ProxProblemHiddenCurvature(problem, &hidden));
+  PetscCall(CreateShift(condensed, hidden, &sum));
+  PetscCall(AddTerm(sum, 1, problem->P, NULL));
+  PetscCall(AddTerm(sum, 1, problem->H, NULL));
+  PetscCall(ProxEntriesOf(problem->A, &A));
+  PetscCall(CreateDiagonal(condensed->w, &W));
+  PetscCall(AddTerm(sum, 1, W, A));
+  PetscCall(MatDestroy(&W));
+  if (condensed->U) {
+    PetscCall(MatTransposeMatMult(condensed->U, A, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &B));
+    PetscCall(AddTerm(sum, condensed->factor, condensed->S, B));
+    PetscCall(MatDestroy(&B));
+  }
+  PetscCall(MatDestroy(&A));
+  /* PETSc 3.18's LU mistakes the inodes of a matrix whose pattern MatAXPY() has changed, but not those of its copy. */
+  PetscCall(MatDuplicate(sum, MAT_COPY_VALUES, result));
+  PetscCall(MatDestroy(&sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal Square(PetscReal entry)
+{
+  return entry * entry;
+}
+
+/* sum += the diagonal of M, if that has entries; or of M' diag(w) M. */
+static PetscErrorCode AddDiagonal(ProxCondensed *condensed, Mat M, Vec w, Vec sum)
+{
+  Mat entries, squares;
+
+  PetscFunctionBegin;
+  PetscCall(ProxEntriesOf(M, &entries));
+  if (!entries) PetscFunctionReturn(PETSC_SUCCESS);
+  if (w) {
+    PetscCall(MatDuplicate(entries, MAT_COPY_VALUES, &squares));
+    PetscCall(ProxMatMapEntries(squares, Square));
+    PetscCall(MatMultTranspose(squares, w, condensed->xwork));
+    PetscCall(MatDestroy(&squares));
+  } else PetscCall(MatGetDiagonal(entries, condensed->xwork));
+  PetscCall(VecAXPY(sum, 1, condensed->xwork));
+  PetscCall(MatDestroy(&entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One long row of A would fill the whole matrix. The term of low rank is left out. */
+static PetscErrorCode AssembleDiagonal(ProxCondensed *condensed, Mat *result)
+{
+  ProxProblem *problem = condensed->problem;
+  Vec          sum;
+  PetscReal    hidden;
+
+  PetscFunctionBegin;
+  PetscCall(ProxProblemHiddenCurvature(problem, &hidden));
+  PetscCall(CreateShift(condensed, hidden, result));
+  PetscCall(VecDuplicate(condensed->d, &sum));
+  PetscCall(VecZeroEntries(sum));
+  PetscCall(AddDiagonal(condensed, problem->P, NULL, sum));
+  PetscCall(AddDiagonal(condensed, problem->H, NULL, sum));
+  PetscCall(AddDiagonal(condensed, problem->A, condensed->w, sum));
+  PetscCall(MatDiagonalSet(*result, sum, ADD_VALUES));
+  PetscCall(VecDestroy(&sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxCondensedUpdate(ProxCondensed *condensed, Mat *P)
+{
+  PetscBool entries;
+  Mat       sum = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectStateIncrease((PetscObject)condensed->shell));
+  PetscCall(ProxProblemHasEntries(condensed->problem, &entries));
+  if (!entries) PetscCall(CreateShift(condensed, 1, &sum));
+  else PetscCall(condensed->diagonal ? AssembleDiagonal(condensed, &sum) : Assemble(condensed, &sum));
+  if (condensed->assembled) { /* an inner SNES holds the Mat, and must see that its pattern is new */
+    const PetscObjectState pattern = condensed->assembled->nonzerostate;
+
+    PetscCall(MatHeaderReplace(condensed->assembled, &sum));
+    condensed->assembled->nonzerostate = pattern + 1;
+  } else condensed->assembled = sum;
+  *P = condensed->assembled;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,9 +1,0 @@
-/* The library's rows in -log_view. */
-#pragma once
-
-#include "petsc/compat.h"
-
-extern PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift, Prox_Mix;
-extern PetscLogEvent Prox_MetricIteration; /* only counts */
-
-PetscErrorCode ProxEventsRegister(void);

@@ -1,0 +1,237 @@
+/* The parameters of proxpoint: their setters, getters, options and view, and their refusal by other types. */
+#include "host/parameter.h"
+
+/* clang-format off */
+const char *const SNESProxKernels[] = {"none", "entropy", "fermi_dirac", "user",
+                                       "SNESProxKernel", "SNES_PROX_KERNEL_", NULL};
+const char *const SNESProxSecants[] = {"none", "broyden", "bfgs",
+                                       "SNESProxSecant", "SNES_PROX_SECANT_", NULL};
+/* clang-format on */
+
+static const char OPERATOR_KEY[] = "proxsnes_operator";
+
+void ProxPointSetDefaults(Prox prox)
+{
+  prox->metric_change = 10;
+  prox->metric_upper  = PETSC_INFINITY;
+  prox->kernel_weight = 0.01;
+  prox->secant_memory = 20;
+}
+
+static PetscBool IsSize(PetscReal value)
+{
+  return value >= 0 && value < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PARAMETER(Rho, PetscReal, rho, IsSize(rho) || rho == PETSC_DECIDE, "be finite and at least 0, or \"estimate\"")
+PARAMETER(MetricChange, PetscReal, metric_change, IsSize(metric_change), "be finite and at least 0")
+PARAMETER(Kernel, SNESProxKernel, kernel, LISTED(kernel, SNESProxKernels), "be a SNESProxKernel")
+PARAMETER(KernelWeight, PetscReal, kernel_weight, IsSize(kernel_weight), "be finite and at least 0")
+PARAMETER(Secant, SNESProxSecant, secant, LISTED(secant, SNESProxSecants), "be a SNESProxSecant")
+PARAMETER(SecantMemory, PetscInt, secant_memory, secant_memory >= 1 && secant_memory <= 1000, "be from 1 to 1000")
+PARAMETER(SecantRadius, PetscReal, secant_radius, IsSize(secant_radius), "be finite and at least 0")
+
+/* NOLINTBEGIN(bugprone-macro-parentheses) */
+#define CALLBACK(Name, field)                                                                                          \
+  PetscErrorCode SNESProxSet##Name(SNES snes, SNESProx##Name##Fn *field, void *context)                                \
+  {                                                                                                                    \
+    Prox prox;                                                                                                         \
+                                                                                                                       \
+    PetscFunctionBegin;                                                                                                \
+    PetscCall(ProxGet(snes, &prox));                                                                                   \
+    prox->field           = field;                                                                                     \
+    prox->field##_context = context;                                                                                   \
+    PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
+  }                                                                                                                    \
+                                                                                                                       \
+  PetscErrorCode SNESProxGet##Name(SNES snes, SNESProx##Name##Fn **field, void **context)                              \
+  {                                                                                                                    \
+    Prox prox;                                                                                                         \
+                                                                                                                       \
+    PetscFunctionBegin;                                                                                                \
+    PetscCall(ProxGet(snes, &prox));                                                                                   \
+    if (field) *field = prox->field;                                                                                   \
+    if (context) *context = prox->field##_context;                                                                     \
+    PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
+  }
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+CALLBACK(Resolvent, resolvent)
+CALLBACK(Sequence, sequence)
+
+PetscErrorCode SNESProxSetOperator(SNES snes, ProxOperator op)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  if (op) PetscCheckSameComm(snes, 1, op, 2);
+  PetscCall(PetscObjectCompose((PetscObject)snes, OPERATOR_KEY, (PetscObject)op));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxGetOperator(SNES snes, ProxOperator *op)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  if (op) PetscCall(PetscObjectQuery((PetscObject)snes, OPERATOR_KEY, (PetscObject *)op));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxSetMetricBounds(SNES snes, PetscReal lower, PetscReal upper)
+{
+  Prox prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  PetscCheck(IsSize(lower) && upper > 0 && upper >= lower, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_OUTOFRANGE,
+             "-snes_prox_metric_lower is %g and -snes_prox_metric_upper is %g, but 0 <= lower <= upper must hold, with "
+             "a positive upper",
+             (double)lower, (double)upper);
+  prox->metric_lower = lower;
+  prox->metric_upper = PetscMin(upper, PETSC_INFINITY);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxGetMetricBounds(SNES snes, PetscReal *lower, PetscReal *upper)
+{
+  Prox prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  if (lower) *lower = prox->metric_lower;
+  if (upper) *upper = prox->metric_upper;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxSetKernelFunctions(SNES snes, const SNESProxKernelFunctions *functions)
+{
+  Prox prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  PetscCheck(functions && functions->gradient && functions->inverse && functions->distance,
+             PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_NULL,
+             "A kernel needs its gradient, inverse and distance");
+  prox->kernel_functions = *functions;
+  prox->kernel           = SNES_PROX_KERNEL_USER;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxGetKernelFunctions(SNES snes, SNESProxKernelFunctions *functions)
+{
+  Prox prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  if (functions) *functions = prox->kernel_functions;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxRhoSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
+{
+  char      text[64] = "estimate", *end;
+  PetscReal rho;
+  PetscBool given, estimate;
+
+  PetscFunctionBegin;
+  if (prox->rho >= 0) (void)snprintf(text, sizeof(text), "%g", (double)prox->rho);
+  PetscCall(PetscOptionsString("-snes_prox_rho", "Hypomonotonicity modulus of the inverse, or \"estimate\"",
+                               "SNESProxSetRho", text, text, sizeof(text), &given));
+  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrcasecmp(text, "estimate", &estimate));
+  rho = strtod(text, &end);
+  PetscCheck(estimate || (end != text && !*end && IsSize(rho)), PetscObjectComm((PetscObject)prox->snes),
+             PETSC_ERR_ARG_OUTOFRANGE, "-snes_prox_rho is \"%s\", but must be finite and at least 0, or \"estimate\"",
+             text);
+  prox->rho = estimate ? PETSC_DECIDE : rho;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxPointSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
+{
+  SNES           snes = prox->snes;
+  struct _n_Prox read = *prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxRhoSetFromOptions(prox, PetscOptionsObject));
+  PetscCall(PetscOptionsReal("-snes_prox_metric_change", "The metric changes by at most 1 + this / k^2 in step k",
+                             "SNESProxSetMetricChange", read.metric_change, &read.metric_change, NULL));
+  PetscCall(PetscOptionsReal("-snes_prox_metric_lower", "Lower bound on the metric's eigenvalues",
+                             "SNESProxSetMetricBounds", read.metric_lower, &read.metric_lower, NULL));
+  PetscCall(PetscOptionsReal("-snes_prox_metric_upper", "Upper bound on the metric's eigenvalues",
+                             "SNESProxSetMetricBounds", read.metric_upper, &read.metric_upper, NULL));
+  PetscCall(PetscOptionsEnum("-snes_prox_kernel", "Bregman kernel", "SNESProxSetKernel", SNESProxKernels,
+                             (PetscEnum)read.kernel, (PetscEnum *)&read.kernel, NULL));
+  PetscCall(PetscOptionsReal("-snes_prox_kernel_weight", "Weight of the kernel's quadratic part",
+                             "SNESProxSetKernelWeight", read.kernel_weight, &read.kernel_weight, NULL));
+  PetscCall(PetscOptionsEnum("-snes_prox_secant", "Secant update of the step", "SNESProxSetSecant", SNESProxSecants,
+                             (PetscEnum)read.secant, (PetscEnum *)&read.secant, NULL));
+  PetscCall(PetscOptionsInt("-snes_prox_secant_memory", "Number of secant updates kept", "SNESProxSetSecantMemory",
+                            read.secant_memory, &read.secant_memory, NULL));
+  PetscCall(PetscOptionsReal("-snes_prox_secant_radius", "Bound on the distance to a root, for the published safeguard",
+                             "SNESProxSetSecantRadius", read.secant_radius, &read.secant_radius, NULL));
+  PetscCall(SNESProxSetMetricChange(snes, read.metric_change));
+  PetscCall(SNESProxSetMetricBounds(snes, read.metric_lower, read.metric_upper));
+  PetscCall(SNESProxSetKernel(snes, read.kernel));
+  PetscCall(SNESProxSetKernelWeight(snes, read.kernel_weight));
+  PetscCall(SNESProxSetSecant(snes, read.secant));
+  PetscCall(SNESProxSetSecantMemory(snes, read.secant_memory));
+  PetscCall(SNESProxSetSecantRadius(snes, read.secant_radius));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxPointView(Prox prox, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  sequence: %s\n", prox->sequence ? "user" : "default"));
+  if (prox->rho >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  rho: %g\n", (double)prox->rho));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "  rho: estimate\n"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  metric_change: %g\n", (double)prox->metric_change));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  metric_lower: %g\n", (double)prox->metric_lower));
+  PetscCall(
+      PetscViewerASCIIPrintf(viewer, "  metric_upper: %g\n",
+                             prox->metric_upper < PETSC_INFINITY ? (double)prox->metric_upper : (double)INFINITY));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", SNESProxKernels[prox->kernel]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel_weight: %g\n", (double)prox->kernel_weight));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  secant: %s\n", SNESProxSecants[prox->secant]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  secant_memory: %" PetscInt_FMT "\n", prox->secant_memory));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  secant_radius: %g\n", (double)prox->secant_radius));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Other types do not read proxpoint's options, so those are looked up. "none" and "0" ask for nothing. */
+static PetscErrorCode Refuse(PetscObject snes, const char name[], PetscBool chosen)
+{
+  const char *value = NULL;
+
+  PetscFunctionBegin;
+  if (name[0] == '-') PetscCall(PetscOptionsFindPair(snes->options, snes->prefix, name, &value, NULL));
+  if (value && strcmp(value, "none") != 0 && strcmp(value, "0") != 0) chosen = PETSC_TRUE;
+  PetscCheck(!chosen, PetscObjectComm(snes), PETSC_ERR_SUP,
+             "-snes_type %s does not take %s; leave it out, or use -snes_type proxpoint", snes->type_name, name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxRefusePointSettings(Prox prox, PetscBool hypo)
+{
+  PetscObject    snes     = (PetscObject)prox->snes;
+  struct _n_Prox defaults = {0};
+  ProxOperator   op;
+
+  PetscFunctionBegin;
+  PetscCheck(prox->criterion <= SNES_PROX_CRITERION_HYBRID || (hypo && ProxCriterionIsHypo(prox->criterion)),
+             PetscObjectComm(snes), PETSC_ERR_SUP,
+             "-snes_type %s does not take -snes_prox_criterion %s; use extragradient, hybrid, or -snes_type proxpoint",
+             snes->type_name, SNESProxCriteria[prox->criterion]);
+  ProxPointSetDefaults(&defaults);
+  PetscCall(SNESProxGetOperator(prox->snes, &op));
+  PetscCall(Refuse(snes, "SNESProxSetOperator()", op != NULL));
+  PetscCall(Refuse(snes, "SNESProxSetResolvent()", prox->resolvent != NULL));
+  PetscCall(Refuse(snes, "SNESProxSetSequence()", prox->sequence != NULL));
+  if (!hypo) PetscCall(Refuse(snes, "-snes_prox_rho", prox->rho != 0));
+  PetscCall(Refuse(snes, "-snes_prox_kernel", prox->kernel != SNES_PROX_KERNEL_NONE));
+  PetscCall(Refuse(snes, "-snes_prox_secant", prox->secant != SNES_PROX_SECANT_NONE));
+  PetscCall(Refuse(snes, "-snes_prox_metric_change", prox->metric_change != defaults.metric_change));
+  PetscCall(Refuse(snes, "-snes_prox_metric_lower", prox->metric_lower != defaults.metric_lower));
+  PetscCall(Refuse(snes, "-snes_prox_metric_upper", prox->metric_upper != defaults.metric_upper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

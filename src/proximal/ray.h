@@ -1,0 +1,54 @@
+/*
+  Step lengths t along a direction d from the SNES's solution y. A NaN or a domain error means "too far". Points are
+  clipped to any bounds in force.
+*/
+#pragma once
+
+#include "host/settings.h"
+
+typedef struct {
+  Vec       d;
+  Vec       scale;       /* of the norms below, apart from fnorm: see geometry/diagonal.h */
+  PetscReal longest;     /* the greatest t allowed */
+  PetscReal sense;       /* 1, or -1 to work with -F */
+  PetscReal lift, stiff; /* phi(t) = sense <F(y + td), d> + lift + t stiff, which increases if F is monotone */
+  PetscReal blur;        /* the Jacobian's size times the machine's precision: F's rounding error per length */
+  PetscBool gradient;    /* F is one, as far as is known */
+  PetscBool rough;       /* the KSP has failed to solve for d, or for an earlier one */
+  PetscBool escapes;     /* runaway.h has seen no root along d, and wants Euclid's norm for its verdict */
+  PetscInt  waits;       /* steps that runaway.h has kept short, to make such a d more exact */
+
+  PetscReal length, phi0;    /* |d| and phi(0) */
+  PetscReal size, residual0; /* |y| and the residual there */
+  PetscBool falls;           /* phi has been seen to fall beyond rounding, on this ray or an earlier one */
+
+  /* The last point tried, which after a search is the one that it chose. */
+  PetscReal t;
+  Vec       point, value;  /* y + td, and F there */
+  PetscReal fnorm;         /* the SNES's own norm of the residual */
+  PetscReal residual, phi; /* all three are infinite if the value is */
+} ProxRay;
+
+/* Measures a new d, and tries t = 1 or else the longest. The first sign that F is not monotone becomes the verdict. */
+PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray);
+PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t);
+
+/* Whether phi has all but stayed as it was, up to the last point tried. */
+static inline PetscBool ProxRayIsFlat(const ProxRay *ray)
+{
+  return PetscAbsReal(ray->phi - ray->phi0) <= -0.01 * ray->phi0 ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* The searches go on from the last point tried, and leave t = 0 if they fail. */
+
+/* Finds where phi crosses zero from below, which for a gradient is the least energy on the ray. */
+PetscErrorCode ProxRayFindRoot(Prox prox, ProxRay *ray);
+
+/* G(t) = F(y + td) - F(y) - b + t pull, whose entries are weighted by scale unless that is NULL. */
+typedef struct {
+  Vec       b, pull, scale;
+  PetscReal size; /* |G(0)| */
+} ProxMerit;
+
+/* Reduces |G| by Armijo's rule. With "longer", t may exceed 1. Overwrites the SNES's first work vector. */
+PetscErrorCode ProxRayBacktrack(Prox prox, ProxRay *ray, const ProxMerit *merit, PetscBool longer);

@@ -1,0 +1,119 @@
+#include "proximal/runaway.h"
+#include "geometry/diagonal.h"
+#include "host/protocol.h"
+
+enum { MOST_WAITS = 20 };
+
+/* F's rounding error at the ray's point, per unit of t: from what changing each entry of d a little does there. */
+static PetscErrorCode Grain(Prox prox, const ProxRay *ray, PetscReal *grain)
+{
+  Vec          point = prox->snes->work[0], value = prox->snes->work[1];
+  PetscInt     first, end;
+  PetscScalar *x;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(point, &first, &end));
+  PetscCall(VecCopy(ray->d, point));
+  PetscCall(VecGetArray(point, &x));
+  for (PetscInt i = 0; i < end - first; i++) x[i] *= PETSC_SQRT_MACHINE_EPSILON * ProxSign(first + i);
+  PetscCall(VecRestoreArray(point, &x));
+  PetscCall(VecAYPX(point, ray->t, ray->point));
+  PetscCall(ProxEvaluate(prox, point, value, grain));
+  if (*grain == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPY(value, -1, ray->value));
+  PetscCall(ProxValueNorm(ray->scale, value, grain));
+  *grain *= PETSC_SQRT_MACHINE_EPSILON / ray->t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* v is the multiple of Ad with <v, d> = phi. Unlike F at the far point, it is nearly free of rounding. */
+static PetscErrorCode Estimate(const ProxMetric *metric, const ProxRay *ray, PetscReal phi, Vec v, PetscReal *norm)
+{
+  PetscScalar square;
+
+  PetscFunctionBegin;
+  PetscCall(ProxMetricMult(metric, ray->d, v));
+  PetscCall(VecDot(v, ray->d, &square));
+  PetscCall(VecScale(v, phi / square));
+  PetscCall(ProxValueNorm(ray->scale, v, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether F is v at the ray's point. A residual at the first one's rounding level is no evidence of anything. */
+static PetscErrorCode Settled(Prox prox, const ProxRay *ray, Vec v, PetscReal size, PetscReal noise, PetscBool *settled)
+{
+  Vec       difference = prox->snes->work[1];
+  PetscReal distance;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(difference, -1, v, ray->value));
+  PetscCall(ProxValueNorm(ray->scale, difference, &distance));
+  *settled = distance <= 0.1 * size + PetscMin(noise, size) &&
+                     size * prox->snes->norm > 1e-11 * prox->first_fnorm * ray->residual0
+                 ? PETSC_TRUE
+                 : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the change in F along the ray is mostly across it, as from a part of d that is still to fade. */
+static PetscErrorCode Impure(Prox prox, const ProxRay *ray, PetscBool *impure)
+{
+  Vec       change = prox->snes->work[1];
+  PetscReal size;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(change, -1, prox->snes->vec_func, ray->value));
+  PetscCall(ProxValueNorm(ray->scale, change, &size));
+  *impure = ray->phi - ray->phi0 < 0.3 * size * ray->length ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Goes out while phi is flat. Returns the greatest radius around the start that it rules out, and phi from far out
+   but short of the rounding. */
+static PetscErrorCode Walk(Prox prox, ProxRay *ray, PetscReal limit, PetscReal *radius, PetscReal *phi)
+{
+  PetscScalar dot;
+
+  PetscFunctionBegin;
+  *radius = 0;
+  *phi    = ray->phi0;
+  while (ProxRayIsFlat(ray)) {
+    PetscCall(VecDot(ray->value, ray->point, &dot));
+    *radius = PetscMax(*radius, -dot / ray->fnorm - prox->first_xnorm);
+    if (100 * ray->t <= limit) *phi = ray->phi;
+    if (ray->t == limit) break;
+    PetscCall(ProxRayTry(prox, ray, PetscMin(1e3 * ray->t, limit)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, PetscReal *reach)
+{
+  Vec             v     = prox->snes->work[0];
+  const PetscReal first = ray->t;
+  PetscReal       size, grain, radius, phi;
+  PetscBool       settled = PETSC_FALSE, impure = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  *reach = 0;
+  if (prox->lower || prox->verdict || ray->sense < 0 || !(ray->phi0 < 0) || !ProxRayIsFlat(ray))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (ray->rough && ray->waits < MOST_WAITS) PetscCall(Impure(prox, ray, &impure));
+  PetscCall(Grain(prox, ray, &grain));
+  PetscCall(Estimate(metric, ray, ray->phi0, v, &size));
+  PetscCall(Settled(prox, ray, v, size, 3 * grain * (first + ray->size / ray->length), &settled));
+  *reach = PetscClipInterval(1e-3 * size / PetscMax(grain, 1e-43 * size), first, 1e40);
+  PetscCall(Walk(prox, ray, *reach, &radius, &phi));
+  if (ray->scale) ray->escapes = ProxRayIsFlat(ray);
+  else if (settled && ProxRayIsFlat(ray) && grain < PETSC_INFINITY &&
+           radius >= (ray->rough ? 1e-5 : 0.1) * *reach * ray->length) {
+    PetscCall(Estimate(metric, ray, phi, v, &size));
+    PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NO_ROOT, 1, v, radius));
+  }
+  /* A longer step would magnify what is left in d beside the direction of escape. Full steps make that fade. */
+  ray->longest = PetscMin(ray->longest, ProxRayIsFlat(ray) || impure ? first : *reach);
+  ray->waits += impure;
+  if (impure) *reach = first;
+  PetscCall(ProxRayTry(prox, ray, first));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

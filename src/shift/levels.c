@@ -1,0 +1,141 @@
+#include "shift/levels.h"
+#include "host/rows.h"
+
+#include <petscdm.h>
+
+typedef struct {
+  Vec shift;    /* the finer level's, restricted: the row sums of its Galerkin product */
+  Mat mat;      /* the host's operator, while it is shifted */
+  Vec original; /* its diagonal before, for a host that does not fill it anew */
+} Level;
+
+struct _n_ProxLevels {
+  Vec       finest;
+  PetscBool restricted; /* the coarse shifts are those of finest */
+  PetscInt  count;      /* of coarse levels */
+  Level    *level;
+};
+
+static PetscErrorCode Unshift(Level *level)
+{
+  PetscFunctionBegin;
+  if (level->mat) PetscCall(MatDiagonalSet(level->mat, level->original, INSERT_VALUES));
+  PetscCall(MatDestroy(&level->mat));
+  PetscCall(VecDestroy(&level->original));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Resize(ProxLevels levels, PetscInt count)
+{
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < levels->count; l++) {
+    PetscCall(Unshift(&levels->level[l]));
+    PetscCall(VecDestroy(&levels->level[l].shift));
+  }
+  PetscCall(PetscFree(levels->level));
+  PetscCall(PetscCalloc1(count, &levels->level));
+  levels->count = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLevelsDestroy(ProxLevels *levels)
+{
+  PetscFunctionBegin;
+  if (*levels) PetscCall(Resize(*levels, 0));
+  if (*levels) PetscCall(PetscFree((*levels)->level));
+  PetscCall(PetscFree(*levels));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Restrict(ProxLevels levels, PC pc, PetscInt count)
+{
+  Vec fine = levels->finest;
+  Mat restriction;
+  KSP smoother;
+  DM  dm;
+
+  PetscFunctionBegin;
+  if (count != levels->count) PetscCall(Resize(levels, count));
+  for (PetscInt l = count - 1; l >= 0; fine = levels->level[l--].shift) {
+    PetscCall(PCMGGetSmoother(pc, l, &smoother));
+    PetscCall(KSPGetDM(smoother, &dm));
+    if (!levels->level[l].shift) PetscCall(DMCreateGlobalVector(dm, &levels->level[l].shift));
+    PetscCall(PCMGGetRestriction(pc, l + 1, &restriction));
+    PetscCall(MatRestrict(restriction, fine, levels->level[l].shift));
+  }
+  levels->restricted = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds no level outside a solve of ours, or for a KSP nested deeper. */
+static PetscErrorCode FindLevel(Prox prox, KSP ksp, Level **level)
+{
+  PC       pc;
+  PetscInt count;
+  KSP      smoother;
+
+  PetscFunctionBegin;
+  *level = NULL;
+  if (!prox->levels) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetPC(prox->snes->ksp, &pc));
+  PetscCall(PCMGGetLevels(pc, &count));
+  for (PetscInt l = 0; l < count - 1; l++) {
+    PetscCall(PCMGGetSmoother(pc, l, &smoother));
+    if (smoother != ksp) continue;
+    if (!prox->levels->restricted) PetscCall(Restrict(prox->levels, pc, count - 1));
+    *level = &prox->levels->level[l];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Inner DMs may copy this callback and keep it, so it needs nothing but the SNES. */
+static PetscErrorCode ComputeShifted(KSP ksp, Mat A, Mat P, void *snes)
+{
+  Prox      prox;
+  Level    *level;
+  PetscBool entries;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  PetscCall(FindLevel(prox, ksp, &level));
+  if (level) PetscCall(Unshift(level));
+  PetscCall(prox->compute_operators(ksp, A, P, snes));
+  PetscCall(ProxMatHasEntries(P, &entries));
+  if (!level || !entries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectReference((PetscObject)(level->mat = P)));
+  PetscCall(VecDuplicate(level->shift, &level->original));
+  PetscCall(MatGetDiagonal(P, level->original));
+  PetscCall(MatDiagonalSet(P, level->shift, ADD_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLevelsBegin(Prox prox, ProxLevels *levels, Vec diagonal)
+{
+  SNES      snes = prox->snes;
+  PC        pc;
+  PetscBool multigrid;
+  void     *context;
+  PetscErrorCode (*compute)(KSP, Mat, Mat, void *);
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &multigrid));
+  if (!multigrid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMKSPGetComputeOperators(snes->dm, &compute, &context));
+  if (context != snes) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*levels) PetscCall(PetscNew(levels));
+  (*levels)->finest     = diagonal;
+  (*levels)->restricted = PETSC_FALSE;
+  prox->levels          = *levels;
+  if (compute != ComputeShifted) prox->compute_operators = compute;
+  PetscCall(DMKSPSetComputeOperators(snes->dm, ComputeShifted, snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLevelsEnd(Prox prox)
+{
+  PetscFunctionBegin;
+  if (prox->levels) PetscCall(DMKSPSetComputeOperators(prox->snes->dm, prox->compute_operators, prox->snes));
+  prox->levels = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

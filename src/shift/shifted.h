@@ -1,0 +1,36 @@
+/* The Newton system (J + shift) d = b, handed to the SNES's KSP in a form that the user's options work on. */
+#pragma once
+
+#include "shift/levels.h"
+#include "host/linear.h"
+#include "shift/sum.h"
+
+typedef struct {
+  Mat mat, pmat; /* J + shift, and the matrix for the preconditioner; lent */
+
+  ProxSum      jacobian, preconditioner;
+  Vec          lumped;        /* the shift's diagonal part with its metric's diagonal added, if it has a metric */
+  Vec          diagonal;      /* lumped, or else the shift's own; lent */
+  Vec          scale, scaled; /* of a balanced system, and its right side */
+  Mat          balanced;
+  MatNullSpace nullspace;
+  ProxLevels   levels;
+  PetscBool    failed;  /* the last solve did */
+  PetscBool    shifted; /* the KSP has other matrices than the host's */
+} ProxShifted;
+
+/* The shift must have a diagonal, and stay as it is until the last solve. "Form" leaves the KSP's operators. "Set"
+   takes NULL for no shift, and then gives the KSP the host's own matrices. */
+PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
+PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
+
+/* For a shift with huge entries, after ProxShiftedSet(). Unless a preconditioner sees those entries, the system is
+   scaled on both sides. The scale is lent. */
+PetscErrorCode ProxShiftedBalance(Prox prox, ProxShifted *system, Vec scale);
+
+PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome);
+
+/* Leaves the KSP and its levels with the host's matrices. After an error it sends no messages, and leaves the levels.
+ */
+PetscErrorCode ProxShiftedRelease(Prox prox, ProxShifted *system, PetscBool after_error);
+PetscErrorCode ProxShiftedReset(ProxShifted *system);

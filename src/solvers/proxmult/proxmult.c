@@ -1,0 +1,212 @@
+/*
+  SNESPROXMULT: the proximal method of multipliers for 0 in F(x) + C'(x)* T(C(x)), with bounds on x. From (x_n, y_n),
+
+      F(x) + (x - x_n) / c + C'(x)* y = 0,    y = (I + c T^-1)^-1 (y_n + c C(x))
+
+  is solved roughly, and the centre moves. ips.c does that as published, for any T. For a box,
+  interior/interior.c smooths the equation for y and takes one Newton step a centre.
+
+  A. N. Iusem, T. Pennanen and B. F. Svaiter, Inexact variants of the proximal point algorithm without monotonicity,
+  SIAM J. Optim. 13 (2003), section 6.
+*/
+#include "solvers/types.h"
+#include "interior/interior.h"
+#include "solvers/proxmult/ips.h"
+#include "host/nested.h"
+
+enum { LEAST_BUDGET = 100 };
+
+static const PetscReal NEARLY_DONE = 1e-4;
+
+typedef struct {
+  Prox          prox;
+  ProxDefaults  defaults;
+  SNES          inner;
+  SNESProxRoute route; /* of the last solve */
+} ProxMult;
+
+/* The barrier route has no use for the published iteration's parameters, so giving one asks for that iteration. */
+static PetscErrorCode ChooseRoute(Prox prox, SNESProxRoute *route)
+{
+  const MPI_Comm  comm      = PetscObjectComm((PetscObject)prox->snes);
+  const PetscBool published = ProxCIsGiven(prox) || prox->rho != 0 || prox->criterion ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       box       = PETSC_TRUE;
+  ProxOperator    T;
+
+  PetscFunctionBegin;
+  PetscCall(SNESProxGetRoute(prox->snes, route));
+  PetscCall(SNESProxGetConstraintOperator(prox->snes, &T));
+  if (T) PetscCall(PetscObjectTypeCompare((PetscObject)T, PROXOPERATORBOX, &box));
+  if (*route == SNES_PROX_ROUTE_AUTO) *route = box && !published ? SNES_PROX_ROUTE_BARRIER : SNES_PROX_ROUTE_IPS;
+  PetscCheck(*route == SNES_PROX_ROUTE_IPS || (box && !published), comm, PETSC_ERR_SUP,
+             "-snes_prox_route barrier needs a box T, and takes no c, rho or criterion; use -snes_prox_route ips");
+  PetscCheck(prox->rho >= 0, comm, PETSC_ERR_SUP, "-snes_type proxmult cannot estimate rho; give a number");
+  PetscCheck(prox->c < 0 || prox->c > 2 * prox->rho, comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-snes_prox_c is %g, but must be above 2 rho = %g", (double)prox->c, (double)(2 * prox->rho));
+  PetscCheck(prox->rho == 0 || !prox->criterion || ProxCriterionIsHypo(prox->criterion), comm, PETSC_ERR_SUP,
+             "-snes_prox_rho needs -snes_prox_criterion hypo_step or hypo_value");
+  PetscCheck(prox->metric == SNES_PROX_METRIC_AUTO, comm, PETSC_ERR_SUP,
+             "-snes_type proxmult chooses its own metric; leave out -snes_prox_metric");
+  PetscCall(ProxRefusePointSettings(prox, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Begin(ProxProblem *problem)
+{
+  SNES      snes = problem->prox->snes;
+  PetscBool valid;
+
+  PetscFunctionBegin;
+  snes->vec_func_init_set = PETSC_FALSE;
+  PetscCall(ProxInteriorEnter(problem));
+  PetscCall(ProxProblemEvaluate(problem, &valid));
+  if (!valid) snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
+  if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxProblemResidual(problem));
+  PetscCall(ProxProblemLinearize(problem, &valid));
+  if (valid) PetscCall(ProxProblemPublish(problem, 0));
+  else snes->reason = SNES_DIVERGED_JACOBIAN_DOMAIN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The barrier route has no guarantee. Where it gives up on a problem other than a QP, the published iteration goes on:
+   from the last iterate if that has nearly arrived. Where F saturates, one that is merely better may be far away. */
+static PetscErrorCode SolveByBarrier(ProxMult *pm, ProxProblem *problem)
+{
+  SNES            snes  = pm->prox->snes;
+  const PetscReal first = snes->norm;
+  const PetscBool spare = !problem->qp && problem->given->route == SNES_PROX_ROUTE_AUTO ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       valid;
+
+  PetscFunctionBegin;
+  if (spare) problem->budget = PetscMax(LEAST_BUDGET, snes->max_its / 3);
+  PetscCall(VecCopy(snes->vec_sol, snes->work[3]));
+  PetscCall(ProxInteriorSolve(problem, &pm->defaults));
+  if (!spare || (snes->reason != SNES_DIVERGED_LINE_SEARCH && snes->reason != SNES_DIVERGED_LINEAR_SOLVE))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(snes->norm < NEARLY_DONE * first)) {
+    PetscCall(VecCopy(snes->work[3], snes->vec_sol));
+    PetscCall(PetscArrayzero(problem->dual, problem->n + problem->m));
+  }
+  PetscCall(ProxProblemEvaluate(problem, &valid));
+  if (valid) PetscCall(ProxProblemResidual(problem));
+  if (valid) PetscCall(ProxProblemLinearize(problem, &valid));
+  if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
+  snes->reason = SNES_CONVERGED_ITERATING;
+  pm->route    = SNES_PROX_ROUTE_IPS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSolve_ProxMult(SNES snes)
+{
+  ProxMult   *pm = snes->data;
+  ProxProblem problem;
+
+  PetscFunctionBegin;
+  PetscCall(ChooseRoute(pm->prox, &pm->route));
+  PetscCall(ProxSolvePrepare(pm->prox, 4));
+  PetscCall(ProxProblemCreate(pm->prox, &problem));
+  PetscCall(Begin(&problem));
+  if (!snes->reason && pm->route == SNES_PROX_ROUTE_BARRIER) PetscCall(SolveByBarrier(pm, &problem));
+  if (!snes->reason) PetscCall(ProxNestedGet(snes, &pm->inner));
+  if (!snes->reason) PetscCall(ProxIPSSolve(&problem, &pm->defaults, pm->inner));
+  PetscCall(ProxProblemDestroy(&problem));
+  PetscCall(ProxSolveEnd(pm->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESProxGetBoundMultipliers_ProxMult(SNES snes, Vec multipliers)
+{
+  Vec z;
+
+  PetscFunctionBegin;
+  PetscCall(SNESProxGetMultipliers(snes, NULL, &z));
+  if (z) PetscCall(VecAXPY(multipliers, -1, z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSetUp_ProxMult(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCheck(!snes->npc, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
+             "-snes_type proxmult takes no nonlinear preconditioner, which would not know of the constraints");
+  PetscCall(ProxSetUp(((ProxMult *)snes->data)->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESSetFromOptions_ProxMult(SNES snes, ProxOptionItems PetscOptionsObject)
+{
+  ProxMult *pm = snes->data;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Proximal method of multipliers options");
+  PetscCall(ProxSetFromOptions(pm->prox, PetscOptionsObject));
+  PetscCall(ProxRhoSetFromOptions(pm->prox, PetscOptionsObject));
+  PetscCall(ProxConstraintsSetFromOptions(snes, PetscOptionsObject));
+  PetscOptionsHeadEnd();
+  PetscCall(ProxDefaultsReserve(pm->prox, &pm->defaults));
+  PetscCall(ProxNestedSetFromOptions(snes, &pm->inner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESView_ProxMult(SNES snes, PetscViewer viewer)
+{
+  ProxMult *pm = snes->data;
+  PetscBool ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxConstraintsView(snes, viewer));
+  PetscCall(ProxView(pm->prox, pm->prox->metric, viewer));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  rho: %g\n", (double)pm->prox->rho));
+  if (pm->route == SNES_PROX_ROUTE_IPS) PetscCall(ProxNestedView(pm->inner, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESReset_ProxMult(SNES snes)
+{
+  ProxMult *pm = snes->data;
+
+  PetscFunctionBegin;
+  PetscCall(ProxForgetBounds(snes));
+  PetscCall(ProxReset(pm->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESDestroy_ProxMult(SNES snes)
+{
+  ProxMult *pm = snes->data;
+
+  PetscFunctionBegin;
+  PetscCall(ProxReset(pm->prox));
+  PetscCall(ProxNestedReset(pm->inner));
+  PetscCall(SNESDestroy(&pm->inner));
+  PetscCall(ProxDefaultsWithdraw(pm->prox, &pm->defaults));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C", NULL));
+  PetscCall(ProxLeave(pm->prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESCreate_ProxMult(SNES snes)
+{
+  ProxMult *pm;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&pm));
+  PetscCall(ProxCreate(snes, &pm->prox));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C",
+                                       SNESProxGetBoundMultipliers_ProxMult));
+  ProxSetDefault(snes, abstol, 1e-9);
+  ProxSetDefault(snes, rtol, 1e-8);
+  ProxSetDefault(snes, max_its, 500);
+  ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
+  snes->data                = pm;
+  snes->ops->solve          = SNESSolve_ProxMult;
+  snes->ops->setup          = SNESSetUp_ProxMult;
+  snes->ops->setfromoptions = SNESSetFromOptions_ProxMult;
+  snes->ops->view           = SNESView_ProxMult;
+  snes->ops->reset          = SNESReset_ProxMult;
+  snes->ops->destroy        = SNESDestroy_ProxMult;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,150 @@
+#include "solvers/proxnewton/active.h"
+
+/* Holds the unknowns that F presses against a bound; with "all", every one that is at a bound. */
+static PetscErrorCode Hold(Prox prox, ProxActive *active, Vec Stiffness, PetscBool all)
+{
+  ProxBox      box;
+  PetscScalar *stiffness;
+
+  PetscFunctionBegin;
+  PetscCall(ProxBoxGet(prox, &box));
+  PetscCall(VecGetArrayWrite(Stiffness, &stiffness));
+  active->clipped = PETSC_FALSE;
+  for (PetscInt i = 0; i < box.n; i++) {
+    const PetscBool low = box.x[i] == box.lower[i], high = box.x[i] == box.upper[i];
+    const PetscBool held = (low && (all || high || box.f[i] > 0)) || (high && (all || box.f[i] < 0));
+
+    stiffness[i] = held ? PETSC_INFINITY : 0;
+    if ((low || high) && !held) active->clipped = PETSC_TRUE;
+  }
+  PetscCall(VecRestoreArrayWrite(Stiffness, &stiffness));
+  PetscCall(ProxBoxRestore(prox, &box));
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)prox->snes), &active->clipped));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FirstBound(Prox prox, PetscReal *t)
+{
+  ProxBox box;
+
+  PetscFunctionBegin;
+  *t = PETSC_INFINITY;
+  PetscCall(ProxBoxGet(prox, &box));
+  for (PetscInt i = 0; i < box.n; i++) {
+    const int side = box.d[i] > 0;
+
+    if (box.d[i] != 0 && ProxBoxHas(&box, side, i))
+      *t = PetscMin(*t, ProxBoxSlack(&box, side, i) / PetscAbsScalar(box.d[i]));
+  }
+  PetscCall(ProxBoxRestore(prox, &box));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, t, 1, MPIU_REAL, MPIU_MIN, PetscObjectComm((PetscObject)prox->snes)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether J has no part in d, which may then be of any length. */
+static PetscBool Adrift(const ProxDescent *descent)
+{
+  return descent->weight.mu > 0.01 * descent->lesson.curvature ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* The natural residual at t, unless F has exploded there: within a narrow box the residual would not show it. */
+static PetscErrorCode TryLength(Prox prox, ProxRay *ray, PetscReal t, PetscReal limit, PetscReal *fnorm)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxRayTry(prox, ray, t));
+  PetscCall(VecNorm(ray->value, NORM_2, fnorm));
+  *fnorm = *fnorm <= limit ? ray->fnorm : PETSC_INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether J predicted the change in F at the ray's point. */
+static PetscErrorCode Predicted(Prox prox, ProxDescent *descent, PetscBool *predicted)
+{
+  Vec       step = prox->snes->work[0], miss = prox->snes->work[1];
+  PetscReal change, missed;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(step, -1, prox->snes->vec_sol, descent->ray.point));
+  PetscCall(MatMult(descent->model.J, step, miss));
+  PetscCall(VecNorm(miss, NORM_2, &change));
+  PetscCall(VecAXPBYPCZ(miss, 1, -1, 1, prox->snes->vec_func, descent->ray.value));
+  PetscCall(VecNorm(miss, NORM_2, &missed));
+  *predicted = missed <= 0.05 * change ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The full step, clipped; and longer ones, as in ProxRayBacktrack(). */
+static PetscErrorCode TryClipped(Prox prox, ProxDescent *descent, PetscBool *found)
+{
+  ProxRay        *ray    = &descent->ray;
+  const PetscReal before = prox->snes->norm;
+  PetscReal       limit, fnorm, next, t = 1;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(prox->snes->vec_func, NORM_2, &limit));
+  limit *= 10;
+  PetscCall(TryLength(prox, ray, t, limit, &fnorm));
+  *found = fnorm < (Adrift(descent) ? 0.5 : 1) * before ? PETSC_TRUE : PETSC_FALSE;
+  /* A start's residual is small for an unknown near its bound, however wrong that is. So the first step may raise it.
+   */
+  if (!*found && !prox->snes->iter && fnorm < 3 * before && !Adrift(descent) && !descent->model.shaken)
+    PetscCall(Predicted(prox, descent, found));
+  if (fnorm < 0.15 * before || fnorm > 0.5 * before) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < 6; k++, t *= 2, fnorm = next) {
+    PetscCall(TryLength(prox, ray, 2 * t, limit, &next));
+    if (!(next < 0.7 * fnorm)) break;
+  }
+  if (t != ray->t) PetscCall(ProxRayTry(prox, ray, t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If F rather than a bound cuts the step short, it is an ordinary one. */
+static PetscErrorCode Search(Prox prox, ProxDescent *descent, void *context)
+{
+  ProxActive *active = context;
+  ProxRay    *ray    = &descent->ray;
+  PetscBool   found  = PETSC_FALSE;
+  PetscReal   first;
+
+  PetscFunctionBegin;
+  PetscCall(FirstBound(prox, &first));
+  ray->longest = first;
+  if (first < 1) PetscCall(TryClipped(prox, descent, &found));
+  if (found) {
+    active->clipped = ray->t == 1 && ray->fnorm < prox->snes->norm ? PETSC_TRUE : PETSC_FALSE;
+    if (ray->fnorm < 0.05 * prox->snes->norm) descent->lesson.remainder = 0; /* the next step may well be the last */
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  ray->t = 0;
+  if (first > 0 && descent->merit.size > 0) PetscCall(ProxDescentSearch(prox, descent, NULL));
+  if (ray->t > 0) active->stuck = first < 1 && ray->t == first ? PETSC_TRUE : PETSC_FALSE;
+  else active->stuck = first < 1 || descent->merit.size == 0 ? PETSC_TRUE : PETSC_FALSE;
+  if (active->stuck) { /* there is no point, but another try would not find one either */
+    ray->t     = 1;
+    ray->fnorm = prox->snes->norm;
+  } else if (ray->t < 0.7 || ray->t > 1) active->clipped = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxActiveFind(Prox prox, ProxActive *active, ProxDescent *descent, PetscBool all)
+{
+  Vec       moved = prox->snes->work[0];
+  PetscReal reach;
+
+  PetscFunctionBegin;
+  descent->force        = NULL;
+  descent->weight.floor = 0;
+  PetscCall(Hold(prox, active, descent->stiffness, all));
+  PetscCall(ProxDescentFind(prox, descent, Search, active));
+  if (prox->snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (active->stuck && active->reach > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (active->stuck) { /* d is too long to be believed if J is ill-conditioned */
+    PetscCall(VecNorm(descent->ray.d, NORM_INFINITY, &reach));
+    reach = PetscMin(reach, 0.5 * descent->merit.size / PetscMax(descent->model.size, descent->weight.mu));
+  } else {
+    PetscCall(VecWAXPY(moved, -1, prox->snes->vec_sol, descent->ray.point));
+    PetscCall(VecNorm(moved, NORM_INFINITY, &reach));
+  }
+  active->reach = PetscMax(active->reach, reach);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

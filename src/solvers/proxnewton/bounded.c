@@ -1,0 +1,120 @@
+#include "solvers/proxnewton/bounded.h"
+#include "host/protocol.h"
+
+PetscErrorCode ProxBoundedReset(ProxBounded *bounded)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxBarrierReset(&bounded->barrier));
+  PetscCall(VecDestroy(&bounded->stiffness));
+  PetscCall(VecDestroy(&bounded->force));
+  PetscCall(VecDestroy(&bounded->interior));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *b)
+{
+  PetscFunctionBegin;
+  *b = (ProxBounded){.barrier = b->barrier, .stiffness = b->stiffness, .force = b->force, .interior = b->interior};
+  if (prox->lower && !b->stiffness) PetscCall(VecDuplicate(prox->lower, &b->stiffness));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the ray's point the iterate, outside any step, if F is finite there. */
+static PetscErrorCode Jump(Prox prox, ProxDescent *descent, PetscBool *done)
+{
+  SNES     snes = prox->snes;
+  ProxRay *ray  = &descent->ray;
+
+  PetscFunctionBegin;
+  *done = ray->fnorm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(ray->point, snes->vec_sol));
+  PetscCall(VecCopy(ray->value, snes->vec_func));
+  PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
+  snes->norm = ray->fnorm;
+  PetscCall(ProxBestOffer(prox, &descent->best, snes->norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The barrier starts as far within the bounds as the solution may be from here, for which the active set steps give
+   the scale. That keeps a warm start warm. */
+static PetscErrorCode Enter(Prox prox, ProxBounded *bounded, ProxDescent *descent)
+{
+  PetscFunctionBegin;
+  if (!bounded->force) PetscCall(VecDuplicate(prox->lower, &bounded->force));
+  if (prox->snes->norm < 0.01 * bounded->left_at) bounded->resumable = PETSC_FALSE; /* that iterate is out of date */
+  if (bounded->resumable) {
+    PetscCall(VecCopy(bounded->interior, descent->ray.point));
+    PetscCall(ProxEvaluate(prox, descent->ray.point, descent->ray.value, &descent->ray.fnorm));
+  } else {
+    PetscCall(ProxBarrierStart(prox, &bounded->barrier, bounded->active.reach, &descent->ray));
+    bounded->finish = 1e-4 * bounded->barrier.gap;
+  }
+  PetscCall(Jump(prox, descent, &bounded->inside));
+  if (!bounded->inside) prox->snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Puts the unknowns onto the bounds that they are heading for. */
+static PetscErrorCode Leave(Prox prox, ProxBounded *bounded, ProxDescent *descent, PetscBool *left)
+{
+  ProxBox            box;
+  const PetscScalar *heading;
+  PetscScalar       *x;
+
+  PetscFunctionBegin;
+  if (!bounded->interior) PetscCall(VecDuplicate(prox->lower, &bounded->interior));
+  PetscCall(VecCopy(prox->snes->vec_sol, bounded->interior));
+  bounded->left_at = prox->snes->norm;
+
+  PetscCall(ProxBoxGet(prox, &box));
+  PetscCall(VecGetArrayRead(bounded->stiffness, &heading));
+  PetscCall(VecGetArrayWrite(descent->ray.point, &x));
+  for (PetscInt i = 0; i < box.n; i++) x[i] = heading[i] == 0 ? box.x[i] : ProxBoxBound(&box, heading[i] > 0, i);
+  PetscCall(VecRestoreArrayWrite(descent->ray.point, &x));
+  PetscCall(VecRestoreArrayRead(bounded->stiffness, &heading));
+  PetscCall(ProxBoxRestore(prox, &box));
+  PetscCall(ProxEvaluate(prox, descent->ray.point, descent->ray.value, &descent->ray.fnorm));
+  PetscCall(Jump(prox, descent, left));
+  bounded->finish    = 1e-2 * bounded->barrier.gap;
+  bounded->inside    = *left ? PETSC_FALSE : PETSC_TRUE;
+  bounded->resumable = PETSC_TRUE;
+  bounded->count     = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With k layers still to free, a step leaves (k - 1) / k of the residual. */
+static PetscBool Slow(const ProxBounded *bounded)
+{
+  if (bounded->resumable) return bounded->count >= 2 && bounded->ratio > 0.5;
+  return (bounded->count >= 2 && bounded->ratio > 0.7) || (bounded->count >= 4 && bounded->ratio > 0.3);
+}
+
+PetscErrorCode ProxBoundedStep(Prox prox, ProxBounded *bounded, ProxDescent *descent)
+{
+  SNES      snes = prox->snes;
+  PetscBool left = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  descent->stiffness    = bounded->stiffness;
+  bounded->active.stuck = PETSC_FALSE;
+  if (bounded->inside && bounded->barrier.gap <= bounded->finish && bounded->barrier.settled)
+    PetscCall(Leave(prox, bounded, descent, &left));
+
+  if (!bounded->inside && !Slow(bounded)) {
+    PetscCall(ProxActiveFind(prox, &bounded->active, descent, left));
+    bounded->count = bounded->active.clipped ? bounded->count + 1 : 0;
+  } else if (!bounded->inside) bounded->active.stuck = PETSC_TRUE;
+  if (!snes->reason && bounded->active.stuck) PetscCall(Enter(prox, bounded, descent));
+  if (!snes->reason && bounded->inside) {
+    descent->force          = bounded->force;
+    descent->forcing.wanted = 0.01;
+    PetscCall(ProxBarrierAim(prox, &bounded->barrier, descent));
+    PetscCall(ProxDescentFind(prox, descent, ProxBarrierSearch, &bounded->barrier));
+  }
+  if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  bounded->ratio = descent->ray.fnorm / snes->norm;
+  PetscCall(ProxDescentTake(prox, descent));
+  prox->step.interior = bounded->inside;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

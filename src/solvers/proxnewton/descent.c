@@ -1,0 +1,204 @@
+#include "solvers/proxnewton/descent.h"
+#include "geometry/diagonal.h"
+#include "host/bounds.h"
+#include "host/defaults.h"
+#include "proximal/jump.h"
+#include "host/protocol.h"
+
+enum { MOST_TRIES = 12, MOST_FAILED_SOLVES = 5, MOST_BLIND_STEPS = 10 };
+
+PetscErrorCode ProxDescentReset(ProxDescent *descent)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxMetricReset(&descent->metric));
+  PetscCall(ProxModelReset(&descent->model));
+  PetscCall(ProxShiftedReset(&descent->system));
+  PetscCall(VecDestroy(&descent->shift.diagonal));
+  PetscCall(VecDestroy(&descent->scale));
+  PetscCall(VecDestroy(&descent->best.x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDescentRestart(Prox prox, ProxDescent *descent, PetscBool identity)
+{
+  SNES     snes = prox->snes;
+  PetscInt N;
+
+  PetscFunctionBegin;
+  PetscCall(ProxMetricBegin(prox, &descent->metric,
+                            ProxMetricKind(prox, identity ? SNES_PROX_METRIC_IDENTITY : SNES_PROX_METRIC_AUTO)));
+  PetscCall(ProxForcingBegin(prox, &descent->forcing));
+  PetscCall(VecGetSize(snes->vec_sol, &N));
+  ProxWeightBegin(&descent->weight, N);
+  descent->ray    = (ProxRay){.d = snes->vec_sol_update, .point = snes->work[2], .value = snes->work[3], .sense = 1};
+  descent->merit  = (ProxMerit){.b = snes->work[4], .pull = snes->work[5]};
+  descent->Jd     = snes->work[6];
+  descent->centre = descent->stiffness = descent->force = NULL;
+  descent->guarded                                      = ProxCIsGiven(prox) && !prox->lower ? PETSC_TRUE : PETSC_FALSE;
+  descent->kinked                                       = PETSC_FALSE;
+  descent->blind                                        = 0;
+  descent->model.progress                               = 0;
+  prox->reduction                                       = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxDescentRestart(prox, descent, ProxCIsGiven(prox) || prox->lower ? PETSC_TRUE : PETSC_FALSE));
+  descent->best.norm = PETSC_INFINITY;
+  if (!prox->snes->reason) PetscCall(ProxBestOffer(prox, &descent->best, prox->snes->norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A smoother keeps its step: the residual may rise where the error falls. */
+PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  if (snes->reason < 0 && !ProxIsSmoother(snes)) PetscCall(ProxBestRestore(prox, &descent->best));
+  if ((snes->reason == SNES_DIVERGED_LINE_SEARCH || snes->reason == SNES_DIVERGED_MAX_IT) && !ProxIsSmoother(snes) &&
+      !prox->verdict && !prox->lower && snes->ops->converged == SNESConvergedDefault && descent->kinked)
+    PetscCall(ProxFindJump(prox, &descent->ray));
+  PetscCall(ProxSolveEnd(prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With no usable Jacobian anywhere near, a step against F may lead to where there is one. It teaches nothing. */
+static PetscErrorCode SearchBlindly(Prox prox, ProxDescent *descent)
+{
+  SNES     snes = prox->snes;
+  ProxRay *ray  = &descent->ray;
+
+  PetscFunctionBegin;
+  ray->t = 0;
+  if (prox->lower || descent->blind++ >= MOST_BLIND_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPBY(ray->d, -ray->sense * (snes->xnorm > 0 ? snes->xnorm : 1) / snes->norm, 0, snes->vec_func));
+  ray->scale    = NULL;
+  ray->longest  = PETSC_INFINITY;
+  ray->gradient = PETSC_FALSE;
+  PetscCall(ProxRayBegin(prox, ray));
+  PetscCall(ProxRayFindRoot(prox, ray));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's limit is 1 unless the host has chosen one, and the first failure is where this solver's work begins. */
+static PetscErrorCode TooManyFailures(Prox prox, PetscBool *many)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  *many = snes->maxLinearSolveFailures >= 0 && snes->numLinearSolveFailures >= PetscMax(snes->maxLinearSolveFailures, 1)
+              ? PETSC_TRUE
+              : PETSC_FALSE;
+  if (*many && snes->maxLinearSolveFailures == 1) PetscCall(ProxOptionGiven(snes, "-snes_max_linear_solve_fail", many));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDescentUseIdentity(Prox prox, ProxDescent *descent)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxMetricBegin(prox, &descent->metric, SNES_PROX_METRIC_IDENTITY));
+  descent->ray.scale = descent->merit.scale = NULL;
+  descent->ray.escapes                      = PETSC_FALSE;
+  descent->weight.boost = descent->weight.floor = 0;
+  descent->weight.singular                      = 2;
+  descent->weight.cap                           = PETSC_INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *search, void *context)
+{
+  SNES                snes    = prox->snes;
+  ProxRay            *ray     = &descent->ray;
+  SNESConvergedReason reason  = SNES_DIVERGED_LINEAR_SOLVE;
+  PetscReal           longest = 0, length;
+  PetscInt            failed  = 0;
+  PetscBool           found, changed, many;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < MOST_TRIES && failed < MOST_FAILED_SOLVES; k++) {
+    prox->step.tries++;
+    PetscCall(ProxDescentDirect(prox, descent, k > 0 ? PETSC_TRUE : PETSC_FALSE, &found));
+    PetscCall(TooManyFailures(prox, &many));
+    if (many) snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
+    if (many) PetscFunctionReturn(PETSC_SUCCESS);
+    if (!descent->model.finite) {
+      PetscCall(SearchBlindly(prox, descent));
+      if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+      reason = SNES_DIVERGED_JACOBIAN_DOMAIN;
+      break;
+    }
+    if (found) {
+      ray->longest = PETSC_INFINITY;
+      PetscCall(ProxPreCheck(prox, ray->d, &changed));
+      PetscCall(search(prox, descent, context));
+      if (ray->escapes) {
+        PetscCall(ProxDescentUseIdentity(prox, descent)); /* the verdict is about Euclid's norm */
+        continue;
+      }
+      if (ray->t < 1) descent->kinked = PETSC_TRUE;
+      if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+      reason = SNES_DIVERGED_LINE_SEARCH;
+      PetscCall(VecNorm(ray->d, NORM_2, &length));
+      if (!descent->lesson.singular) longest = PetscMax(longest, length);
+      if (ray->length <= PETSC_MACHINE_EPSILON * ray->size) break;
+      descent->forcing.wanted /= 100;
+    }
+    if (k && ProxCIsGiven(prox)) break;
+    failed += !found;
+    ProxWeightRaise(&descent->weight, !found || descent->lesson.singular,
+                    PetscMax(found ? descent->lesson.curvature : 0,
+                             (found ? 1e-6 : 1e-10 * PetscPowRealInt(1e3, failed)) * descent->model.typical));
+  }
+  PetscCall(ProxStall(prox, longest > 0 ? longest : PETSC_INFINITY, reason));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
+{
+  SNES        snes   = prox->snes;
+  ProxRay    *ray    = &descent->ray;
+  ProxLesson *lesson = &descent->lesson;
+  PetscBool   changed;
+
+  PetscFunctionBegin;
+  if (prox->lower) PetscCall(VecWAXPY(ray->d, -1, snes->vec_sol, ray->point));
+  else PetscCall(VecScale(ray->d, ray->t));
+  PetscCall(ProxPostCheck(prox, ray->d, ray->point, &changed));
+  if (changed) PetscCall(ProxClip(prox, ray->point));
+  if (changed) PetscCall(ProxEvaluate(prox, ray->point, ray->value, &ray->fnorm));
+  if (changed && ray->scale) PetscCall(ProxValueNorm(ray->scale, ray->value, &ray->residual));
+  if (!ray->scale) ray->residual = ray->fnorm;
+  if (!ray->scale) ray->residual0 = snes->norm;
+  if (ray->fnorm == PETSC_INFINITY) snes->reason = SNES_DIVERGED_FUNCTION_NANORINF;
+  if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(ray->point, snes->vec_sol));
+  PetscCall(VecCopy(ray->value, snes->vec_func));
+  PetscCall(ProxBestOffer(prox, &descent->best, ray->fnorm));
+
+  prox->step.c        = !descent->model.finite ? 0 : descent->weight.mu > 0 ? 1 / descent->weight.mu : INFINITY;
+  prox->step.length   = ray->t;
+  prox->step.move     = SNES_PROX_MOVE_POINT;
+  prox->step.y        = snes->vec_sol;
+  prox->step.v        = snes->vec_func;
+  prox->step.metric   = descent->metric.mat;
+  prox->step.diagonal = descent->metric.diagonal;
+  if (!descent->model.finite) PetscFunctionReturn(PETSC_SUCCESS);
+  descent->blind = 0;
+  lesson->t      = ray->t / PetscMin(ray->longest, 1);
+  lesson->before = ray->residual0;
+  lesson->after  = ray->residual;
+  lesson->wary   = ray->falls;
+  lesson->rough  = ray->rough;
+  if (ray->residual <= 100 * PETSC_MACHINE_EPSILON * descent->model.typical * (ray->scale ? ray->size : snes->xnorm))
+    lesson->far = PETSC_TRUE;
+  if (ray->t == 1 && !changed && ray->residual <= ray->residual0 / 2) prox->verified = descent->model.J;
+  ProxWeightLearn(&descent->weight, lesson);
+  descent->model.progress = PetscMin(descent->weight.reduction / prox->reduction, 1);
+  prox->reduction *= descent->model.progress;
+  ProxForcingUpdate(prox, &descent->forcing, ray->t == 1 ? lesson->remainder : 1, ray->residual / ray->residual0,
+                    ray->fnorm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

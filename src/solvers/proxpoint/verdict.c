@@ -1,0 +1,125 @@
+/* What the steps reveal about T: that it is not monotone, how large rho is, or that it has no root. */
+#include "solvers/proxpoint/point.h"
+#include "proximal/runaway.h"
+
+static const PetscReal CLOSE = 0.01; /* of one v to the last */
+
+/* The current element against the kept one. */
+typedef struct {
+  PetscReal run, rise, size; /* |y - y'|, |v - v'| and |v| */
+  PetscReal product;         /* <v - v', y - y'> */
+  PetscReal reach;           /* -<v, y> - eps; every root x has -<v, x> at least this */
+} Pair;
+
+static PetscErrorCode Compare(Point *pp, Pair *pair)
+{
+  Vec         dy = pp->prox->snes->vec_sol_update, dv = pp->prox->snes->work[0], v = pp->now.v;
+  const Vec   factors[][2] = {{dy, dy}, {dv, dv}, {v, v}, {dv, dy}, {v, pp->now.y}};
+  PetscScalar dots[5];
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(dv, -1, pp->kept.v, v));
+  for (int k = 0; k < 5; k++) PetscCall(VecDotBegin(factors[k][0], factors[k][1], &dots[k]));
+  for (int k = 0; k < 5; k++) PetscCall(VecDotEnd(factors[k][0], factors[k][1], &dots[k]));
+  *pair =
+      (Pair){PetscSqrtReal(dots[0]), PetscSqrtReal(dots[1]), PetscSqrtReal(dots[2]), dots[3], -dots[4] - pp->now.eps};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a monotone T the product is at least -(sqrt(eps) + sqrt(eps'))^2. */
+static PetscBool Falls(const Point *pp, const Pair *pair)
+{
+  const PetscReal slope = PetscMax(pp->steepness + 1 / pp->trial.c, pair->rise / pair->run);
+  const PetscReal noise = 1e-6 * (pair->rise + pair->size) + 1e-12 * slope * (pp->prox->snes->xnorm + pair->run);
+
+  return -pair->product > noise * pair->run + 2 * (pp->now.eps + pp->kept.eps) ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* A run begins when v settles, and lasts while <v, limit> >= |limit|^2 nearly holds, as it does for the least v. Far
+   out v is blurred, so the limit is the v that changed least. */
+static PetscErrorCode Follow(Point *pp, const Pair *pair)
+{
+  Flight         *flight  = &pp->flight;
+  const PetscBool settled = pair->rise <= CLOSE * pair->size ? PETSC_TRUE : PETSC_FALSE;
+  PetscScalar     along;
+
+  PetscFunctionBegin;
+  if (flight->steady) {
+    PetscCall(VecDot(pp->now.v, flight->limit, &along));
+    flight->steady = along >= (1 - CLOSE) * PetscSqr(flight->size) ? flight->steady + 1 : 0;
+  }
+  if (!flight->steady && settled)
+    *flight = (Flight){.steady = 1, .limit = flight->limit, .size = pair->size, .rise = PETSC_INFINITY};
+  flight->settling =
+      flight->steady && (pp->trial.c != flight->last_c || pair->rise < flight->last / 2) ? PETSC_TRUE : PETSC_FALSE;
+  flight->last   = pair->rise;
+  flight->last_c = pp->trial.c;
+  flight->radius = pair->reach / pair->size - pp->prox->first_xnorm;
+  if (!flight->steady || pair->rise >= flight->rise) PetscFunctionReturn(PETSC_SUCCESS);
+  flight->rise = pair->rise;
+  PetscCall(VecCopy(pp->now.v, flight->limit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PointWatch(Point *pp)
+{
+  Pair pair = {0};
+
+  PetscFunctionBegin;
+  pp->flight.radius   = 0;
+  pp->flight.settling = PETSC_FALSE;
+  if (pp->kept.eps == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Compare(pp, &pair));
+  if (pair.run == 0 || pair.size == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Follow(pp, &pair));
+  if (!Falls(pp, &pair)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxSetVerdict(pp->prox, SNES_PROX_VERDICT_NOT_MONOTONE, 1, pp->prox->snes->vec_sol_update,
+                           pair.product / PetscSqr(pair.run)));
+  PointRaiseRho(pp, -pair.product / PetscSqr(pair.rise));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A slow solve looks the same from nearby, so the looks get rarer unless something changes. */
+static PetscErrorCode LookAlongRay(Point *pp)
+{
+  Prox           prox   = pp->prox;
+  const PetscInt steady = pp->flight.steady;
+  ProxRay   ray = {.d = pp->trial.d, .point = pp->trial.s, .value = pp->now.r, .longest = PETSC_INFINITY, .sense = 1};
+  PetscReal reach;
+
+  PetscFunctionBegin;
+  if ((steady & (steady - 1)) && !pp->flight.settling && pp->trial.c < 2 * prox->step.c)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  ray.blur  = PETSC_MACHINE_EPSILON * pp->steepness;
+  ray.rough = pp->inner.laboured;
+  PetscCall(VecAXPBY(ray.d, -1, 0, prox->snes->vec_sol_update));
+  PetscCall(ProxRayBegin(prox, &ray));
+  PetscCall(ProxRunaway(prox, &pp->metric, &ray, &reach));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The test of proximal/runaway.h where T is known at the iterates alone, which then have to go the whole way. */
+static PetscErrorCode LookAtIterates(Point *pp)
+{
+  Flight   *flight = &pp->flight;
+  PetscReal blur   = 0, run;
+
+  PetscFunctionBegin;
+  if (flight->radius <= 2 * flight->looked || flight->size <= 1e-11 * pp->prox->first_fnorm)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (pp->form != FORM_RESOLVENT) PetscCall(PointShake(pp, PETSC_SQRT_MACHINE_EPSILON, 0, &blur, &run));
+  blur *= PETSC_SQRT_MACHINE_EPSILON;
+  flight->looked = flight->radius;
+  if ((blur >= 1e-3 * flight->size && blur < PETSC_INFINITY) || flight->radius >= 1e40 * pp->first_step)
+    PetscCall(ProxSetVerdict(pp->prox, SNES_PROX_VERDICT_NO_ROOT, 1, flight->limit, flight->radius));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PointLookAhead(Point *pp)
+{
+  PetscFunctionBegin;
+  if (pp->prox->verdict || !pp->flight.steady || pp->form == FORM_KERNEL) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(pp->form == FORM_FUNCTION ? LookAlongRay(pp) : LookAtIterates(pp));
+  if (pp->prox->verdict == SNES_PROX_VERDICT_NO_ROOT) pp->prox->snes->reason = SNES_DIVERGED_LOCAL_MIN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
