@@ -245,28 +245,28 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
 {
   SNES                      snes   = prox->snes;
   const SNESConvergedReason reason = snes->reason;
-  const PetscReal           wanted = Wanted(prox, prox->doubted ? PETSC_FALSE : PETSC_TRUE);
+  const PetscReal           wanted = Wanted(prox, prox->rtol_rejected ? PETSC_FALSE : PETSC_TRUE);
   Assessment                found  = {PETSC_FALSE, -1};
 
   PetscFunctionBegin;
   if (snes->norm == 0 || snes->ops->converged != SNESConvergedDefault) PetscFunctionReturn(PETSC_SUCCESS);
   if (reason == SNES_CONVERGED_SNORM_RELATIVE) {
-    if (!prox->opaque && !prox->step.interior && !RanAway(prox))
+    if (!prox->own_points_only && !prox->step.interior && !RanAway(prox))
       PetscCall(Assess(prox, ROUNDING, Wanted(prox, PETSC_TRUE), &found));
-  } else if (reason != SNES_CONVERGED_FNORM_RELATIVE || !prox->confirm || prox->opaque)
+  } else if (reason != SNES_CONVERGED_FNORM_RELATIVE || !prox->confirm || prox->own_points_only)
     PetscFunctionReturn(PETSC_SUCCESS);
   /* The next step, if it is as much shorter than the last as the residual is, must be short too. */
   else if (snes->ynorm * snes->norm <=
            PetscMax(wanted, LENIENT) * PetscMax(snes->xnorm, 1e-3 * prox->first_xnorm) * last_fnorm) {
     PetscCall(Assess(prox, wanted, Wanted(prox, PETSC_TRUE), &found));
-    if (!found.whole) prox->doubted = PETSC_TRUE;
+    if (!found.whole) prox->rtol_rejected = PETSC_TRUE;
   }
   if (found.whole && found.pending < 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(snes, "Going on in spite of %s: the backward error is large\n", SNESConvergedReasons[reason]));
   snes->reason = SNES_CONVERGED_ITERATING;
   if (!found.whole) PetscFunctionReturn(PETSC_SUCCESS);
-  prox->doubted  = PETSC_TRUE;
-  prox->withheld = reason;
+  prox->rtol_rejected = PETSC_TRUE;
+  prox->withheld      = reason;
   CountIdle(prox->fields);
   if (prox->fields->field[found.pending].idle >= IDLE_ITERATIONS) PetscCall(ProxConcede(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -277,7 +277,8 @@ PetscErrorCode ProxConcede(Prox prox)
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  if (snes->ops->converged != SNESConvergedDefault || prox->opaque || !snes->iter) PetscFunctionReturn(PETSC_SUCCESS);
+  if (snes->ops->converged != SNESConvergedDefault || prox->own_points_only || !snes->iter)
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (snes->norm <= snes->ttol) PetscCall(Concede(prox, PetscMax(snes->rtol, LENIENT), SNES_CONVERGED_FNORM_RELATIVE));
   else if (prox->withheld == SNES_CONVERGED_SNORM_RELATIVE) PetscCall(Concede(prox, ROUNDING, prox->withheld));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -292,7 +293,7 @@ PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason
   prox->verified = NULL;
   if (ProxIsSmoother(snes))
     snes->reason = snes->ops->converged == SNESConvergedSkip ? SNES_CONVERGED_ITS : SNES_DIVERGED_MAX_IT;
-  else if (length < snes->stol * snes->xnorm && !prox->opaque && !RanAway(prox))
+  else if (length < snes->stol * snes->xnorm && !prox->own_points_only && !RanAway(prox))
     PetscCall(Concede(prox, PetscMin(snes->stol, PETSC_SQRT_MACHINE_EPSILON), SNES_CONVERGED_SNORM_RELATIVE));
   if (snes->reason == SNES_DIVERGED_LINE_SEARCH) snes->numFailures++;
   PetscFunctionReturn(PETSC_SUCCESS);

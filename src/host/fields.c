@@ -197,7 +197,7 @@ PetscErrorCode ProxFieldsUpdate(Prox prox, PetscInt it)
 {
   PetscErrorCode (*const sources[])(Prox) = {FromDM, FromNest, FromBlocks, FromSplits};
   const size_t    count                   = PETSC_STATIC_ARRAY_LENGTH(sources);
-  const PetscBool wanted                  = prox->by_field && !prox->opaque ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool wanted                  = prox->by_field && !prox->own_points_only ? PETSC_TRUE : PETSC_FALSE;
   size_t          k                       = count - 1;
   PetscInt        N;
 

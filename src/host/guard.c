@@ -1,8 +1,16 @@
 /* Keeps the finite differences of -snes_mf, -snes_fd and colouring within the bounds. */
 #include "host/bounds.h"
 
-/* Splits the step to x in two: ahead gets the entries that stay within the bounds, and behind the others, reversed. */
-static PetscErrorCode Reflect(Prox prox, Vec X, Vec ahead, Vec behind, PetscBool *outside)
+typedef struct {
+  PetscErrorCode (*function)(SNES, Vec, Vec, void *); /* the host's, while it is guarded */
+  Vec *reflected;
+} Guard;
+
+static PROX_STATE(GuardGet, Guard, 0)
+
+    /* Splits the step to x in two: ahead gets the entries that stay within the bounds, and behind the others, reversed.
+     */
+    static PetscErrorCode Reflect(Prox prox, Vec X, Vec ahead, Vec behind, PetscBool *outside)
 {
   const Vec          vectors[] = {X, prox->snes->vec_sol, prox->lower, prox->upper};
   const PetscScalar *a[4];
@@ -34,23 +42,25 @@ static PetscErrorCode Reflect(Prox prox, Vec X, Vec ahead, Vec behind, PetscBool
 static PetscErrorCode Guarded(SNES snes, Vec x, Vec f, void *context)
 {
   Prox      prox;
+  Guard    *guard;
   PetscInt  N, unknowns;
   PetscBool outside = PETSC_FALSE;
   Vec       ahead = NULL, behind = NULL;
 
   PetscFunctionBegin;
   PetscCall(ProxGet(snes, &prox));
+  PetscCall(GuardGet(snes, &guard));
   PetscCall(VecGetSize(x, &N));
   PetscCall(VecGetSize(snes->vec_sol, &unknowns));
   if (N == unknowns) { /* multigrid's levels come here too */
-    if (!prox->reflected) PetscCall(VecDuplicateVecs(snes->vec_sol, 2, &prox->reflected));
-    ahead  = prox->reflected[0];
-    behind = prox->reflected[1];
+    if (!guard->reflected) PetscCall(VecDuplicateVecs(snes->vec_sol, 2, &guard->reflected));
+    ahead  = guard->reflected[0];
+    behind = guard->reflected[1];
     PetscCall(Reflect(prox, x, ahead, behind, &outside));
   }
-  PetscCall(prox->function(snes, outside ? behind : x, f, context));
+  PetscCall(guard->function(snes, outside ? behind : x, f, context));
   if (!outside) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(prox->function(snes, ahead, behind, context));
+  PetscCall(guard->function(snes, ahead, behind, context));
   PetscCall(VecAXPBYPCZ(f, 1, 1, -1, behind, snes->vec_func));
   if (snes->vec_rhs) PetscCall(VecAXPY(f, 1, snes->vec_rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -59,12 +69,14 @@ static PetscErrorCode Guarded(SNES snes, Vec x, Vec f, void *context)
 PetscErrorCode ProxBoundsGuardBegin(Prox prox)
 {
   DMSNES callbacks;
+  Guard *guard;
 
   PetscFunctionBegin;
   if (!prox->lower) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GuardGet(prox->snes, &guard));
   PetscCall(DMGetDMSNES(prox->snes->dm, &callbacks));
   if (callbacks->ops->computefunction == Guarded) PetscFunctionReturn(PETSC_SUCCESS);
-  prox->function                  = callbacks->ops->computefunction;
+  guard->function                 = callbacks->ops->computefunction;
   callbacks->ops->computefunction = Guarded;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -72,11 +84,13 @@ PetscErrorCode ProxBoundsGuardBegin(Prox prox)
 PetscErrorCode ProxBoundsGuardEnd(Prox prox)
 {
   DMSNES callbacks;
+  Guard *guard;
 
   PetscFunctionBegin;
   if (!prox->lower) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GuardGet(prox->snes, &guard));
   PetscCall(DMGetDMSNES(prox->snes->dm, &callbacks));
-  PetscCall(VecDestroyVecs(2, &prox->reflected));
-  if (callbacks->ops->computefunction == Guarded) callbacks->ops->computefunction = prox->function;
+  PetscCall(VecDestroyVecs(2, &guard->reflected));
+  if (callbacks->ops->computefunction == Guarded) callbacks->ops->computefunction = guard->function;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

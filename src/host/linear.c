@@ -8,8 +8,15 @@ enum { SPARE_ITERATIONS = 30 };
 
 static const PetscReal STOCK_ZERO_PIVOT = 100 * PETSC_MACHINE_EPSILON;
 
-/* PETSc has no parallel ICC, so each rank factors its own block. */
-static PetscErrorCode DistributeICC(Prox prox, KSP ksp, PC pc)
+typedef struct {
+  PetscInt icc_levels; /* if not negative, block Jacobi stands in for ICC with these levels */
+  PetscInt gamg_its;   /* of the last solve with a new hierarchy */
+} Notes;
+
+static PROX_STATE(NotesGet, Notes, .icc_levels = -1)
+
+    /* PETSc has no parallel ICC, so each rank factors its own block. */
+    static PetscErrorCode DistributeICC(Notes *notes, KSP ksp, PC pc)
 {
   PetscMPIInt size;
   PetscBool   icc, blocks, chosen;
@@ -21,19 +28,19 @@ static PetscErrorCode DistributeICC(Prox prox, KSP ksp, PC pc)
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCICC, &icc));
   if (icc && size > 1) {
-    PetscCall(PCFactorGetLevels(pc, &prox->icc_levels));
+    PetscCall(PCFactorGetLevels(pc, &notes->icc_levels));
     PetscCall(PCSetType(pc, PCBJACOBI));
   }
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
-  if (!blocks) prox->icc_levels = -1;
-  if (prox->icc_levels < 0 || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!blocks) notes->icc_levels = -1;
+  if (notes->icc_levels < 0 || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPSetUp(ksp));
   PetscCall(ProxOptionGiven(pc, "-sub_pc_type", &chosen));
   PetscCall(PCBJacobiGetSubKSP(pc, &count, NULL, &inner));
   for (PetscInt k = 0; k < count && !chosen; k++) {
     PetscCall(KSPGetPC(inner[k], &block));
     PetscCall(PCSetType(block, PCICC));
-    PetscCall(PCFactorSetLevels(block, prox->icc_levels));
+    PetscCall(PCFactorSetLevels(block, notes->icc_levels));
     PetscCall(PCSetFromOptions(block));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,9 +65,9 @@ static PetscErrorCode ReplaceZeroPivot(PC pc, PetscReal from, PetscReal to)
 
 /* GAMG keeps its first matrix's interpolation, and before PETSc 3.20 its bounds on eigenvalues. Both can stop working.
    So a kept hierarchy gets a few times the iterations that it took when new, and is then replaced. */
-static PetscErrorCode SolveWithGAMG(Prox prox, KSP ksp, PC pc, Vec b, Vec x)
+static PetscErrorCode SolveWithGAMG(Prox prox, Notes *notes, KSP ksp, PC pc, Vec b, Vec x)
 {
-  const PetscInt  most = ksp->max_it, allowed = SPARE_ITERATIONS + 3 * prox->gamg_its;
+  const PetscInt  most = ksp->max_it, allowed = SPARE_ITERATIONS + 3 * notes->gamg_its;
   const PetscBool strict = ksp->errorifnotconverged;
   PetscErrorCode  code;
 
@@ -83,7 +90,7 @@ static PetscErrorCode SolveWithGAMG(Prox prox, KSP ksp, PC pc, Vec b, Vec x)
     PetscCall(VecZeroEntries(x));
   }
   PetscCall(KSPSolve(ksp, b, x));
-  prox->gamg_its = ksp->its;
+  notes->gamg_its = ksp->its;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,6 +114,7 @@ static PetscErrorCode Judge(KSP ksp, Vec x, ProxLinearOutcome *outcome)
 
 PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutcome *outcome)
 {
+  Notes          *notes;
   const PetscReal tiny = 1 / PetscSqrtReal(PETSC_MAX_REAL);
   PC              pc;
   PetscBool       gamg;
@@ -114,11 +122,12 @@ PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutco
   PetscErrorCode  code;
 
   PetscFunctionBegin;
+  PetscCall(NotesGet(prox->snes, &notes));
   PetscCall(KSPGetPC(ksp, &pc));
-  if (ksp == prox->snes->ksp) PetscCall(DistributeICC(prox, ksp, pc));
+  if (ksp == prox->snes->ksp) PetscCall(DistributeICC(notes, ksp, pc));
   PetscCall(ReplaceZeroPivot(pc, STOCK_ZERO_PIVOT, tiny));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &gamg));
-  code = gamg ? SolveWithGAMG(prox, ksp, pc, b, x) : KSPSolve(ksp, b, x);
+  code = gamg ? SolveWithGAMG(prox, notes, ksp, pc, b, x) : KSPSolve(ksp, b, x);
   PetscCall(ReplaceZeroPivot(pc, tiny, STOCK_ZERO_PIVOT));
   PetscCall(code);
   PetscCall(KSPGetIterationNumber(ksp, &its));

@@ -86,9 +86,17 @@ PetscErrorCode ProxKSPSetOperators(KSP ksp, Mat A, Mat P, PetscBool alike)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxKSPUseGalerkin(Prox prox, PCMGGalerkinType type)
+typedef struct {
+  PetscBool        coarsens;      /* multigrid was made to use Galerkin's products */
+  PCMGGalerkinType host_galerkin; /* in place of this */
+} Coarsening;
+
+static PROX_STATE(CoarseningGet, Coarsening, 0)
+
+    PetscErrorCode ProxKSPUseGalerkin(Prox prox, PCMGGalerkinType type)
 {
   PCMGGalerkinType old;
+  Coarsening      *state;
   PetscBool        multigrid;
   PC               pc;
 
@@ -98,8 +106,9 @@ PetscErrorCode ProxKSPUseGalerkin(Prox prox, PCMGGalerkinType type)
   if (!multigrid) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCMGGetGalerkin(pc, &old));
   if (old == type) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!prox->coarsens) prox->host_galerkin = old;
-  prox->coarsens = PETSC_TRUE;
+  PetscCall(CoarseningGet(prox->snes, &state));
+  if (!state->coarsens) state->host_galerkin = old;
+  state->coarsens = PETSC_TRUE;
   if (pc->setupcalled && pc->dm) PetscCall(KSPReset(prox->snes->ksp));
   PetscCall(PCMGSetGalerkin(pc, type));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,14 +116,16 @@ PetscErrorCode ProxKSPUseGalerkin(Prox prox, PCMGGalerkinType type)
 
 PetscErrorCode ProxKSPRelease(Prox prox)
 {
-  SNES      snes = prox->snes;
-  PC        pc   = snes->ksp ? snes->ksp->pc : NULL;
-  PetscBool multigrid;
+  SNES        snes = prox->snes;
+  PC          pc   = snes->ksp ? snes->ksp->pc : NULL;
+  PetscBool   multigrid;
+  Coarsening *state;
 
   PetscFunctionBegin;
+  PetscCall(CoarseningGet(snes, &state));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &multigrid));
-  if (multigrid && prox->coarsens) PetscCall(ProxKSPUseGalerkin(prox, prox->host_galerkin));
-  prox->coarsens = PETSC_FALSE;
+  if (multigrid && state->coarsens) PetscCall(ProxKSPUseGalerkin(prox, state->host_galerkin));
+  state->coarsens = PETSC_FALSE;
   if (!pc || !pc->pmat || !snes->jacobian_pre || pc->pmat == snes->jacobian_pre) PetscFunctionReturn(PETSC_SUCCESS);
   if (pc->pmat->rmap->N != snes->jacobian_pre->rmap->N) PetscCall(KSPReset(snes->ksp));
   else PetscCall(ProxKSPSetOperators(snes->ksp, snes->jacobian, snes->jacobian_pre, PETSC_FALSE));

@@ -90,9 +90,9 @@ PetscErrorCode ProxLeave(Prox prox)
   PetscFunctionBegin;
   if (snes->divtol == PROX_NO_DIVTOL) snes->divtol = STOCK_DIVTOL;
   PetscCall(ProxKSPRelease(prox));
-  snes->ops->reset = NULL; /* SNESSetType() leaves it in place before PETSc 3.24 */
-  prox->residual   = NULL;
-  prox->opaque     = PETSC_FALSE;
+  snes->ops->reset      = NULL; /* SNESSetType() leaves it in place before PETSc 3.24 */
+  prox->residual        = NULL;
+  prox->own_points_only = PETSC_FALSE;
   PetscCall(PetscFree(snes->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -255,8 +255,7 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   snes->iter        = 0;
   snes->numFailures = snes->numLinearSolveFailures = 0;
   prox->linear_its                                 = snes->linear_its;
-  prox->sweeps                                     = 0;
-  prox->doubted                                    = PETSC_FALSE;
+  prox->rtol_rejected                              = PETSC_FALSE;
   prox->step                                       = (SNESProxStep){0};
   prox->verdict                                    = SNES_PROX_VERDICT_NONE;
   prox->reduction                                  = 1;

@@ -7,10 +7,6 @@ const char *const SNESProxMetrics[]  = {"auto", "triangular", "identity", "diago
 const char *const SNESProxCriteria[] = {"auto", "extragradient", "hybrid", "projection", "summable", "relative",
                                         "square_summable", "hypo_value", "hypo_step",
                                         "SNESProxCriterion", "SNES_PROX_CRITERION_", NULL};
-const char *const SNESProxRemedies[] = {"auto", "shrink", "newton",
-                                        "SNESProxRemedy", "SNES_PROX_REMEDY_", NULL};
-const char *const SNESProxAccelerations[] = {"auto", "none", "anderson",
-                                        "SNESProxAcceleration", "SNES_PROX_ACCELERATION_", NULL};
 const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection", "secant", "retreat", "mixed",
                                         "SNESProxMove", "SNES_PROX_MOVE_", NULL};
 const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infeasible", "unbounded", "jump",
@@ -20,13 +16,11 @@ const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infe
 
 static const char METRIC_KEY[] = "proxsnes_metric";
 
-static PetscErrorCode ProxDestroy(void *context)
+static PetscErrorCode Free(void *context)
 {
-  Prox prox = ProxContainerContent(context);
+  void *state = ProxContainerContent(context);
 
-  PetscFunctionBegin;
-  PetscCall(PetscFree(prox));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PetscFree(state);
 }
 
 PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscErrorCode (*destroy)(void *), void **state,
@@ -45,40 +39,17 @@ PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscError
   PetscCall(PetscCalloc(size, state));
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
   PetscCall(PetscContainerSetPointer(container, *state));
-  PetscCall(PetscContainerSetCtxDestroy(container, (PetscCtxDestroyFn *)destroy));
+  PetscCall(PetscContainerSetCtxDestroy(container, (PetscCtxDestroyFn *)(destroy ? destroy : Free)));
   PetscCall(PetscObjectCompose((PetscObject)snes, key, (PetscObject)container));
   PetscCall(PetscContainerDestroy(&container));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxGet(SNES snes, Prox *prox)
-{
-  PetscBool fresh = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  PetscCall(ProxComposed(snes, "proxsnes_settings", sizeof(**prox), ProxDestroy, (void **)prox, &fresh));
-  if (!fresh) PetscFunctionReturn(PETSC_SUCCESS);
-  **prox = (struct _n_Prox){.snes                = snes,
-                            .c                   = PETSC_DECIDE,
-                            .growth              = PETSC_DECIDE,
-                            .sigma               = 0.9,
-                            .tau                 = 1,
-                            .confirm             = PETSC_TRUE,
-                            .by_field            = PETSC_TRUE,
-                            .acceleration_memory = 5,
-                            .icc_levels          = -1};
-  ProxPointSetDefaults(*prox);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+PROX_STATE(ProxGet, struct _n_Prox, .snes = snes, .c = PETSC_DECIDE, .growth = PETSC_DECIDE, .sigma = 0.9, .tau = 1,
+           .confirm = PETSC_TRUE, .by_field = PETSC_TRUE)
 
 PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
 PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCriteria), "be a SNESProxCriterion")
-PARAMETER(Remedy, SNESProxRemedy, remedy, LISTED(remedy, SNESProxRemedies), "be a SNESProxRemedy")
-PARAMETER(Acceleration, SNESProxAcceleration, acceleration, LISTED(acceleration, SNESProxAccelerations),
-          "be a SNESProxAcceleration")
-PARAMETER(AccelerationMemory, PetscInt, acceleration_memory,
-          acceleration_memory >= 0 && acceleration_memory <= PROX_MOST_MEMORY, "lie between 0 and 100")
-GETTER_IN(Prox, ProxGet, Sweeps, PetscInt, sweeps)
 PARAMETER(Sigma, PetscReal, sigma, sigma >= 0 && sigma < 1, "be at least 0 and below 1")
 PARAMETER(Tau, PetscReal, tau, tau > 0 && tau < 2, "lie strictly between 0 and 2")
 PARAMETER(Fields, PetscBool, by_field, !by_field || by_field == PETSC_TRUE, "be true or false")

@@ -58,15 +58,15 @@ static PetscErrorCode FindDirection(ProxInterior *ip)
   /* Where F or C is nonlinear, mu must not run ahead of the residual. */
   const PetscReal floor =
       ip->problem->qp ? 0 : 1e-2 * ip->residual * PetscMin(ip->residual, ip->size) / PetscMax(ip->total, 1);
-  const PetscReal rough = PetscMax(PetscMax(ip->residual, ip->mu / ip->size), 1e-13 * ip->size);
+  const PetscReal allowed = PetscMax(PetscMax(ip->residual, ip->mu / ip->size), 1e-13 * ip->size);
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < MOST_BREAKDOWNS; k++) {
     PetscCall(ProxInteriorDirection(ip, floor));
-    if (!k && ip->left <= rough / 10 && (ip->refined || ip->weight * ip->stride > rough / 100))
+    if (!k && ip->left <= allowed / 10 && (ip->refined || ip->weight * ip->stride > allowed / 100))
       ip->weight = PetscMax(ip->weight / 10, LEAST_WEIGHT);
-    if (!k && ip->extra > LEAST_EXTRA && ip->left <= rough) ip->extra /= 3;
-    if (ip->left <= rough || !Remedy(ip)) break;
+    if (!k && ip->extra > LEAST_EXTRA && ip->left <= allowed) ip->extra /= 3;
+    if (ip->left <= allowed || !Remedy(ip)) break;
   }
   if (ip->left == INFINITY) ip->problem->prox->snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -142,7 +142,7 @@ static PetscErrorCode StepGeneral(ProxInterior *ip, PetscBool *valid)
   ProxProblem    *problem = ip->problem;
   SNES            snes    = problem->prox->snes;
   const PetscReal longest = PetscMin(1, TO_BOUNDARY * PetscMin(ip->primal, ip->dual)), before = ip->residual;
-  const PetscReal pull   = ip->damping * ip->stride;
+  const PetscReal damping_error = ip->damping * ip->stride;
   PetscReal       length = longest, noise = 0, *dual;
   ProxSide       *sides;
 
@@ -154,7 +154,7 @@ static PetscErrorCode StepGeneral(ProxInterior *ip, PetscBool *valid)
   PetscCall(VecCopy(snes->vec_sol, snes->work[2]));
   for (PetscInt k = 0; k < MOST_BACKTRACKS; k++) {
     PetscCall(Move(ip, length, length, valid));
-    if (*valid && ip->residual <= PetscMax((1 + length * (k < 10 ? -1e-2 : 1)) * before + length * pull,
+    if (*valid && ip->residual <= PetscMax((1 + length * (k < 10 ? -1e-2 : 1)) * before + length * damping_error,
                                            PetscMax(ip->mu / ip->size, noise)))
       break;
     PetscCall(PetscArraycpy(ip->sides, sides, ip->count));

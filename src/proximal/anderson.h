@@ -11,6 +11,8 @@
 
 #include "host/settings.h"
 
+enum { PROX_MOST_MEMORY = 100 };
+
 enum { PROX_ANDERSON_SUMS = 3 * PROX_MOST_MEMORY + 2 };
 
 typedef struct {

@@ -43,14 +43,14 @@ PetscErrorCode ProxFindJump(Prox prox, ProxRay *ray)
   PetscReal       near, far, jump, before, after;
 
   PetscFunctionBegin;
-  *ray = (ProxRay){.d       = prox->snes->work[0],
-                   .point   = ray->point,
-                   .value   = ray->value,
-                   .sense   = ray->sense,
-                   .scale   = ray->scale,
-                   .longest = PETSC_INFINITY,
-                   .falls   = PETSC_TRUE,
-                   .blur    = PETSC_INFINITY};
+  *ray = (ProxRay){.d             = prox->snes->work[0],
+                   .point         = ray->point,
+                   .value         = ray->value,
+                   .sense         = ray->sense,
+                   .scale         = ray->scale,
+                   .longest       = PETSC_INFINITY,
+                   .nonmonotone   = PETSC_TRUE,
+                   .rounding_rate = PETSC_INFINITY};
   PetscCall(VecAXPBY(ray->d, -ray->sense, 0, prox->snes->vec_func));
   for (int k = 0; k < 2 && ray->scale; k++) PetscCall(VecPointwiseMult(ray->d, ray->scale, ray->d));
   PetscCall(ProxRayBegin(prox, ray));

@@ -1,4 +1,5 @@
 /* The parameters of proxpoint: their setters, getters, options and view, and their refusal by other types. */
+#include "proximal/pointsettings.h"
 #include "host/parameter.h"
 
 /* clang-format off */
@@ -10,48 +11,44 @@ const char *const SNESProxSecants[] = {"none", "broyden", "bfgs",
 
 static const char OPERATOR_KEY[] = "proxsnes_operator";
 
-void ProxPointSetDefaults(Prox prox)
-{
-  prox->metric_change = 10;
-  prox->metric_upper  = PETSC_INFINITY;
-  prox->kernel_weight = 0.01;
-  prox->secant_memory = 20;
-}
+#define DEFAULTS .metric_change = 10, .metric_upper = PETSC_INFINITY, .kernel_weight = 0.01, .secant_memory = 20
+PROX_STATE(ProxPointSettingsGet, ProxPointSettings, DEFAULTS)
 
 static PetscBool IsSize(PetscReal value)
 {
   return value >= 0 && value < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
 }
 
-PARAMETER(Rho, PetscReal, rho, IsSize(rho) || rho == PETSC_DECIDE, "be finite and at least 0, or \"estimate\"")
-PARAMETER(MetricChange, PetscReal, metric_change, IsSize(metric_change), "be finite and at least 0")
-PARAMETER(Kernel, SNESProxKernel, kernel, LISTED(kernel, SNESProxKernels), "be a SNESProxKernel")
-PARAMETER(KernelWeight, PetscReal, kernel_weight, IsSize(kernel_weight), "be finite and at least 0")
-PARAMETER(Secant, SNESProxSecant, secant, LISTED(secant, SNESProxSecants), "be a SNESProxSecant")
-PARAMETER(SecantMemory, PetscInt, secant_memory, secant_memory >= 1 && secant_memory <= 1000, "be from 1 to 1000")
-PARAMETER(SecantRadius, PetscReal, secant_radius, IsSize(secant_radius), "be finite and at least 0")
+#define SETTING(...) PARAMETER_IN(ProxPointSettings *, ProxPointSettingsGet, __VA_ARGS__)
+SETTING(Rho, PetscReal, rho, IsSize(rho) || rho == PETSC_DECIDE, "be finite and at least 0, or \"estimate\"")
+SETTING(MetricChange, PetscReal, metric_change, IsSize(metric_change), "be finite and at least 0")
+SETTING(Kernel, SNESProxKernel, kernel, LISTED(kernel, SNESProxKernels), "be a SNESProxKernel")
+SETTING(KernelWeight, PetscReal, kernel_weight, IsSize(kernel_weight), "be finite and at least 0")
+SETTING(Secant, SNESProxSecant, secant, LISTED(secant, SNESProxSecants), "be a SNESProxSecant")
+SETTING(SecantMemory, PetscInt, secant_memory, secant_memory >= 1 && secant_memory <= 1000, "be from 1 to 1000")
+SETTING(SecantRadius, PetscReal, secant_radius, IsSize(secant_radius), "be finite and at least 0")
 
 /* NOLINTBEGIN(bugprone-macro-parentheses) */
 #define CALLBACK(Name, field)                                                                                          \
   PetscErrorCode SNESProxSet##Name(SNES snes, SNESProx##Name##Fn *field, void *context)                                \
   {                                                                                                                    \
-    Prox prox;                                                                                                         \
+    ProxPointSettings *settings;                                                                                       \
                                                                                                                        \
     PetscFunctionBegin;                                                                                                \
-    PetscCall(ProxGet(snes, &prox));                                                                                   \
-    prox->field           = field;                                                                                     \
-    prox->field##_context = context;                                                                                   \
+    PetscCall(ProxPointSettingsGet(snes, &settings));                                                                  \
+    settings->field           = field;                                                                                 \
+    settings->field##_context = context;                                                                               \
     PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
   }                                                                                                                    \
                                                                                                                        \
   PetscErrorCode SNESProxGet##Name(SNES snes, SNESProx##Name##Fn **field, void **context)                              \
   {                                                                                                                    \
-    Prox prox;                                                                                                         \
+    ProxPointSettings *settings;                                                                                       \
                                                                                                                        \
     PetscFunctionBegin;                                                                                                \
-    PetscCall(ProxGet(snes, &prox));                                                                                   \
-    if (field) *field = prox->field;                                                                                   \
-    if (context) *context = prox->field##_context;                                                                     \
+    PetscCall(ProxPointSettingsGet(snes, &settings));                                                                  \
+    if (field) *field = settings->field;                                                                               \
+    if (context) *context = settings->field##_context;                                                                 \
     PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
   }
 /* NOLINTEND(bugprone-macro-parentheses) */
@@ -78,81 +75,84 @@ PetscErrorCode SNESProxGetOperator(SNES snes, ProxOperator *op)
 
 PetscErrorCode SNESProxSetMetricBounds(SNES snes, PetscReal lower, PetscReal upper)
 {
-  Prox prox;
+  ProxPointSettings *settings;
 
   PetscFunctionBegin;
-  PetscCall(ProxGet(snes, &prox));
+  PetscCall(ProxPointSettingsGet(snes, &settings));
   PetscCheck(IsSize(lower) && upper > 0 && upper >= lower, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_OUTOFRANGE,
              "-snes_prox_metric_lower is %g and -snes_prox_metric_upper is %g, but 0 <= lower <= upper must hold, with "
              "a positive upper",
              (double)lower, (double)upper);
-  prox->metric_lower = lower;
-  prox->metric_upper = PetscMin(upper, PETSC_INFINITY);
+  settings->metric_lower = lower;
+  settings->metric_upper = PetscMin(upper, PETSC_INFINITY);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SNESProxGetMetricBounds(SNES snes, PetscReal *lower, PetscReal *upper)
 {
-  Prox prox;
+  ProxPointSettings *settings;
 
   PetscFunctionBegin;
-  PetscCall(ProxGet(snes, &prox));
-  if (lower) *lower = prox->metric_lower;
-  if (upper) *upper = prox->metric_upper;
+  PetscCall(ProxPointSettingsGet(snes, &settings));
+  if (lower) *lower = settings->metric_lower;
+  if (upper) *upper = settings->metric_upper;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SNESProxSetKernelFunctions(SNES snes, const SNESProxKernelFunctions *functions)
 {
-  Prox prox;
+  ProxPointSettings *settings;
 
   PetscFunctionBegin;
-  PetscCall(ProxGet(snes, &prox));
+  PetscCall(ProxPointSettingsGet(snes, &settings));
   PetscCheck(functions && functions->gradient && functions->inverse && functions->distance,
              PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_NULL,
              "A kernel needs its gradient, inverse and distance");
-  prox->kernel_functions = *functions;
-  prox->kernel           = SNES_PROX_KERNEL_USER;
+  settings->kernel_functions = *functions;
+  settings->kernel           = SNES_PROX_KERNEL_USER;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SNESProxGetKernelFunctions(SNES snes, SNESProxKernelFunctions *functions)
 {
-  Prox prox;
+  ProxPointSettings *settings;
 
   PetscFunctionBegin;
-  PetscCall(ProxGet(snes, &prox));
-  if (functions) *functions = prox->kernel_functions;
+  PetscCall(ProxPointSettingsGet(snes, &settings));
+  if (functions) *functions = settings->kernel_functions;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxRhoSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
+PetscErrorCode ProxRhoSetFromOptions(SNES snes, ProxOptionItems PetscOptionsObject)
 {
-  char      text[64] = "estimate", *end;
-  PetscReal rho;
-  PetscBool given, estimate;
+  ProxPointSettings *settings;
+  char               text[64] = "estimate", *end;
+  PetscReal          rho;
+  PetscBool          given, estimate;
 
   PetscFunctionBegin;
-  if (prox->rho >= 0) (void)snprintf(text, sizeof(text), "%g", (double)prox->rho);
+  PetscCall(ProxPointSettingsGet(snes, &settings));
+  if (settings->rho >= 0) (void)snprintf(text, sizeof(text), "%g", (double)settings->rho);
   PetscCall(PetscOptionsString("-snes_prox_rho", "Hypomonotonicity modulus of the inverse, or \"estimate\"",
                                "SNESProxSetRho", text, text, sizeof(text), &given));
   if (!given) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscStrcasecmp(text, "estimate", &estimate));
   rho = strtod(text, &end);
-  PetscCheck(estimate || (end != text && !*end && IsSize(rho)), PetscObjectComm((PetscObject)prox->snes),
+  PetscCheck(estimate || (end != text && !*end && IsSize(rho)), PetscObjectComm((PetscObject)snes),
              PETSC_ERR_ARG_OUTOFRANGE, "-snes_prox_rho is \"%s\", but must be finite and at least 0, or \"estimate\"",
              text);
-  prox->rho = estimate ? PETSC_DECIDE : rho;
+  settings->rho = estimate ? PETSC_DECIDE : rho;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxPointSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
+PetscErrorCode ProxPointSetFromOptions(SNES snes, ProxOptionItems PetscOptionsObject)
 {
-  SNES           snes = prox->snes;
-  struct _n_Prox read = *prox;
+  ProxPointSettings *settings, read;
 
   PetscFunctionBegin;
-  PetscCall(ProxRhoSetFromOptions(prox, PetscOptionsObject));
+  PetscCall(ProxRhoSetFromOptions(snes, PetscOptionsObject));
+  PetscCall(ProxPointSettingsGet(snes, &settings));
+  read = *settings;
   PetscCall(PetscOptionsReal("-snes_prox_metric_change", "The metric changes by at most 1 + this / k^2 in step k",
                              "SNESProxSetMetricChange", read.metric_change, &read.metric_change, NULL));
   PetscCall(PetscOptionsReal("-snes_prox_metric_lower", "Lower bound on the metric's eigenvalues",
@@ -179,22 +179,22 @@ PetscErrorCode ProxPointSetFromOptions(Prox prox, ProxOptionItems PetscOptionsOb
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxPointView(Prox prox, PetscViewer viewer)
+PetscErrorCode ProxPointView(const ProxPointSettings *settings, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  sequence: %s\n", prox->sequence ? "user" : "default"));
-  if (prox->rho >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  rho: %g\n", (double)prox->rho));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  sequence: %s\n", settings->sequence ? "user" : "default"));
+  if (settings->rho >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  rho: %g\n", (double)settings->rho));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  rho: estimate\n"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  metric_change: %g\n", (double)prox->metric_change));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  metric_lower: %g\n", (double)prox->metric_lower));
-  PetscCall(
-      PetscViewerASCIIPrintf(viewer, "  metric_upper: %g\n",
-                             prox->metric_upper < PETSC_INFINITY ? (double)prox->metric_upper : (double)INFINITY));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", SNESProxKernels[prox->kernel]));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel_weight: %g\n", (double)prox->kernel_weight));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  secant: %s\n", SNESProxSecants[prox->secant]));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  secant_memory: %" PetscInt_FMT "\n", prox->secant_memory));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  secant_radius: %g\n", (double)prox->secant_radius));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  metric_change: %g\n", (double)settings->metric_change));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  metric_lower: %g\n", (double)settings->metric_lower));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  metric_upper: %g\n",
+                                   settings->metric_upper < PETSC_INFINITY ? (double)settings->metric_upper
+                                                                           : (double)INFINITY));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel: %s\n", SNESProxKernels[settings->kernel]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  kernel_weight: %g\n", (double)settings->kernel_weight));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  secant: %s\n", SNESProxSecants[settings->secant]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  secant_memory: %" PetscInt_FMT "\n", settings->secant_memory));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  secant_radius: %g\n", (double)settings->secant_radius));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -213,25 +213,25 @@ static PetscErrorCode Refuse(PetscObject snes, const char name[], PetscBool chos
 
 PetscErrorCode ProxRefusePointSettings(Prox prox, PetscBool hypo)
 {
-  PetscObject    snes     = (PetscObject)prox->snes;
-  struct _n_Prox defaults = {0};
-  ProxOperator   op;
+  PetscObject        snes = (PetscObject)prox->snes;
+  ProxPointSettings *settings, defaults = {DEFAULTS};
+  ProxOperator       op;
 
   PetscFunctionBegin;
   PetscCheck(prox->criterion <= SNES_PROX_CRITERION_HYBRID || (hypo && ProxCriterionIsHypo(prox->criterion)),
              PetscObjectComm(snes), PETSC_ERR_SUP,
              "-snes_type %s does not take -snes_prox_criterion %s; use extragradient, hybrid, or -snes_type proxpoint",
              snes->type_name, SNESProxCriteria[prox->criterion]);
-  ProxPointSetDefaults(&defaults);
+  PetscCall(ProxPointSettingsGet(prox->snes, &settings));
   PetscCall(SNESProxGetOperator(prox->snes, &op));
   PetscCall(Refuse(snes, "SNESProxSetOperator()", op != NULL));
-  PetscCall(Refuse(snes, "SNESProxSetResolvent()", prox->resolvent != NULL));
-  PetscCall(Refuse(snes, "SNESProxSetSequence()", prox->sequence != NULL));
-  if (!hypo) PetscCall(Refuse(snes, "-snes_prox_rho", prox->rho != 0));
-  PetscCall(Refuse(snes, "-snes_prox_kernel", prox->kernel != SNES_PROX_KERNEL_NONE));
-  PetscCall(Refuse(snes, "-snes_prox_secant", prox->secant != SNES_PROX_SECANT_NONE));
-  PetscCall(Refuse(snes, "-snes_prox_metric_change", prox->metric_change != defaults.metric_change));
-  PetscCall(Refuse(snes, "-snes_prox_metric_lower", prox->metric_lower != defaults.metric_lower));
-  PetscCall(Refuse(snes, "-snes_prox_metric_upper", prox->metric_upper != defaults.metric_upper));
+  PetscCall(Refuse(snes, "SNESProxSetResolvent()", settings->resolvent != NULL));
+  PetscCall(Refuse(snes, "SNESProxSetSequence()", settings->sequence != NULL));
+  if (!hypo) PetscCall(Refuse(snes, "-snes_prox_rho", settings->rho != 0));
+  PetscCall(Refuse(snes, "-snes_prox_kernel", settings->kernel != SNES_PROX_KERNEL_NONE));
+  PetscCall(Refuse(snes, "-snes_prox_secant", settings->secant != SNES_PROX_SECANT_NONE));
+  PetscCall(Refuse(snes, "-snes_prox_metric_change", settings->metric_change != defaults.metric_change));
+  PetscCall(Refuse(snes, "-snes_prox_metric_lower", settings->metric_lower != defaults.metric_lower));
+  PetscCall(Refuse(snes, "-snes_prox_metric_upper", settings->metric_upper != defaults.metric_upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

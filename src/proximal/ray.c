@@ -7,13 +7,14 @@ enum { MOST_TRIES = 60 };
 
 static PetscErrorCode CheckMonotone(Prox prox, ProxRay *ray)
 {
-  const PetscReal noise = ray->blur * (ray->size + ray->t * ray->length) + 1e-9 * (ray->residual0 + ray->residual);
-  const PetscReal limit = 1000 * noise * ray->length + 1e-9 * (PetscAbsReal(ray->lift) + ray->t * ray->stiff);
-  const PetscReal rise  = ray->phi - ray->phi0 - ray->t * ray->stiff;
+  const PetscReal noise =
+      ray->rounding_rate * (ray->size + ray->t * ray->length) + 1e-9 * (ray->residual0 + ray->residual);
+  const PetscReal limit = 1000 * noise * ray->length + 1e-9 * (PetscAbsReal(ray->phi_offset) + ray->t * ray->phi_slope);
+  const PetscReal rise  = ray->phi - ray->phi0 - ray->t * ray->phi_slope;
   PetscReal       length;
 
   PetscFunctionBegin;
-  if (rise < -limit) ray->falls = PETSC_TRUE;
+  if (rise < -limit) ray->nonmonotone = PETSC_TRUE;
   if (prox->verdict || ray->sense * rise >= -limit) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(ray->d, NORM_2, &length));
   PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NOT_MONOTONE, ray->t, ray->d,
@@ -36,7 +37,7 @@ PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t)
   if (ray->scale) PetscCall(ProxValueNorm(ray->scale, ray->value, &ray->residual));
   PetscCall(VecDot(ray->value, ray->d, &dot));
   if (PetscIsInfOrNanScalar(dot)) PetscFunctionReturn(PETSC_SUCCESS);
-  ray->phi = ray->sense * dot + ray->lift + t * ray->stiff;
+  ray->phi = ray->sense * dot + ray->phi_offset + t * ray->phi_slope;
   if (t <= ray->longest) PetscCall(CheckMonotone(prox, ray));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,7 +56,7 @@ PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray)
     PetscCall(ProxStepNorm(ray->scale, prox->snes->vec_sol, &ray->size));
     PetscCall(ProxValueNorm(ray->scale, prox->snes->vec_func, &ray->residual0));
   }
-  ray->phi0 = ray->sense * dots[1] + ray->lift;
+  ray->phi0 = ray->sense * dots[1] + ray->phi_offset;
   PetscCall(ProxRayTry(prox, ray, PetscMin(1, ray->longest)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -98,14 +99,14 @@ static Sample Latest(const ProxRay *ray)
 
 /*
   Goes on while phi is negative. Where F is a high power phi flattens out long before its root, hence the tight
-  tolerance. phi is blind to F's skew part, so unless F is a gradient the residual must keep falling too.
+  tolerance. phi does not see F's skew part, so unless F is a gradient the residual must keep falling too.
 */
 static PetscErrorCode Extend(Prox prox, ProxRay *ray, Sample *low, PetscBool *done)
 {
   const PetscReal longest = PetscMin(ray->longest, 1e4);
 
   PetscFunctionBegin;
-  for (*done = PETSC_FALSE; !*done && !ray->falls && Latest(ray).rise < 1;) {
+  for (*done = PETSC_FALSE; !*done && !ray->nonmonotone && Latest(ray).rise < 1;) {
     const PetscReal residual = ray->residual;
 
     *low  = Latest(ray);
@@ -128,7 +129,7 @@ PetscErrorCode ProxRayFindRoot(Prox prox, ProxRay *ray)
   PetscFunctionBegin;
   if (!done) PetscCall(Extend(prox, ray, &low, &done));
   if (low.t > 0) tolerance = 0.01;
-  for (PetscInt k = 0; k < MOST_TRIES && !done && !ray->falls; k++) {
+  for (PetscInt k = 0; k < MOST_TRIES && !done && !ray->nonmonotone; k++) {
     const Sample now = Latest(ray);
 
     if (now.rise < 1) low = now;
@@ -144,7 +145,7 @@ PetscErrorCode ProxRayFindRoot(Prox prox, ProxRay *ray)
     else if ((high.rise < PETSC_INFINITY) != (now.rise >= 1))
       PetscCall(ProxRayTry(prox, ray, now.rise < 1 ? high.t : low.t));
   }
-  if (!done || ray->falls) ray->t = 0;
+  if (!done || ray->nonmonotone) ray->t = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,7 +159,7 @@ static PetscErrorCode Shrinkage(Prox prox, ProxRay *ray, const ProxMerit *merit,
   if (t != ray->t) PetscCall(ProxRayTry(prox, ray, t));
   if (ray->fnorm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(G, 1, merit->b, prox->snes->vec_func));
-  PetscCall(VecAXPBYPCZ(G, 1, t, -1, ray->value, merit->pull));
+  PetscCall(VecAXPBYPCZ(G, 1, t, -1, ray->value, merit->shift_d));
   if (merit->scale) PetscCall(VecPointwiseMult(G, G, merit->scale));
   PetscCall(VecNorm(G, NORM_2, ratio));
   *ratio = *ratio < PETSC_INFINITY ? *ratio / merit->size : PETSC_INFINITY;

@@ -8,19 +8,20 @@
 
 typedef struct {
   Vec       d;
-  Vec       scale;       /* of the norms below, apart from fnorm: see geometry/diagonal.h */
-  PetscReal longest;     /* the greatest t allowed */
-  PetscReal sense;       /* 1, or -1 to work with -F */
-  PetscReal lift, stiff; /* phi(t) = sense <F(y + td), d> + lift + t stiff, which increases if F is monotone */
-  PetscReal blur;        /* the Jacobian's size times the machine's precision: F's rounding error per length */
-  PetscBool gradient;    /* F is one, as far as is known */
-  PetscBool rough;       /* the KSP has failed to solve for d, or for an earlier one */
-  PetscBool escapes;     /* runaway.h has seen no root along d, and wants Euclid's norm for its verdict */
-  PetscInt  waits;       /* steps that runaway.h has kept short, to make such a d more exact */
+  Vec       scale;   /* of the norms below, apart from fnorm: see geometry/diagonal.h */
+  PetscReal longest; /* the greatest t allowed */
+  PetscReal sense;   /* 1, or -1 to work with -F */
+  PetscReal phi_offset,
+      phi_slope;           /* phi(t) = sense <F(y + td), d> + offset + t slope, which increases if F is monotone */
+  PetscReal rounding_rate; /* the Jacobian's size times the machine's precision: F's rounding error per length */
+  PetscBool gradient;      /* F is one, as far as is known */
+  PetscBool ksp_failed;    /* the KSP has failed to solve for d, or for an earlier one */
+  PetscBool unbounded;     /* runaway.h has seen no root along d, and wants Euclid's norm for its verdict */
+  PetscInt  waits;         /* steps that runaway.h has kept short, to make such a d more exact */
 
   PetscReal length, phi0;    /* |d| and phi(0) */
   PetscReal size, residual0; /* |y| and the residual there */
-  PetscBool falls;           /* phi has been seen to fall beyond rounding, on this ray or an earlier one */
+  PetscBool nonmonotone;     /* phi has been seen to fall beyond rounding, on this ray or an earlier one */
 
   /* The last point tried, which after a search is the one that it chose. */
   PetscReal t;
@@ -44,9 +45,9 @@ static inline PetscBool ProxRayIsFlat(const ProxRay *ray)
 /* Finds where phi crosses zero from below, which for a gradient is the least energy on the ray. */
 PetscErrorCode ProxRayFindRoot(Prox prox, ProxRay *ray);
 
-/* G(t) = F(y + td) - F(y) - b + t pull, whose entries are weighted by scale unless that is NULL. */
+/* G(t) = F(y + td) - F(y) - b + t shift_d, whose entries are weighted by scale unless that is NULL. */
 typedef struct {
-  Vec       b, pull, scale;
+  Vec       b, shift_d, scale;
   PetscReal size; /* |G(0)| */
 } ProxMerit;
 

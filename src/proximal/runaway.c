@@ -5,7 +5,7 @@
 enum { MOST_WAITS = 20 };
 
 /* F's rounding error at the ray's point, per unit of t: from what changing each entry of d a little does there. */
-static PetscErrorCode Grain(Prox prox, const ProxRay *ray, PetscReal *grain)
+static PetscErrorCode RoundingError(Prox prox, const ProxRay *ray, PetscReal *rounding_error)
 {
   Vec          point = prox->snes->work[0], value = prox->snes->work[1];
   PetscInt     first, end;
@@ -18,11 +18,11 @@ static PetscErrorCode Grain(Prox prox, const ProxRay *ray, PetscReal *grain)
   for (PetscInt i = 0; i < end - first; i++) x[i] *= PETSC_SQRT_MACHINE_EPSILON * ProxSign(first + i);
   PetscCall(VecRestoreArray(point, &x));
   PetscCall(VecAYPX(point, ray->t, ray->point));
-  PetscCall(ProxEvaluate(prox, point, value, grain));
-  if (*grain == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxEvaluate(prox, point, value, rounding_error));
+  if (*rounding_error == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(value, -1, ray->value));
-  PetscCall(ProxValueNorm(ray->scale, value, grain));
-  *grain *= PETSC_SQRT_MACHINE_EPSILON / ray->t;
+  PetscCall(ProxValueNorm(ray->scale, value, rounding_error));
+  *rounding_error *= PETSC_SQRT_MACHINE_EPSILON / ray->t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,7 +56,7 @@ static PetscErrorCode Settled(Prox prox, const ProxRay *ray, Vec v, PetscReal si
 }
 
 /* Whether the change in F along the ray is mostly across it, as from a part of d that is still to fade. */
-static PetscErrorCode Impure(Prox prox, const ProxRay *ray, PetscBool *impure)
+static PetscErrorCode MostlyAcross(Prox prox, const ProxRay *ray, PetscBool *across)
 {
   Vec       change = prox->snes->work[1];
   PetscReal size;
@@ -64,7 +64,7 @@ static PetscErrorCode Impure(Prox prox, const ProxRay *ray, PetscBool *impure)
   PetscFunctionBegin;
   PetscCall(VecWAXPY(change, -1, prox->snes->vec_func, ray->value));
   PetscCall(ProxValueNorm(ray->scale, change, &size));
-  *impure = ray->phi - ray->phi0 < 0.3 * size * ray->length ? PETSC_TRUE : PETSC_FALSE;
+  *across = ray->phi - ray->phi0 < 0.3 * size * ray->length ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,29 +91,29 @@ PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, Pe
 {
   Vec             v     = prox->snes->work[0];
   const PetscReal first = ray->t;
-  PetscReal       size, grain, radius, phi;
-  PetscBool       settled = PETSC_FALSE, impure = PETSC_FALSE;
+  PetscReal       size, rounding_error, radius, phi;
+  PetscBool       settled = PETSC_FALSE, across = PETSC_FALSE;
 
   PetscFunctionBegin;
   *reach = 0;
   if (prox->lower || prox->verdict || ray->sense < 0 || !(ray->phi0 < 0) || !ProxRayIsFlat(ray))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (ray->rough && ray->waits < MOST_WAITS) PetscCall(Impure(prox, ray, &impure));
-  PetscCall(Grain(prox, ray, &grain));
+  if (ray->ksp_failed && ray->waits < MOST_WAITS) PetscCall(MostlyAcross(prox, ray, &across));
+  PetscCall(RoundingError(prox, ray, &rounding_error));
   PetscCall(Estimate(metric, ray, ray->phi0, v, &size));
-  PetscCall(Settled(prox, ray, v, size, 3 * grain * (first + ray->size / ray->length), &settled));
-  *reach = PetscClipInterval(1e-3 * size / PetscMax(grain, 1e-43 * size), first, 1e40);
+  PetscCall(Settled(prox, ray, v, size, 3 * rounding_error * (first + ray->size / ray->length), &settled));
+  *reach = PetscClipInterval(1e-3 * size / PetscMax(rounding_error, 1e-43 * size), first, 1e40);
   PetscCall(Walk(prox, ray, *reach, &radius, &phi));
-  if (ray->scale) ray->escapes = ProxRayIsFlat(ray);
-  else if (settled && ProxRayIsFlat(ray) && grain < PETSC_INFINITY &&
-           radius >= (ray->rough ? 1e-5 : 0.1) * *reach * ray->length) {
+  if (ray->scale) ray->unbounded = ProxRayIsFlat(ray);
+  else if (settled && ProxRayIsFlat(ray) && rounding_error < PETSC_INFINITY &&
+           radius >= (ray->ksp_failed ? 1e-5 : 0.1) * *reach * ray->length) {
     PetscCall(Estimate(metric, ray, phi, v, &size));
     PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NO_ROOT, 1, v, radius));
   }
   /* A longer step would magnify what is left in d beside the direction of escape. Full steps make that fade. */
-  ray->longest = PetscMin(ray->longest, ProxRayIsFlat(ray) || impure ? first : *reach);
-  ray->waits += impure;
-  if (impure) *reach = first;
+  ray->longest = PetscMin(ray->longest, ProxRayIsFlat(ray) || across ? first : *reach);
+  ray->waits += across;
+  if (across) *reach = first;
   PetscCall(ProxRayTry(prox, ray, first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

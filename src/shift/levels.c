@@ -67,8 +67,16 @@ static PetscErrorCode Restrict(ProxLevels levels, PC pc, PetscInt count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds no level outside a solve of ours, or for a KSP nested deeper. */
-static PetscErrorCode FindLevel(Prox prox, KSP ksp, Level **level)
+/* Multigrid's callback outlives the solver type, so what it needs stays with the SNES. */
+typedef struct {
+  ProxLevels levels;                                          /* lent, during a solve */
+  PetscErrorCode (*compute_operators)(KSP, Mat, Mat, void *); /* the host's */
+} Hook;
+
+static PROX_STATE(HookGet, Hook, 0)
+
+    /* Finds no level outside a solve of ours, or for a KSP nested deeper. */
+    static PetscErrorCode FindLevel(SNES snes, const Hook *hook, KSP ksp, Level **level)
 {
   PC       pc;
   PetscInt count;
@@ -76,14 +84,14 @@ static PetscErrorCode FindLevel(Prox prox, KSP ksp, Level **level)
 
   PetscFunctionBegin;
   *level = NULL;
-  if (!prox->levels) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPGetPC(prox->snes->ksp, &pc));
+  if (!hook->levels) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetPC(snes->ksp, &pc));
   PetscCall(PCMGGetLevels(pc, &count));
   for (PetscInt l = 0; l < count - 1; l++) {
     PetscCall(PCMGGetSmoother(pc, l, &smoother));
     if (smoother != ksp) continue;
-    if (!prox->levels->restricted) PetscCall(Restrict(prox->levels, pc, count - 1));
-    *level = &prox->levels->level[l];
+    if (!hook->levels->restricted) PetscCall(Restrict(hook->levels, pc, count - 1));
+    *level = &hook->levels->level[l];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -91,15 +99,15 @@ static PetscErrorCode FindLevel(Prox prox, KSP ksp, Level **level)
 /* Inner DMs may copy this callback and keep it, so it needs nothing but the SNES. */
 static PetscErrorCode ComputeShifted(KSP ksp, Mat A, Mat P, void *snes)
 {
-  Prox      prox;
+  Hook     *hook;
   Level    *level;
   PetscBool entries;
 
   PetscFunctionBegin;
-  PetscCall(ProxGet(snes, &prox));
-  PetscCall(FindLevel(prox, ksp, &level));
+  PetscCall(HookGet(snes, &hook));
+  PetscCall(FindLevel(snes, hook, ksp, &level));
   if (level) PetscCall(Unshift(level));
-  PetscCall(prox->compute_operators(ksp, A, P, snes));
+  PetscCall(hook->compute_operators(ksp, A, P, snes));
   PetscCall(ProxMatHasEntries(P, &entries));
   if (!level || !entries) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)(level->mat = P)));
@@ -115,6 +123,7 @@ PetscErrorCode ProxLevelsBegin(Prox prox, ProxLevels *levels, Vec diagonal)
   PC        pc;
   PetscBool multigrid;
   void     *context;
+  Hook     *hook;
   PetscErrorCode (*compute)(KSP, Mat, Mat, void *);
 
   PetscFunctionBegin;
@@ -123,19 +132,23 @@ PetscErrorCode ProxLevelsBegin(Prox prox, ProxLevels *levels, Vec diagonal)
   if (!multigrid) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMKSPGetComputeOperators(snes->dm, &compute, &context));
   if (context != snes) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HookGet(snes, &hook));
   if (!*levels) PetscCall(PetscNew(levels));
   (*levels)->finest     = diagonal;
   (*levels)->restricted = PETSC_FALSE;
-  prox->levels          = *levels;
-  if (compute != ComputeShifted) prox->compute_operators = compute;
+  hook->levels          = *levels;
+  if (compute != ComputeShifted) hook->compute_operators = compute;
   PetscCall(DMKSPSetComputeOperators(snes->dm, ComputeShifted, snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxLevelsEnd(Prox prox)
 {
+  Hook *hook;
+
   PetscFunctionBegin;
-  if (prox->levels) PetscCall(DMKSPSetComputeOperators(prox->snes->dm, prox->compute_operators, prox->snes));
-  prox->levels = NULL;
+  PetscCall(HookGet(prox->snes, &hook));
+  if (hook->levels) PetscCall(DMKSPSetComputeOperators(prox->snes->dm, hook->compute_operators, prox->snes));
+  hook->levels = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -337,8 +337,8 @@ PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES i
   PetscBool    ray  = PETSC_FALSE;
 
   PetscFunctionBegin;
-  ips.rule =
-      (ProxRule){prox->criterion ? prox->criterion : SNES_PROX_CRITERION_HYPO_STEP, prox->sigma, prox->tau, prox->rho};
+  ips.rule = (ProxRule){prox->criterion ? prox->criterion : SNES_PROX_CRITERION_HYPO_STEP, prox->sigma, prox->tau, 0};
+  PetscCall(SNESProxGetRho(prox->snes, &ips.rule.rho));
   ips.trial.c = PetscMax(1, LeastC(&ips));
   ips.ceiling = PetscMax(LARGEST_C, ips.trial.c);
   PetscCall(PetscMalloc3(problem->n + 1, &ips.centre, size + 1, &ips.centres, size + 1, &ips.s));

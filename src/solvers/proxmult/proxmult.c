@@ -10,6 +10,7 @@
   SIAM J. Optim. 13 (2003), section 6.
 */
 #include "solvers/types.h"
+#include "proximal/pointsettings.h"
 #include "interior/interior.h"
 #include "solvers/proxmult/ips.h"
 #include "host/nested.h"
@@ -28,22 +29,24 @@ typedef struct {
 /* The barrier route has no use for the published iteration's parameters, so giving one asks for that iteration. */
 static PetscErrorCode ChooseRoute(Prox prox, SNESProxRoute *route)
 {
-  const MPI_Comm  comm      = PetscObjectComm((PetscObject)prox->snes);
-  const PetscBool published = ProxCIsGiven(prox) || prox->rho != 0 || prox->criterion ? PETSC_TRUE : PETSC_FALSE;
-  PetscBool       box       = PETSC_TRUE;
-  ProxOperator    T;
+  const MPI_Comm comm = PetscObjectComm((PetscObject)prox->snes);
+  PetscReal      rho;
+  PetscBool      box = PETSC_TRUE, published;
+  ProxOperator   T;
 
   PetscFunctionBegin;
+  PetscCall(SNESProxGetRho(prox->snes, &rho));
+  published = ProxCIsGiven(prox) || rho != 0 || prox->criterion ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(SNESProxGetRoute(prox->snes, route));
   PetscCall(SNESProxGetConstraintOperator(prox->snes, &T));
   if (T) PetscCall(PetscObjectTypeCompare((PetscObject)T, PROXOPERATORBOX, &box));
   if (*route == SNES_PROX_ROUTE_AUTO) *route = box && !published ? SNES_PROX_ROUTE_BARRIER : SNES_PROX_ROUTE_IPS;
   PetscCheck(*route == SNES_PROX_ROUTE_IPS || (box && !published), comm, PETSC_ERR_SUP,
              "-snes_prox_route barrier needs a box T, and takes no c, rho or criterion; use -snes_prox_route ips");
-  PetscCheck(prox->rho >= 0, comm, PETSC_ERR_SUP, "-snes_type proxmult cannot estimate rho; give a number");
-  PetscCheck(prox->c < 0 || prox->c > 2 * prox->rho, comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "-snes_prox_c is %g, but must be above 2 rho = %g", (double)prox->c, (double)(2 * prox->rho));
-  PetscCheck(prox->rho == 0 || !prox->criterion || ProxCriterionIsHypo(prox->criterion), comm, PETSC_ERR_SUP,
+  PetscCheck(rho >= 0, comm, PETSC_ERR_SUP, "-snes_type proxmult cannot estimate rho; give a number");
+  PetscCheck(prox->c < 0 || prox->c > 2 * rho, comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-snes_prox_c is %g, but must be above 2 rho = %g", (double)prox->c, (double)(2 * rho));
+  PetscCheck(rho == 0 || !prox->criterion || ProxCriterionIsHypo(prox->criterion), comm, PETSC_ERR_SUP,
              "-snes_prox_rho needs -snes_prox_criterion hypo_step or hypo_value");
   PetscCheck(prox->metric == SNES_PROX_METRIC_AUTO, comm, PETSC_ERR_SUP,
              "-snes_type proxmult chooses its own metric; leave out -snes_prox_metric");
@@ -141,7 +144,7 @@ static PetscErrorCode SNESSetFromOptions_ProxMult(SNES snes, ProxOptionItems Pet
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Proximal method of multipliers options");
   PetscCall(ProxSetFromOptions(pm->prox, PetscOptionsObject));
-  PetscCall(ProxRhoSetFromOptions(pm->prox, PetscOptionsObject));
+  PetscCall(ProxRhoSetFromOptions(snes, PetscOptionsObject));
   PetscCall(ProxConstraintsSetFromOptions(snes, PetscOptionsObject));
   PetscOptionsHeadEnd();
   PetscCall(ProxDefaultsReserve(pm->prox, &pm->defaults));
@@ -153,13 +156,15 @@ static PetscErrorCode SNESView_ProxMult(SNES snes, PetscViewer viewer)
 {
   ProxMult *pm = snes->data;
   PetscBool ascii;
+  PetscReal rho;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxConstraintsView(snes, viewer));
   PetscCall(ProxView(pm->prox, pm->prox->metric, viewer));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  rho: %g\n", (double)pm->prox->rho));
+  PetscCall(SNESProxGetRho(snes, &rho));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  rho: %g\n", (double)rho));
   if (pm->route == SNES_PROX_ROUTE_IPS) PetscCall(ProxNestedView(pm->inner, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

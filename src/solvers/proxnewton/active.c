@@ -44,7 +44,7 @@ static PetscErrorCode FirstBound(Prox prox, PetscReal *t)
 /* Whether J has no part in d, which may then be of any length. */
 static PetscBool Adrift(const ProxDescent *descent)
 {
-  return descent->weight.mu > 0.01 * descent->lesson.curvature ? PETSC_TRUE : PETSC_FALSE;
+  return descent->weight.mu > 0.01 * descent->feedback.curvature ? PETSC_TRUE : PETSC_FALSE;
 }
 
 /* The natural residual at t, unless F has exploded there: within a narrow box the residual would not show it. */
@@ -87,7 +87,7 @@ static PetscErrorCode TryClipped(Prox prox, ProxDescent *descent, PetscBool *fou
   *found = fnorm < (Adrift(descent) ? 0.5 : 1) * before ? PETSC_TRUE : PETSC_FALSE;
   /* A start's residual is small for an unknown near its bound, however wrong that is. So the first step may raise it.
    */
-  if (!*found && !prox->snes->iter && fnorm < 3 * before && !Adrift(descent) && !descent->model.shaken)
+  if (!*found && !prox->snes->iter && fnorm < 3 * before && !Adrift(descent) && !descent->model.perturbed)
     PetscCall(Predicted(prox, descent, found));
   if (fnorm < 0.15 * before || fnorm > 0.5 * before) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < 6; k++, t *= 2, fnorm = next) {
@@ -112,7 +112,7 @@ static PetscErrorCode Search(Prox prox, ProxDescent *descent, void *context)
   if (first < 1) PetscCall(TryClipped(prox, descent, &found));
   if (found) {
     active->clipped = ray->t == 1 && ray->fnorm < prox->snes->norm ? PETSC_TRUE : PETSC_FALSE;
-    if (ray->fnorm < 0.05 * prox->snes->norm) descent->lesson.remainder = 0; /* the next step may well be the last */
+    if (ray->fnorm < 0.05 * prox->snes->norm) descent->feedback.remainder = 0; /* the next step may well be the last */
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   ray->t = 0;

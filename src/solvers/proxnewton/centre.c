@@ -55,13 +55,13 @@ PetscErrorCode ProxCentreMove(Prox prox, ProxCentre *centre, ProxDescent *descen
   record       = norm <= 0.99 * centre->record ? PETSC_TRUE : PETSC_FALSE;
   centre->idle = record ? 0 : centre->idle + 1;
   if (record) centre->record = norm;
-  if (centre->idle >= FREE_STEPS && descent->metric.guessed && !descent->ray.falls) {
+  if (centre->idle >= FREE_STEPS && descent->metric.guessed && !descent->ray.nonmonotone) {
     PetscCall(ProxDescentUseIdentity(prox, descent));
     centre->idle = 0;
   }
   /* Once F is known not to be monotone, the corrections prove nothing. */
   descent->guarded =
-      ProxCIsGiven(prox) || (centre->idle >= FREE_STEPS && !descent->ray.falls) ? PETSC_TRUE : PETSC_FALSE;
+      ProxCIsGiven(prox) || (centre->idle >= FREE_STEPS && !descent->ray.nonmonotone) ? PETSC_TRUE : PETSC_FALSE;
   if (descent->centre && descent->guarded && !record && descent->model.finite)
     PetscCall(Correct(prox, centre, descent));
   else {

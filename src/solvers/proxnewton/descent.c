@@ -5,7 +5,7 @@
 #include "proximal/jump.h"
 #include "host/protocol.h"
 
-enum { MOST_TRIES = 12, MOST_FAILED_SOLVES = 5, MOST_BLIND_STEPS = 10 };
+enum { MOST_TRIES = 12, MOST_FAILED_SOLVES = 5, MOST_STEPS_WITHOUT_JACOBIAN = 10 };
 
 PetscErrorCode ProxDescentReset(ProxDescent *descent)
 {
@@ -31,12 +31,12 @@ PetscErrorCode ProxDescentRestart(Prox prox, ProxDescent *descent, PetscBool ide
   PetscCall(VecGetSize(snes->vec_sol, &N));
   ProxWeightBegin(&descent->weight, N);
   descent->ray    = (ProxRay){.d = snes->vec_sol_update, .point = snes->work[2], .value = snes->work[3], .sense = 1};
-  descent->merit  = (ProxMerit){.b = snes->work[4], .pull = snes->work[5]};
+  descent->merit  = (ProxMerit){.b = snes->work[4], .shift_d = snes->work[5]};
   descent->Jd     = snes->work[6];
   descent->centre = descent->stiffness = descent->force = NULL;
   descent->guarded                                      = ProxCIsGiven(prox) && !prox->lower ? PETSC_TRUE : PETSC_FALSE;
-  descent->kinked                                       = PETSC_FALSE;
-  descent->blind                                        = 0;
+  descent->backtracked                                  = PETSC_FALSE;
+  descent->steps_without_jacobian                       = 0;
   descent->model.progress                               = 0;
   prox->reduction                                       = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -59,21 +59,22 @@ PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent)
   PetscFunctionBegin;
   if (snes->reason < 0 && !ProxIsSmoother(snes)) PetscCall(ProxBestRestore(prox, &descent->best));
   if ((snes->reason == SNES_DIVERGED_LINE_SEARCH || snes->reason == SNES_DIVERGED_MAX_IT) && !ProxIsSmoother(snes) &&
-      !prox->verdict && !prox->lower && snes->ops->converged == SNESConvergedDefault && descent->kinked)
+      !prox->verdict && !prox->lower && snes->ops->converged == SNESConvergedDefault && descent->backtracked)
     PetscCall(ProxFindJump(prox, &descent->ray));
   PetscCall(ProxSolveEnd(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With no usable Jacobian anywhere near, a step against F may lead to where there is one. It teaches nothing. */
-static PetscErrorCode SearchBlindly(Prox prox, ProxDescent *descent)
+/* With no usable Jacobian anywhere near, a step against F may lead to where there is one. */
+static PetscErrorCode SearchAlongResidual(Prox prox, ProxDescent *descent)
 {
   SNES     snes = prox->snes;
   ProxRay *ray  = &descent->ray;
 
   PetscFunctionBegin;
   ray->t = 0;
-  if (prox->lower || descent->blind++ >= MOST_BLIND_STEPS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (prox->lower || descent->steps_without_jacobian++ >= MOST_STEPS_WITHOUT_JACOBIAN)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPBY(ray->d, -ray->sense * (snes->xnorm > 0 ? snes->xnorm : 1) / snes->norm, 0, snes->vec_func));
   ray->scale    = NULL;
   ray->longest  = PETSC_INFINITY;
@@ -101,10 +102,10 @@ PetscErrorCode ProxDescentUseIdentity(Prox prox, ProxDescent *descent)
   PetscFunctionBegin;
   PetscCall(ProxMetricBegin(prox, &descent->metric, SNES_PROX_METRIC_IDENTITY));
   descent->ray.scale = descent->merit.scale = NULL;
-  descent->ray.escapes                      = PETSC_FALSE;
-  descent->weight.boost = descent->weight.floor = 0;
-  descent->weight.singular                      = 2;
-  descent->weight.cap                           = PETSC_INFINITY;
+  descent->ray.unbounded                    = PETSC_FALSE;
+  descent->weight.damping = descent->weight.floor = 0;
+  descent->weight.singular                        = 2;
+  descent->weight.cap                             = PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,7 +126,7 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
     if (many) snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
     if (many) PetscFunctionReturn(PETSC_SUCCESS);
     if (!descent->model.finite) {
-      PetscCall(SearchBlindly(prox, descent));
+      PetscCall(SearchAlongResidual(prox, descent));
       if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
       reason = SNES_DIVERGED_JACOBIAN_DOMAIN;
       break;
@@ -134,22 +135,22 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
       ray->longest = PETSC_INFINITY;
       PetscCall(ProxPreCheck(prox, ray->d, &changed));
       PetscCall(search(prox, descent, context));
-      if (ray->escapes) {
+      if (ray->unbounded) {
         PetscCall(ProxDescentUseIdentity(prox, descent)); /* the verdict is about Euclid's norm */
         continue;
       }
-      if (ray->t < 1) descent->kinked = PETSC_TRUE;
+      if (ray->t < 1) descent->backtracked = PETSC_TRUE;
       if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
       reason = SNES_DIVERGED_LINE_SEARCH;
       PetscCall(VecNorm(ray->d, NORM_2, &length));
-      if (!descent->lesson.singular) longest = PetscMax(longest, length);
+      if (!descent->feedback.singular) longest = PetscMax(longest, length);
       if (ray->length <= PETSC_MACHINE_EPSILON * ray->size) break;
       descent->forcing.wanted /= 100;
     }
     if (k && ProxCIsGiven(prox)) break;
     failed += !found;
-    ProxWeightRaise(&descent->weight, !found || descent->lesson.singular,
-                    PetscMax(found ? descent->lesson.curvature : 0,
+    ProxWeightRaise(&descent->weight, !found || descent->feedback.singular,
+                    PetscMax(found ? descent->feedback.curvature : 0,
                              (found ? 1e-6 : 1e-10 * PetscPowRealInt(1e3, failed)) * descent->model.typical));
   }
   PetscCall(ProxStall(prox, longest > 0 ? longest : PETSC_INFINITY, reason));
@@ -158,10 +159,10 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
 
 PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
 {
-  SNES        snes   = prox->snes;
-  ProxRay    *ray    = &descent->ray;
-  ProxLesson *lesson = &descent->lesson;
-  PetscBool   changed;
+  SNES          snes     = prox->snes;
+  ProxRay      *ray      = &descent->ray;
+  ProxFeedback *feedback = &descent->feedback;
+  PetscBool     changed;
 
   PetscFunctionBegin;
   if (prox->lower) PetscCall(VecWAXPY(ray->d, -1, snes->vec_sol, ray->point));
@@ -186,19 +187,19 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   prox->step.metric   = descent->metric.mat;
   prox->step.diagonal = descent->metric.diagonal;
   if (!descent->model.finite) PetscFunctionReturn(PETSC_SUCCESS);
-  descent->blind = 0;
-  lesson->t      = ray->t / PetscMin(ray->longest, 1);
-  lesson->before = ray->residual0;
-  lesson->after  = ray->residual;
-  lesson->wary   = ray->falls;
-  lesson->rough  = ray->rough;
+  descent->steps_without_jacobian = 0;
+  feedback->t                     = ray->t / PetscMin(ray->longest, 1);
+  feedback->before                = ray->residual0;
+  feedback->after                 = ray->residual;
+  feedback->nonmonotone           = ray->nonmonotone;
+  feedback->ksp_failed            = ray->ksp_failed;
   if (ray->residual <= 100 * PETSC_MACHINE_EPSILON * descent->model.typical * (ray->scale ? ray->size : snes->xnorm))
-    lesson->far = PETSC_TRUE;
+    feedback->mu_at_limit = PETSC_TRUE;
   if (ray->t == 1 && !changed && ray->residual <= ray->residual0 / 2) prox->verified = descent->model.J;
-  ProxWeightLearn(&descent->weight, lesson);
+  ProxWeightUpdate(&descent->weight, feedback);
   descent->model.progress = PetscMin(descent->weight.reduction / prox->reduction, 1);
   prox->reduction *= descent->model.progress;
-  ProxForcingUpdate(prox, &descent->forcing, ray->t == 1 ? lesson->remainder : 1, ray->residual / ray->residual0,
+  ProxForcingUpdate(prox, &descent->forcing, ray->t == 1 ? feedback->remainder : 1, ray->residual / ray->residual0,
                     ray->fnorm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

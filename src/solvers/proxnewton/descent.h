@@ -19,21 +19,21 @@ typedef struct {
   Vec       centre, stiffness, force;
   PetscBool guarded;
 
-  ProxMetric  metric;
-  ProxModel   model;
-  ProxWeight  weight;
-  ProxShift   shift;
-  ProxShifted system;
-  ProxForcing forcing;
-  ProxRay     ray;       /* its d is the SNES's update vector */
-  ProxMerit   merit;     /* b = -G(y) and pull = shift * d */
-  Vec         Jd, scale; /* scale^2 = |J| / (|J| + stiffness): how free each unknown is */
-  PetscReal   asymmetry; /* negative until it is needed */
-  PetscReal   left;      /* the true relative residual of the solve for d */
-  ProxLesson  lesson;
-  PetscInt    blind;  /* steps in a row without a Jacobian */
-  PetscBool   kinked; /* a step has been cut short, or failed */
-  ProxBest    best;
+  ProxMetric   metric;
+  ProxModel    model;
+  ProxWeight   weight;
+  ProxShift    shift;
+  ProxShifted  system;
+  ProxForcing  forcing;
+  ProxRay      ray;             /* its d is the SNES's update vector */
+  ProxMerit    merit;           /* b = -G(y) and shift_d = shift * d */
+  Vec          Jd, scale;       /* scale^2 = |J| / (|J| + stiffness): how free each unknown is */
+  PetscReal    asymmetry;       /* negative until it is needed */
+  PetscReal    linear_residual; /* the true relative residual of the solve for d */
+  ProxFeedback feedback;
+  PetscInt     steps_without_jacobian; /* steps in a row without a Jacobian */
+  PetscBool    backtracked;            /* a step has been cut short, or failed */
+  ProxBest     best;
 } ProxDescent;
 
 /* Brackets a solve. After a failure, the end returns to the best point. */

@@ -1,4 +1,4 @@
-/* The Newton direction of a step of descent.h, and what can be learnt from it before F is tried along it. */
+/* The Newton direction of a step of descent.h, and what it shows before F is tried along it. */
 #include "solvers/proxnewton/descent.h"
 #include "geometry/diagonal.h"
 #include "host/bounds.h"
@@ -104,15 +104,15 @@ PetscErrorCode ProxDescentAsymmetry(Prox prox, ProxDescent *descent, PetscReal *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets Jd and pull, and measures them in one reduction. */
+/* Sets Jd and shift_d, and measures them in one reduction. */
 static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
 {
   const PetscBool identity = descent->metric.kind == SNES_PROX_METRIC_IDENTITY ? PETSC_TRUE : PETSC_FALSE;
-  Vec             d = descent->ray.d, pull = descent->merit.pull, residual = prox->snes->work[0],
+  Vec             d = descent->ray.d, shift_d = descent->merit.shift_d, residual = prox->snes->work[0],
       Ad               = identity ? d : prox->snes->work[1];
   Vec         others[] = {Ad, descent->merit.b};
   PetscScalar dots[2];
-  PetscReal   pulled;
+  PetscReal   metric_length;
 
   PetscFunctionBegin;
   PetscCall(MatMult(descent->model.J, d, descent->Jd));
@@ -120,21 +120,21 @@ static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
   descent->asymmetry = -1;
   if (!descent->model.assembled) PetscCall(ProxDescentAsymmetry(prox, descent, &descent->asymmetry));
   if (!identity) PetscCall(ProxMetricMult(&descent->metric, d, Ad));
-  PetscCall(descent->system.shifted ? VecPointwiseMult(pull, descent->shift.diagonal, d) : VecZeroEntries(pull));
-  if (descent->system.shifted && descent->shift.metric) PetscCall(VecAXPY(pull, descent->shift.mu, Ad));
-  PetscCall(VecWAXPY(residual, 1, descent->Jd, pull));
+  PetscCall(descent->system.shifted ? VecPointwiseMult(shift_d, descent->shift.diagonal, d) : VecZeroEntries(shift_d));
+  if (descent->system.shifted && descent->shift.metric) PetscCall(VecAXPY(shift_d, descent->shift.mu, Ad));
+  PetscCall(VecWAXPY(residual, 1, descent->Jd, shift_d));
   PetscCall(VecAXPY(residual, -1, descent->merit.b));
   if (descent->merit.scale) PetscCall(VecPointwiseMult(residual, descent->merit.scale, residual));
   PetscCall(VecMDotBegin(d, 2, others, dots));
-  PetscCall(VecNormBegin(Ad, NORM_2, &pulled));
-  PetscCall(VecNormBegin(residual, NORM_2, &descent->left));
+  PetscCall(VecNormBegin(Ad, NORM_2, &metric_length));
+  PetscCall(VecNormBegin(residual, NORM_2, &descent->linear_residual));
   PetscCall(VecMDotEnd(d, 2, others, dots));
-  PetscCall(VecNormEnd(Ad, NORM_2, &pulled));
-  PetscCall(VecNormEnd(residual, NORM_2, &descent->left));
-  descent->lesson.pulled = pulled = descent->metric.scale ? PetscSqrtReal(dots[0]) : pulled;
-  descent->lesson.curvature       = PetscAbsScalar(dots[1]) / dots[0];
-  descent->lesson.bias            = descent->weight.mu * pulled;
-  descent->left                   = descent->merit.size > 0 ? descent->left / descent->merit.size : 0;
+  PetscCall(VecNormEnd(Ad, NORM_2, &metric_length));
+  PetscCall(VecNormEnd(residual, NORM_2, &descent->linear_residual));
+  descent->feedback.metric_length = metric_length = descent->metric.scale ? PetscSqrtReal(dots[0]) : metric_length;
+  descent->feedback.curvature                     = PetscAbsScalar(dots[1]) / dots[0];
+  descent->feedback.shift_residual                = descent->weight.mu * metric_length;
+  descent->linear_residual = descent->merit.size > 0 ? descent->linear_residual / descent->merit.size : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,16 +146,17 @@ static PetscErrorCode Solve(Prox prox, ProxDescent *descent, PetscBool *found)
   PetscFunctionBegin;
   PetscCall(FormSystem(prox, descent));
   PetscCall(ProxForcingSolve(prox, &descent->forcing, &descent->system, descent->merit.b, descent->ray.d, &outcome));
-  descent->lesson = (ProxLesson){.partial = outcome == PROX_LINEAR_PARTIAL ? PETSC_TRUE : PETSC_FALSE, .remainder = 1};
+  descent->feedback =
+      (ProxFeedback){.ksp_gave_up = outcome == PROX_LINEAR_PARTIAL ? PETSC_TRUE : PETSC_FALSE, .remainder = 1};
   if (outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (descent->stiffness) PetscCall(HoldStill(descent));
   PetscCall(Measure(prox, descent));
-  *found = descent->left < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
+  *found = descent->linear_residual < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
   /* A few iterations that halve the residual are what the user asked for, not trouble. */
   PetscCall(KSPGetIterationNumber(prox->snes->ksp, &its));
-  if (descent->left <= 0.5 && its < 100) descent->lesson.partial = PETSC_FALSE;
-  if (descent->lesson.partial || descent->left > 0.5) descent->ray.rough = PETSC_TRUE;
-  if (*found) ProxForcingObserve(&descent->forcing, descent->left);
+  if (descent->linear_residual <= 0.5 && its < 100) descent->feedback.ksp_gave_up = PETSC_FALSE;
+  if (descent->feedback.ksp_gave_up || descent->linear_residual > 0.5) descent->ray.ksp_failed = PETSC_TRUE;
+  if (*found) ProxForcingObserve(&descent->forcing, descent->linear_residual);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,16 +174,17 @@ PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, PetscBool retr
   if (descent->force) PetscCall(VecAXPY(b, 1, descent->force));
   if (descent->centre) PetscCall(VecWAXPY(offset, -1, snes->vec_sol, descent->centre));
   PetscCall(ProxBoundsGuardBegin(prox));
-  PetscCall(ProxModelBegin(
-      prox, model, &descent->metric,
-      (ProxModelRequest){.refresh = retry, .settled = descent->guarded, .misled = descent->weight.boost > 0}));
+  PetscCall(ProxModelBegin(prox, model, &descent->metric,
+                           (ProxModelRequest){.refresh          = retry,
+                                              .settled          = descent->guarded,
+                                              .after_short_step = descent->weight.damping > 0}));
   if (model->finite) {
     /* Many hosts write the residual with the other sign. */
     if (model->progress == 0 && !retry && !prox->lower && model->trace < -0.3 * model->size) descent->ray.sense = -1;
     if (descent->guarded) descent->weight.retried = PETSC_TRUE;
     ProxWeightChoose(prox, &descent->weight, model);
-    if (descent->centre) PetscCall(ProxMetricMult(&descent->metric, offset, descent->merit.pull));
-    if (descent->centre) PetscCall(VecAXPY(b, descent->ray.sense * descent->weight.mu, descent->merit.pull));
+    if (descent->centre) PetscCall(ProxMetricMult(&descent->metric, offset, descent->merit.shift_d));
+    if (descent->centre) PetscCall(VecAXPY(b, descent->ray.sense * descent->weight.mu, descent->merit.shift_d));
     PetscCall(Solve(prox, descent, found));
   }
   PetscCall(ProxModelEnd(prox, model));

@@ -30,9 +30,9 @@ PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *sy
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void ProxForcingObserve(ProxForcing *forcing, PetscReal left)
+void ProxForcingObserve(ProxForcing *forcing, PetscReal linear_residual)
 {
-  forcing->excess = PetscClipInterval(left / forcing->asked, 1, 100);
+  forcing->excess = PetscClipInterval(linear_residual / forcing->asked, 1, 100);
 }
 
 /* Newton's remainder is quadratic, so relative to the residual it shrinks as the residual does. */

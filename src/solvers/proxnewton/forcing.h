@@ -15,7 +15,7 @@ PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *sy
                                 ProxLinearOutcome *outcome);
 
 /* Tells of the last solve's true relative residual. */
-void ProxForcingObserve(ProxForcing *forcing, PetscReal left);
+void ProxForcingObserve(ProxForcing *forcing, PetscReal linear_residual);
 
 /* After a step that changed the residual's norm by this ratio, to fnorm. remainder is the part of the old norm that the
    linear model missed; 1 if the step was not a full one. */

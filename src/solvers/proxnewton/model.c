@@ -16,7 +16,7 @@ PetscErrorCode ProxModelReset(ProxModel *model)
 
 typedef struct {
   PetscReal size, typical, trace;
-  PetscReal dead; /* the part of the rows that are zero */
+  PetscReal zero_rows; /* the part of the rows that are zero */
 } Sizes;
 
 enum { SQUARES, PRODUCTS, NONZEROS, EXPONENTS, SAMPLES, SUMS };
@@ -49,10 +49,10 @@ static PetscErrorCode Measure(Vec noise, Vec product, Sizes *sizes)
   PetscCall(VecRestoreArrayRead(product, &values));
   PetscCall(VecRestoreArrayRead(noise, &r));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)product)));
-  sizes->size    = PetscSqrtReal(3 * sums[SQUARES] / N);
-  sizes->typical = sums[SAMPLES] > 0 ? PetscPowReal(2, 1 + sums[EXPONENTS] / sums[SAMPLES]) : sizes->size;
-  sizes->trace   = 3 * sums[PRODUCTS] / N;
-  sizes->dead    = 1 - sums[NONZEROS] / N;
+  sizes->size      = PetscSqrtReal(3 * sums[SQUARES] / N);
+  sizes->typical   = sums[SAMPLES] > 0 ? PetscPowReal(2, 1 + sums[EXPONENTS] / sums[SAMPLES]) : sizes->size;
+  sizes->trace     = 3 * sums[PRODUCTS] / N;
+  sizes->zero_rows = 1 - sums[NONZEROS] / N;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,7 +80,7 @@ static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, P
   PetscFunctionBegin;
   if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
   if (!request.settled || !prox->snes->iter)
-    PetscCall(ProxMetricBuildUnits(prox, metric, model->J, model->P, model->progress, request.misled));
+    PetscCall(ProxMetricBuildUnits(prox, metric, model->J, model->P, model->progress, request.after_short_step));
   if (model->progress > 0) model->progress = 1;
   PetscCall(ProxMatHasEntries(model->P, &entries));
   PetscCall(PetscObjectTypeCompare((PetscObject)model->J, MATMFFD, &differenced));
@@ -94,10 +94,10 @@ static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, P
   if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
   if (!request.settled || !prox->snes->iter) PetscCall(ProxMetricBuildDiagonal(prox, metric, model->J, model->P));
   if (metric->mat) PetscCall(MeasureScaled(prox, metric->mat, NULL, &of_metric));
-  model->size    = sizes.size;
-  model->trace   = sizes.trace;
-  model->dead    = sizes.dead;
-  model->typical = metric->scale && sizes.typical == 0 ? 1 : sizes.typical / of_metric.typical;
+  model->size      = sizes.size;
+  model->trace     = sizes.trace;
+  model->zero_rows = sizes.zero_rows;
+  model->typical   = metric->scale && sizes.typical == 0 ? 1 : sizes.typical / of_metric.typical;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,7 +106,7 @@ static PetscErrorCode Compute(Prox prox, ProxModel *model, ProxMetric *metric, P
 {
   SNES            snes  = prox->snes;
   const PetscInt  lag   = snes->lagjacobian;
-  const PetscBool force = lag != -2 && (model->shaken || (request.refresh && lag > 0)) ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool force = lag != -2 && (model->perturbed || (request.refresh && lag > 0)) ? PETSC_TRUE : PETSC_FALSE;
 
   PetscFunctionBegin;
   if (force) snes->lagjacobian = 1;
@@ -189,7 +189,7 @@ static PetscErrorCode Exchange(SNES snes, ProxModel *model)
   PetscFunctionBegin;
   PetscCall(VecSwap(snes->vec_sol, model->point));
   PetscCall(VecSwap(snes->vec_func, model->value));
-  model->shaken = model->shaken ? PETSC_FALSE : PETSC_TRUE;
+  model->perturbed = model->perturbed ? PETSC_FALSE : PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,10 +201,10 @@ PetscErrorCode ProxModelBegin(Prox prox, ProxModel *model, ProxMetric *metric, P
   PetscReal        norm;
 
   PetscFunctionBegin;
-  model->shaken = PETSC_FALSE;
+  model->perturbed = PETSC_FALSE;
   PetscCall(Compute(prox, model, metric, request));
   /* From a flat start, Newton's method would wake one layer of unknowns a step. */
-  flat = model->dead == 1 || (model->dead > 0.1 && model->progress == 0) ? PETSC_TRUE : PETSC_FALSE;
+  flat = model->zero_rows == 1 || (model->zero_rows > 0.1 && model->progress == 0) ? PETSC_TRUE : PETSC_FALSE;
   if (model->finite && (!flat || request.settled || request.refresh || snes->lagjacobian != 1))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (!model->point) PetscCall(VecDuplicate(snes->vec_sol, &model->point));
@@ -225,9 +225,9 @@ PetscErrorCode ProxModelBegin(Prox prox, ProxModel *model, ProxMetric *metric, P
 PetscErrorCode ProxModelEnd(Prox prox, ProxModel *model)
 {
   PetscFunctionBegin;
-  if (!model->shaken) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!model->perturbed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Exchange(prox->snes, model));
-  model->shaken = PETSC_TRUE;
+  model->perturbed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

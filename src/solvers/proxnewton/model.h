@@ -11,15 +11,15 @@ typedef struct {
   PetscReal size;      /* the root mean square of J's singular values, estimated */
   PetscReal typical;   /* the geometric mean of the sizes of its nonzero rows, relative to the metric's; 0 if J is */
   PetscReal trace;     /* an estimate, divided by the number of unknowns */
-  PetscReal dead;      /* the part of its rows that are zero */
-  PetscBool shaken;    /* it was taken at a point nearby */
+  PetscReal zero_rows; /* the part of its rows that are zero */
+  PetscBool perturbed; /* it was taken at a point nearby */
   Vec       point, value;
 } ProxModel;
 
 typedef struct {
-  PetscBool refresh; /* a step has failed, so lagging is suspended */
-  PetscBool settled; /* the metric stays as it is, and any finite Jacobian is used */
-  PetscBool misled;  /* a step has been short of late, so the metric does not go by J alone */
+  PetscBool refresh;          /* a step has failed, so lagging is suspended */
+  PetscBool settled;          /* the metric stays as it is, and any finite Jacobian is used */
+  PetscBool after_short_step; /* a step has been short of late, so the metric does not go by J alone */
 } ProxModelRequest;
 
 /*

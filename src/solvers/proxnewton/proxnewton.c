@@ -8,6 +8,7 @@
   The pieces are in descent.h and centre.h, and those for bounds in bounded.h.
 */
 #include "solvers/types.h"
+#include "proximal/pointsettings.h"
 #include "interior/constraints.h"
 #include "host/bounds.h"
 #include "host/operators.h"

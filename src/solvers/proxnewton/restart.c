@@ -103,7 +103,7 @@ PetscErrorCode ProxRestartIfStuck(Prox prox, ProxRestart *restart, ProxDescent *
     PetscFunctionReturn(PETSC_SUCCESS);
   restart->idle = descent->weight.reduction <= PATIENCE[restart->attempt].gain * restart->mark ? 0 : restart->idle + 1;
   if (!restart->idle) restart->mark = descent->weight.reduction;
-  if (descent->ray.falls && !snes->npc && !snes->ops->update && !prox->lower && !ProxCIsGiven(prox) &&
+  if (descent->ray.nonmonotone && !snes->npc && !snes->ops->update && !prox->lower && !ProxCIsGiven(prox) &&
       !ProxIsSmoother(snes))
     restart->allowed = PETSC_TRUE;
   /* What has met the tolerance is at rounding's level, and not in a local minimum. */

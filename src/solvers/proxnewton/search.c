@@ -18,17 +18,17 @@ static PetscErrorCode Probe(Prox prox, ProxDescent *descent)
   PetscScalar dots[2] = {0};
 
   PetscFunctionBegin;
-  if (descent->force) PetscCall(VecMDot(ray->d, 2, (Vec[]){descent->force, descent->merit.pull}, dots));
-  ray->lift  = -dots[0];
-  ray->stiff = dots[1];
-  ray->blur  = PETSC_MACHINE_EPSILON * descent->model.size;
+  if (descent->force) PetscCall(VecMDot(ray->d, 2, (Vec[]){descent->force, descent->merit.shift_d}, dots));
+  ray->phi_offset    = -dots[0];
+  ray->phi_slope     = dots[1];
+  ray->rounding_rate = PETSC_MACHINE_EPSILON * descent->model.size;
   PetscCall(ProxRayBegin(prox, ray));
   if (ray->fnorm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(work, -1, prox->snes->vec_func, ray->value));
   PetscCall(VecAXPY(work, -ray->t, descent->Jd));
   if (descent->merit.scale) PetscCall(VecPointwiseMult(work, work, descent->merit.scale));
-  PetscCall(VecNorm(work, NORM_2, &descent->lesson.remainder));
-  descent->lesson.remainder /= descent->merit.size;
+  PetscCall(VecNorm(work, NORM_2, &descent->feedback.remainder));
+  descent->feedback.remainder /= descent->merit.size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -39,14 +39,14 @@ static PetscErrorCode CurbOvershoot(Prox prox, ProxDescent *descent)
   const PetscReal t = ray->t, rise = ray->phi - ray->phi0;
 
   PetscFunctionBegin;
-  if (t == 0 || ray->phi <= 0 || ray->falls || ray->residual <= 0.5 * ray->residual0)
+  if (t == 0 || ray->phi <= 0 || ray->nonmonotone || ray->residual <= 0.5 * ray->residual0)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxRayTry(prox, ray, t / 4));
   if (ray->phi > 0 && ray->phi - ray->phi0 > 0.5 * rise) {
     PetscCall(ProxRayFindRoot(prox, ray));
-    descent->lesson.rooted = ray->t > 0 ? PETSC_TRUE : PETSC_FALSE;
+    descent->feedback.exact_search = ray->t > 0 ? PETSC_TRUE : PETSC_FALSE;
   }
-  if (!descent->lesson.rooted) PetscCall(ProxRayTry(prox, ray, t));
+  if (!descent->feedback.exact_search) PetscCall(ProxRayTry(prox, ray, t));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,7 +56,8 @@ static PetscBool InRounding(Prox prox, const ProxDescent *descent)
   const ProxRay *ray = &descent->ray;
 
   if (descent->guarded || prox->lower || ProxRayIsFlat(ray) || ray->t * ray->length > ray->size) return PETSC_FALSE;
-  return PetscMax(ray->residual, ray->residual0) <= ROUNDING * ray->blur * ray->size ? PETSC_TRUE : PETSC_FALSE;
+  return PetscMax(ray->residual, ray->residual0) <= ROUNDING * ray->rounding_rate * ray->size ? PETSC_TRUE
+                                                                                              : PETSC_FALSE;
 }
 
 /* Only |F| judges a step along which J is skew. If F is bounded, that lets it go so far that the way back is long. */
@@ -64,24 +65,24 @@ static PetscBool Leaps(Prox prox, const ProxDescent *descent)
 {
   const ProxRay *ray = &descent->ray;
 
-  if (descent->guarded || prox->lower || ray->falls || prox->step.tries > 1 || ray->size == 0) return PETSC_FALSE;
+  if (descent->guarded || prox->lower || ray->nonmonotone || prox->step.tries > 1 || ray->size == 0) return PETSC_FALSE;
   return descent->asymmetry > SKEW && ray->length > LEAP * ray->size ? PETSC_TRUE : PETSC_FALSE;
 }
 
 static PetscErrorCode ChooseLength(Prox prox, ProxDescent *descent)
 {
   ProxRay        *ray    = &descent->ray;
-  const PetscBool slopes = !descent->guarded && !ray->falls && ray->phi0 < 0 ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool slopes = !descent->guarded && !ray->nonmonotone && ray->phi0 < 0 ? PETSC_TRUE : PETSC_FALSE;
 
   PetscFunctionBegin;
   if (slopes && descent->asymmetry <= NEARLY_SYMMETRIC) {
     PetscCall(ProxRayFindRoot(prox, ray));
-    descent->lesson.rooted = ray->t > 0 ? PETSC_TRUE : PETSC_FALSE;
-    if (descent->lesson.rooted) PetscFunctionReturn(PETSC_SUCCESS);
+    descent->feedback.exact_search = ray->t > 0 ? PETSC_TRUE : PETSC_FALSE;
+    if (descent->feedback.exact_search) PetscFunctionReturn(PETSC_SUCCESS);
   }
   /* A KSP can converge in its preconditioner's norm alone, and then |G| need not fall along d. */
-  if (descent->left > 0.9 && !(ray->residual < 0.99 * ray->residual0)) {
-    ray->t = descent->lesson.curvature = 0;
+  if (descent->linear_residual > 0.9 && !(ray->residual < 0.99 * ray->residual0)) {
+    ray->t = descent->feedback.curvature = 0;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(ProxRayBacktrack(prox, ray, &descent->merit, descent->guarded ? PETSC_FALSE : PETSC_TRUE));
@@ -99,21 +100,21 @@ PetscErrorCode ProxDescentSearch(Prox prox, ProxDescent *descent, PETSC_UNUSED v
   if (ray->residual <= FAST * ray->residual0 * prox->reduction / descent->weight.reduction || InRounding(prox, descent))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (descent->weight.mu == 0 && ray->residual0 <= SINGULAR * descent->model.size * ray->length && !prox->lower) {
-    ray->t                   = 0;
-    descent->lesson.singular = PETSC_TRUE;
+    ray->t                     = 0;
+    descent->feedback.singular = PETSC_TRUE;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (descent->asymmetry < 0) PetscCall(ProxDescentAsymmetry(prox, descent, &descent->asymmetry));
   ray->gradient = descent->asymmetry < GRADIENT ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ProxRunaway(prox, &descent->metric, ray, &reach));
-  if (prox->verdict == SNES_PROX_VERDICT_NO_ROOT || ray->escapes) PetscFunctionReturn(PETSC_SUCCESS);
+  if (prox->verdict == SNES_PROX_VERDICT_NO_ROOT || ray->unbounded) PetscFunctionReturn(PETSC_SUCCESS);
   if (reach > 0) {
     descent->weight.singular++;
-    descent->lesson.far       = reach < 1e3 ? PETSC_TRUE : PETSC_FALSE;
-    descent->lesson.remainder = 0;
+    descent->feedback.mu_at_limit = reach < 1e3 ? PETSC_TRUE : PETSC_FALSE;
+    descent->feedback.remainder   = 0;
   } else if (Leaps(prox, descent)) {
-    ray->t                    = 0;
-    descent->lesson.curvature = ray->residual0 / (LEAP * ray->size);
+    ray->t                      = 0;
+    descent->feedback.curvature = ray->residual0 / (LEAP * ray->size);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(ChooseLength(prox, descent));

@@ -10,9 +10,10 @@ PetscErrorCode PointSetLevel(Point *pp)
   const PetscReal ceiling = ProxCriterionMovesToPoint(pp->rule.criterion) ? PETSC_INFINITY : 1;
 
   PetscFunctionBegin;
-  if (!prox->sequence) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!pp->settings->sequence) PetscFunctionReturn(PETSC_SUCCESS);
   pp->given = NAN;
-  PetscCallBack("proxpoint's sequence", prox->sequence(prox->snes, pp->k, &pp->given, prox->sequence_context));
+  PetscCallBack("proxpoint's sequence",
+                pp->settings->sequence(prox->snes, pp->k, &pp->given, pp->settings->sequence_context));
   PetscCheck(pp->given >= 0 && pp->given < ceiling, PetscObjectComm((PetscObject)prox->snes), PETSC_ERR_ARG_OUTOFRANGE,
              "The sequence gave %g in step %" PetscInt_FMT ", but for the criterion %s it must be at least 0 and %s",
              (double)pp->given, pp->k, SNESProxCriteria[pp->rule.criterion], ceiling == 1 ? "below 1" : "finite");
@@ -22,7 +23,7 @@ PetscErrorCode PointSetLevel(Point *pp)
 /* The absolute rule takes its unit from the first step, and shrinks with the steps so that it keeps their rate. */
 static PetscReal DefaultLevel(const Point *pp)
 {
-  const PetscReal sigma = pp->prox->sigma * (pp->prox->secant ? SECANT_ACCURACY : 1), k = pp->k + 1;
+  const PetscReal sigma = pp->prox->sigma * (pp->settings->secant ? SECANT_ACCURACY : 1), k = pp->k + 1;
 
   switch (pp->rule.criterion) {
   case SNES_PROX_CRITERION_SUMMABLE:
@@ -39,15 +40,15 @@ static PetscReal DefaultLevel(const Point *pp)
 /* Burke and Qian divide by |H|. Their safeguard lets H act on w as some matrix of norm below 4/3 does. */
 static PetscReal Level(const Point *pp)
 {
-  const PetscReal level = pp->prox->sequence ? pp->given : DefaultLevel(pp);
+  const PetscReal level = pp->settings->sequence ? pp->given : DefaultLevel(pp);
 
-  return pp->prox->secant && pp->prox->secant_radius > 0 ? 0.75 * level : level;
+  return pp->settings->secant && pp->settings->secant_radius > 0 ? 0.75 * level : level;
 }
 
 /* Han and He's rule: the error is c v + h'(y) - h'(z), and the distance stands for the squared step. */
 static PetscErrorCode MeasureBregman(Point *pp)
 {
-  const PetscReal weight = pp->prox->kernel_weight;
+  const PetscReal weight = pp->settings->kernel_weight;
   ProxTrial      *trial  = &pp->trial;
   PetscReal       error, step;
 
@@ -101,7 +102,7 @@ static PetscBool MeetsTolerance(const Point *pp)
   SNES snes = pp->prox->snes;
 
   if (snes->ops->converged != SNESConvergedDefault) return PETSC_FALSE;
-  return pp->now.norm < PetscMax(snes->abstol, pp->prox->doubted ? 0 : snes->ttol) ? PETSC_TRUE : PETSC_FALSE;
+  return pp->now.norm < PetscMax(snes->abstol, pp->prox->rtol_rejected ? 0 : snes->ttol) ? PETSC_TRUE : PETSC_FALSE;
 }
 
 PetscErrorCode PointJudge(Point *pp, PetscBool final)

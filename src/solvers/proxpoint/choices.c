@@ -1,59 +1,63 @@
 /* What the settings amount to, and which of them go together. */
 #include "solvers/proxpoint/point.h"
 
-SNESProxCriterion PointCriterion(Prox prox)
+SNESProxCriterion PointCriterion(const Point *pp)
 {
-  if (prox->criterion != SNES_PROX_CRITERION_AUTO) return prox->criterion;
-  if (prox->rho != 0) return SNES_PROX_CRITERION_HYPO_STEP;
-  if (prox->kernel) return SNES_PROX_CRITERION_SQUARE_SUMMABLE;
-  if (prox->secant) return prox->secant_radius > 0 ? SNES_PROX_CRITERION_SUMMABLE : SNES_PROX_CRITERION_RELATIVE;
+  if (pp->prox->criterion != SNES_PROX_CRITERION_AUTO) return pp->prox->criterion;
+  if (pp->settings->rho != 0) return SNES_PROX_CRITERION_HYPO_STEP;
+  if (pp->settings->kernel) return SNES_PROX_CRITERION_SQUARE_SUMMABLE;
+  if (pp->settings->secant)
+    return pp->settings->secant_radius > 0 ? SNES_PROX_CRITERION_SUMMABLE : SNES_PROX_CRITERION_RELATIVE;
   return SNES_PROX_CRITERION_HYBRID;
 }
 
 /* A combination without a theory behind it is refused, rather than run without its guarantee. */
 #define Exclude(clash, ...)                                                                                            \
-  PetscCheck(!(clash), PetscObjectComm((PetscObject)prox->snes), PETSC_ERR_ARG_INCOMP, __VA_ARGS__)
+  PetscCheck(!(clash), PetscObjectComm((PetscObject)pp->prox->snes), PETSC_ERR_ARG_INCOMP, __VA_ARGS__)
 
-static PetscErrorCode CheckRule(Prox prox, SNESProxCriterion criterion)
+static PetscErrorCode CheckRule(const Point *pp, SNESProxCriterion criterion)
 {
   const PetscBool to_point = ProxCriterionMovesToPoint(criterion), hypo = ProxCriterionIsHypo(criterion);
   const char     *name = SNESProxCriteria[criterion];
 
   PetscFunctionBegin;
-  Exclude((prox->rho != 0) + (prox->kernel != 0) + (prox->secant != 0) > 1,
+  Exclude((pp->settings->rho != 0) + (pp->settings->kernel != 0) + (pp->settings->secant != 0) > 1,
           "Choose one of -snes_prox_rho, -snes_prox_kernel and -snes_prox_secant");
-  Exclude(prox->rho != 0 && !hypo, "-snes_prox_rho needs -snes_prox_criterion hypo_value or hypo_step, not %s", name);
-  Exclude(prox->kernel && (!to_point || criterion == SNES_PROX_CRITERION_SUMMABLE),
-          "-snes_prox_kernel needs -snes_prox_criterion square_summable or relative, not %s", name);
-  Exclude(prox->secant && criterion != SNES_PROX_CRITERION_SUMMABLE && criterion != SNES_PROX_CRITERION_RELATIVE,
-          "-snes_prox_secant needs -snes_prox_criterion relative or summable, not %s", name);
-  Exclude(prox->tau != 1 && (to_point || hypo),
-          "-snes_prox_tau %g needs -snes_prox_criterion hybrid, projection or extragradient, not %s", (double)prox->tau,
+  Exclude(pp->settings->rho != 0 && !hypo, "-snes_prox_rho needs -snes_prox_criterion hypo_value or hypo_step, not %s",
           name);
+  Exclude(pp->settings->kernel && (!to_point || criterion == SNES_PROX_CRITERION_SUMMABLE),
+          "-snes_prox_kernel needs -snes_prox_criterion square_summable or relative, not %s", name);
+  Exclude(pp->settings->secant && criterion != SNES_PROX_CRITERION_SUMMABLE &&
+              criterion != SNES_PROX_CRITERION_RELATIVE,
+          "-snes_prox_secant needs -snes_prox_criterion relative or summable, not %s", name);
+  Exclude(pp->prox->tau != 1 && (to_point || hypo),
+          "-snes_prox_tau %g needs -snes_prox_criterion hybrid, projection or extragradient, not %s",
+          (double)pp->prox->tau, name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckMetric(Prox prox, SNESProxMetric metric)
+static PetscErrorCode CheckMetric(const Point *pp, SNESProxMetric metric)
 {
   PetscFunctionBegin;
   Exclude(metric == SNES_PROX_METRIC_TRIANGULAR,
           "-snes_prox_metric triangular is vmnpm's; use identity, diagonal or user");
-  Exclude(metric != SNES_PROX_METRIC_IDENTITY && (prox->rho != 0 || prox->kernel || prox->secant),
+  Exclude(metric != SNES_PROX_METRIC_IDENTITY &&
+              (pp->settings->rho != 0 || pp->settings->kernel || pp->settings->secant),
           "-snes_prox_rho, -snes_prox_kernel and -snes_prox_secant need -snes_prox_metric identity, not %s",
           SNESProxMetrics[metric]);
-  Exclude(metric == SNES_PROX_METRIC_DIAGONAL && prox->resolvent,
+  Exclude(metric == SNES_PROX_METRIC_DIAGONAL && pp->settings->resolvent,
           "-snes_prox_metric diagonal needs a Jacobian; with a resolvent use identity or user");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckForm(Prox prox, Form form, const ProxSimple *simple)
+static PetscErrorCode CheckForm(const Point *pp, Form form, const ProxSimple *simple)
 {
-  SNES snes = prox->snes;
+  SNES snes = pp->prox->snes;
 
   PetscFunctionBegin;
-  Exclude(prox->resolvent && (ProxSimpleExists(simple) || prox->kernel || snes->vec_rhs),
+  Exclude(pp->settings->resolvent && (ProxSimpleExists(simple) || pp->settings->kernel || snes->vec_rhs),
           "A resolvent defines all of T: it takes no operator, bounds, kernel or right-hand side");
-  Exclude(prox->rho == PETSC_DECIDE && form != FORM_FUNCTION,
+  Exclude(pp->settings->rho == PETSC_DECIDE && form != FORM_FUNCTION,
           "-snes_prox_rho estimate needs T to be a function alone; give a number");
   Exclude(snes->npc && (form != FORM_FUNCTION || snes->npcside == PC_LEFT),
           "proxpoint takes a nonlinear preconditioner on the right of a function alone; use -prox_npc_snes_type");
@@ -74,15 +78,15 @@ PetscErrorCode PointChoose(Point *pp)
                                PETSC_INFINITY, prox->upper));
   if (prox->lower && !pp->simple.op) PetscCall(PointInnerTakesBounds(pp, &bounded));
   pp->form = bounded ? FORM_BOUNDED : ProxSimpleExists(&pp->simple) ? FORM_SUM : FORM_FUNCTION;
-  if (prox->kernel) pp->form = FORM_KERNEL;
-  if (prox->resolvent) pp->form = FORM_RESOLVENT;
-  pp->rule = (ProxRule){.criterion = PointCriterion(prox), .tau = prox->tau, .rho = PetscMax(prox->rho, 0)};
-  PetscCall(CheckRule(prox, pp->rule.criterion));
-  PetscCall(CheckMetric(prox, ProxMetricKind(prox, SNES_PROX_METRIC_IDENTITY)));
-  PetscCall(CheckForm(prox, pp->form, &pp->simple));
-  if (pp->form == FORM_KERNEL) PetscCall(ProxKernelBegin(prox, &pp->kernel, &pp->simple));
-  prox->opaque = pp->form == FORM_RESOLVENT ? PETSC_TRUE : PETSC_FALSE;
+  if (pp->settings->kernel) pp->form = FORM_KERNEL;
+  if (pp->settings->resolvent) pp->form = FORM_RESOLVENT;
+  pp->rule = (ProxRule){.criterion = PointCriterion(pp), .tau = prox->tau, .rho = PetscMax(pp->settings->rho, 0)};
+  PetscCall(CheckRule(pp, pp->rule.criterion));
+  PetscCall(CheckMetric(pp, ProxMetricKind(prox, SNES_PROX_METRIC_IDENTITY)));
+  PetscCall(CheckForm(pp, pp->form, &pp->simple));
+  if (pp->form == FORM_KERNEL) PetscCall(ProxKernelBegin(prox, pp->settings, &pp->kernel, &pp->simple));
+  prox->own_points_only = pp->form == FORM_RESOLVENT ? PETSC_TRUE : PETSC_FALSE;
   /* The protocol knows the natural residual of the host's bounds. */
-  prox->residual = prox->opaque || pp->simple.op || (pp->simple.box && !prox->lower) ? PointResidual : NULL;
+  prox->residual = prox->own_points_only || pp->simple.op || (pp->simple.box && !prox->lower) ? PointResidual : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

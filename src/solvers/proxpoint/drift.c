@@ -21,7 +21,7 @@ PetscErrorCode PointMetricReset(Point *pp)
 
 static PetscReal Eta(const Point *pp)
 {
-  return pp->prox->metric_change / PetscSqr((PetscReal)pp->k);
+  return pp->settings->metric_change / PetscSqr((PetscReal)pp->k);
 }
 
 /* The inner solver's last Jacobian serves, if it took one. */
@@ -46,7 +46,7 @@ static PetscErrorCode UpdateDiagonal(Point *pp)
   PetscCall(VecGetArray(pp->metric.diagonal, &a));
   PetscCall(VecGetArray(pp->drift.last, &last));
   for (PetscInt i = 0; i < n; i++) {
-    a[i] = PetscClipInterval(a[i], prox->metric_lower, prox->metric_upper);
+    a[i] = PetscClipInterval(a[i], pp->settings->metric_lower, pp->settings->metric_upper);
     if (pp->k) a[i] = PetscClipInterval(a[i], last[i] / (1 + Eta(pp)), last[i] * (1 + Eta(pp)));
     last[i] = a[i];
   }
@@ -55,28 +55,29 @@ static PetscErrorCode UpdateDiagonal(Point *pp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckBounds(Prox prox, PetscReal lower, PetscReal upper)
+static PetscErrorCode CheckBounds(const Point *pp, PetscReal lower, PetscReal upper)
 {
   const PetscReal slack = 1 + PETSC_SQRT_MACHINE_EPSILON;
 
   PetscFunctionBegin;
   PetscCheck(
-      lower * slack >= prox->metric_lower && upper / slack <= prox->metric_upper,
-      PetscObjectComm((PetscObject)prox->snes), PETSC_ERR_ARG_OUTOFRANGE,
+      lower * slack >= pp->settings->metric_lower && upper / slack <= pp->settings->metric_upper,
+      PetscObjectComm((PetscObject)pp->prox->snes), PETSC_ERR_ARG_OUTOFRANGE,
       "The metric's eigenvalues range from %g to %g, beyond -snes_prox_metric_lower %g or -snes_prox_metric_upper %g",
-      (double)lower, (double)upper, (double)prox->metric_lower, (double)prox->metric_upper);
+      (double)lower, (double)upper, (double)pp->settings->metric_lower, (double)pp->settings->metric_upper);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The metric in use is a mean of the user's, so it keeps any bounds that they all keep. */
-static PetscErrorCode CheckTarget(Prox prox, Mat A)
+static PetscErrorCode CheckTarget(const Point *pp, Mat A)
 {
   PetscReal lower, upper;
 
   PetscFunctionBegin;
-  if (prox->metric_lower == 0 && prox->metric_upper == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxMatComputeMetricBounds(A, ((PetscObject)prox->snes)->prefix, &lower, &upper, NULL));
-  PetscCall(CheckBounds(prox, lower, upper));
+  if (pp->settings->metric_lower == 0 && pp->settings->metric_upper == PETSC_INFINITY)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxMatComputeMetricBounds(A, ((PetscObject)pp->prox->snes)->prefix, &lower, &upper, NULL));
+  PetscCall(CheckBounds(pp, lower, upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,9 +102,9 @@ PetscErrorCode PointMetricBegin(Point *pp)
   PetscCall(ProxMetricBegin(prox, &pp->metric, ProxMetricKind(prox, SNES_PROX_METRIC_IDENTITY)));
   pp->inner.linearised = pp->drift.lagging = PETSC_FALSE;
   if (pp->metric.diagonal && !pp->drift.last) PetscCall(VecDuplicate(pp->metric.diagonal, &pp->drift.last));
-  if (pp->metric.kind == SNES_PROX_METRIC_IDENTITY) PetscCall(CheckBounds(prox, 1, 1));
+  if (pp->metric.kind == SNES_PROX_METRIC_IDENTITY) PetscCall(CheckBounds(pp, 1, 1));
   if (!pp->metric.mat) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CheckTarget(prox, pp->metric.mat));
+  PetscCall(CheckTarget(pp, pp->metric.mat));
   (void)ProxRestamp(&pp->drift.target, pp->metric.mat);
   PetscCall(ProxMatHasEntries(pp->metric.mat, &entries));
   if (entries) PetscCall(MatConvert(pp->metric.mat, MATAIJ, MAT_INITIAL_MATRIX, &A));
@@ -148,7 +149,7 @@ static PetscErrorCode UpdateMatrix(Point *pp)
   PetscCall(ProxMatHasEntries(target, &entries[0]));
   PetscCall(ProxMatHasEntries(drift->held, &entries[1]));
   PetscCheck(entries[0] && entries[1], comm, PETSC_ERR_SUP, "A metric that changes during a solve must be assembled");
-  if (changed) PetscCall(CheckTarget(pp->prox, target));
+  if (changed) PetscCall(CheckTarget(pp, target));
   PetscCall(MatConvert(target, MATAIJ, MAT_INITIAL_MATRIX, &A));
   PetscCall(MatAXPY(A, -1, drift->held, DIFFERENT_NONZERO_PATTERN));
   PetscCall(Fraction(pp, A, &t));

@@ -54,7 +54,7 @@ PetscErrorCode PointEnter(Point *pp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PointShake(Point *pp, PetscReal relative, PetscReal absolute, PetscReal *rise, PetscReal *run)
+PetscErrorCode PointPerturb(Point *pp, PetscReal relative, PetscReal absolute, PetscReal *rise, PetscReal *run)
 {
   Vec          point = pp->trial.d, change = pp->trial.s, y = pp->kept.y;
   PetscInt     first, end;
@@ -84,7 +84,7 @@ PetscErrorCode PointProbe(Point *pp)
 
   PetscFunctionBegin;
   PetscCall(VecNorm(pp->kept.y, NORM_INFINITY, &size));
-  PetscCall(PointShake(pp, 0, PROBE * (size > 0 ? size : 1), &rise, &run));
+  PetscCall(PointPerturb(pp, 0, PROBE * (size > 0 ? size : 1), &rise, &run));
   if (run > 0 && rise / run < PETSC_INFINITY) pp->steepness = rise / run;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -207,7 +207,7 @@ PetscErrorCode PointFunction(SNES inner, Vec u, Vec g, void *context)
   if (pp->form != FORM_KERNEL) PetscCall(ProxMetricMult(&pp->metric, d, g));
   else {
     PetscCall(VecWAXPY(g, -1, pp->inner.psi_z, pp->inner.psi));
-    PetscCall(VecAXPY(g, pp->prox->kernel_weight, d));
+    PetscCall(VecAXPY(g, pp->settings->kernel_weight, d));
   }
   PetscCall(VecAYPX(g, mu, pp->form == FORM_BOUNDED ? pp->inner.f : pp->now.v));
   PetscFunctionReturn(PETSC_SUCCESS);

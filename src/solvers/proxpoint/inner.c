@@ -190,7 +190,8 @@ static PetscErrorCode RunResolvent(Point *pp)
   now->eps = now->norm = 0;
   PetscCall(VecLockReadPush(pp->z));
   pp->resolving = PETSC_TRUE;
-  code          = prox->resolvent(prox->snes, pp->trial.c, pp->z, now->y, now->v, &now->eps, prox->resolvent_context);
+  code          = pp->settings->resolvent(prox->snes, pp->trial.c, pp->z, now->y, now->v, &now->eps,
+                                          pp->settings->resolvent_context);
   pp->resolving = pp->judged = PETSC_FALSE;
   PetscCall(VecLockReadPop(pp->z));
   PetscCall(code);

@@ -161,7 +161,8 @@ PetscErrorCode PointJacobian(SNES snes, Vec u, Mat old_J, Mat old_P, void *conte
   PetscCall(VecCopy(inner->f, prox->snes->vec_func));
   PetscCall(PointHostJacobian(pp, &host_J, &host_P, &valid));
   if (!valid) PetscCall(SNESSetJacobianDomainError(snes));
-  PetscCall(ProxMetricShift(&pp->metric, pp->form == FORM_KERNEL ? mu * prox->kernel_weight : mu, &inner->shift));
+  PetscCall(
+      ProxMetricShift(&pp->metric, pp->form == FORM_KERNEL ? mu * pp->settings->kernel_weight : mu, &inner->shift));
   if (pp->form == FORM_SUM) PetscCall(VecShift(inner->shift.diagonal, -1 / inner->gamma));
   PetscCall(ProxShiftedForm(prox, &inner->system, host_J, host_P, &inner->shift));
   J = inner->system.mat;

@@ -1,12 +1,12 @@
 /* The inside of SNESPROXPOINT. */
 #pragma once
 
-#include "geometry/kernel.h"
+#include "solvers/proxpoint/kernel.h"
 #include "host/nested.h"
 #include "host/bounds.h"
 #include "host/protocol.h"
 #include "shift/shifted.h"
-#include "proximal/secant.h"
+#include "solvers/proxpoint/secant.h"
 #include "proximal/trial.h"
 
 /* How T is given, and with that what the inner SNES's unknown u is. See equation.c. */
@@ -57,15 +57,16 @@ typedef struct {
 } Flight;
 
 typedef struct {
-  Prox       prox;
-  Form       form;
-  ProxSimple simple;
-  ProxKernel kernel;
-  ProxMetric metric;
-  ProxSecant secant;
-  Drift      drift;
-  Inner      inner;
-  Flight     flight;
+  Prox               prox;
+  ProxPointSettings *settings;
+  Form               form;
+  ProxSimple         simple;
+  ProxKernel         kernel;
+  ProxMetric         metric;
+  ProxSecant         secant;
+  Drift              drift;
+  Inner              inner;
+  Flight             flight;
 
   PetscInt  k; /* steps so far */
   Vec       z;
@@ -82,7 +83,7 @@ typedef struct {
 } Point;
 
 /* choices.c */
-SNESProxCriterion PointCriterion(Prox prox);
+SNESProxCriterion PointCriterion(const Point *pp);
 PetscErrorCode    PointChoose(Point *pp);
 
 /* accuracy.c. Judging sets "accepted", and the move and the error in the SNES's step. An element that meets the SNES's
@@ -100,7 +101,7 @@ PetscErrorCode PointChooseNormal(Point *pp);    /* b, v and eps of the bounded f
 PetscErrorCode PointFunction(SNES inner, Vec u, Vec g, void *pp);
 
 /* How much F and y change when each entry of the kept y moves at random by up to relative |y_i| + absolute. */
-PetscErrorCode PointShake(Point *pp, PetscReal relative, PetscReal absolute, PetscReal *rise, PetscReal *run);
+PetscErrorCode PointPerturb(Point *pp, PetscReal relative, PetscReal absolute, PetscReal *rise, PetscReal *run);
 
 /* jacobian.c */
 PetscErrorCode PointHostJacobian(Point *pp, Mat *J, Mat *P, PetscBool *valid); /* at vec_sol, with F in vec_func */

@@ -6,7 +6,7 @@
 
   The SNES's solution is y, not z: it lies in T's domain, and v certifies it. The parts are in solvers/point.
 
-  The method is Rockafellar's; proximal/trial.h and proximal/secant.h name the papers.
+  The method is Rockafellar's; proximal/trial.h and secant.h name the papers.
 */
 #include "solvers/types.h"
 #include "interior/constraints.h"
@@ -17,11 +17,11 @@ enum { MOST_TRIES = 20 };
 /* Then no other c will do better. */
 static PetscErrorCode AtRounding(Point *pp, PetscBool *rounding)
 {
-  PetscReal blur = PETSC_INFINITY, run;
+  PetscReal rounding_error = PETSC_INFINITY, run;
 
   PetscFunctionBegin;
-  if (pp->form != FORM_RESOLVENT) PetscCall(PointShake(pp, 16 * PETSC_MACHINE_EPSILON, 0, &blur, &run));
-  *rounding = blur < PETSC_INFINITY && pp->prox->snes->norm <= blur ? PETSC_TRUE : PETSC_FALSE;
+  if (pp->form != FORM_RESOLVENT) PetscCall(PointPerturb(pp, 16 * PETSC_MACHINE_EPSILON, 0, &rounding_error, &run));
+  *rounding = rounding_error < PETSC_INFINITY && pp->prox->snes->norm <= rounding_error ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,7 +74,8 @@ static PetscErrorCode MoveCentre(Point *pp)
   if (!*move) PetscFunctionReturn(PETSC_SUCCESS);
   if (*move != SNES_PROX_MOVE_POINT)
     PetscCall(VecAXPY(pp->z, ProxTrialCorrection(prox, &pp->trial, *move), pp->trial.s));
-  else if (prox->secant) PetscCall(ProxSecantMove(prox, &pp->secant, pp->trial.c, pp->now.y, pp->trial.d, pp->z, move));
+  else if (pp->settings->secant)
+    PetscCall(ProxSecantMove(prox, &pp->secant, pp->trial.c, pp->now.y, pp->trial.d, pp->z, move));
   else PetscCall(VecCopy(pp->now.y, pp->z));
   if (pp->form == FORM_KERNEL) PetscCall(VecCopy(pp->inner.psi, pp->inner.psi_z));
   if (pp->first_step == PETSC_INFINITY && pp->trial.step2 > 0) pp->first_step = PetscSqrtReal(pp->trial.step2);
@@ -147,7 +148,7 @@ static PetscErrorCode Prepare(Point *pp)
   pp->steepness = snes->ttol = 0;
   pp->first_step = pp->record = PETSC_INFINITY;
   PetscCall(PointMetricBegin(pp));
-  PetscCall(ProxSecantBegin(pp->prox, &pp->secant));
+  PetscCall(ProxSecantBegin(pp->prox, pp->settings, &pp->secant));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,7 +201,7 @@ static PetscErrorCode SNESSetUp_ProxPoint(SNES snes)
 
   PetscFunctionBegin;
   snes->alwayscomputesfinalresidual = PETSC_TRUE;
-  if (!pp->prox->resolvent && (!pp->inner.snes || pp->inner.snes->usesksp)) PetscCall(SNESSetUpMatrices(snes));
+  if (!pp->settings->resolvent && (!pp->inner.snes || pp->inner.snes->usesksp)) PetscCall(SNESSetUpMatrices(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,7 +212,7 @@ static PetscErrorCode SNESSetFromOptions_ProxPoint(SNES snes, ProxOptionItems Pe
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Proximal point options");
   PetscCall(ProxSetFromOptions(pp->prox, PetscOptionsObject));
-  PetscCall(ProxPointSetFromOptions(pp->prox, PetscOptionsObject));
+  PetscCall(ProxPointSetFromOptions(snes, PetscOptionsObject));
   PetscOptionsHeadEnd();
   PetscCall(ProxNestedSetFromOptions(snes, &pp->inner.snes));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -226,10 +227,10 @@ static PetscErrorCode SNESView_ProxPoint(SNES snes, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxView(pp->prox, ProxMetricKind(pp->prox, SNES_PROX_METRIC_IDENTITY), viewer));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  criterion in use: %s\n", SNESProxCriteria[PointCriterion(pp->prox)]));
-  PetscCall(ProxPointView(pp->prox, viewer));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  criterion in use: %s\n", SNESProxCriteria[PointCriterion(pp)]));
+  PetscCall(ProxPointView(pp->settings, viewer));
   PetscCall(ProxViewKSP(pp->metric.ksp, "solver for the metric", viewer));
-  if (!pp->prox->resolvent) PetscCall(ProxNestedView(pp->inner.snes, viewer));
+  if (!pp->settings->resolvent) PetscCall(ProxNestedView(pp->inner.snes, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -271,6 +272,7 @@ PetscErrorCode SNESCreate_ProxPoint(SNES snes)
   PetscFunctionBegin;
   PetscCall(PetscNew(&pp));
   PetscCall(ProxCreate(snes, &pp->prox));
+  PetscCall(ProxPointSettingsGet(snes, &pp->settings));
   ProxSetDefault(snes, max_its, 1000);
   ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
   snes->data                = pp;

@@ -45,7 +45,7 @@ PetscErrorCode PointFirstC(Point *pp)
   PetscReal own;
 
   PetscFunctionBegin;
-  if (prox->rho == PETSC_DECIDE) PetscCall(EstimateRho(pp));
+  if (pp->settings->rho == PETSC_DECIDE) PetscCall(EstimateRho(pp));
   PetscCall(OwnC(pp, &own));
   pp->trial.c = pp->first_c = prox->c > 0 ? prox->c : PetscMax(own, C_OVER_RHO * pp->rule.rho);
   PetscCheck(pp->trial.c > 2 * pp->rule.rho, PetscObjectComm((PetscObject)prox->snes), PETSC_ERR_ARG_OUTOFRANGE,
@@ -93,6 +93,6 @@ void PointRaiseRho(Point *pp, PetscReal seen)
 {
   const PetscReal rho = RHO_MARGIN * seen;
 
-  if (pp->prox->rho == PETSC_DECIDE && (!ProxCIsGiven(pp->prox) || 2 * rho < pp->trial.c))
+  if (pp->settings->rho == PETSC_DECIDE && (!ProxCIsGiven(pp->prox) || 2 * rho < pp->trial.c))
     pp->rule.rho = PetscMax(pp->rule.rho, rho);
 }

@@ -90,8 +90,8 @@ static PetscErrorCode LookAlongRay(Point *pp)
   PetscFunctionBegin;
   if ((steady & (steady - 1)) && !pp->flight.settling && pp->trial.c < 2 * prox->step.c)
     PetscFunctionReturn(PETSC_SUCCESS);
-  ray.blur  = PETSC_MACHINE_EPSILON * pp->steepness;
-  ray.rough = pp->inner.laboured;
+  ray.rounding_rate = PETSC_MACHINE_EPSILON * pp->steepness;
+  ray.ksp_failed    = pp->inner.laboured;
   PetscCall(VecAXPBY(ray.d, -1, 0, prox->snes->vec_sol_update));
   PetscCall(ProxRayBegin(prox, &ray));
   PetscCall(ProxRunaway(prox, &pp->metric, &ray, &reach));
@@ -101,16 +101,17 @@ static PetscErrorCode LookAlongRay(Point *pp)
 /* The test of proximal/runaway.h where T is known at the iterates alone, which then have to go the whole way. */
 static PetscErrorCode LookAtIterates(Point *pp)
 {
-  Flight   *flight = &pp->flight;
-  PetscReal blur   = 0, run;
+  Flight   *flight         = &pp->flight;
+  PetscReal rounding_error = 0, run;
 
   PetscFunctionBegin;
   if (flight->radius <= 2 * flight->looked || flight->size <= 1e-11 * pp->prox->first_fnorm)
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (pp->form != FORM_RESOLVENT) PetscCall(PointShake(pp, PETSC_SQRT_MACHINE_EPSILON, 0, &blur, &run));
-  blur *= PETSC_SQRT_MACHINE_EPSILON;
+  if (pp->form != FORM_RESOLVENT) PetscCall(PointPerturb(pp, PETSC_SQRT_MACHINE_EPSILON, 0, &rounding_error, &run));
+  rounding_error *= PETSC_SQRT_MACHINE_EPSILON;
   flight->looked = flight->radius;
-  if ((blur >= 1e-3 * flight->size && blur < PETSC_INFINITY) || flight->radius >= 1e40 * pp->first_step)
+  if ((rounding_error >= 1e-3 * flight->size && rounding_error < PETSC_INFINITY) ||
+      flight->radius >= 1e40 * pp->first_step)
     PetscCall(ProxSetVerdict(pp->prox, SNES_PROX_VERDICT_NO_ROOT, 1, flight->limit, flight->radius));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

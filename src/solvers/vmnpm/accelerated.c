@@ -50,7 +50,7 @@ typedef struct {
 
 static PetscBool Mixes(const VMNPM *vm, const Iteration *it)
 {
-  return !it->guarded && vm->prox->acceleration_memory ? PETSC_TRUE : PETSC_FALSE;
+  return !it->guarded && vm->settings->acceleration_memory ? PETSC_TRUE : PETSC_FALSE;
 }
 
 /* The mixing starts anew from the centre. */
@@ -60,7 +60,7 @@ static PetscErrorCode Restart(VMNPM *vm, const Iteration *it)
 
   PetscFunctionBegin;
   if (!Mixes(vm, it)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxAndersonRestart(&vm->anderson, snes->vec_sol, vm->prox->acceleration_memory));
+  PetscCall(ProxAndersonRestart(&vm->anderson, snes->vec_sol, vm->settings->acceleration_memory));
   PetscCall(VecCopy(snes->vec_sol, vm->accepted.y));
   PetscCall(VecCopy(snes->vec_func, vm->accepted.trial.v));
   PetscFunctionReturn(PETSC_SUCCESS);

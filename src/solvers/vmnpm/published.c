@@ -13,10 +13,10 @@
 
 enum { MOST_SHRINKS = 200, MOST_BREAKDOWNS = 20, MOST_NEWTON_STEPS = 50 };
 
-SNESProxRemedy VMNPMRemedy(Prox prox)
+SNESProxRemedy VMNPMRemedy(const VMNPM *vm)
 {
-  if (prox->remedy != SNES_PROX_REMEDY_AUTO) return prox->remedy;
-  return ProxCIsGiven(prox) ? SNES_PROX_REMEDY_NEWTON : SNES_PROX_REMEDY_SHRINK;
+  if (vm->settings->remedy != SNES_PROX_REMEDY_AUTO) return vm->settings->remedy;
+  return ProxCIsGiven(vm->prox) ? SNES_PROX_REMEDY_NEWTON : SNES_PROX_REMEDY_SHRINK;
 }
 
 /* Evaluates y = z + d and applies the test. The error is infinite where F is. */
@@ -88,7 +88,7 @@ static PetscErrorCode FindPoint(VMNPM *vm)
     prox->step.error = vm->point.trial.error2 = PETSC_INFINITY;
     PetscCall(ProxUndampedStart(prox, &vm->newton, &vm->metric, J, P, &vm->point.trial, &solved));
     if (solved) PetscCall(Test(vm));
-    if (!prox->step.move && VMNPMRemedy(prox) == SNES_PROX_REMEDY_NEWTON && vm->point.trial.error2 < PETSC_INFINITY) {
+    if (!prox->step.move && VMNPMRemedy(vm) == SNES_PROX_REMEDY_NEWTON && vm->point.trial.error2 < PETSC_INFINITY) {
       PetscCall(Persist(vm));
       valid = PETSC_FALSE;
     }
@@ -110,7 +110,7 @@ static PetscErrorCode FindPoint(VMNPM *vm)
 static PetscBool EndsAtPoint(const VMNPM *vm, PetscReal fnorm)
 {
   SNES            snes      = vm->prox->snes;
-  const PetscReal tolerance = PetscMax(snes->abstol, vm->prox->doubted ? 0 : snes->rtol * vm->prox->first_fnorm);
+  const PetscReal tolerance = PetscMax(snes->abstol, vm->prox->rtol_rejected ? 0 : snes->rtol * vm->prox->first_fnorm);
 
   if (snes->ops->converged != SNESConvergedDefault || vm->point.vnorm >= tolerance || fnorm < tolerance)
     return PETSC_FALSE;

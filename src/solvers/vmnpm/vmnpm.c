@@ -8,6 +8,7 @@
 */
 #include "solvers/vmnpm/vmnpm.h"
 #include "solvers/types.h"
+#include "proximal/pointsettings.h"
 #include "interior/constraints.h"
 
 /* A record is a residual below this part of the last record. The numbers of iterations without one end the published
@@ -46,7 +47,7 @@ static PetscErrorCode ChooseKSP(VMNPM *vm)
 /* Whether "auto" may leave the published steps. */
 static PetscBool MayAccelerate(const VMNPM *vm)
 {
-  return vm->prox->acceleration == SNES_PROX_ACCELERATION_AUTO && Kind(vm) == SNES_PROX_METRIC_TRIANGULAR &&
+  return vm->settings->acceleration == SNES_PROX_ACCELERATION_AUTO && Kind(vm) == SNES_PROX_METRIC_TRIANGULAR &&
                  !ProxCIsGiven(vm->prox)
              ? PETSC_TRUE
              : PETSC_FALSE;
@@ -73,7 +74,7 @@ static PetscErrorCode Iterate(VMNPM *vm, Progress *progress, PetscReal *fnorm)
     PetscCall(VMNPMAcceleratedIteration(vm, progress->idle >= IDLE_FREE ? PETSC_TRUE : PETSC_FALSE, fnorm));
   prox->step.sweeps            = vm->metric.triangular.sweeps - sweeps;
   prox->step.linear_iterations = snes->linear_its - its;
-  prox->sweeps += prox->step.sweeps;
+  vm->settings->sweeps += prox->step.sweeps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,7 +100,7 @@ static PetscErrorCode SNESSolve_VMNPM(SNES snes)
 {
   VMNPM          *vm       = snes->data;
   Prox            prox     = vm->prox;
-  const PetscBool asked    = prox->acceleration == SNES_PROX_ACCELERATION_ANDERSON ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool asked    = vm->settings->acceleration == SNES_PROX_ACCELERATION_ANDERSON ? PETSC_TRUE : PETSC_FALSE;
   Progress        progress = {.length = PETSC_INFINITY};
   PetscBool       moved;
   PetscReal       fnorm;
@@ -108,6 +109,7 @@ static PetscErrorCode SNESSolve_VMNPM(SNES snes)
   PetscCall(ProxRefuseBounds(prox));
   PetscCall(ProxRefuseConstraints(snes));
   PetscCall(ProxRefusePointSettings(prox, PETSC_FALSE));
+  vm->settings->sweeps = 0;
   PetscCheck(!asked || Kind(vm) == SNES_PROX_METRIC_TRIANGULAR, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
              "-snes_prox_acceleration anderson needs -snes_prox_metric triangular, not %s", SNESProxMetrics[Kind(vm)]);
   PetscCall(ChooseKSP(vm));
@@ -148,23 +150,24 @@ static PetscErrorCode SNESSetFromOptions_VMNPM(SNES snes, ProxOptionItems PetscO
 {
   VMNPM    *vm     = snes->data;
   Prox      prox   = vm->prox;
-  PetscInt  memory = prox->acceleration_memory;
+  PetscInt  memory = vm->settings->acceleration_memory;
   PetscBool given;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Variable metric proximal Newton options");
   PetscCall(ProxSetFromOptions(prox, PetscOptionsObject));
   PetscCall(PetscOptionsEnum("-snes_prox_remedy", "What to do when a point fails the test", "SNESProxSetRemedy",
-                             SNESProxRemedies, (PetscEnum)prox->remedy, (PetscEnum *)&prox->remedy, NULL));
+                             SNESProxRemedies, (PetscEnum)vm->settings->remedy, (PetscEnum *)&vm->settings->remedy,
+                             NULL));
   PetscCall(PetscOptionsEnum("-snes_prox_acceleration", "Whether to keep the metric and mix the sweeps",
-                             "SNESProxSetAcceleration", SNESProxAccelerations, (PetscEnum)prox->acceleration,
-                             (PetscEnum *)&prox->acceleration, NULL));
+                             "SNESProxSetAcceleration", SNESProxAccelerations, (PetscEnum)vm->settings->acceleration,
+                             (PetscEnum *)&vm->settings->acceleration, NULL));
   PetscCall(PetscOptionsInt("-snes_prox_acceleration_memory", "Differences that the mixing keeps, two vectors each",
                             "SNESProxSetAccelerationMemory", memory, &memory, NULL));
   PetscOptionsHeadEnd();
   PetscCall(SNESProxSetAccelerationMemory(snes, memory));
   PetscCall(ProxOptionGiven(snes, "-snes_max_it", &given));
-  if (!given && prox->acceleration == SNES_PROX_ACCELERATION_NONE)
+  if (!given && vm->settings->acceleration == SNES_PROX_ACCELERATION_NONE)
     ProxSetDefault(snes, max_its, MOST_PUBLISHED_ITERATIONS);
   PetscCall(ChooseKSP(vm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -179,14 +182,14 @@ static PetscErrorCode SNESView_VMNPM(SNES snes, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxView(vm->prox, Kind(vm), viewer));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  remedy: %s\n", SNESProxRemedies[VMNPMRemedy(vm->prox)]));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  acceleration: %s\n", SNESProxAccelerations[vm->prox->acceleration]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  remedy: %s\n", SNESProxRemedies[VMNPMRemedy(vm)]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  acceleration: %s\n", SNESProxAccelerations[vm->settings->acceleration]));
   PetscCall(
-      PetscViewerASCIIPrintf(viewer, "  acceleration_memory: %" PetscInt_FMT "\n", vm->prox->acceleration_memory));
+      PetscViewerASCIIPrintf(viewer, "  acceleration_memory: %" PetscInt_FMT "\n", vm->settings->acceleration_memory));
   if (Kind(vm) == SNES_PROX_METRIC_TRIANGULAR)
     PetscCall(PetscViewerASCIIPrintf(viewer,
                                      "  last solve: %" PetscInt_FMT " sweeps, %" PetscInt_FMT " CG iterations\n",
-                                     vm->prox->sweeps, snes->linear_its));
+                                     vm->settings->sweeps, snes->linear_its));
   PetscCall(ProxViewKSP(vm->metric.ksp, "solver for the metric", viewer));
   PetscCall(ProxViewKSP(vm->newton.swept, "solver for further Newton steps", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -224,6 +227,7 @@ PetscErrorCode SNESCreate_VMNPM(SNES snes)
   PetscFunctionBegin;
   PetscCall(PetscNew(&vm));
   PetscCall(ProxCreate(snes, &vm->prox));
+  PetscCall(VMNPMSettingsGet(snes, &vm->settings));
   ProxSetDefault(snes, max_its, MOST_ITERATIONS);
   ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
   snes->data                = vm;

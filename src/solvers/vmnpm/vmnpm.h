@@ -16,13 +16,23 @@ typedef struct {
 } VMNPMPoint;
 
 typedef struct {
-  Prox         prox;
-  ProxDefaults defaults;
-  ProxMetric   metric;
-  Mat          coloured; /* the Jacobian by differences, for a host that assembles none */
-  VMNPMPoint   point;    /* the last one tried */
-  PetscReal    first_c;
-  ProxBest     best;
+  SNESProxRemedy       remedy;
+  SNESProxAcceleration acceleration;
+  PetscInt             acceleration_memory;
+  PetscInt             sweeps; /* of the last solve */
+} VMNPMSettings;
+
+PetscErrorCode VMNPMSettingsGet(SNES snes, VMNPMSettings **settings);
+
+typedef struct {
+  Prox           prox;
+  VMNPMSettings *settings;
+  ProxDefaults   defaults;
+  ProxMetric     metric;
+  Mat            coloured; /* the Jacobian by differences, for a host that assembles none */
+  VMNPMPoint     point;    /* the last one tried */
+  PetscReal      first_c;
+  ProxBest       best;
 
   ProxUndamped newton; /* of the published iteration */
 
@@ -52,7 +62,7 @@ PetscErrorCode VMNPMMix(VMNPM *vm);
    leads to, and F there. */
 PetscErrorCode VMNPMCorrect(Prox prox, ProxTrial *trial, PetscReal factor, PetscReal *fnorm);
 
-SNESProxRemedy VMNPMRemedy(Prox prox);
+SNESProxRemedy VMNPMRemedy(const VMNPM *vm);
 
 /* Before the set-up: tells a host that has given neither a Jacobian nor a pattern what to use instead. */
 PetscErrorCode VMNPMCheckPattern(VMNPM *vm);

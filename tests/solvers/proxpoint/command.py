@@ -3,7 +3,6 @@
 import math
 import unittest
 
-
 from files import NEWTON, Case, array, coordinate, tridiagonal
 
 SPIRAL = [(0, 0, -1), (0, 1, 2), (1, 0, -2), (1, 1, -1)]

@@ -9,7 +9,7 @@
 
 #include "geometry/operators/groups.h"
 #include "geometry/simple.h"
-#include "host/settings.h"
+#include "proximal/pointsettings.h"
 
 typedef struct {
   const SNESProxKernelFunctions *user;
@@ -19,7 +19,7 @@ typedef struct {
 } ProxKernel;
 
 /* The kernel's domain is that of the simple part, which gets the default box if it is empty. */
-PetscErrorCode ProxKernelBegin(Prox prox, ProxKernel *kernel, ProxSimple *simple);
+PetscErrorCode ProxKernelBegin(Prox prox, const ProxPointSettings *settings, ProxKernel *kernel, ProxSimple *simple);
 PetscErrorCode ProxKernelReset(ProxKernel *kernel);
 
 /* The gradient at x, or at a point nearby if x is on the domain's boundary. */

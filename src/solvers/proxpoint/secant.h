@@ -7,12 +7,13 @@
 */
 #pragma once
 
-#include "host/settings.h"
+#include "proximal/pointsettings.h"
 
 typedef struct {
-  Mat       H;    /* a MATLMVM: its solve applies H */
-  PetscReal c;    /* for which H was built */
-  Vec       s, q; /* the last z and w, if "paired" */
+  Mat       H;      /* a MATLMVM: its solve applies H */
+  PetscReal radius; /* of the published safeguard, or 0 */
+  PetscReal c;      /* for which H was built */
+  Vec       s, q;   /* the last z and w, if "paired" */
   PetscBool paired;
   PetscReal record;           /* the shortest step |w| that counted */
   Vec       anchor;           /* the end of that step */
@@ -21,7 +22,7 @@ typedef struct {
   PetscBool astray;           /* the centre came from a secant step */
 } ProxSecant;
 
-PetscErrorCode ProxSecantBegin(Prox prox, ProxSecant *secant);
+PetscErrorCode ProxSecantBegin(Prox prox, const ProxPointSettings *settings, ProxSecant *secant);
 PetscErrorCode ProxSecantReset(ProxSecant *secant);
 
 /* Moves z, given w = y - z. Overwrites the SNES's first two work vectors. */

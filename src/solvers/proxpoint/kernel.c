@@ -1,4 +1,4 @@
-#include "geometry/kernel.h"
+#include "solvers/proxpoint/kernel.h"
 #include "geometry/operators/operator.h"
 #include "shift/sum.h"
 
@@ -87,7 +87,7 @@ PetscErrorCode ProxKernelReset(ProxKernel *kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BeginBox(Prox prox, ProxKernel *kernel, ProxOperator op)
+static PetscErrorCode BeginBox(PetscBool entropy, ProxKernel *kernel, ProxOperator op)
 {
   MPI_Comm  comm = PetscObjectComm((PetscObject)op);
   PetscBool both = PETSC_FALSE;
@@ -103,7 +103,7 @@ static PetscErrorCode BeginBox(Prox prox, ProxKernel *kernel, ProxOperator op)
       both = PETSC_TRUE;
   PetscCall(BoxRestore(kernel, &box));
   PetscCall(ProxAnyRank(comm, &both));
-  PetscCheck(!both || prox->kernel != SNES_PROX_KERNEL_ENTROPY, comm, PETSC_ERR_ARG_INCOMP,
+  PetscCheck(!both || !entropy, comm, PETSC_ERR_ARG_INCOMP,
              "-snes_prox_kernel entropy takes one bound for each unknown; for two, use fermi_dirac");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -137,19 +137,19 @@ static PetscErrorCode BeginSimplex(ProxKernel *kernel, ProxOperator op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxKernelBegin(Prox prox, ProxKernel *kernel, ProxSimple *simple)
+PetscErrorCode ProxKernelBegin(Prox prox, const ProxPointSettings *settings, ProxKernel *kernel, ProxSimple *simple)
 {
   MPI_Comm        comm    = PetscObjectComm((PetscObject)prox->snes);
-  const PetscBool entropy = prox->kernel == SNES_PROX_KERNEL_ENTROPY ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool entropy = settings->kernel == SNES_PROX_KERNEL_ENTROPY ? PETSC_TRUE : PETSC_FALSE;
   PetscBool       box, simplex;
   ProxOperator    domain;
 
   PetscFunctionBegin;
   PetscCall(ProxKernelReset(kernel));
-  if (prox->kernel == SNES_PROX_KERNEL_USER) {
-    PetscCheck(prox->kernel_functions.gradient, comm, PETSC_ERR_ARG_WRONGSTATE,
+  if (settings->kernel == SNES_PROX_KERNEL_USER) {
+    PetscCheck(settings->kernel_functions.gradient, comm, PETSC_ERR_ARG_WRONGSTATE,
                "-snes_prox_kernel user needs a call of SNESProxSetKernelFunctions()");
-    kernel->user = &prox->kernel_functions;
+    kernel->user = &settings->kernel_functions;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (!ProxSimpleExists(simple)) PetscCall(ProxSimpleSetBox(simple, comm, 0, NULL, entropy ? PETSC_INFINITY : 1, NULL));
@@ -158,10 +158,10 @@ PetscErrorCode ProxKernelBegin(Prox prox, ProxKernel *kernel, ProxSimple *simple
   PetscCall(PetscObjectTypeCompare((PetscObject)domain, PROXOPERATORSIMPLEX, &simplex));
   PetscCheck((box || (simplex && entropy)) && !(simple->op && simple->box), comm, PETSC_ERR_ARG_INCOMP,
              "-snes_prox_kernel %s takes either bounds or an operator of type %s; otherwise use no kernel",
-             SNESProxKernels[prox->kernel], entropy ? "box or simplex" : "box");
+             SNESProxKernels[settings->kernel], entropy ? "box or simplex" : "box");
   PetscCall(VecDuplicate(prox->snes->vec_sol, &kernel->lower));
   PetscCall(VecDuplicate(prox->snes->vec_sol, &kernel->upper));
-  PetscCall(box ? BeginBox(prox, kernel, domain) : BeginSimplex(kernel, domain));
+  PetscCall(box ? BeginBox(entropy, kernel, domain) : BeginSimplex(kernel, domain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-#include "proximal/secant.h"
+#include "solvers/proxpoint/secant.h"
 
 static const PetscReal GAIN = 0.99; /* beats the record */
 static const PetscReal LOSS = 1e4;  /* ends the patience at once */
@@ -15,25 +15,26 @@ PetscErrorCode ProxSecantReset(ProxSecant *secant)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxSecantBegin(Prox prox, ProxSecant *secant)
+PetscErrorCode ProxSecantBegin(Prox prox, const ProxPointSettings *settings, ProxSecant *secant)
 {
   Vec      z = prox->snes->vec_sol;
   PetscInt n, N;
 
   PetscFunctionBegin;
   PetscCall(ProxSecantReset(secant));
-  if (!prox->secant) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!settings->secant) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(z, &n));
   PetscCall(VecGetSize(z, &N));
   PetscCall(VecDuplicate(z, &secant->anchor));
   PetscCall(MatCreate(PetscObjectComm((PetscObject)z), &secant->H));
   PetscCall(MatSetSizes(secant->H, n, n, N, N));
-  PetscCall(MatSetType(secant->H, prox->secant == SNES_PROX_SECANT_BFGS ? MATLMVMBFGS : MATLMVMBROYDEN));
-  if (prox->secant == SNES_PROX_SECANT_BFGS)
+  secant->radius = settings->secant_radius;
+  PetscCall(MatSetType(secant->H, settings->secant == SNES_PROX_SECANT_BFGS ? MATLMVMBFGS : MATLMVMBROYDEN));
+  if (settings->secant == SNES_PROX_SECANT_BFGS)
     PetscCall(MatLMVMSymBroydenSetScaleType(secant->H, MAT_LMVM_SYMBROYDEN_SCALE_NONE));
   PetscCall(VecDuplicate(z, &secant->s));
   PetscCall(VecDuplicate(z, &secant->q));
-  PetscCall(MatLMVMSetHistorySize(secant->H, prox->secant_memory));
+  PetscCall(MatLMVMSetHistorySize(secant->H, settings->secant_memory));
   PetscCall(MatLMVMAllocate(secant->H, z, z));
   secant->patience = FIRST_PATIENCE;
   secant->penalty  = 1;
@@ -111,7 +112,7 @@ static PetscErrorCode KeepRecord(ProxSecant *secant, Vec y, PetscReal step, Pets
 
 PetscErrorCode ProxSecantMove(Prox prox, ProxSecant *secant, PetscReal c, Vec y, Vec w, Vec z, SNESProxMove *move)
 {
-  const PetscReal radius = prox->secant_radius;
+  const PetscReal radius = secant->radius;
   Vec             extra  = prox->snes->work[1];
   PetscReal       step, length, longest = PETSC_INFINITY;
   PetscBool       lost = PETSC_FALSE;
