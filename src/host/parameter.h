@@ -17,6 +17,18 @@
     PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
   }
 
+#define PAIR_GETTER_IN(State, Find, Name, Type, field, Other, other)                                                   \
+  PetscErrorCode SNESProxGet##Name(SNES snes, Type *field, Other *other)                                               \
+  {                                                                                                                    \
+    State state;                                                                                                       \
+                                                                                                                       \
+    PetscFunctionBegin;                                                                                                \
+    PetscCall(Find(snes, &state));                                                                                     \
+    if (field) *field = state->field;                                                                                  \
+    if (other) *other = state->other;                                                                                  \
+    PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
+  }
+
 #define PARAMETER_IN(State, Find, Name, Type, field, condition, message)                                               \
   PetscErrorCode SNESProxSet##Name(SNES snes, Type field)                                                              \
   {                                                                                                                    \

@@ -1,110 +1,8 @@
 #include "host/protocol.h"
 #include "host/bounds.h"
 #include "host/fields.h"
-#include "host/operators.h"
 
 #include <petscdm.h>
-
-static const PetscReal STOCK_DIVTOL = 1e4;
-
-/* PETSc's types for bounds leave behind their convergence test, which it does not export, and a KSP that was set up
-   for the free unknowns alone. */
-static PetscErrorCode TakeOver(SNES snes)
-{
-  PetscBool set = PETSC_FALSE;
-  Mat       P;
-  SNES      sample;
-
-  PetscFunctionBegin;
-  if (snes->ksp) PetscCall(KSPGetOperatorsSet(snes->ksp, NULL, &set));
-  if (set) PetscCall(KSPGetOperators(snes->ksp, NULL, &P));
-  if (set && snes->xl && P != snes->jacobian_pre) PetscCall(KSPReset(snes->ksp));
-  if (snes->ops->converged == SNESConvergedDefault) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SNESCreate(PETSC_COMM_SELF, &sample));
-  PetscCall(SNESSetType(sample, SNESVINEWTONRSLS));
-  if (snes->ops->converged == sample->ops->converged) snes->ops->converged = SNESConvergedDefault;
-  PetscCall(SNESDestroy(&sample));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxCreate(SNES snes, Prox *prox)
-{
-  SNESLineSearch linesearch;
-
-  PetscFunctionBegin;
-  PetscCall(ProxGet(snes, prox));
-  PetscCall(TakeOver(snes));
-  snes->usesksp = PETSC_TRUE;
-  snes->usesnpc = PETSC_TRUE;
-  snes->npcside = PC_RIGHT;
-  /* The distance to a root falls, but the residual may rise by any factor on the way. */
-  if (snes->divtol == STOCK_DIVTOL) snes->divtol = PROX_NO_DIVTOL;
-  /* It only carries the host's checks. */
-  PetscCall(SNESGetLineSearch(snes, &linesearch));
-  if (!((PetscObject)linesearch)->type_name) PetscCall(SNESLineSearchSetType(linesearch, SNESLINESEARCHNONE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool LeftPreconditioned(SNES snes)
-{
-  return snes->npc && snes->npcside == PC_LEFT ? PETSC_TRUE : PETSC_FALSE;
-}
-
-PetscErrorCode ProxSetUp(Prox prox)
-{
-  SNES      snes = prox->snes;
-  PC        pc;
-  PetscBool shell;
-
-  PetscFunctionBegin;
-  snes->alwayscomputesfinalresidual = PETSC_TRUE;
-  PetscCall(SNESSetUpMatrices(snes));
-  if (!LeftPreconditioned(snes)) PetscFunctionReturn(PETSC_SUCCESS);
-  /* The function becomes x - N(x), which the host's Jacobian does not describe. */
-  snes->functype = SNES_FUNCTION_PRECONDITIONED;
-  PetscCall(MatDestroy(&prox->preconditioned));
-  PetscCall(MatCreateSNESMF(snes, &prox->preconditioned));
-  PetscCall(KSPGetPC(snes->ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
-  if (!shell) PetscCall(PCSetType(pc, PCNONE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxReset(Prox prox)
-{
-  PetscFunctionBegin;
-  PetscCall(MatDestroy(&prox->preconditioned));
-  PetscCall(VecDestroy(&prox->evidence));
-  PetscCall(ProxBoundsRelease(prox));
-  PetscCall(ProxFieldsDestroy(&prox->fields));
-  prox->verified = NULL;
-  prox->verdict  = SNES_PROX_VERDICT_NONE;
-  prox->step     = (SNESProxStep){0};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxLeave(Prox prox)
-{
-  SNES snes = prox->snes;
-
-  PetscFunctionBegin;
-  if (snes->divtol == PROX_NO_DIVTOL) snes->divtol = STOCK_DIVTOL;
-  PetscCall(ProxKSPRelease(prox));
-  snes->ops->reset      = NULL; /* SNESSetType() leaves it in place before PETSc 3.24 */
-  prox->residual        = NULL;
-  prox->own_points_only = PETSC_FALSE;
-  PetscCall(PetscFree(snes->data));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxForgetBounds(SNES snes)
-{
-  PetscFunctionBegin;
-  PetscCall(VecDestroy(&snes->xl));
-  PetscCall(VecDestroy(&snes->xu));
-  snes->usersetbounds = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 PetscErrorCode ProxRefuseBounds(Prox prox)
 {
@@ -134,7 +32,7 @@ static PetscErrorCode Compute(Prox prox, Vec x, Vec f)
 
   PetscFunctionBegin;
   if (prox->residual) PetscCall(prox->residual(prox, x, f));
-  else if (!LeftPreconditioned(snes)) PetscCall(SNESComputeFunction(snes, x, f));
+  else if (!ProxIsLeftPreconditioned(snes)) PetscCall(SNESComputeFunction(snes, x, f));
   else {
     ProxDomainErrorFlag(snes) = PETSC_FALSE;
     PetscCall(SNESComputeFunctionDefaultNPC(snes, x, f));
@@ -282,7 +180,8 @@ PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork)
 
   PetscFunctionBegin;
   PetscCall(ProxSolvePrepare(prox, nwork));
-  if (!snes->vec_func_init_set || LeftPreconditioned(snes)) PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
+  if (!snes->vec_func_init_set || ProxIsLeftPreconditioned(snes))
+    PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
   snes->vec_func_init_set = PETSC_FALSE;
   PetscCall(MeasureGiven(prox, &prox->first_fnorm));
   if (!snes->reason) PetscCall(ProxSolveStart(prox, prox->first_fnorm));
@@ -320,7 +219,7 @@ PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved)
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), moved));
   if (*moved) PetscCall(ProxClip(prox, snes->vec_sol));
   if (*moved) PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
-  if (snes->npc && !LeftPreconditioned(snes)) {
+  if (snes->npc && !ProxIsLeftPreconditioned(snes)) {
     *moved = PETSC_TRUE;
     PetscCall(PreconditionRight(snes));
     if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,14 +15,20 @@
 #include "host/noise.h"
 #include "host/settings.h"
 
-/* For the type's constructor, set-up, reset and destructor. */
-PetscErrorCode ProxCreate(SNES snes, Prox *prox);
-PetscErrorCode ProxSetUp(Prox prox);
-PetscErrorCode ProxReset(Prox prox);
-PetscErrorCode ProxLeave(Prox prox);
+/* What a type has of its own. The last three may be NULL. */
+typedef struct _n_ProxType {
+  PetscInt max_its;
+  PetscErrorCode (*solve)(SNES);
+  PetscErrorCode (*setfromoptions)(SNES, ProxOptionItems);
+  PetscErrorCode (*view)(SNES, PetscViewer); /* gets ASCII viewers only */
+  PetscErrorCode (*setup)(SNES);             /* in place of ProxSetUp() */
+  PetscErrorCode (*reset)(SNES);
+  PetscErrorCode (*destroy)(SNES); /* after a reset; snes->data is freed for it */
+} ProxType;
 
-/* The size may change after a reset, so the host's bounds go. A change of type keeps them. */
-PetscErrorCode ProxForgetBounds(SNES snes);
+/* For the type's constructor. The data, from PetscNew(), become the SNES's. */
+PetscErrorCode ProxCreate(SNES snes, const ProxType *type, void *data, Prox *prox);
+PetscErrorCode ProxSetUp(SNES snes);
 
 PetscErrorCode ProxRefuseBounds(Prox prox);
 
@@ -48,6 +54,11 @@ PetscErrorCode ProxPublishJudged(Prox prox, PetscInt it, PetscReal fnorm, SNESCo
    and prints the verdict where -snes_converged_reason asks. */
 PetscErrorCode ProxSetVerdict(Prox prox, SNESProxVerdict verdict, PetscReal scale, Vec evidence, PetscReal size);
 PetscErrorCode ProxSolveEnd(Prox prox);
+
+static inline PetscBool ProxIsLeftPreconditioned(SNES snes)
+{
+  return snes->npc && snes->npcside == PC_LEFT ? PETSC_TRUE : PETSC_FALSE;
+}
 
 /* A smoother or a nonlinear preconditioner has no tolerance to miss, and must not stop its caller. */
 static inline PetscBool ProxIsSmoother(SNES snes)

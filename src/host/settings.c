@@ -79,16 +79,7 @@ PetscErrorCode SNESProxSetC(SNES snes, PetscReal c, PetscReal growth)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SNESProxGetC(SNES snes, PetscReal *c, PetscReal *growth)
-{
-  Prox prox;
-
-  PetscFunctionBegin;
-  PetscCall(ProxGet(snes, &prox));
-  if (c) *c = prox->c;
-  if (growth) *growth = prox->growth;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+PAIR_GETTER_IN(Prox, ProxGet, C, PetscReal, c, PetscReal, growth)
 
 PetscReal ProxChooseC(Prox prox, PetscReal own, PetscReal *first)
 {

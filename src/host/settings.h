@@ -6,7 +6,8 @@
 typedef struct _n_Prox *Prox;
 
 struct _n_Prox {
-  SNES snes; /* the owner */
+  SNES                      snes; /* the owner */
+  const struct _n_ProxType *type;
 
   SNESProxMetric    metric;
   SNESProxCriterion criterion;

@@ -52,16 +52,7 @@ PetscErrorCode SNESProxSetConstraintMatrix(SNES snes, Mat A, Vec b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SNESProxGetConstraintMatrix(SNES snes, Mat *A, Vec *b)
-{
-  ProxConstraints *given;
-
-  PetscFunctionBegin;
-  PetscCall(ProxConstraintsGet(snes, &given));
-  if (A) *A = given->A;
-  if (b) *b = given->b;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+PAIR_GETTER_IN(ProxConstraints *, ProxConstraintsGet, ConstraintMatrix, Mat, A, Vec, b)
 
 PetscErrorCode SNESProxSetConstraintFunction(SNES snes, SNESProxConstraintFn *function, Mat A,
                                              SNESProxConstraintJacobianFn *jacobian, void *context)
@@ -121,16 +112,7 @@ PetscErrorCode SNESProxSetQuadratic(SNES snes, PetscBool quadratic, PetscReal co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SNESProxGetQuadratic(SNES snes, PetscBool *quadratic, PetscReal *constant)
-{
-  ProxConstraints *given;
-
-  PetscFunctionBegin;
-  PetscCall(ProxConstraintsGet(snes, &given));
-  if (quadratic) *quadratic = given->quadratic;
-  if (constant) *constant = given->constant;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+PAIR_GETTER_IN(ProxConstraints *, ProxConstraintsGet, Quadratic, PetscBool, quadratic, PetscReal, constant)
 
 /* The source may be the vector that is held. */
 static PetscErrorCode Keep(Vec source, Vec *held)
@@ -158,17 +140,6 @@ PetscErrorCode SNESProxSetMultipliers(SNES snes, Vec y, Vec z)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SNESProxGetMultipliers(SNES snes, Vec *y, Vec *z)
-{
-  ProxConstraints *given;
-
-  PetscFunctionBegin;
-  PetscCall(ProxConstraintsGet(snes, &given));
-  if (y) *y = given->y;
-  if (z) *z = given->z;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SNESProxGetNewtonWeights(SNES snes, Vec *d, Vec *w)
 {
   ProxConstraints *given;
@@ -185,6 +156,7 @@ PetscErrorCode SNESProxGetNewtonWeights(SNES snes, Vec *d, Vec *w)
 #define CONSTRAINED(...) PARAMETER_IN(ProxConstraints *, ProxConstraintsGet, __VA_ARGS__)
 
 GETTER_IN(ProxConstraints *, ProxConstraintsGet, ConstraintOperator, ProxOperator, T)
+PAIR_GETTER_IN(ProxConstraints *, ProxConstraintsGet, Multipliers, Vec, y, Vec, z)
 GETTER_IN(ProxConstraints *, ProxConstraintsGet, Residuals, SNESProxResiduals, residuals)
 CONSTRAINED(Route, SNESProxRoute, route, LISTED(route, SNESProxRoutes), "be a SNESProxRoute")
 CONSTRAINED(System, SNESProxSystem, system, LISTED(system, SNESProxSystems), "be a SNESProxSystem")

@@ -41,16 +41,7 @@ SETTING(SecantRadius, PetscReal, secant_radius, IsSize(secant_radius), "be finit
     PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
   }                                                                                                                    \
                                                                                                                        \
-  PetscErrorCode SNESProxGet##Name(SNES snes, SNESProx##Name##Fn **field, void **context)                              \
-  {                                                                                                                    \
-    ProxPointSettings *settings;                                                                                       \
-                                                                                                                       \
-    PetscFunctionBegin;                                                                                                \
-    PetscCall(ProxPointSettingsGet(snes, &settings));                                                                  \
-    if (field) *field = settings->field;                                                                               \
-    if (context) *context = settings->field##_context;                                                                 \
-    PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
-  }
+  PAIR_GETTER_IN(ProxPointSettings *, ProxPointSettingsGet, Name, SNESProx##Name##Fn *, field, void *, field##_context)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 CALLBACK(Resolvent, resolvent)
@@ -88,16 +79,8 @@ PetscErrorCode SNESProxSetMetricBounds(SNES snes, PetscReal lower, PetscReal upp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SNESProxGetMetricBounds(SNES snes, PetscReal *lower, PetscReal *upper)
-{
-  ProxPointSettings *settings;
-
-  PetscFunctionBegin;
-  PetscCall(ProxPointSettingsGet(snes, &settings));
-  if (lower) *lower = settings->metric_lower;
-  if (upper) *upper = settings->metric_upper;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+PAIR_GETTER_IN(ProxPointSettings *, ProxPointSettingsGet, MetricBounds, PetscReal, metric_lower, PetscReal,
+               metric_upper)
 
 PetscErrorCode SNESProxSetKernelFunctions(SNES snes, const SNESProxKernelFunctions *functions)
 {
@@ -113,15 +96,7 @@ PetscErrorCode SNESProxSetKernelFunctions(SNES snes, const SNESProxKernelFunctio
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SNESProxGetKernelFunctions(SNES snes, SNESProxKernelFunctions *functions)
-{
-  ProxPointSettings *settings;
-
-  PetscFunctionBegin;
-  PetscCall(ProxPointSettingsGet(snes, &settings));
-  if (functions) *functions = settings->kernel_functions;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+GETTER_IN(ProxPointSettings *, ProxPointSettingsGet, KernelFunctions, SNESProxKernelFunctions, kernel_functions)
 
 PetscErrorCode ProxRhoSetFromOptions(SNES snes, ProxOptionItems PetscOptionsObject)
 {

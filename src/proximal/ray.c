@@ -3,14 +3,26 @@
 #include "host/bounds.h"
 #include "host/protocol.h"
 
-enum { MOST_TRIES = 60 };
+enum { MOST_TRIES = 60, MOST_DOUBLINGS = 6 };
+
+/* phi has fallen if it has done so by this multiple of F's rounding error, of which this part of |F| is the least. */
+static const PetscReal NOISE_MARGIN = 1000, LEAST_NOISE = 1e-9;
+
+/* The search for phi's root ends within this part of |phi(0)|, or the second beyond t = 1, where a high power makes phi
+   flat; or else when the bracket is so narrow, as at a kink. It goes no further than the last. */
+static const PetscReal ROOT_TOLERANCE = 0.1, FAR_ROOT_TOLERANCE = 0.01, NARROW = 1.05, LONGEST = 1e4;
+
+/* Backtracking, after Dennis and Schnabel, section 6.3: Armijo's constant, and the safeguards of the parabola. Where
+   |G| has grown by more than HUGE_GROWTH, a parabola says nothing, and the cuts deepen down to DEEPEST_CUT. */
+static const PetscReal ARMIJO = 1e-4, DEEP_CUT = 0.1, MILD_CUT = 0.5, HUGE_GROWTH = 1e10, DEEPEST_CUT = 1e-3;
 
 static PetscErrorCode CheckMonotone(Prox prox, ProxRay *ray)
 {
   const PetscReal noise =
-      ray->rounding_rate * (ray->size + ray->t * ray->length) + 1e-9 * (ray->residual0 + ray->residual);
-  const PetscReal limit = 1000 * noise * ray->length + 1e-9 * (PetscAbsReal(ray->phi_offset) + ray->t * ray->phi_slope);
-  const PetscReal rise  = ray->phi - ray->phi0 - ray->t * ray->phi_slope;
+      ray->rounding_rate * (ray->size + ray->t * ray->length) + LEAST_NOISE * (ray->residual0 + ray->residual);
+  const PetscReal limit =
+      NOISE_MARGIN * noise * ray->length + LEAST_NOISE * (PetscAbsReal(ray->phi_offset) + ray->t * ray->phi_slope);
+  const PetscReal rise = ray->phi - ray->phi0 - ray->t * ray->phi_slope;
   PetscReal       length;
 
   PetscFunctionBegin;
@@ -98,19 +110,19 @@ static Sample Latest(const ProxRay *ray)
 }
 
 /*
-  Goes on while phi is negative. Where F is a high power phi flattens out long before its root, hence the tight
-  tolerance. phi does not see F's skew part, so unless F is a gradient the residual must keep falling too.
+  Goes on while phi is negative. phi does not see F's skew part, so unless F is a gradient the residual must keep
+  falling too.
 */
 static PetscErrorCode Extend(Prox prox, ProxRay *ray, Sample *low, PetscBool *done)
 {
-  const PetscReal longest = PetscMin(ray->longest, 1e4);
+  const PetscReal longest = PetscMin(ray->longest, LONGEST);
 
   PetscFunctionBegin;
   for (*done = PETSC_FALSE; !*done && !ray->nonmonotone && Latest(ray).rise < 1;) {
     const PetscReal residual = ray->residual;
 
     *low  = Latest(ray);
-    *done = low->t >= longest || low->rise >= 1 - 0.01 ? PETSC_TRUE : PETSC_FALSE;
+    *done = low->t >= longest || low->rise >= 1 - FAR_ROOT_TOLERANCE ? PETSC_TRUE : PETSC_FALSE;
     if (*done) break;
     PetscCall(
         ProxRayTry(prox, ray, PetscMin(longest, low->t * PetscClipInterval(0.5 / PetscMax(low->rise, 0.005), 2, 100))));
@@ -123,12 +135,12 @@ static PetscErrorCode Extend(Prox prox, ProxRay *ray, Sample *low, PetscBool *do
 PetscErrorCode ProxRayFindRoot(Prox prox, ProxRay *ray)
 {
   Sample    low = {0}, high = {0}, higher = {0};
-  PetscReal tolerance = 0.1;
+  PetscReal tolerance = ROOT_TOLERANCE;
   PetscBool done      = PetscAbsReal(Latest(ray).rise - 1) <= tolerance ? PETSC_TRUE : PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!done) PetscCall(Extend(prox, ray, &low, &done));
-  if (low.t > 0) tolerance = 0.01;
+  if (low.t > 0) tolerance = FAR_ROOT_TOLERANCE;
   for (PetscInt k = 0; k < MOST_TRIES && !done && !ray->nonmonotone; k++) {
     const Sample now = Latest(ray);
 
@@ -139,11 +151,9 @@ PetscErrorCode ProxRayFindRoot(Prox prox, ProxRay *ray)
     }
     done = PetscAbsReal(now.rise - 1) <= tolerance ? PETSC_TRUE : PETSC_FALSE;
     if (done) break;
-    done = high.t <= 1.05 * low.t ? PETSC_TRUE : PETSC_FALSE;
+    done = high.t <= NARROW * low.t ? PETSC_TRUE : PETSC_FALSE;
     if (!done) PetscCall(ProxRayTry(prox, ray, low.t > 0 ? Interpolate(low, high) : Descend(high, higher)));
-    /* At a kink the far side is taken, so that the next Jacobian has seen it. */
-    else if ((high.rise < PETSC_INFINITY) != (now.rise >= 1))
-      PetscCall(ProxRayTry(prox, ray, now.rise < 1 ? high.t : low.t));
+    else if (now.rise >= 1) PetscCall(ProxRayTry(prox, ray, low.t));
   }
   if (!done || ray->nonmonotone) ray->t = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -166,15 +176,17 @@ static PetscErrorCode Shrinkage(Prox prox, ProxRay *ray, const ProxMerit *merit,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Multiplies t by the factor for as long as that multiplies |G| by less than the gain. */
-static PetscErrorCode Improve(Prox prox, ProxRay *ray, const ProxMerit *merit, PetscReal ratio, PetscReal factor,
-                              PetscReal gain)
+/* A full step leaves between 1/4 and 1/e of a power or an exponential, whose root is further on. So if it has left
+   about that much, t is doubled for as long as that gains enough. */
+static PetscErrorCode Extrapolate(Prox prox, ProxRay *ray, const ProxMerit *merit, PetscReal ratio)
 {
-  PetscReal t = ray->t, next;
+  const PetscReal least = 0.15, most = 0.5, gain = 0.7;
+  PetscReal       t = ray->t, next;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < 6 && t * factor <= ray->longest; k++) {
-    PetscCall(Shrinkage(prox, ray, merit, t * factor, &next));
+  if (ratio <= least || ratio >= most) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < MOST_DOUBLINGS && 2 * t <= ray->longest; k++) {
+    PetscCall(Shrinkage(prox, ray, merit, 2 * t, &next));
     if (!(next < gain * ratio)) break;
     t     = ray->t;
     ratio = next;
@@ -185,22 +197,22 @@ static PetscErrorCode Improve(Prox prox, ProxRay *ray, const ProxMerit *merit, P
 
 PetscErrorCode ProxRayBacktrack(Prox prox, ProxRay *ray, const ProxMerit *merit, PetscBool longer)
 {
-  PetscReal ratio, t = PetscMin(1, ray->longest), cut = 0.1;
+  PetscReal ratio, t = PetscMin(1, ray->longest), cut = DEEP_CUT;
 
   PetscFunctionBegin;
   PetscCall(Shrinkage(prox, ray, merit, t, &ratio));
-  for (PetscInt k = 0; !(ratio <= 1 - 1e-4 * t && ratio < 1); k++) {
-    if (k == MOST_TRIES || t * ray->length <= PETSC_MACHINE_EPSILON * ray->size || (t < 1e-10 && ratio < 1.001)) {
+  for (PetscInt k = 0; ratio > 1 - ARMIJO * t || ratio >= 1; k++) {
+    const PetscBool negligible = t < 1 / HUGE_GROWTH && ratio < 1 + 10 * ARMIJO ? PETSC_TRUE : PETSC_FALSE;
+
+    if (k == MOST_TRIES || t * ray->length <= PETSC_MACHINE_EPSILON * ray->size || negligible) {
       ray->t = 0;
       PetscFunctionReturn(PETSC_SUCCESS);
     }
-    /* The least point of the parabola through |G|^2, whose slope at 0 is Newton's; from far above, ever faster. */
-    t *= ratio < 1e10 ? PetscClipInterval(t / (PetscSqr(ratio) - 1 + 2 * t), 0.1, 0.5) : cut;
-    cut = ratio < 1e10 ? 0.1 : PetscMax(cut / 3, 1e-3);
+    /* The least point of the parabola through |G|^2, whose slope at 0 is Newton's. */
+    t *= ratio < HUGE_GROWTH ? PetscClipInterval(t / (PetscSqr(ratio) - 1 + 2 * t), DEEP_CUT, MILD_CUT) : cut;
+    cut = ratio < HUGE_GROWTH ? DEEP_CUT : PetscMax(cut / 3, DEEPEST_CUT);
     PetscCall(Shrinkage(prox, ray, merit, t, &ratio));
   }
-  /* A full step leaves between 1/4 and 1/e of a power or an exponential, whose root is further on. */
-  if (longer && t == 1 && ratio > 0.15 && ratio < 0.5) PetscCall(Improve(prox, ray, merit, ratio, 2, 0.7));
-  else if (ratio > 1 - 0.1 * t) PetscCall(Improve(prox, ray, merit, ratio, 0.5, 1));
+  if (longer && t == 1) PetscCall(Extrapolate(prox, ray, merit, ratio));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

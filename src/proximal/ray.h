@@ -17,7 +17,6 @@ typedef struct {
   PetscBool gradient;      /* F is one, as far as is known */
   PetscBool ksp_failed;    /* the KSP has failed to solve for d, or for an earlier one */
   PetscBool unbounded;     /* runaway.h has seen no root along d, and wants Euclid's norm for its verdict */
-  PetscInt  waits;         /* steps that runaway.h has kept short, to make such a d more exact */
 
   PetscReal length, phi0;    /* |d| and phi(0) */
   PetscReal size, residual0; /* |y| and the residual there */

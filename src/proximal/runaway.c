@@ -2,8 +2,6 @@
 #include "geometry/diagonal.h"
 #include "host/protocol.h"
 
-enum { MOST_WAITS = 20 };
-
 /* F's rounding error at the ray's point, per unit of t: from what changing each entry of d a little does there. */
 static PetscErrorCode RoundingError(Prox prox, const ProxRay *ray, PetscReal *rounding_error)
 {
@@ -55,19 +53,6 @@ static PetscErrorCode Settled(Prox prox, const ProxRay *ray, Vec v, PetscReal si
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the change in F along the ray is mostly across it, as from a part of d that is still to fade. */
-static PetscErrorCode MostlyAcross(Prox prox, const ProxRay *ray, PetscBool *across)
-{
-  Vec       change = prox->snes->work[1];
-  PetscReal size;
-
-  PetscFunctionBegin;
-  PetscCall(VecWAXPY(change, -1, prox->snes->vec_func, ray->value));
-  PetscCall(ProxValueNorm(ray->scale, change, &size));
-  *across = ray->phi - ray->phi0 < 0.3 * size * ray->length ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Goes out while phi is flat. Returns the greatest radius around the start that it rules out, and phi from far out
    but short of the rounding. */
 static PetscErrorCode Walk(Prox prox, ProxRay *ray, PetscReal limit, PetscReal *radius, PetscReal *phi)
@@ -92,13 +77,12 @@ PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, Pe
   Vec             v     = prox->snes->work[0];
   const PetscReal first = ray->t;
   PetscReal       size, rounding_error, radius, phi;
-  PetscBool       settled = PETSC_FALSE, across = PETSC_FALSE;
+  PetscBool       settled = PETSC_FALSE;
 
   PetscFunctionBegin;
   *reach = 0;
   if (prox->lower || prox->verdict || ray->sense < 0 || !(ray->phi0 < 0) || !ProxRayIsFlat(ray))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (ray->ksp_failed && ray->waits < MOST_WAITS) PetscCall(MostlyAcross(prox, ray, &across));
   PetscCall(RoundingError(prox, ray, &rounding_error));
   PetscCall(Estimate(metric, ray, ray->phi0, v, &size));
   PetscCall(Settled(prox, ray, v, size, 3 * rounding_error * (first + ray->size / ray->length), &settled));
@@ -111,9 +95,7 @@ PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, Pe
     PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NO_ROOT, 1, v, radius));
   }
   /* A longer step would magnify what is left in d beside the direction of escape. Full steps make that fade. */
-  ray->longest = PetscMin(ray->longest, ProxRayIsFlat(ray) || across ? first : *reach);
-  ray->waits += across;
-  if (across) *reach = first;
+  ray->longest = PetscMin(ray->longest, ProxRayIsFlat(ray) ? first : *reach);
   PetscCall(ProxRayTry(prox, ray, first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

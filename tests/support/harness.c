@@ -3,10 +3,9 @@
 #include <stdarg.h>
 #include <stdint.h>
 
-static char  caught[2048];
-static char *first_options;
-static char  errorless[2048];
-static int   catches;
+static char           caught[2048];
+static char          *first_options;
+static PetscLogDouble excused;
 
 static PetscErrorCode Catch(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function,
                             PETSC_UNUSED const char *file, PetscErrorCode code, PetscErrorType type,
@@ -20,7 +19,6 @@ PetscErrorCode TestCatchBegin(void)
 {
   PetscFunctionBeginUser;
   caught[0] = '\0';
-  catches++;
   PetscCall(PetscPushErrorHandler(Catch, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -31,6 +29,23 @@ PetscErrorCode TestCatchEnd(PetscErrorCode code, const char words[])
   PetscCall(PetscPopErrorHandler());
   Expect(code, "Expected an error that says \"%s\", but the call succeeded", words);
   Expect(strstr(caught, words), "Expected an error that says \"%s\", but got \"%s\"", words, caught);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The error skips PetscOptionsEnd(), which would have freed a few strings of PETSc's own. */
+PetscErrorCode ExpectBadOptions(const char words[])
+{
+  const PetscLogDouble most = 256;
+  PetscLogDouble       before, after;
+  SNES                 snes;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMallocGetCurrentUsage(&before));
+  PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
+  ExpectError(SNESSetFromOptions(snes), words);
+  PetscCall(SNESDestroy(&snes));
+  PetscCall(PetscMallocGetCurrentUsage(&after));
+  excused += PetscMin(after - before, most);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,13 +114,9 @@ static PetscErrorCode RunCases(const TestCase cases[], size_t count)
   PetscCall(PetscOptionsGetString(NULL, NULL, "-case", only, sizeof(only), NULL));
   PetscCall(PetscOptionsGetAll(NULL, &first_options));
   for (size_t k = 0; k < count; k++) {
-    const int before = catches;
-
     if (only[0] && strcmp(only, cases[k].name) != 0) continue;
     PetscCall(TestOptions("%s", ""));
     PetscCall(cases[k].run());
-    if (catches == before) PetscCall(PetscStrlcat(errorless, " ", sizeof(errorless)));
-    if (catches == before) PetscCall(PetscStrlcat(errorless, cases[k].name, sizeof(errorless)));
     ran++;
   }
   PetscCall(PetscFree(first_options));
@@ -113,7 +124,7 @@ static PetscErrorCode RunCases(const TestCase cases[], size_t count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Memory that PETSc still holds after PetscFinalize() is a leak, unless an expected error cut a function short. */
+/* Memory that PETSc still holds after PetscFinalize() is a leak, also after an expected error. */
 int TestMain(int argc, char **argv, const TestCase cases[], size_t count)
 {
   PetscLogDouble held;
@@ -124,8 +135,9 @@ int TestMain(int argc, char **argv, const TestCase cases[], size_t count)
   if (RunCases(cases, count)) MPI_Abort(PETSC_COMM_WORLD, 1); /* PETSc's own code might be the 77 of a skip */
   PetscCall(PetscFinalize());
   PetscCall(PetscMallocGetCurrentUsage(&held));
-  if (held && catches) (void)printf("\nCases without errors:%s\n", errorless); /* for tests/install/leaks.py */
-  if (held == 0 || catches) return 0;
+  if (held > 0 && held <= excused)
+    (void)printf("\nOnly the strings of options are left\n"); /* for tests/install/leaks.py */
+  if (held <= excused) return 0;
   (void)fprintf(stderr, "%g bytes leaked; -malloc_dump shows where\n", held);
   return 1;
 }

@@ -34,6 +34,9 @@ int TestMain(int argc, char **argv, const TestCase cases[], size_t count);
 PetscErrorCode TestCatchBegin(void);
 PetscErrorCode TestCatchEnd(PetscErrorCode code, const char words[]);
 
+/* Expects that a new SNES refuses the present options, with these words. */
+PetscErrorCode ExpectBadOptions(const char words[]);
+
 /* Replaces the options that the last call set. */
 PetscErrorCode TestOptions(const char format[], ...) PETSC_ATTRIBUTE_FORMAT(1, 2);
 

@@ -133,7 +133,7 @@ static PetscErrorCode SNESSetUp_ProxMult(SNES snes)
   PetscFunctionBegin;
   PetscCheck(!snes->npc, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
              "-snes_type proxmult takes no nonlinear preconditioner, which would not know of the constraints");
-  PetscCall(ProxSetUp(((ProxMult *)snes->data)->prox));
+  PetscCall(ProxSetUp(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,12 +155,9 @@ static PetscErrorCode SNESSetFromOptions_ProxMult(SNES snes, ProxOptionItems Pet
 static PetscErrorCode SNESView_ProxMult(SNES snes, PetscViewer viewer)
 {
   ProxMult *pm = snes->data;
-  PetscBool ascii;
   PetscReal rho;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxConstraintsView(snes, viewer));
   PetscCall(ProxView(pm->prox, pm->prox->metric, viewer));
   PetscCall(SNESProxGetRho(snes, &rho));
@@ -169,49 +166,31 @@ static PetscErrorCode SNESView_ProxMult(SNES snes, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SNESReset_ProxMult(SNES snes)
-{
-  ProxMult *pm = snes->data;
-
-  PetscFunctionBegin;
-  PetscCall(ProxForgetBounds(snes));
-  PetscCall(ProxReset(pm->prox));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SNESDestroy_ProxMult(SNES snes)
 {
   ProxMult *pm = snes->data;
 
   PetscFunctionBegin;
-  PetscCall(ProxReset(pm->prox));
   PetscCall(ProxNestedReset(pm->inner));
   PetscCall(SNESDestroy(&pm->inner));
   PetscCall(ProxDefaultsWithdraw(pm->prox, &pm->defaults));
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C", NULL));
-  PetscCall(ProxLeave(pm->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SNESCreate_ProxMult(SNES snes)
 {
+  static const ProxType type = {
+      500,  SNESSolve_ProxMult,  SNESSetFromOptions_ProxMult, SNESView_ProxMult, SNESSetUp_ProxMult,
+      NULL, SNESDestroy_ProxMult};
   ProxMult *pm;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&pm));
-  PetscCall(ProxCreate(snes, &pm->prox));
+  PetscCall(ProxCreate(snes, &type, pm, &pm->prox));
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C",
                                        SNESProxGetBoundMultipliers_ProxMult));
   ProxSetDefault(snes, abstol, 1e-9);
   ProxSetDefault(snes, rtol, 1e-8);
-  ProxSetDefault(snes, max_its, 500);
-  ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
-  snes->data                = pm;
-  snes->ops->solve          = SNESSolve_ProxMult;
-  snes->ops->setup          = SNESSetUp_ProxMult;
-  snes->ops->setfromoptions = SNESSetFromOptions_ProxMult;
-  snes->ops->view           = SNESView_ProxMult;
-  snes->ops->reset          = SNESReset_ProxMult;
-  snes->ops->destroy        = SNESDestroy_ProxMult;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,13 @@
 #include "solvers/proxnewton/active.h"
 
+/* J has no part in d, which may then be of any length, if mu is above this part of the curvature. A clipped step must
+   then reduce the residual to the second part, and not merely reduce it. */
+static const PetscReal SHIFT_SHARE = 0.01, CLEAR_DECREASE = 0.5;
+
+static const PetscReal MOST_GROWTH =
+    10; /* of |F| in a clipped step: within a narrow box the residual would not show it */
+static const PetscReal FULL_STEP = 0.7; /* a shorter one was cut by F, and not by the bounds */
+
 /* Holds the unknowns that F presses against a bound; with "all", every one that is at a bound. */
 static PetscErrorCode Hold(Prox prox, ProxActive *active, Vec Stiffness, PetscBool all)
 {
@@ -41,60 +49,18 @@ static PetscErrorCode FirstBound(Prox prox, PetscReal *t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether J has no part in d, which may then be of any length. */
-static PetscBool Adrift(const ProxDescent *descent)
-{
-  return descent->weight.mu > 0.01 * descent->feedback.curvature ? PETSC_TRUE : PETSC_FALSE;
-}
-
-/* The natural residual at t, unless F has exploded there: within a narrow box the residual would not show it. */
-static PetscErrorCode TryLength(Prox prox, ProxRay *ray, PetscReal t, PetscReal limit, PetscReal *fnorm)
-{
-  PetscFunctionBegin;
-  PetscCall(ProxRayTry(prox, ray, t));
-  PetscCall(VecNorm(ray->value, NORM_2, fnorm));
-  *fnorm = *fnorm <= limit ? ray->fnorm : PETSC_INFINITY;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether J predicted the change in F at the ray's point. */
-static PetscErrorCode Predicted(Prox prox, ProxDescent *descent, PetscBool *predicted)
-{
-  Vec       step = prox->snes->work[0], miss = prox->snes->work[1];
-  PetscReal change, missed;
-
-  PetscFunctionBegin;
-  PetscCall(VecWAXPY(step, -1, prox->snes->vec_sol, descent->ray.point));
-  PetscCall(MatMult(descent->model.J, step, miss));
-  PetscCall(VecNorm(miss, NORM_2, &change));
-  PetscCall(VecAXPBYPCZ(miss, 1, -1, 1, prox->snes->vec_func, descent->ray.value));
-  PetscCall(VecNorm(miss, NORM_2, &missed));
-  *predicted = missed <= 0.05 * change ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The full step, clipped; and longer ones, as in ProxRayBacktrack(). */
+/* The full step, clipped. */
 static PetscErrorCode TryClipped(Prox prox, ProxDescent *descent, PetscBool *found)
 {
-  ProxRay        *ray    = &descent->ray;
-  const PetscReal before = prox->snes->norm;
-  PetscReal       limit, fnorm, next, t = 1;
+  ProxRay        *ray      = &descent->ray;
+  const PetscReal decrease = descent->weight.mu > SHIFT_SHARE * descent->feedback.curvature ? CLEAR_DECREASE : 1;
+  PetscReal       before, after;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(prox->snes->vec_func, NORM_2, &limit));
-  limit *= 10;
-  PetscCall(TryLength(prox, ray, t, limit, &fnorm));
-  *found = fnorm < (Adrift(descent) ? 0.5 : 1) * before ? PETSC_TRUE : PETSC_FALSE;
-  /* A start's residual is small for an unknown near its bound, however wrong that is. So the first step may raise it.
-   */
-  if (!*found && !prox->snes->iter && fnorm < 3 * before && !Adrift(descent) && !descent->model.perturbed)
-    PetscCall(Predicted(prox, descent, found));
-  if (fnorm < 0.15 * before || fnorm > 0.5 * before) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt k = 0; k < 6; k++, t *= 2, fnorm = next) {
-    PetscCall(TryLength(prox, ray, 2 * t, limit, &next));
-    if (!(next < 0.7 * fnorm)) break;
-  }
-  if (t != ray->t) PetscCall(ProxRayTry(prox, ray, t));
+  PetscCall(ProxRayTry(prox, ray, 1));
+  PetscCall(VecNorm(prox->snes->vec_func, NORM_2, &before));
+  PetscCall(VecNorm(ray->value, NORM_2, &after));
+  *found = after <= MOST_GROWTH * before && ray->fnorm < decrease * prox->snes->norm ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,8 +77,7 @@ static PetscErrorCode Search(Prox prox, ProxDescent *descent, void *context)
   ray->longest = first;
   if (first < 1) PetscCall(TryClipped(prox, descent, &found));
   if (found) {
-    active->clipped = ray->t == 1 && ray->fnorm < prox->snes->norm ? PETSC_TRUE : PETSC_FALSE;
-    if (ray->fnorm < 0.05 * prox->snes->norm) descent->feedback.remainder = 0; /* the next step may well be the last */
+    active->clipped = PETSC_TRUE;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   ray->t = 0;
@@ -122,7 +87,7 @@ static PetscErrorCode Search(Prox prox, ProxDescent *descent, void *context)
   if (active->stuck) { /* there is no point, but another try would not find one either */
     ray->t     = 1;
     ray->fnorm = prox->snes->norm;
-  } else if (ray->t < 0.7 || ray->t > 1) active->clipped = PETSC_FALSE;
+  } else if (ray->t < FULL_STEP || ray->t > 1) active->clipped = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

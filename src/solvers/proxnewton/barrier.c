@@ -1,7 +1,26 @@
 #include "solvers/proxnewton/barrier.h"
 #include "host/protocol.h"
 
-static const PetscReal KEEP = 0.005; /* of its distance to a bound, at least, by every unknown in a step */
+/* The fraction to the boundary: the part of its value that a distance keeps in a step, and that a multiplier does. */
+static const PetscReal KEEP = 0.005, MULTIPLIER_KEEP = 0.01;
+
+/* The centring parameter is (1 - t)^2 for the last length t, as in Mehrotra's rule; between these limits. */
+static const PetscReal LEAST_CENTRING = 0.05, MOST_CENTRING = 0.5, FIRST_LENGTH = 0.7;
+
+/* The last step's second-order term stands in for the next one's: by this part, and up to this size. */
+static const PetscReal SECOND_ORDER = 0.8, MOST_SECOND_ORDER = 0.4;
+
+static const PetscReal DUAL_LENGTH = 3;    /* over the primal one, up to 1 */
+static const PetscReal MU_OVER_GAP = 0.03; /* times the square of the depth */
+
+/* Tapia's indicators: a pair is undecided if its relative changes differ by less than the first. Their share has
+   settled if it changes by less than the second part of itself, in a step longer than the third. */
+static const PetscReal DECIDED = 0.4, SETTLED = 0.1, LONG_STEP = 0.6;
+
+/* The start's depth is divided by the first until it changes F by the second part of itself, or F's slope over it stays
+   the same to within the third, in logarithms. */
+static const PetscReal DEPTH_CUT = 3, SMALL_CHANGE = 0.1, SAME_SLOPE = 0.5;
+enum { MOST_DEPTH_CUTS = 60 };
 
 PetscErrorCode ProxBarrierReset(ProxBarrier *barrier)
 {
@@ -71,14 +90,14 @@ static PetscErrorCode ChooseDepth(Prox prox, ProxRay *ray, PetscReal *depth)
   PetscFunctionBegin;
   PetscCall(VecNorm(prox->snes->vec_func, NORM_2, &size));
   PetscCall(Push(prox, *depth, ray, &change));
-  for (PetscInt k = 0; k < 60 && change > 0.1 * size; k++) {
+  for (PetscInt k = 0; k < MOST_DEPTH_CUTS && change > SMALL_CHANGE * size; k++) {
     length = ray->length;
-    PetscCall(Push(prox, *depth / 3, ray, &nearer));
-    if (change < PETSC_INFINITY && PetscAbsReal(PetscLogReal(nearer / change * length / ray->length)) < 0.5) {
+    PetscCall(Push(prox, *depth / DEPTH_CUT, ray, &nearer));
+    if (change < PETSC_INFINITY && PetscAbsReal(PetscLogReal(nearer / change * length / ray->length)) < SAME_SLOPE) {
       PetscCall(Push(prox, *depth, ray, &change));
       break;
     }
-    *depth /= 3;
+    *depth /= DEPTH_CUT;
     change = nearer;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -116,7 +135,7 @@ PetscErrorCode ProxBarrierStart(Prox prox, ProxBarrier *barrier, PetscReal depth
   PetscCall(VecRestoreArrayRead(ray->value, &f));
   PetscCall(VecRestoreArrayRead(ray->point, &x));
   PetscCall(ProxBoxRestore(prox, &box));
-  barrier->length = 0.7;
+  barrier->length = FIRST_LENGTH;
 
   barrier->depth     = depth;
   barrier->undecided = -1;
@@ -132,10 +151,10 @@ PetscErrorCode ProxBarrierAim(Prox prox, ProxBarrier *barrier, ProxDescent *desc
   const PetscScalar *l, *q;
 
   PetscFunctionBegin;
-  barrier->target = barrier->gap * PetscClipInterval(PetscSqr(1 - barrier->length), 0.05, 0.5);
+  barrier->target = barrier->gap * PetscClipInterval(PetscSqr(1 - barrier->length), LEAST_CENTRING, MOST_CENTRING);
 
   /* Where the solutions are unbounded, only the proximal term keeps the barrier from pushing the iterate away. */
-  descent->weight.floor = 0.03 * barrier->target / PetscSqr(barrier->depth);
+  descent->weight.floor = MU_OVER_GAP * barrier->target / PetscSqr(barrier->depth);
   PetscCall(ProxBoxGet(prox, &box));
   PetscCall(VecGetArrayWrite(descent->stiffness, &stiffness));
   PetscCall(VecGetArrayWrite(descent->force, &force));
@@ -198,12 +217,12 @@ static PetscErrorCode MoveSide(const ProxBarrier *barrier, const ProxBox *box, i
     s         = Slack(box, side, i);
     ds        = ProxSideSign(side) * box->d[i] / s;
     dl        = barrier->target / (s * l[i]) - 1 - ds - second[i];
-    second[i] = PetscClipInterval(0.8 * t * ds * dl, 0, 0.4);
-    l[i] *= PetscMax(1 + PetscMin(3 * t, 1) * dl, 0.01);
+    second[i] = PetscClipInterval(SECOND_ORDER * t * ds * dl, 0, MOST_SECOND_ORDER);
+    l[i] *= PetscMax(1 + PetscMin(DUAL_LENGTH * t, 1) * dl, MULTIPLIER_KEEP);
     if (ds < dl && ds < 0) heading[i] = -ProxSideSign(side);
     sums[PAIRS] += 1;
     sums[PRODUCTS] += l[i] * s * PetscMax(1 + t * ds, KEEP);
-    sums[UNDECIDED] += PetscAbsReal(ds - dl) < 0.4;
+    sums[UNDECIDED] += PetscAbsReal(ds - dl) < DECIDED;
   }
   PetscCall(VecRestoreArray(barrier->seconds[side], &second));
   PetscCall(VecRestoreArray(barrier->multipliers[side], &l));
@@ -224,12 +243,13 @@ static PetscErrorCode MoveMultipliers(Prox prox, ProxBarrier *barrier, PetscReal
   PetscCall(ProxBoxRestore(prox, &box));
   PetscCall(VecRestoreArray(outlook, &heading));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)outlook)));
-  undecided          = sums[UNDECIDED] / PetscMax(sums[PAIRS], 1);
-  barrier->gap       = sums[PRODUCTS] / PetscMax(sums[PAIRS], 1);
-  barrier->length    = t;
-  barrier->settled   = t > 0.6 && (undecided == 0 || PetscAbsReal(undecided - barrier->undecided) <= 0.1 * undecided)
-                           ? PETSC_TRUE
-                           : PETSC_FALSE;
+  undecided       = sums[UNDECIDED] / PetscMax(sums[PAIRS], 1);
+  barrier->gap    = sums[PRODUCTS] / PetscMax(sums[PAIRS], 1);
+  barrier->length = t;
+  barrier->settled =
+      t > LONG_STEP && (undecided == 0 || PetscAbsReal(undecided - barrier->undecided) <= SETTLED * undecided)
+          ? PETSC_TRUE
+          : PETSC_FALSE;
   barrier->undecided = undecided;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

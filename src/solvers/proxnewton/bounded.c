@@ -1,6 +1,15 @@
 #include "solvers/proxnewton/bounded.h"
 #include "host/protocol.h"
 
+/* The barrier may hand over once its gap has fallen to this part; or, after it has come back, to the second. */
+static const PetscReal FIRST_FINISH = 1e-4, NEXT_FINISH = 1e-2;
+
+static const PetscReal BARRIER_FORCING = 0.01; /* a barrier step gains less than that anyway */
+
+/* With k layers still to free, an active set step leaves (k - 1) / k of the residual. It is slow if that is more than
+   the first after two steps, or the second after four; or the third after two that follow the barrier's. */
+static const PetscReal SLOW_AT_TWO = 0.7, SLOW_AT_FOUR = 0.3, SLOW_AT_FINISH = 0.5;
+
 PetscErrorCode ProxBoundedReset(ProxBounded *bounded)
 {
   PetscFunctionBegin;
@@ -42,13 +51,12 @@ static PetscErrorCode Enter(Prox prox, ProxBounded *bounded, ProxDescent *descen
 {
   PetscFunctionBegin;
   if (!bounded->force) PetscCall(VecDuplicate(prox->lower, &bounded->force));
-  if (prox->snes->norm < 0.01 * bounded->left_at) bounded->resumable = PETSC_FALSE; /* that iterate is out of date */
   if (bounded->resumable) {
     PetscCall(VecCopy(bounded->interior, descent->ray.point));
     PetscCall(ProxEvaluate(prox, descent->ray.point, descent->ray.value, &descent->ray.fnorm));
   } else {
     PetscCall(ProxBarrierStart(prox, &bounded->barrier, bounded->active.reach, &descent->ray));
-    bounded->finish = 1e-4 * bounded->barrier.gap;
+    bounded->finish = FIRST_FINISH * bounded->barrier.gap;
   }
   PetscCall(Jump(prox, descent, &bounded->inside));
   if (!bounded->inside) prox->snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
@@ -65,7 +73,6 @@ static PetscErrorCode Leave(Prox prox, ProxBounded *bounded, ProxDescent *descen
   PetscFunctionBegin;
   if (!bounded->interior) PetscCall(VecDuplicate(prox->lower, &bounded->interior));
   PetscCall(VecCopy(prox->snes->vec_sol, bounded->interior));
-  bounded->left_at = prox->snes->norm;
 
   PetscCall(ProxBoxGet(prox, &box));
   PetscCall(VecGetArrayRead(bounded->stiffness, &heading));
@@ -76,18 +83,18 @@ static PetscErrorCode Leave(Prox prox, ProxBounded *bounded, ProxDescent *descen
   PetscCall(ProxBoxRestore(prox, &box));
   PetscCall(ProxEvaluate(prox, descent->ray.point, descent->ray.value, &descent->ray.fnorm));
   PetscCall(Jump(prox, descent, left));
-  bounded->finish    = 1e-2 * bounded->barrier.gap;
+  bounded->finish    = NEXT_FINISH * bounded->barrier.gap;
   bounded->inside    = *left ? PETSC_FALSE : PETSC_TRUE;
   bounded->resumable = PETSC_TRUE;
   bounded->count     = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With k layers still to free, a step leaves (k - 1) / k of the residual. */
 static PetscBool Slow(const ProxBounded *bounded)
 {
-  if (bounded->resumable) return bounded->count >= 2 && bounded->ratio > 0.5;
-  return (bounded->count >= 2 && bounded->ratio > 0.7) || (bounded->count >= 4 && bounded->ratio > 0.3);
+  if (bounded->resumable) return bounded->count >= 2 && bounded->ratio > SLOW_AT_FINISH;
+  return (bounded->count >= 2 && bounded->ratio > SLOW_AT_TWO) ||
+         (bounded->count >= 4 && bounded->ratio > SLOW_AT_FOUR);
 }
 
 PetscErrorCode ProxBoundedStep(Prox prox, ProxBounded *bounded, ProxDescent *descent)
@@ -108,7 +115,7 @@ PetscErrorCode ProxBoundedStep(Prox prox, ProxBounded *bounded, ProxDescent *des
   if (!snes->reason && bounded->active.stuck) PetscCall(Enter(prox, bounded, descent));
   if (!snes->reason && bounded->inside) {
     descent->force          = bounded->force;
-    descent->forcing.wanted = 0.01;
+    descent->forcing.wanted = BARRIER_FORCING;
     PetscCall(ProxBarrierAim(prox, &bounded->barrier, descent));
     PetscCall(ProxDescentFind(prox, descent, ProxBarrierSearch, &bounded->barrier));
   }

@@ -17,7 +17,6 @@ typedef struct {
   PetscReal   ratio;     /* by which the last step reduced the residual */
   PetscReal   finish;    /* the gap at which to try finishing */
   Vec         interior;  /* the barrier's iterate, while active set steps try that */
-  PetscReal   left_at;   /* its residual */
   PetscBool   resumable; /* there is such an iterate */
 } ProxBounded;
 

@@ -7,6 +7,9 @@ enum {
   LOOSE_STEPS = 20  /* on one subproblem, after which mu no longer falls */
 };
 
+static const PetscReal RECORD = 0.99; /* of the last one */
+static const PetscReal CAP    = 1e6;  /* of mu over J's size: the proof needs some bound, and this one is never near */
+
 void ProxCentreBegin(Prox prox, ProxCentre *centre)
 {
   *centre = (ProxCentre){.z = centre->z, .scale = centre->scale, .record = prox->snes->norm};
@@ -25,7 +28,7 @@ PetscErrorCode ProxCentreHold(Prox prox, ProxCentre *centre, ProxDescent *descen
   if (!centre->z) PetscCall(VecDuplicate(prox->snes->vec_sol, &centre->z));
   PetscCall(VecCopy(prox->snes->vec_sol, centre->z));
   descent->centre     = centre->z;
-  descent->weight.cap = 1e6 * PetscMax(descent->weight.mu, PetscMax(descent->model.size, descent->model.typical));
+  descent->weight.cap = CAP * PetscMax(descent->weight.mu, PetscMax(descent->model.size, descent->model.typical));
   centre->inner       = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -52,7 +55,7 @@ PetscErrorCode ProxCentreMove(Prox prox, ProxCentre *centre, ProxDescent *descen
 
   PetscFunctionBegin;
   if (centre->scale) PetscCall(ProxValueNorm(centre->scale, prox->snes->vec_func, &norm));
-  record       = norm <= 0.99 * centre->record ? PETSC_TRUE : PETSC_FALSE;
+  record       = norm <= RECORD * centre->record ? PETSC_TRUE : PETSC_FALSE;
   centre->idle = record ? 0 : centre->idle + 1;
   if (record) centre->record = norm;
   if (centre->idle >= FREE_STEPS && descent->metric.guessed && !descent->ray.nonmonotone) {

@@ -7,6 +7,10 @@
 
 enum { MOST_TRIES = 12, MOST_FAILED_SOLVES = 5, MOST_STEPS_WITHOUT_JACOBIAN = 10 };
 
+/* After a failed search the damping is at least this part of J's typical size, and the KSP's tolerance falls by this
+   factor. After failed solves it climbs from the third number by the fourth, so that the last try is far above J. */
+static const PetscReal AFTER_SEARCH = 1e-6, TIGHTER = 100, AFTER_SOLVE = 1e-10, PER_SOLVE = 1e3;
+
 PetscErrorCode ProxDescentReset(ProxDescent *descent)
 {
   PetscFunctionBegin;
@@ -145,13 +149,14 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
       PetscCall(VecNorm(ray->d, NORM_2, &length));
       if (!descent->feedback.singular) longest = PetscMax(longest, length);
       if (ray->length <= PETSC_MACHINE_EPSILON * ray->size) break;
-      descent->forcing.wanted /= 100;
+      descent->forcing.wanted /= TIGHTER;
     }
     if (k && ProxCIsGiven(prox)) break;
     failed += !found;
-    ProxWeightRaise(&descent->weight, !found || descent->feedback.singular,
-                    PetscMax(found ? descent->feedback.curvature : 0,
-                             (found ? 1e-6 : 1e-10 * PetscPowRealInt(1e3, failed)) * descent->model.typical));
+    ProxWeightRaise(
+        &descent->weight, !found || descent->feedback.singular,
+        PetscMax(found ? descent->feedback.curvature : 0,
+                 (found ? AFTER_SEARCH : AFTER_SOLVE * PetscPowRealInt(PER_SOLVE, failed)) * descent->model.typical));
   }
   PetscCall(ProxStall(prox, longest > 0 ? longest : PETSC_INFINITY, reason));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -192,8 +197,8 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   feedback->before                = ray->residual0;
   feedback->after                 = ray->residual;
   feedback->nonmonotone           = ray->nonmonotone;
-  feedback->ksp_failed            = ray->ksp_failed;
-  if (ray->residual <= 100 * PETSC_MACHINE_EPSILON * descent->model.typical * (ray->scale ? ray->size : snes->xnorm))
+  if (ray->residual <=
+      PROX_ROUNDING_MARGIN * PETSC_MACHINE_EPSILON * descent->model.typical * (ray->scale ? ray->size : snes->xnorm))
     feedback->mu_at_limit = PETSC_TRUE;
   if (ray->t == 1 && !changed && ray->residual <= ray->residual0 / 2) prox->verified = descent->model.J;
   ProxWeightUpdate(&descent->weight, feedback);

@@ -12,7 +12,8 @@
 #include "proximal/ray.h"
 #include "solvers/proxnewton/weight.h"
 
-enum { PROX_DESCENT_WORK = 7 }; /* the SNES's work vectors that it needs */
+enum { PROX_ROUNDING_MARGIN = 100 }; /* a residual within this factor of F's rounding error tells nothing */
+enum { PROX_DESCENT_WORK = 7 };      /* the SNES's work vectors that it needs */
 
 typedef struct {
   /* The caller's, and lent. NULL stands for y, and for zeros. An infinite stiffness holds an unknown still. */

@@ -4,7 +4,12 @@
 #include "host/bounds.h"
 #include "host/protocol.h"
 
-static const PetscReal RIGID = 1e12; /* an infinite stiffness, relative to the Jacobian */
+/* A KSP that stops within so many iterations, at this part of the residual, has done what the user asked for. */
+enum { FEW_ITERATIONS = 100 };
+static const PetscReal USEFUL_SOLVE = 0.5;
+
+static const PetscReal NEGATIVE = -0.3; /* J is, if its mean eigenvalue is below this part of its size */
+static const PetscReal RIGID    = 1e12; /* an infinite stiffness, relative to the Jacobian */
 
 /* Adds the stiffness to the shift, and sets the scale. The unknowns that are held get no right side. */
 static PetscErrorCode Stiffen(ProxDescent *descent, Vec shift)
@@ -131,9 +136,10 @@ static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
   PetscCall(VecMDotEnd(d, 2, others, dots));
   PetscCall(VecNormEnd(Ad, NORM_2, &metric_length));
   PetscCall(VecNormEnd(residual, NORM_2, &descent->linear_residual));
-  descent->feedback.metric_length = metric_length = descent->metric.scale ? PetscSqrtReal(dots[0]) : metric_length;
-  descent->feedback.curvature                     = PetscAbsScalar(dots[1]) / dots[0];
-  descent->feedback.shift_residual                = descent->weight.mu * metric_length;
+
+  descent->feedback.curvature = PetscAbsScalar(dots[1]) / dots[0];
+  descent->feedback.shift_residual =
+      descent->weight.mu * (descent->metric.scale ? PetscSqrtReal(dots[0]) : metric_length);
   descent->linear_residual = descent->merit.size > 0 ? descent->linear_residual / descent->merit.size : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -152,10 +158,9 @@ static PetscErrorCode Solve(Prox prox, ProxDescent *descent, PetscBool *found)
   if (descent->stiffness) PetscCall(HoldStill(descent));
   PetscCall(Measure(prox, descent));
   *found = descent->linear_residual < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
-  /* A few iterations that halve the residual are what the user asked for, not trouble. */
   PetscCall(KSPGetIterationNumber(prox->snes->ksp, &its));
-  if (descent->linear_residual <= 0.5 && its < 100) descent->feedback.ksp_gave_up = PETSC_FALSE;
-  if (descent->feedback.ksp_gave_up || descent->linear_residual > 0.5) descent->ray.ksp_failed = PETSC_TRUE;
+  if (descent->linear_residual <= USEFUL_SOLVE && its < FEW_ITERATIONS) descent->feedback.ksp_gave_up = PETSC_FALSE;
+  if (descent->feedback.ksp_gave_up || descent->linear_residual > USEFUL_SOLVE) descent->ray.ksp_failed = PETSC_TRUE;
   if (*found) ProxForcingObserve(&descent->forcing, descent->linear_residual);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -180,8 +185,9 @@ PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, PetscBool retr
                                               .after_short_step = descent->weight.damping > 0}));
   if (model->finite) {
     /* Many hosts write the residual with the other sign. */
-    if (model->progress == 0 && !retry && !prox->lower && model->trace < -0.3 * model->size) descent->ray.sense = -1;
-    if (descent->guarded) descent->weight.retried = PETSC_TRUE;
+    if (model->progress == 0 && !retry && !prox->lower && model->trace < NEGATIVE * model->size)
+      descent->ray.sense = -1;
+    if (descent->guarded) descent->weight.shifted = PETSC_TRUE;
     ProxWeightChoose(prox, &descent->weight, model);
     if (descent->centre) PetscCall(ProxMetricMult(&descent->metric, offset, descent->merit.shift_d));
     if (descent->centre) PetscCall(VecAXPY(b, descent->ray.sense * descent->weight.mu, descent->merit.shift_d));

@@ -1,6 +1,16 @@
 #include "solvers/proxnewton/forcing.h"
 #include "host/defaults.h"
 
+/* The forcing term is this part of the nonlinear remainder that the next step should have, as in Eisenstat and Walker's
+   first choice; and between these limits. */
+static const PetscReal OF_REMAINDER = 0.2, LEAST_FORCING = 1e-7, MOST_FORCING = 0.05;
+
+/* If that would end within this factor of the SNES's tolerance, or past it, it is this part of what reaches it. */
+static const PetscReal NEARLY_DONE = 30, OF_TARGET = 0.05;
+
+/* The KSP measures in its own norm, so it is asked for more by the factor that it last missed by; up to a point. */
+static const PetscReal MOST_EXCESS = 100, LEAST_RTOL = 1e-10;
+
 PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing)
 {
   PetscBool given;
@@ -21,7 +31,7 @@ PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *sy
   PetscErrorCode code;
 
   PetscFunctionBegin;
-  forcing->asked = PetscMax(forcing->wanted / forcing->excess, 1e-10);
+  forcing->asked = PetscMax(forcing->wanted / forcing->excess, LEAST_RTOL);
   if (forcing->ours) PetscCall(KSPSetTolerances(ksp, forcing->asked, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscCall(VecZeroEntries(d));
   code = ProxShiftedSolve(prox, system, b, d, outcome);
@@ -32,16 +42,15 @@ PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *sy
 
 void ProxForcingObserve(ProxForcing *forcing, PetscReal linear_residual)
 {
-  forcing->excess = PetscClipInterval(linear_residual / forcing->asked, 1, 100);
+  forcing->excess = PetscClipInterval(linear_residual / forcing->asked, 1, MOST_EXCESS);
 }
 
 /* Newton's remainder is quadratic, so relative to the residual it shrinks as the residual does. */
 void ProxForcingUpdate(Prox prox, ProxForcing *forcing, PetscReal remainder, PetscReal ratio, PetscReal fnorm)
 {
   const PetscReal target = PetscMax(prox->snes->ttol, prox->snes->abstol) / fnorm;
-  PetscReal       wanted = 0.2 * remainder * PetscMin(ratio, 1);
+  PetscReal       wanted = OF_REMAINDER * remainder * PetscMin(ratio, 1);
 
-  /* Neither past the tolerance, nor so near to it that a whole step is spent on the rest. */
-  if (target < 1 && wanted < 30 * target) wanted = 0.05 * target;
-  forcing->wanted = PetscClipInterval(wanted, 1e-7, 0.05);
+  if (target < 1 && wanted < NEARLY_DONE * target) wanted = OF_TARGET * target;
+  forcing->wanted = PetscClipInterval(wanted, LEAST_FORCING, MOST_FORCING);
 }

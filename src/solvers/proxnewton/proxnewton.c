@@ -103,13 +103,6 @@ static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SNESSetUp_ProxNewton(SNES snes)
-{
-  PetscFunctionBegin;
-  PetscCall(ProxSetUp(((ProxNewton *)snes->data)->prox));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SNESSetFromOptions_ProxNewton(SNES snes, ProxOptionItems PetscOptionsObject)
 {
   PetscFunctionBegin;
@@ -122,60 +115,35 @@ static PetscErrorCode SNESSetFromOptions_ProxNewton(SNES snes, ProxOptionItems P
 static PetscErrorCode SNESView_ProxNewton(SNES snes, PetscViewer viewer)
 {
   ProxNewton *pn = snes->data;
-  PetscBool   ascii;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxView(pn->prox, ProxMetricKind(pn->prox, pn->descent.metric.kind), viewer));
   if (pn->descent.forcing.ours) PetscCall(PetscViewerASCIIPrintf(viewer, "  Krylov tolerance: chosen per step\n"));
   PetscCall(ProxViewKSP(pn->descent.metric.ksp, "solver for the metric", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Clear(ProxNewton *pn)
+static PetscErrorCode SNESReset_ProxNewton(SNES snes)
 {
+  ProxNewton *pn = snes->data;
+
   PetscFunctionBegin;
   PetscCall(ProxDescentReset(&pn->descent));
   PetscCall(ProxBoundedReset(&pn->bounded));
   PetscCall(ProxRestartReset(&pn->restart));
   PetscCall(VecDestroy(&pn->centre.z));
   PetscCall(VecDestroy(&pn->centre.scale));
-  PetscCall(ProxReset(pn->prox));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SNESReset_ProxNewton(SNES snes)
-{
-  PetscFunctionBegin;
-  PetscCall(Clear(snes->data));
-  PetscCall(ProxForgetBounds(snes));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SNESDestroy_ProxNewton(SNES snes)
-{
-  PetscFunctionBegin;
-  PetscCall(Clear(snes->data));
-  PetscCall(ProxLeave(((ProxNewton *)snes->data)->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SNESCreate_ProxNewton(SNES snes)
 {
+  static const ProxType type = {
+      200, SNESSolve_ProxNewton, SNESSetFromOptions_ProxNewton, SNESView_ProxNewton, NULL, SNESReset_ProxNewton, NULL};
   ProxNewton *pn;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&pn));
-  PetscCall(ProxCreate(snes, &pn->prox));
-  ProxSetDefault(snes, max_its, 200);
-  ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
-  snes->data                = pn;
-  snes->ops->solve          = SNESSolve_ProxNewton;
-  snes->ops->setup          = SNESSetUp_ProxNewton;
-  snes->ops->setfromoptions = SNESSetFromOptions_ProxNewton;
-  snes->ops->view           = SNESView_ProxNewton;
-  snes->ops->reset          = SNESReset_ProxNewton;
-  snes->ops->destroy        = SNESDestroy_ProxNewton;
+  PetscCall(ProxCreate(snes, &type, pn, &pn->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -56,8 +56,8 @@ PetscErrorCode ProxRestartStep(Prox prox, ProxRestart *restart, ProxDescent *des
 
   PetscFunctionBegin;
   prox->step.tries++;
-  descent->weight =
-      (ProxWeight){.base = descent->weight.base, .cap = PETSC_INFINITY, .reduction = descent->weight.reduction};
+  descent->weight = (ProxWeight){
+      .regularization = descent->weight.regularization, .cap = PETSC_INFINITY, .reduction = descent->weight.reduction};
   PetscCall(ProxForcingBegin(prox, &descent->forcing));
   PetscCall(ProxDescentDirect(prox, descent, PETSC_FALSE, &found));
   ray->t       = 0;

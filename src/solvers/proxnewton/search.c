@@ -3,9 +3,10 @@
 #include "proximal/runaway.h"
 
 static const PetscReal FAST     = 0.1;   /* a full step that leaves this part of the least residual needs no search */
-static const PetscReal ROUNDING = 100;   /* a residual within this factor of F's rounding error tells nothing */
 static const PetscReal SINGULAR = 1e-13; /* J is, if it shrinks d to this part of its size */
 static const PetscReal LEAP     = 3;     /* a step that is so many times as long as the iterate */
+
+static const PetscReal NEAR_REACH = 1e3; /* rounding error hides F within so many steps */
 
 /* Levels of ProxDescentAsymmetry(). */
 static const PetscReal GRADIENT = 1e-4, NEARLY_SYMMETRIC = 1, SKEW = 1.9;
@@ -32,32 +33,14 @@ static PetscErrorCode Probe(Prox prox, ProxDescent *descent)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A bounded F lets |G| pass a step that overshoots by any factor. That shows as a phi which has stopped rising. */
-static PetscErrorCode CurbOvershoot(Prox prox, ProxDescent *descent)
-{
-  ProxRay        *ray = &descent->ray;
-  const PetscReal t = ray->t, rise = ray->phi - ray->phi0;
-
-  PetscFunctionBegin;
-  if (t == 0 || ray->phi <= 0 || ray->nonmonotone || ray->residual <= 0.5 * ray->residual0)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxRayTry(prox, ray, t / 4));
-  if (ray->phi > 0 && ray->phi - ray->phi0 > 0.5 * rise) {
-    PetscCall(ProxRayFindRoot(prox, ray));
-    descent->feedback.exact_search = ray->t > 0 ? PETSC_TRUE : PETSC_FALSE;
-  }
-  if (!descent->feedback.exact_search) PetscCall(ProxRayTry(prox, ray, t));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Rounding error in the large equations can hide all that the step does for the small ones. */
 static PetscBool InRounding(Prox prox, const ProxDescent *descent)
 {
   const ProxRay *ray = &descent->ray;
 
   if (descent->guarded || prox->lower || ProxRayIsFlat(ray) || ray->t * ray->length > ray->size) return PETSC_FALSE;
-  return PetscMax(ray->residual, ray->residual0) <= ROUNDING * ray->rounding_rate * ray->size ? PETSC_TRUE
-                                                                                              : PETSC_FALSE;
+  return PetscMax(ray->residual, ray->residual0) <= PROX_ROUNDING_MARGIN * ray->rounding_rate * ray->size ? PETSC_TRUE
+                                                                                                          : PETSC_FALSE;
 }
 
 /* Only |F| judges a step along which J is skew. If F is bounded, that lets it go so far that the way back is long. */
@@ -71,22 +54,15 @@ static PetscBool Leaps(Prox prox, const ProxDescent *descent)
 
 static PetscErrorCode ChooseLength(Prox prox, ProxDescent *descent)
 {
-  ProxRay        *ray    = &descent->ray;
-  const PetscBool slopes = !descent->guarded && !ray->nonmonotone && ray->phi0 < 0 ? PETSC_TRUE : PETSC_FALSE;
+  ProxRay *ray = &descent->ray;
 
   PetscFunctionBegin;
-  if (slopes && descent->asymmetry <= NEARLY_SYMMETRIC) {
+  if (!descent->guarded && !ray->nonmonotone && ray->phi0 < 0 && descent->asymmetry <= NEARLY_SYMMETRIC) {
     PetscCall(ProxRayFindRoot(prox, ray));
     descent->feedback.exact_search = ray->t > 0 ? PETSC_TRUE : PETSC_FALSE;
-    if (descent->feedback.exact_search) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  /* A KSP can converge in its preconditioner's norm alone, and then |G| need not fall along d. */
-  if (descent->linear_residual > 0.9 && !(ray->residual < 0.99 * ray->residual0)) {
-    ray->t = descent->feedback.curvature = 0;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(ProxRayBacktrack(prox, ray, &descent->merit, descent->guarded ? PETSC_FALSE : PETSC_TRUE));
-  if (slopes) PetscCall(CurbOvershoot(prox, descent));
+  if (!descent->feedback.exact_search)
+    PetscCall(ProxRayBacktrack(prox, ray, &descent->merit, descent->guarded ? PETSC_FALSE : PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,7 +86,7 @@ PetscErrorCode ProxDescentSearch(Prox prox, ProxDescent *descent, PETSC_UNUSED v
   if (prox->verdict == SNES_PROX_VERDICT_NO_ROOT || ray->unbounded) PetscFunctionReturn(PETSC_SUCCESS);
   if (reach > 0) {
     descent->weight.singular++;
-    descent->feedback.mu_at_limit = reach < 1e3 ? PETSC_TRUE : PETSC_FALSE;
+    descent->feedback.mu_at_limit = reach < NEAR_REACH ? PETSC_TRUE : PETSC_FALSE;
     descent->feedback.remainder   = 0;
   } else if (Leaps(prox, descent)) {
     ray->t                      = 0;

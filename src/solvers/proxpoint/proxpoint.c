@@ -220,12 +220,9 @@ static PetscErrorCode SNESSetFromOptions_ProxPoint(SNES snes, ProxOptionItems Pe
 
 static PetscErrorCode SNESView_ProxPoint(SNES snes, PetscViewer viewer)
 {
-  Point    *pp = snes->data;
-  PetscBool ascii;
+  Point *pp = snes->data;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxView(pp->prox, ProxMetricKind(pp->prox, SNES_PROX_METRIC_IDENTITY), viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  criterion in use: %s\n", SNESProxCriteria[PointCriterion(pp)]));
   PetscCall(ProxPointView(pp->settings, viewer));
@@ -234,23 +231,16 @@ static PetscErrorCode SNESView_ProxPoint(SNES snes, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Clear(Point *pp)
+static PetscErrorCode SNESReset_ProxPoint(SNES snes)
 {
+  Point *pp = snes->data;
+
   PetscFunctionBegin;
   PetscCall(PointInnerReset(pp));
   PetscCall(PointMetricReset(pp));
   PetscCall(ProxSecantReset(&pp->secant));
   PetscCall(ProxKernelReset(&pp->kernel));
   PetscCall(ProxSimpleReset(&pp->simple));
-  PetscCall(ProxReset(pp->prox));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SNESReset_ProxPoint(SNES snes)
-{
-  PetscFunctionBegin;
-  PetscCall(Clear(snes->data));
-  PetscCall(ProxForgetBounds(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -259,28 +249,24 @@ static PetscErrorCode SNESDestroy_ProxPoint(SNES snes)
   Point *pp = snes->data;
 
   PetscFunctionBegin;
-  PetscCall(Clear(pp));
   PetscCall(SNESDestroy(&pp->inner.snes));
-  PetscCall(ProxLeave(pp->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SNESCreate_ProxPoint(SNES snes)
 {
-  Point *pp;
+  static const ProxType type = {1000,
+                                SNESSolve_ProxPoint,
+                                SNESSetFromOptions_ProxPoint,
+                                SNESView_ProxPoint,
+                                SNESSetUp_ProxPoint,
+                                SNESReset_ProxPoint,
+                                SNESDestroy_ProxPoint};
+  Point                *pp;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&pp));
-  PetscCall(ProxCreate(snes, &pp->prox));
+  PetscCall(ProxCreate(snes, &type, pp, &pp->prox));
   PetscCall(ProxPointSettingsGet(snes, &pp->settings));
-  ProxSetDefault(snes, max_its, 1000);
-  ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
-  snes->data                = pp;
-  snes->ops->solve          = SNESSolve_ProxPoint;
-  snes->ops->setup          = SNESSetUp_ProxPoint;
-  snes->ops->setfromoptions = SNESSetFromOptions_ProxPoint;
-  snes->ops->view           = SNESView_ProxPoint;
-  snes->ops->reset          = SNESReset_ProxPoint;
-  snes->ops->destroy        = SNESDestroy_ProxPoint;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -28,7 +28,7 @@ PetscErrorCode ProxSecantBegin(Prox prox, const ProxPointSettings *settings, Pro
   PetscCall(VecDuplicate(z, &secant->anchor));
   PetscCall(MatCreate(PetscObjectComm((PetscObject)z), &secant->H));
   PetscCall(MatSetSizes(secant->H, n, n, N, N));
-  secant->radius = settings->secant_radius;
+  secant->settings = settings;
   PetscCall(MatSetType(secant->H, settings->secant == SNES_PROX_SECANT_BFGS ? MATLMVMBFGS : MATLMVMBROYDEN));
   if (settings->secant == SNES_PROX_SECANT_BFGS)
     PetscCall(MatLMVMSymBroydenSetScaleType(secant->H, MAT_LMVM_SYMBROYDEN_SCALE_NONE));
@@ -112,7 +112,7 @@ static PetscErrorCode KeepRecord(ProxSecant *secant, Vec y, PetscReal step, Pets
 
 PetscErrorCode ProxSecantMove(Prox prox, ProxSecant *secant, PetscReal c, Vec y, Vec w, Vec z, SNESProxMove *move)
 {
-  const PetscReal radius = secant->radius;
+  const PetscReal radius = secant->settings->secant_radius;
   Vec             extra  = prox->snes->work[1];
   PetscReal       step, length, longest = PETSC_INFINITY;
   PetscBool       lost = PETSC_FALSE;

@@ -10,16 +10,16 @@
 #include "proximal/pointsettings.h"
 
 typedef struct {
-  Mat       H;      /* a MATLMVM: its solve applies H */
-  PetscReal radius; /* of the published safeguard, or 0 */
-  PetscReal c;      /* for which H was built */
-  Vec       s, q;   /* the last z and w, if "paired" */
-  PetscBool paired;
-  PetscReal record;           /* the shortest step |w| that counted */
-  Vec       anchor;           /* the end of that step */
-  PetscInt  misses, patience; /* secant steps since then, and how many are allowed */
-  PetscInt  rest, penalty;    /* plain steps still to take, and how many follow the next retreat */
-  PetscBool astray;           /* the centre came from a secant step */
+  Mat                      H;        /* a MATLMVM: its solve applies H */
+  const ProxPointSettings *settings; /* a monitor may change the radius */
+  PetscReal                c;        /* for which H was built */
+  Vec                      s, q;     /* the last z and w, if "paired" */
+  PetscBool                paired;
+  PetscReal                record;           /* the shortest step |w| that counted */
+  Vec                      anchor;           /* the end of that step */
+  PetscInt                 misses, patience; /* secant steps since then, and how many are allowed */
+  PetscInt                 rest, penalty;    /* plain steps still to take, and how many follow the next retreat */
+  PetscBool                astray;           /* the centre came from a secant step */
 } ProxSecant;
 
 PetscErrorCode ProxSecantBegin(Prox prox, const ProxPointSettings *settings, ProxSecant *secant);

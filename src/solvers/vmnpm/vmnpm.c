@@ -142,7 +142,7 @@ static PetscErrorCode SNESSetUp_VMNPM(SNES snes)
 
   PetscFunctionBegin;
   if (Kind(vm) == SNES_PROX_METRIC_TRIANGULAR) PetscCall(VMNPMCheckPattern(vm));
-  PetscCall(ProxSetUp(vm->prox));
+  PetscCall(ProxSetUp(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,12 +175,9 @@ static PetscErrorCode SNESSetFromOptions_VMNPM(SNES snes, ProxOptionItems PetscO
 
 static PetscErrorCode SNESView_VMNPM(SNES snes, PetscViewer viewer)
 {
-  VMNPM    *vm = snes->data;
-  PetscBool ascii;
+  VMNPM *vm = snes->data;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxView(vm->prox, Kind(vm), viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  remedy: %s\n", SNESProxRemedies[VMNPMRemedy(vm)]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  acceleration: %s\n", SNESProxAccelerations[vm->settings->acceleration]));
@@ -205,7 +202,6 @@ static PetscErrorCode SNESReset_VMNPM(SNES snes)
   PetscCall(ProxMetricReset(&vm->metric));
   PetscCall(MatDestroy(&vm->coloured));
   PetscCall(VecDestroy(&vm->best.x));
-  PetscCall(ProxReset(vm->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -214,28 +210,19 @@ static PetscErrorCode SNESDestroy_VMNPM(SNES snes)
   VMNPM *vm = snes->data;
 
   PetscFunctionBegin;
-  PetscCall(SNESReset_VMNPM(snes));
   PetscCall(ProxDefaultsWithdraw(vm->prox, &vm->defaults));
-  PetscCall(ProxLeave(vm->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SNESCreate_VMNPM(SNES snes)
 {
-  VMNPM *vm;
+  static const ProxType type = {MOST_ITERATIONS, SNESSolve_VMNPM, SNESSetFromOptions_VMNPM, SNESView_VMNPM,
+                                SNESSetUp_VMNPM, SNESReset_VMNPM, SNESDestroy_VMNPM};
+  VMNPM                *vm;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&vm));
-  PetscCall(ProxCreate(snes, &vm->prox));
+  PetscCall(ProxCreate(snes, &type, vm, &vm->prox));
   PetscCall(VMNPMSettingsGet(snes, &vm->settings));
-  ProxSetDefault(snes, max_its, MOST_ITERATIONS);
-  ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
-  snes->data                = vm;
-  snes->ops->solve          = SNESSolve_VMNPM;
-  snes->ops->setup          = SNESSetUp_VMNPM;
-  snes->ops->setfromoptions = SNESSetFromOptions_VMNPM;
-  snes->ops->view           = SNESView_VMNPM;
-  snes->ops->reset          = SNESReset_VMNPM;
-  snes->ops->destroy        = SNESDestroy_VMNPM;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,13 +1,19 @@
-"""Public LPs and QPs, as they are and disguised. A hard sample; or with the arguments "all [RANKS]", every file."""
+"""LPs and QPs, as they are and disguised: generated ones, and a hard sample of the public ones where those are present.
+
+With the arguments "all [RANKS]", every public file.
+"""
 
 import csv
+import gzip
 import json
 import sys
 import tempfile
+from itertools import chain
 from pathlib import Path
 
 import qps
-from programs import COMMAND, SHARED, petsc_has, require, run
+from degenerate import planted
+from programs import COMMAND, SHARED, petsc_has, run
 
 SAMPLE = {"forplan", "e226", "sc205", "bore3d", "klein1", "box1", "cplex2", "QGFRDXPN", "QFFFFF80", "KSIP", "Q25FV47"}
 UNDECIDED = () if petsc_has("MUMPS") else ("cplex2",)  # so barely infeasible that its proof needs pivoting
@@ -31,32 +37,42 @@ def verdict(path, program, optimum, folder, ranks):
     return None if good else f"objective {objective} for {optimum}, primal residual {primal}"
 
 
+def generated(folder):
+    """The name, the file, the program and its optimum. Every third gets two rows that contradict each other."""
+    for seed in range(6):
+        program, optimum = planted(100 + seed)
+        for bounds in ((2, 3), (4, 5)) if seed % 3 == 2 else ():
+            program.A += [(len(program.rows), j, 1) for j in range(3)]
+            program.rows.append(bounds)
+            optimum = None
+        path = folder / "planted.mps.gz"
+        path.write_bytes(gzip.compress(qps.text(program).encode()))
+        yield f"planted{seed}", path, program, optimum
+
+
+def public(everything):
+    for index in sorted((SHARED / "data").resolve().glob("[mq]ps/optima.csv")):
+        for row in csv.DictReader(index.read_text().splitlines()):
+            stem, path = row["file"].split(".")[0], index.parent / row["file"]
+            if everything or stem in SAMPLE:
+                yield stem, path, qps.read(path), None if row["optimum"] == "infeasible" else float(row["optimum"])
+
+
 def main(everything, ranks):
     failures = count = 0
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for data in (require(SHARED / "data" / kind).resolve() for kind in ("mps", "qps")):
-            for row in csv.DictReader((data / "optima.csv").read_text().splitlines()):
-                stem, optimum = (
-                    row["file"].split(".")[0],
-                    None if row["optimum"] == "infeasible" else float(row["optimum"]),
-                )
-                if not everything and stem not in SAMPLE:
-                    continue
-                program = qps.read(data / row["file"])
-                other, factor = qps.disguised(program, stem, 2)
-                (folder / "other.mps").write_text(qps.text(other))
-                for case in (
-                    (data / row["file"], program, optimum),
-                    ("other.mps", other, optimum and factor * optimum),
-                ):
-                    wrong = verdict(*case, folder, ranks)
-                    count += 1
-                    if wrong:
-                        print(f"{stem} as {case[0]}: {wrong}", flush=True)
-                        failures += not (stem in UNDECIDED and wrong == "not_converged")
+        for stem, path, program, optimum in chain(generated(folder), public(everything)):
+            other, factor = qps.disguised(program, stem, 2)
+            (folder / "other.mps").write_text(qps.text(other))
+            for case in (path, program, optimum), ("other.mps", other, optimum and factor * optimum):
+                wrong = verdict(*case, folder, ranks)
+                count += 1
+                if wrong:
+                    print(f"{stem} as {case[0]}: {wrong}", flush=True)
+                    failures += not (stem in UNDECIDED and wrong == "not_converged")
     print(f"{count} runs")
-    return failures > 0 or count == 0
+    return failures > 0
 
 
 if __name__ == "__main__":

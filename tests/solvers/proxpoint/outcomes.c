@@ -12,12 +12,8 @@ static PetscErrorCode BadOptions(void)
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases); k++) {
-    SNES snes;
-
     PetscCall(TestOptions("-snes_type proxpoint %s", cases[k][0]));
-    PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
-    ExpectError(SNESSetFromOptions(snes), cases[k][1]);
-    PetscCall(SNESDestroy(&snes));
+    PetscCall(ExpectBadOptions(cases[k][1]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,6 +5,7 @@ static PetscErrorCode ExpectRefusal(Planted *problem, const char words[])
 {
   PetscFunctionBeginUser;
   ExpectError(SNESSolve(problem->snes, NULL, problem->z), words);
+  PetscCall(PlantedDestroy(problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -28,8 +29,8 @@ static PetscErrorCode Ranges(void)
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) {
-    PetscCall(TestOptions("%s", options[k][0]));
-    ExpectError(PlantedCreate(&(Planted){0}), options[k][1]);
+    PetscCall(TestOptions("-snes_type vmnpm %s", options[k][0]));
+    PetscCall(ExpectBadOptions(options[k][1]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -57,6 +58,8 @@ static PetscErrorCode MissingEntries(void)
   PetscCall(PCSetType(pc, PCSWEEP));
   PetscCall(PCSetOperators(pc, shell, shell));
   ExpectError(PCSetUp(pc), "needs the entries");
+  PetscCall(PCDestroy(&pc));
+  PetscCall(MatDestroy(&shell));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,6 +80,8 @@ static PetscErrorCode NoPattern(void)
   PetscCall(SNESSetType(snes, SNESVMNPM));
   PetscCall(SNESSetFunction(snes, NULL, Identity, NULL));
   ExpectError(SNESSolve(snes, NULL, z), "-snes_type proxnewton -snes_mf");
+  PetscCall(SNESDestroy(&snes));
+  PetscCall(VecDestroy(&z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,6 +98,7 @@ static PetscErrorCode BadMetrics(void)
   PetscCall(PlantedCreate(&small));
   PetscCall(MatCreateConstantDiagonal(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N - 1, N - 1, 1, &A));
   PetscCall(SNESProxSetMetricMatrix(small.snes, A));
+  PetscCall(MatDestroy(&A));
   PetscCall(ExpectRefusal(&small, "The metric is 23 by 23"));
 
   PetscCall(TestOptions("-snes_prox_metric user"));
@@ -115,6 +121,8 @@ static PetscErrorCode Bounds(void)
   PetscCall(VecSet(upper, 1));
   PetscCall(SNESVISetVariableBounds(problem.snes, lower, upper));
   PetscCall(ExpectRefusal(&problem, "does not handle bounds"));
+  PetscCall(VecDestroy(&lower));
+  PetscCall(VecDestroy(&upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
