@@ -138,7 +138,7 @@ static PetscErrorCode FromSplits(Prox prox)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &splits));
-  if (!splits || !pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!splits || !pc || !pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCFieldSplitGetSubKSP(pc, &count, &inner));
   if (count > 1) PetscCall(Create(prox, count));
   for (PetscInt k = 0; k < count && count > 1; k++) {

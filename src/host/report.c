@@ -105,7 +105,7 @@ static PetscErrorCode Describe(Prox prox, char text[], size_t length)
   case SNES_PROX_VERDICT_STALLED_FIELD:
     PetscFunctionReturn(PetscSNPrintf(
         text, length, "The field %s has not converged: it stalled at a residual of %g, behind larger ones",
-        prox->fields->field[(PetscInt)size].name, (double)norm));
+        prox->fields ? prox->fields->field[(PetscInt)size].name : "", (double)norm));
   case SNES_PROX_VERDICT_JUMP:
     PetscCall(VecMin(prox->evidence, NULL, &least));
     PetscCall(VecMax(prox->evidence, NULL, &most));

@@ -145,7 +145,7 @@ static PetscErrorCode Alike(const ProxShifted *system, Mat P, Mat one, Mat other
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, alike, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ,
                                           MATSEQSBAIJ, MATMPISBAIJ, ""));
-  if (sum->widened || sum->source.id != ((PetscObject)P)->id ||
+  if (!P || sum->widened || sum->source.id != ((PetscObject)P)->id ||
       !((one == P && other == sum->mat) || (one == sum->mat && other == P)))
     *alike = PETSC_FALSE;
   if (*alike) PetscCall(ProxSumHasPatternOf(sum, P, alike));

@@ -113,6 +113,20 @@ PetscErrorCode ProxDescentUseIdentity(Prox prox, ProxDescent *descent)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* After a try without a point. "found" says that it had a direction, and "failed" counts the tries that had none. */
+static void RaiseWeight(ProxDescent *descent, PetscBool found, PetscInt failed)
+{
+  const PetscReal part = found ? AFTER_SEARCH : AFTER_SOLVE * PetscPowRealInt(PER_SOLVE, failed);
+
+  ProxWeightRaise(&descent->weight, !found || descent->feedback.singular,
+                  PetscMax(found ? descent->feedback.curvature : 0, part * descent->model.typical));
+}
+
+static PetscBool HasPoint(const ProxRay *ray)
+{
+  return ray->t > 0 && ray->fnorm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
+}
+
 PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *search, void *context)
 {
   SNES                snes    = prox->snes;
@@ -125,13 +139,15 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
   PetscFunctionBegin;
   for (PetscInt k = 0; k < MOST_TRIES && failed < MOST_FAILED_SOLVES; k++) {
     prox->step.tries++;
-    PetscCall(ProxDescentDirect(prox, descent, k > 0 ? PETSC_TRUE : PETSC_FALSE, &found));
+    PetscCall(ProxDescentDirect(prox, descent, (PetscBool)(k > 0), &found));
     PetscCall(TooManyFailures(prox, &many));
-    if (many) snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
-    if (many) PetscFunctionReturn(PETSC_SUCCESS);
+    if (many) {
+      snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
     if (!descent->model.finite) {
       PetscCall(SearchAlongResidual(prox, descent));
-      if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+      if (HasPoint(ray)) PetscFunctionReturn(PETSC_SUCCESS);
       reason = SNES_DIVERGED_JACOBIAN_DOMAIN;
       break;
     }
@@ -143,20 +159,17 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
         PetscCall(ProxDescentUseIdentity(prox, descent)); /* the verdict is about Euclid's norm */
         continue;
       }
-      if (ray->t < 1) descent->backtracked = PETSC_TRUE;
-      if (ray->t > 0 && ray->fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+      descent->backtracked |= ray->t < 1;
+      if (HasPoint(ray)) PetscFunctionReturn(PETSC_SUCCESS);
       reason = SNES_DIVERGED_LINE_SEARCH;
       PetscCall(VecNorm(ray->d, NORM_2, &length));
-      if (!descent->feedback.singular) longest = PetscMax(longest, length);
+      longest = PetscMax(longest, descent->feedback.singular ? 0 : length);
       if (ray->length <= PETSC_MACHINE_EPSILON * ray->size) break;
       descent->forcing.wanted /= TIGHTER;
     }
     if (k && ProxCIsGiven(prox)) break;
     failed += !found;
-    ProxWeightRaise(
-        &descent->weight, !found || descent->feedback.singular,
-        PetscMax(found ? descent->feedback.curvature : 0,
-                 (found ? AFTER_SEARCH : AFTER_SOLVE * PetscPowRealInt(PER_SOLVE, failed)) * descent->model.typical));
+    RaiseWeight(descent, found, failed);
   }
   PetscCall(ProxStall(prox, longest > 0 ? longest : PETSC_INFINITY, reason));
   PetscFunctionReturn(PETSC_SUCCESS);
