@@ -5,8 +5,7 @@
   D_i is |J_ii|. Where that is zero, as for a pressure, it is the sum of J_ij^2 / D_j, which comes from products with
   noise, so that J may have any format. An entry falls no faster than the residual: a law that has saturated keeps the
   slope that it had. If the diagonal does not carry J's size, as in a nearly skew J, or the caller asks for "secants"
- because J has misled it, D_i is |F_i / z_i| at
-  least.
+  because J has misled it, D_i is |F_i / z_i| at least.
 */
 #pragma once
 
@@ -14,8 +13,7 @@
 
 /*
   "slopes" remembers J's diagonal: no entry of it falls below "kept" times what it was. J must offer its diagonal.
- "guessed" says that this does not carry J's size.
-  Overwrites the SNES's first two work vectors.
+  "guessed" says that this does not carry J's size. Overwrites the SNES's first two work vectors.
 */
 PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec slopes, Vec D,
                                  PetscBool *guessed);

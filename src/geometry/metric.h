@@ -26,13 +26,11 @@ static inline SNESProxMetric ProxMetricKind(Prox prox, SNESProxMetric own)
   return prox->metric == SNES_PROX_METRIC_AUTO ? own : prox->metric;
 }
 
-/* For the start of each solve. The diagonal and the triangular metric are usable once they were built from a Jacobian.
- */
+/* For the start of each solve. The diagonal and the triangular metric must then be built from a Jacobian. */
 PetscErrorCode ProxMetricBegin(Prox prox, ProxMetric *metric, SNESProxMetric kind);
 PetscErrorCode ProxMetricReset(ProxMetric *metric);
 
-/* Makes a metric of the kind "auto" the diagonal of diagonal.h, from J or else P. If neither has one, it is the
- * identity. */
+/* Makes a metric of the kind "auto" the diagonal of diagonal.h, from J or else P; without one, the identity. */
 PetscErrorCode ProxMetricBuildUnits(Prox prox, ProxMetric *metric, Mat J, Mat P, PetscReal kept, PetscBool secants);
 
 /* The sizes of J's diagonal, or else P's, over their geometric mean. Does nothing for a metric of another kind. */

@@ -63,9 +63,8 @@ static inline PetscBool ProxIsLeftPreconditioned(SNES snes)
 /* A smoother or a nonlinear preconditioner has no tolerance to miss, and must not stop its caller. */
 static inline PetscBool ProxIsSmoother(SNES snes)
 {
-  return snes->ops->converged == SNESConvergedSkip || (snes->max_its == 1 && snes->abstol == 0 && snes->rtol == 0)
-             ? PETSC_TRUE
-             : PETSC_FALSE;
+  return (PetscBool)(snes->ops->converged == SNESConvergedSkip ||
+                     (snes->max_its == 1 && snes->abstol == 0 && snes->rtol == 0));
 }
 
 /* Ends a solve that can go no further. It is a success if the residual is rounding error and the last direction,
@@ -90,8 +89,7 @@ PetscErrorCode ProxPostCheck(Prox prox, Vec d, Vec y, PetscBool *changed);
    This and the next overwrite two work vectors. */
 PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm);
 
-/* For a solve that will get no further: turns a success that was withheld back into one, if the point is nearly a root.
- */
+/* For a solve that will get no further: grants a success that was withheld, if the point is nearly a root. */
 PetscErrorCode ProxConcede(Prox prox);
 
 /* Whether the point has grown by this factor, and the residual fallen by that one, as happens without a root. */

@@ -38,8 +38,7 @@ struct _n_Prox {
 
 static inline PetscBool ProxCriterionIsHypo(SNESProxCriterion criterion)
 {
-  return criterion == SNES_PROX_CRITERION_HYPO_VALUE || criterion == SNES_PROX_CRITERION_HYPO_STEP ? PETSC_TRUE
-                                                                                                   : PETSC_FALSE;
+  return (PetscBool)(criterion == SNES_PROX_CRITERION_HYPO_VALUE || criterion == SNES_PROX_CRITERION_HYPO_STEP);
 }
 
 /* State that lives as long as the SNES. On first use it is fresh, and zero. A destroy is needed only if it holds

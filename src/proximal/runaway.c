@@ -2,6 +2,9 @@
 #include "geometry/diagonal.h"
 #include "host/protocol.h"
 
+/* Parts of the ball that must be free of roots, and of |v| by which F may differ from v. Steps go out by STRIDE. */
+static const PetscReal BALL = 0.1, BALL_OF_WEAK_KSP = 1e-5, NEAR_LIMIT = 0.1, STRIDE = 1e3;
+
 /* F's rounding error at the ray's point, per unit of t: from what changing each entry of d a little does there. */
 static PetscErrorCode RoundingError(Prox prox, const ProxRay *ray, PetscReal *rounding_error)
 {
@@ -37,8 +40,9 @@ static PetscErrorCode Estimate(const ProxMetric *metric, const ProxRay *ray, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether F is v at the ray's point. A residual at the first one's rounding level is no evidence of anything. */
-static PetscErrorCode Settled(Prox prox, const ProxRay *ray, Vec v, PetscReal size, PetscReal noise, PetscBool *settled)
+/* Whether F is v at the ray's point. */
+static PetscErrorCode IsAtLimit(Prox prox, const ProxRay *ray, Vec v, PetscReal size, PetscReal noise,
+                                PetscBool *at_limit)
 {
   Vec       difference = prox->snes->work[1];
   PetscReal distance;
@@ -46,10 +50,8 @@ static PetscErrorCode Settled(Prox prox, const ProxRay *ray, Vec v, PetscReal si
   PetscFunctionBegin;
   PetscCall(VecWAXPY(difference, -1, v, ray->value));
   PetscCall(ProxValueNorm(ray->scale, difference, &distance));
-  *settled = distance <= 0.1 * size + PetscMin(noise, size) &&
-                     size * prox->snes->norm > 1e-11 * prox->first_fnorm * ray->residual0
-                 ? PETSC_TRUE
-                 : PETSC_FALSE;
+  *at_limit = (PetscBool)(distance <= NEAR_LIMIT * size + PetscMin(noise, size) &&
+                          size * prox->snes->norm > PROX_LEAST_LIMIT * prox->first_fnorm * ray->residual0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,7 +69,7 @@ static PetscErrorCode Walk(Prox prox, ProxRay *ray, PetscReal limit, PetscReal *
     *radius = PetscMax(*radius, -dot / ray->fnorm - prox->first_xnorm);
     if (100 * ray->t <= limit) *phi = ray->phi;
     if (ray->t == limit) break;
-    PetscCall(ProxRayTry(prox, ray, PetscMin(1e3 * ray->t, limit)));
+    PetscCall(ProxRayTry(prox, ray, PetscMin(STRIDE * ray->t, limit)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,7 +79,7 @@ PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, Pe
   Vec             v     = prox->snes->work[0];
   const PetscReal first = ray->t;
   PetscReal       size, rounding_error, radius, phi;
-  PetscBool       settled = PETSC_FALSE;
+  PetscBool       at_limit = PETSC_FALSE;
 
   PetscFunctionBegin;
   *reach = 0;
@@ -85,12 +87,12 @@ PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, Pe
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RoundingError(prox, ray, &rounding_error));
   PetscCall(Estimate(metric, ray, ray->phi0, v, &size));
-  PetscCall(Settled(prox, ray, v, size, 3 * rounding_error * (first + ray->size / ray->length), &settled));
-  *reach = PetscClipInterval(1e-3 * size / PetscMax(rounding_error, 1e-43 * size), first, 1e40);
+  PetscCall(IsAtLimit(prox, ray, v, size, 3 * rounding_error * (first + ray->size / ray->length), &at_limit));
+  *reach = PetscMax(first, size / PetscMax(rounding_error / PROX_ROUNDING_SHARE, size / PROX_FARTHEST));
   PetscCall(Walk(prox, ray, *reach, &radius, &phi));
   if (ray->scale) ray->unbounded = ProxRayIsFlat(ray);
-  else if (settled && ProxRayIsFlat(ray) && rounding_error < PETSC_INFINITY &&
-           radius >= (ray->ksp_failed ? 1e-5 : 0.1) * *reach * ray->length) {
+  else if (at_limit && ProxRayIsFlat(ray) && rounding_error < PETSC_INFINITY &&
+           radius >= (ray->ksp_failed ? BALL_OF_WEAK_KSP : BALL) * *reach * ray->length) {
     PetscCall(Estimate(metric, ray, phi, v, &size));
     PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NO_ROOT, 1, v, radius));
   }

@@ -13,6 +13,10 @@
 #include "geometry/metric.h"
 #include "proximal/ray.h"
 
+#define PROX_ROUNDING_SHARE 1e-3
+#define PROX_FARTHEST       1e40
+#define PROX_LEAST_LIMIT    1e-11 /* of the first residual: a smaller v may be that one's rounding error */
+
 /*
   Looks along a ray that has just begun. If phi is flat at its first point, goes on to the limit, may set the verdict
   or shorten ray->longest, and returns to that point. *reach is then the multiple of d past which steps would do no

@@ -47,10 +47,8 @@ typedef struct {
 
 static inline PetscBool ProxCriterionMovesToPoint(SNESProxCriterion criterion)
 {
-  return criterion == SNES_PROX_CRITERION_SUMMABLE || criterion == SNES_PROX_CRITERION_RELATIVE ||
-                 criterion == SNES_PROX_CRITERION_SQUARE_SUMMABLE
-             ? PETSC_TRUE
-             : PETSC_FALSE;
+  return (PetscBool)(criterion == SNES_PROX_CRITERION_SUMMABLE || criterion == SNES_PROX_CRITERION_RELATIVE ||
+                     criterion == SNES_PROX_CRITERION_SQUARE_SUMMABLE);
 }
 
 /* The move that the rule allows, and the least level that passes. */

@@ -51,7 +51,7 @@ static PetscErrorCode ProbeNullSpace(const ProxSubject *s, Mat inverse, Vec d, V
 
 typedef struct {
   PetscReal rho;     /* the largest quotient so far */
-  PetscReal settled; /* the largest from a search that converged */
+  PetscReal certain; /* the largest from a search that converged */
   PetscBool done, failed;
 } Progress;
 
@@ -65,13 +65,13 @@ static PetscErrorCode TryShift(const ProxSubject *s, PetscReal shift, Vec d, Vec
   PetscFunctionBegin;
   PetscCall(ProxInverseCreate(s, s->J, shift, PETSC_FALSE, &inverse));
   PetscCall(ProbeNullSpace(s, inverse, d, work, &norm, &unbounded));
-  if (unbounded) *p = (Progress){.rho = PETSC_INFINITY, .settled = PETSC_INFINITY, .done = PETSC_TRUE};
+  if (unbounded) *p = (Progress){.rho = PETSC_INFINITY, .certain = PETSC_INFINITY, .done = PETSC_TRUE};
   else {
     PetscCall(ProxSearchRun(s, inverse, &search, d));
     PetscCall(Step(MatMult, inverse, d, work, &length));
     PetscCall(Quotient(s, d, &quotient));
     p->rho = PetscMax(p->rho, quotient);
-    if (search.converged) p->settled = PetscMax(p->settled, quotient);
+    if (search.converged) p->certain = PetscMax(p->certain, quotient);
     /* The inverse differs from J's by about shift norm^2, so smaller shifts have nothing to add. */
     p->done   = search.converged && shift * norm * norm <= 1e-3 * p->rho ? PETSC_TRUE : PETSC_FALSE;
     p->failed = PetscNot(PetscIsNormalReal(length));
@@ -93,11 +93,10 @@ PetscErrorCode ProxSpectrumFindRho(const ProxSubject *s, Vec witness, ProxSpectr
   for (int k = 0; k < SHIFTS && !p.done && !p.failed; k++) {
     shift /= 100;
     PetscCall(TryShift(s, shift, d, work, &p));
-    if (shift <= 1e-14 * s->norm && p.failed) p = (Progress){.rho = p.rho, .settled = p.settled, .done = PETSC_TRUE};
+    if (shift <= 1e-14 * s->norm && p.failed) p = (Progress){.rho = p.rho, .certain = p.certain, .done = PETSC_TRUE};
   }
-  spectrum->rho = p.rho < PETSC_INFINITY ? p.rho / s->scale : PETSC_INFINITY;
-  spectrum->rho_converged =
-      !p.failed && p.settled >= 0.999 * p.rho && (p.done || s->transpose) ? PETSC_TRUE : PETSC_FALSE;
+  spectrum->rho           = p.rho < PETSC_INFINITY ? p.rho / s->scale : PETSC_INFINITY;
+  spectrum->rho_converged = (PetscBool)(!p.failed && p.certain >= 0.999 * p.rho && (p.done || s->transpose));
   PetscCall(VecDestroy(&d));
   PetscCall(VecDestroy(&work));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -63,8 +63,7 @@ PetscErrorCode ProxCentreMove(Prox prox, ProxCentre *centre, ProxDescent *descen
     centre->idle = 0;
   }
   /* Once F is known not to be monotone, the corrections prove nothing. */
-  descent->guarded =
-      ProxCIsGiven(prox) || (centre->idle >= FREE_STEPS && !descent->ray.nonmonotone) ? PETSC_TRUE : PETSC_FALSE;
+  descent->guarded = (PetscBool)(ProxCIsGiven(prox) || (centre->idle >= FREE_STEPS && !descent->ray.nonmonotone));
   if (descent->centre && descent->guarded && !record && descent->model.finite)
     PetscCall(Correct(prox, centre, descent));
   else {

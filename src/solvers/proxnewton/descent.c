@@ -94,9 +94,8 @@ static PetscErrorCode TooManyFailures(Prox prox, PetscBool *many)
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  *many = snes->maxLinearSolveFailures >= 0 && snes->numLinearSolveFailures >= PetscMax(snes->maxLinearSolveFailures, 1)
-              ? PETSC_TRUE
-              : PETSC_FALSE;
+  *many = (PetscBool)(snes->maxLinearSolveFailures >= 0 &&
+                      snes->numLinearSolveFailures >= PetscMax(snes->maxLinearSolveFailures, 1));
   if (*many && snes->maxLinearSolveFailures == 1) PetscCall(ProxOptionGiven(snes, "-snes_max_linear_solve_fail", many));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

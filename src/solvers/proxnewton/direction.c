@@ -181,7 +181,7 @@ PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, PetscBool retr
   PetscCall(ProxBoundsGuardBegin(prox));
   PetscCall(ProxModelBegin(prox, model, &descent->metric,
                            (ProxModelRequest){.refresh          = retry,
-                                              .settled          = descent->guarded,
+                                              .frozen           = descent->guarded,
                                               .after_short_step = descent->weight.damping > 0}));
   if (model->finite) {
     /* Many hosts write the residual with the other sign. */

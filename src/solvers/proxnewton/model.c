@@ -3,6 +3,9 @@
 #include "host/bounds.h"
 #include "host/protocol.h"
 
+/* A start is flat if more than this part of J's rows are zero. The point nearby changes F by the second part of itself,
+   to within the third in logarithms; the search for it begins at the fourth part of the unknowns. */
+static const PetscReal FLAT = 0.1, CHANGE = 0.1, CLOSE = 0.2, FIRST_AMPLITUDE = 1e-2;
 enum { MOST_CALIBRATIONS = 12 };
 
 PetscErrorCode ProxModelReset(ProxModel *model)
@@ -79,7 +82,7 @@ static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, P
 
   PetscFunctionBegin;
   if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!request.settled || !prox->snes->iter)
+  if (!request.frozen || !prox->snes->iter)
     PetscCall(ProxMetricBuildUnits(prox, metric, model->J, model->P, model->progress, request.after_short_step));
   if (model->progress > 0) model->progress = 1;
   PetscCall(ProxMatHasEntries(model->P, &entries));
@@ -92,7 +95,7 @@ static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, P
     model->finite = sizes.size < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
   }
   if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!request.settled || !prox->snes->iter) PetscCall(ProxMetricBuildDiagonal(prox, metric, model->J, model->P));
+  if (!request.frozen || !prox->snes->iter) PetscCall(ProxMetricBuildDiagonal(prox, metric, model->J, model->P));
   if (metric->mat) PetscCall(MeasureScaled(prox, metric->mat, NULL, &of_metric));
   model->size      = sizes.size;
   model->trace     = sizes.trace;
@@ -156,7 +159,7 @@ static PetscErrorCode Calibrate(Prox prox, ProxModel *model, Vec scale, int side
 {
   SNES      snes      = prox->snes;
   Vec       change    = snes->work[0];
-  PetscReal amplitude = 1e-2, last_amplitude = 0, last_miss = 0, norm, residual = snes->norm;
+  PetscReal amplitude = FIRST_AMPLITUDE, last_amplitude = 0, last_miss = 0, norm, residual = snes->norm;
 
   PetscFunctionBegin;
   if (scale) PetscCall(ProxValueNorm(scale, snes->vec_func, &residual));
@@ -173,8 +176,8 @@ static PetscErrorCode Calibrate(Prox prox, ProxModel *model, Vec scale, int side
     }
     PetscCall(VecWAXPY(change, -1, snes->vec_func, model->value));
     PetscCall(ProxValueNorm(scale, change, &norm));
-    miss = PetscLogReal(PetscMax(norm / (0.1 * residual), PETSC_MACHINE_EPSILON));
-    if (PetscAbsReal(miss) < 0.2) break;
+    miss = PetscLogReal(PetscMax(norm / (CHANGE * residual), PETSC_MACHINE_EPSILON));
+    if (PetscAbsReal(miss) < CLOSE) break;
     if (last_amplitude > 0 && norm > 0)
       power = PetscMax((miss - last_miss) / PetscLogReal(amplitude / last_amplitude), 0.2);
     last_amplitude = amplitude;
@@ -204,8 +207,8 @@ PetscErrorCode ProxModelBegin(Prox prox, ProxModel *model, ProxMetric *metric, P
   model->perturbed = PETSC_FALSE;
   PetscCall(Compute(prox, model, metric, request));
   /* From a flat start, Newton's method would wake one layer of unknowns a step. */
-  flat = model->zero_rows == 1 || (model->zero_rows > 0.1 && model->progress == 0) ? PETSC_TRUE : PETSC_FALSE;
-  if (model->finite && (!flat || request.settled || request.refresh || snes->lagjacobian != 1))
+  flat = model->zero_rows == 1 || (model->zero_rows > FLAT && model->progress == 0) ? PETSC_TRUE : PETSC_FALSE;
+  if (model->finite && (!flat || request.frozen || request.refresh || snes->lagjacobian != 1))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (!model->point) PetscCall(VecDuplicate(snes->vec_sol, &model->point));
   if (!model->value) PetscCall(VecDuplicate(snes->vec_func, &model->value));

@@ -18,7 +18,7 @@ typedef struct {
 
 typedef struct {
   PetscBool refresh;          /* a step has failed, so lagging is suspended */
-  PetscBool settled;          /* the metric stays as it is, and any finite Jacobian is used */
+  PetscBool frozen;           /* the metric stays as it is, and any finite Jacobian is used */
   PetscBool after_short_step; /* a step has been short of late, so the metric does not go by J alone */
 } ProxModelRequest;
 

@@ -29,8 +29,7 @@ PetscErrorCode ProxRestartReset(ProxRestart *restart);
 /* Whether the present attempt takes its steps by ProxRestartStep(). */
 static inline PetscBool ProxRestartIsPlain(const ProxRestart *restart)
 {
-  return restart->attempt == PROX_ATTEMPT_BACKTRACKING || restart->attempt == PROX_ATTEMPT_UNDAMPED ? PETSC_TRUE
-                                                                                                    : PETSC_FALSE;
+  return (PetscBool)(restart->attempt == PROX_ATTEMPT_BACKTRACKING || restart->attempt == PROX_ATTEMPT_UNDAMPED);
 }
 PetscErrorCode ProxRestartStep(Prox prox, ProxRestart *restart, ProxDescent *descent);
 

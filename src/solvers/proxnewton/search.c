@@ -39,8 +39,7 @@ static PetscBool InRounding(Prox prox, const ProxDescent *descent)
   const ProxRay *ray = &descent->ray;
 
   if (descent->guarded || prox->lower || ProxRayIsFlat(ray) || ray->t * ray->length > ray->size) return PETSC_FALSE;
-  return PetscMax(ray->residual, ray->residual0) <= PROX_ROUNDING_MARGIN * ray->rounding_rate * ray->size ? PETSC_TRUE
-                                                                                                          : PETSC_FALSE;
+  return (PetscBool)(PetscMax(ray->residual, ray->residual0) <= PROX_ROUNDING_MARGIN * ray->rounding_rate * ray->size);
 }
 
 /* Only |F| judges a step along which J is skew. If F is bounded, that lets it go so far that the way back is long. */

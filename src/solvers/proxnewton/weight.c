@@ -4,8 +4,7 @@
    a PDE in the plane is about 1/n of J's size. A smaller one would let rounding errors move y along a null space. */
 static const PetscReal REGULARIZATION = 1e-9;
 
-/* Step lengths. The damping falls after a full step, and rises after a short one; or, if F is not monotone, a tiny one.
- */
+/* The damping falls after a full step, and rises after a short one; or, if F is not monotone, a tiny one. */
 static const PetscReal FULL_STEP = 0.7, SHORT_STEP = 0.3, TINY_STEP = 1e-3;
 
 /* It rises to this part of the curvature over t. An exact search has measured that, and backtracking has bounded it. */

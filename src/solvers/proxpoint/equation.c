@@ -49,8 +49,8 @@ PetscErrorCode PointEnter(Point *pp)
   if (pp->kept.b) PetscCall(VecZeroEntries(pp->kept.b));
   PetscCall(VecCopy(x, pp->z));
   PetscCall(VecCopy(x, pp->kept.y));
-  pp->kept.eps      = PETSC_INFINITY; /* there is no v yet */
-  pp->secant.astray = PETSC_FALSE;
+  pp->kept.eps            = PETSC_INFINITY; /* there is no v yet */
+  pp->secant.extrapolated = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,7 +97,7 @@ PetscErrorCode PointGuess(Point *pp)
   PetscFunctionBegin;
   inner->valid = PETSC_FALSE;
   if (pp->form == FORM_KERNEL) PetscCall(VecCopy(inner->psi_z, inner->u));
-  else if (pp->form == FORM_FUNCTION) PetscCall(VecCopy(pp->secant.astray ? pp->z : pp->kept.y, inner->u));
+  else if (pp->form == FORM_FUNCTION) PetscCall(VecCopy(pp->secant.extrapolated ? pp->z : pp->kept.y, inner->u));
   else if (pp->form == FORM_BOUNDED) PetscCall(VecCopy(pp->kept.y, inner->u));
   else {
     PetscCall(PointProbe(pp));

@@ -171,8 +171,8 @@ static PetscErrorCode RunInner(Point *pp)
   if (inner->reason > 0) pp->stagnant = PETSC_TRUE;
   pp->prox->step.inner += inner->iter;
   snes->linear_its += PetscMax(inner->linear_its, snes->ksp->totalits - before); /* some types do not count */
-  if (inner->numLinearSolveFailures || snes->ksp->its > LONG_SOLVE) pp->inner.laboured = PETSC_TRUE;
-  pp->inner.strained = inner->numLinearSolveFailures ? PETSC_TRUE : PETSC_FALSE;
+  if (inner->numLinearSolveFailures || snes->ksp->its > LONG_SOLVE) pp->inner.ksp_struggled = PETSC_TRUE;
+  pp->inner.ksp_failed = inner->numLinearSolveFailures ? PETSC_TRUE : PETSC_FALSE;
   snes->numLinearSolveFailures += inner->numLinearSolveFailures;
   PetscCall(PointEvaluate(pp, pp->inner.u));
   PetscFunctionReturn(PETSC_SUCCESS);

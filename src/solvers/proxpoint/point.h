@@ -31,8 +31,8 @@ typedef struct {
   Mat         scaled, product; /* the Jacobian in u: its entries but for a term of low rank, and its shell */
   PetscBool   linearised;      /* the host's Jacobian was evaluated since the metric last looked */
 
-  PetscBool laboured;        /* a linear solve of some subproblem failed, or took long */
-  PetscBool strained;        /* a linear solve failed in the last one */
+  PetscBool ksp_struggled;   /* a linear solve of some subproblem failed, or took long */
+  PetscBool ksp_failed;      /* a linear solve failed in the last one */
   PetscReal least, distance; /* the least residual of the subproblem so far, and |y - z| there */
   PetscInt  idle;            /* iterations since then that went nowhere */
 } Inner;
@@ -43,7 +43,7 @@ typedef struct {
   Mat       held;    /* the matrix in use; the solver's own copy, unless it has no entries */
   ProxStamp target;  /* the user's matrix, as last seen */
   PetscBool lagging; /* held has not reached it */
-} Drift;
+} MetricHistory;
 
 /* The latest run of steps in which v stayed as it was. */
 typedef struct {
@@ -52,9 +52,9 @@ typedef struct {
   PetscReal size, rise;   /* |v| at the run's start, and that change */
   PetscReal radius;       /* of a ball around the start without a root */
   PetscReal last, last_c; /* the change of v in the last step, and its c */
-  PetscBool settling;     /* another step with the same c may bring the steps nearer to their limit */
+  PetscBool converging;   /* another step with the same c may bring the steps nearer to their limit */
   PetscReal looked;       /* the radius at the last look */
-} Flight;
+} Plateau;
 
 typedef struct {
   Prox               prox;
@@ -64,9 +64,9 @@ typedef struct {
   ProxKernel         kernel;
   ProxMetric         metric;
   ProxSecant         secant;
-  Drift              drift;
+  MetricHistory      history;
   Inner              inner;
-  Flight             flight;
+  Plateau            plateau;
 
   PetscInt  k; /* steps so far */
   Vec       z;
@@ -112,7 +112,7 @@ PetscErrorCode PointInnerTakesBounds(Point *pp, PetscBool *takes);
 PetscErrorCode PointInnerReset(Point *pp);
 PetscErrorCode PointSolveSubproblem(Point *pp); /* leaves a judged element, and vec_sol and vec_func as they were */
 
-/* drift.c */
+/* metric.c */
 PetscErrorCode PointMetricBegin(Point *pp);
 PetscErrorCode PointMetricUpdate(Point *pp);
 PetscErrorCode PointMetricReset(Point *pp);

@@ -49,7 +49,7 @@ static PetscErrorCode FindPoint(Point *pp)
       PetscFunctionReturn(PETSC_SUCCESS);
     }
     if (!k) PetscCall(AtRounding(pp, &rounding));
-    if (pp->secant.astray && !rounding) PetscCall(ProxSecantRetreat(&pp->secant, pp->z));
+    if (pp->secant.extrapolated && !rounding) PetscCall(ProxSecantRetreat(&pp->secant, pp->z));
     else if (rounding || !PointRetryC(pp)) break;
   }
   PetscCall(ProxStall(pp->prox,
@@ -129,7 +129,7 @@ static PetscErrorCode Prepare(Point *pp)
   const PetscInt counts[]  = {[FORM_RESOLVENT] = 10, [FORM_FUNCTION] = 13, [FORM_BOUNDED] = 16, [FORM_SUM] = 17,
                               [FORM_KERNEL] = 19};
   Vec *const     vectors[] = {&pp->z, &pp->now.y, &pp->now.v, &pp->now.r, &pp->kept.y, &pp->kept.v, &pp->kept.r,
-                              &pp->trial.d, &pp->trial.s, &pp->flight.limit,
+                              &pp->trial.d, &pp->trial.s, &pp->plateau.limit,
                               &in->u, &in->seen, &in->shift.diagonal,
                               &in->f, &pp->now.b, &pp->kept.b,
                               &in->slope,
@@ -139,12 +139,12 @@ static PetscErrorCode Prepare(Point *pp)
 
   PetscFunctionBegin;
   PetscCall(ProxSolvePrepare(pp->prox, 2 + counts[pp->form]));
-  pp->flight = (Flight){0};
+  pp->plateau = (Plateau){0};
   for (PetscInt i = 0; i < counts[FORM_KERNEL]; i++) *vectors[i] = i < counts[pp->form] ? snes->work[2 + i] : NULL;
   if (pp->form == FORM_FUNCTION) in->f = pp->now.v;
-  pp->trial.v        = pp->now.v;
-  pp->inner.strained = pp->inner.laboured = PETSC_FALSE;
-  pp->k                                   = 0;
+  pp->trial.v          = pp->now.v;
+  pp->inner.ksp_failed = pp->inner.ksp_struggled = PETSC_FALSE;
+  pp->k                                          = 0;
   pp->steepness = snes->ttol = 0;
   pp->first_step = pp->record = PETSC_INFINITY;
   PetscCall(PointMetricBegin(pp));

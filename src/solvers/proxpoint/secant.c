@@ -73,10 +73,10 @@ PetscErrorCode ProxSecantRetreat(ProxSecant *secant, Vec z)
   PetscFunctionBegin;
   PetscCall(VecCopy(secant->anchor, z));
   PetscCall(Forget(secant));
-  secant->astray   = PETSC_FALSE;
-  secant->rest     = secant->penalty;
-  secant->penalty  = PetscMin(2 * secant->penalty, MOST_STEPS);
-  secant->patience = PetscMin(secant->patience + secant->patience / 2, MOST_STEPS);
+  secant->extrapolated = PETSC_FALSE;
+  secant->rest         = secant->penalty;
+  secant->penalty      = PetscMin(2 * secant->penalty, MOST_STEPS);
+  secant->patience     = PetscMin(secant->patience + secant->patience / 2, MOST_STEPS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,13 +100,12 @@ static PetscErrorCode Propose(ProxSecant *secant, Vec z, Vec w, Vec minus_w, Vec
 static PetscErrorCode KeepRecord(ProxSecant *secant, Vec y, PetscReal step, PetscBool *lost)
 {
   PetscFunctionBegin;
-  if (!secant->astray || step <= GAIN * secant->record) {
+  if (!secant->extrapolated || step <= GAIN * secant->record) {
     PetscCall(VecCopy(y, secant->anchor));
     secant->record = PetscMin(secant->record, step);
     secant->misses = 0;
   } else secant->misses++;
-  *lost =
-      secant->misses > secant->patience || (secant->misses && step > LOSS * secant->record) ? PETSC_TRUE : PETSC_FALSE;
+  *lost = (PetscBool)(secant->misses > secant->patience || (secant->misses && step > LOSS * secant->record));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,7 +119,7 @@ PetscErrorCode ProxSecantMove(Prox prox, ProxSecant *secant, PetscReal c, Vec y,
   PetscFunctionBegin;
   if (c != secant->c) {
     PetscCall(Forget(secant));
-    secant->record = secant->astray ? secant->record * c / secant->c : PETSC_INFINITY;
+    secant->record = secant->extrapolated ? secant->record * c / secant->c : PETSC_INFINITY;
     secant->c      = c;
   }
   PetscCall(VecNorm(w, NORM_2, &step));
@@ -135,7 +134,7 @@ PetscErrorCode ProxSecantMove(Prox prox, ProxSecant *secant, PetscReal c, Vec y,
   PetscCall(Propose(secant, z, w, prox->snes->work[0], extra, &length));
   *move = !secant->rest && length > 0 && length <= longest ? SNES_PROX_MOVE_SECANT : SNES_PROX_MOVE_POINT;
   PetscCall(*move == SNES_PROX_MOVE_SECANT ? VecWAXPY(z, 1, extra, y) : VecCopy(y, z));
-  secant->astray = radius == 0 && (secant->misses || *move == SNES_PROX_MOVE_SECANT) ? PETSC_TRUE : PETSC_FALSE;
-  secant->rest   = PetscMax(secant->rest - 1, 0);
+  secant->extrapolated = radius == 0 && (secant->misses || *move == SNES_PROX_MOVE_SECANT) ? PETSC_TRUE : PETSC_FALSE;
+  secant->rest         = PetscMax(secant->rest - 1, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

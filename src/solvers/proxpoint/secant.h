@@ -19,7 +19,7 @@ typedef struct {
   Vec                      anchor;           /* the end of that step */
   PetscInt                 misses, patience; /* secant steps since then, and how many are allowed */
   PetscInt                 rest, penalty;    /* plain steps still to take, and how many follow the next retreat */
-  PetscBool                astray;           /* the centre came from a secant step */
+  PetscBool                extrapolated;     /* the centre came from a secant step */
 } ProxSecant;
 
 PetscErrorCode ProxSecantBegin(Prox prox, const ProxPointSettings *settings, ProxSecant *secant);
@@ -28,5 +28,5 @@ PetscErrorCode ProxSecantReset(ProxSecant *secant);
 /* Moves z, given w = y - z. Overwrites the SNES's first two work vectors. */
 PetscErrorCode ProxSecantMove(Prox prox, ProxSecant *secant, PetscReal c, Vec y, Vec w, Vec z, SNESProxMove *move);
 
-/* Moves a z that is astray back to the anchor. */
+/* Moves a z that is extrapolated back to the anchor. */
 PetscErrorCode ProxSecantRetreat(ProxSecant *secant, Vec z);

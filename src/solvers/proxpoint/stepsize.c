@@ -7,6 +7,7 @@ static const PetscReal LEAST_FRACTION = 1e-15; /* of the first c: convergence ne
 static const PetscReal WIDEST_RANGE   = 1e60;  /* between the sizes of two equations */
 static const PetscReal LEAP           = 100;
 static const PetscReal LARGEST_C      = 1e100;
+static const PetscReal GROWTH[][2] = {{30, 2}, {5, 4}, {2, 10}}; /* after at most so many inner steps, by this factor */
 
 /* With no finite rho there is no c that would do. */
 static PetscErrorCode EstimateRho(Point *pp)
@@ -62,9 +63,10 @@ void PointNextC(Point *pp)
   const SNESProxStep *step   = &pp->prox->step;
   PetscReal           growth = PetscMax(pp->prox->growth, 1);
 
-  if (!ProxCIsGiven(pp->prox) && step->tries == 1 && step->move && !pp->inner.strained &&
-      !(pp->form == FORM_FUNCTION && pp->flight.settling))
-    growth = step->inner <= 2 ? 10 : step->inner <= 5 ? 4 : step->inner <= 30 ? 2 : 1;
+  if (!ProxCIsGiven(pp->prox) && step->tries == 1 && step->move && !pp->inner.ksp_failed &&
+      !(pp->form == FORM_FUNCTION && pp->plateau.converging))
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(GROWTH); k++)
+      if (step->inner <= GROWTH[k][0]) growth = GROWTH[k][1];
   pp->trial.c = PetscMin(growth * pp->trial.c, LARGEST_C);
   if (!ProxCIsGiven(pp->prox)) pp->trial.c = PetscMax(pp->trial.c, C_OVER_RHO * pp->rule.rho);
 }

@@ -35,29 +35,29 @@ static PetscBool Falls(const Point *pp, const Pair *pair)
   return -pair->product > noise * pair->run + 2 * (pp->now.eps + pp->kept.eps) ? PETSC_TRUE : PETSC_FALSE;
 }
 
-/* A run begins when v settles, and lasts while <v, limit> >= |limit|^2 nearly holds, as it does for the least v. Far
-   out v is blurred, so the limit is the v that changed least. */
+/* A run begins when v stops changing, and lasts while <v, limit> >= |limit|^2 nearly holds, as it does for the least v.
+   Far out v has rounding error, so the limit is the v that changed least. */
 static PetscErrorCode Follow(Point *pp, const Pair *pair)
 {
-  Flight         *flight  = &pp->flight;
-  const PetscBool settled = pair->rise <= CLOSE * pair->size ? PETSC_TRUE : PETSC_FALSE;
+  Plateau        *plateau  = &pp->plateau;
+  const PetscBool constant = pair->rise <= CLOSE * pair->size ? PETSC_TRUE : PETSC_FALSE;
   PetscScalar     along;
 
   PetscFunctionBegin;
-  if (flight->steady) {
-    PetscCall(VecDot(pp->now.v, flight->limit, &along));
-    flight->steady = along >= (1 - CLOSE) * PetscSqr(flight->size) ? flight->steady + 1 : 0;
+  if (plateau->steady) {
+    PetscCall(VecDot(pp->now.v, plateau->limit, &along));
+    plateau->steady = along >= (1 - CLOSE) * PetscSqr(plateau->size) ? plateau->steady + 1 : 0;
   }
-  if (!flight->steady && settled)
-    *flight = (Flight){.steady = 1, .limit = flight->limit, .size = pair->size, .rise = PETSC_INFINITY};
-  flight->settling =
-      flight->steady && (pp->trial.c != flight->last_c || pair->rise < flight->last / 2) ? PETSC_TRUE : PETSC_FALSE;
-  flight->last   = pair->rise;
-  flight->last_c = pp->trial.c;
-  flight->radius = pair->reach / pair->size - pp->prox->first_xnorm;
-  if (!flight->steady || pair->rise >= flight->rise) PetscFunctionReturn(PETSC_SUCCESS);
-  flight->rise = pair->rise;
-  PetscCall(VecCopy(pp->now.v, flight->limit));
+  if (!plateau->steady && constant)
+    *plateau = (Plateau){.steady = 1, .limit = plateau->limit, .size = pair->size, .rise = PETSC_INFINITY};
+  plateau->converging =
+      (PetscBool)(plateau->steady && (pp->trial.c != plateau->last_c || pair->rise < plateau->last / 2));
+  plateau->last   = pair->rise;
+  plateau->last_c = pp->trial.c;
+  plateau->radius = pair->reach / pair->size - pp->prox->first_xnorm;
+  if (!plateau->steady || pair->rise >= plateau->rise) PetscFunctionReturn(PETSC_SUCCESS);
+  plateau->rise = pair->rise;
+  PetscCall(VecCopy(pp->now.v, plateau->limit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,8 +66,8 @@ PetscErrorCode PointWatch(Point *pp)
   Pair pair = {0};
 
   PetscFunctionBegin;
-  pp->flight.radius   = 0;
-  pp->flight.settling = PETSC_FALSE;
+  pp->plateau.radius     = 0;
+  pp->plateau.converging = PETSC_FALSE;
   if (pp->kept.eps == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Compare(pp, &pair));
   if (pair.run == 0 || pair.size == 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,15 +83,15 @@ PetscErrorCode PointWatch(Point *pp)
 static PetscErrorCode LookAlongRay(Point *pp)
 {
   Prox           prox   = pp->prox;
-  const PetscInt steady = pp->flight.steady;
+  const PetscInt steady = pp->plateau.steady;
   ProxRay   ray = {.d = pp->trial.d, .point = pp->trial.s, .value = pp->now.r, .longest = PETSC_INFINITY, .sense = 1};
   PetscReal reach;
 
   PetscFunctionBegin;
-  if ((steady & (steady - 1)) && !pp->flight.settling && pp->trial.c < 2 * prox->step.c)
+  if ((steady & (steady - 1)) && !pp->plateau.converging && pp->trial.c < 2 * prox->step.c)
     PetscFunctionReturn(PETSC_SUCCESS);
   ray.rounding_rate = PETSC_MACHINE_EPSILON * pp->steepness;
-  ray.ksp_failed    = pp->inner.laboured;
+  ray.ksp_failed    = pp->inner.ksp_struggled;
   PetscCall(VecAXPBY(ray.d, -1, 0, prox->snes->vec_sol_update));
   PetscCall(ProxRayBegin(prox, &ray));
   PetscCall(ProxRunaway(prox, &pp->metric, &ray, &reach));
@@ -101,25 +101,25 @@ static PetscErrorCode LookAlongRay(Point *pp)
 /* The test of proximal/runaway.h where T is known at the iterates alone, which then have to go the whole way. */
 static PetscErrorCode LookAtIterates(Point *pp)
 {
-  Flight   *flight         = &pp->flight;
+  Plateau  *plateau        = &pp->plateau;
   PetscReal rounding_error = 0, run;
 
   PetscFunctionBegin;
-  if (flight->radius <= 2 * flight->looked || flight->size <= 1e-11 * pp->prox->first_fnorm)
+  if (plateau->radius <= 2 * plateau->looked || plateau->size <= PROX_LEAST_LIMIT * pp->prox->first_fnorm)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (pp->form != FORM_RESOLVENT) PetscCall(PointPerturb(pp, PETSC_SQRT_MACHINE_EPSILON, 0, &rounding_error, &run));
   rounding_error *= PETSC_SQRT_MACHINE_EPSILON;
-  flight->looked = flight->radius;
-  if ((rounding_error >= 1e-3 * flight->size && rounding_error < PETSC_INFINITY) ||
-      flight->radius >= 1e40 * pp->first_step)
-    PetscCall(ProxSetVerdict(pp->prox, SNES_PROX_VERDICT_NO_ROOT, 1, flight->limit, flight->radius));
+  plateau->looked = plateau->radius;
+  if ((rounding_error >= PROX_ROUNDING_SHARE * plateau->size && rounding_error < PETSC_INFINITY) ||
+      plateau->radius >= PROX_FARTHEST * pp->first_step)
+    PetscCall(ProxSetVerdict(pp->prox, SNES_PROX_VERDICT_NO_ROOT, 1, plateau->limit, plateau->radius));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PointLookAhead(Point *pp)
 {
   PetscFunctionBegin;
-  if (pp->prox->verdict || !pp->flight.steady || pp->form == FORM_KERNEL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pp->prox->verdict || !pp->plateau.steady || pp->form == FORM_KERNEL) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(pp->form == FORM_FUNCTION ? LookAlongRay(pp) : LookAtIterates(pp));
   if (pp->prox->verdict == SNES_PROX_VERDICT_NO_ROOT) pp->prox->snes->reason = SNES_DIVERGED_LOCAL_MIN;
   PetscFunctionReturn(PETSC_SUCCESS);

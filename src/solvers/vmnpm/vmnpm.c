@@ -24,7 +24,7 @@ enum { MOST_ITERATIONS = 200, MOST_PUBLISHED_ITERATIONS = 50 }; /* the defaults 
 
 typedef struct {
   PetscBool accelerated;
-  PetscBool astray;         /* a new kind of iteration is to begin, and an earlier point was better */
+  PetscBool restore;        /* a new kind of iteration is to begin, and an earlier point was better */
   PetscReal record, length; /* the latter of the last published step */
   PetscInt  idle;           /* iterations since the record */
 } Progress;
@@ -47,10 +47,8 @@ static PetscErrorCode ChooseKSP(VMNPM *vm)
 /* Whether "auto" may leave the published steps. */
 static PetscBool MayAccelerate(const VMNPM *vm)
 {
-  return vm->settings->acceleration == SNES_PROX_ACCELERATION_AUTO && Kind(vm) == SNES_PROX_METRIC_TRIANGULAR &&
-                 !ProxCIsGiven(vm->prox)
-             ? PETSC_TRUE
-             : PETSC_FALSE;
+  return (PetscBool)(vm->settings->acceleration == SNES_PROX_ACCELERATION_AUTO &&
+                     Kind(vm) == SNES_PROX_METRIC_TRIANGULAR && !ProxCIsGiven(vm->prox));
 }
 
 static PetscErrorCode Iterate(VMNPM *vm, Progress *progress, PetscReal *fnorm)
@@ -64,9 +62,9 @@ static PetscErrorCode Iterate(VMNPM *vm, Progress *progress, PetscReal *fnorm)
   if (!progress->accelerated && MayAccelerate(vm) &&
       (snes->reason == SNES_DIVERGED_LINE_SEARCH || snes->reason == SNES_DIVERGED_LINEAR_SOLVE)) {
     snes->reason          = SNES_CONVERGED_ITERATING;
-    progress->accelerated = progress->astray = PETSC_TRUE;
+    progress->accelerated = progress->restore = PETSC_TRUE;
   }
-  if (progress->astray) {
+  if (progress->restore) {
     PetscCall(ProxBestRestore(prox, &vm->best));
     vm->J = NULL;
   }
@@ -92,7 +90,7 @@ static PetscErrorCode Observe(VMNPM *vm, Progress *progress, PetscReal fnorm)
     progress->length      = PetscSqrtReal(vm->point.trial.step2 / vm->point.trial.c);
     progress->accelerated = change = progress->length > CONTRACTION * last || progress->idle >= IDLE_PUBLISHED;
   }
-  progress->astray = (change || progress->idle == IDLE_FREE) && fnorm > vm->best.norm ? PETSC_TRUE : PETSC_FALSE;
+  progress->restore = (change || progress->idle == IDLE_FREE) && fnorm > vm->best.norm ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,8 +13,8 @@
 PetscErrorCode PointMetricReset(Point *pp)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&pp->drift.last));
-  PetscCall(MatDestroy(&pp->drift.held));
+  PetscCall(VecDestroy(&pp->history.last));
+  PetscCall(MatDestroy(&pp->history.held));
   PetscCall(ProxMetricReset(&pp->metric));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -42,15 +42,15 @@ static PetscErrorCode UpdateDiagonal(Point *pp)
   }
   pp->inner.linearised = PETSC_FALSE;
   if (valid) PetscCall(ProxMetricBuildDiagonal(prox, &pp->metric, J, P));
-  PetscCall(VecGetLocalSize(pp->drift.last, &n));
+  PetscCall(VecGetLocalSize(pp->history.last, &n));
   PetscCall(VecGetArray(pp->metric.diagonal, &a));
-  PetscCall(VecGetArray(pp->drift.last, &last));
+  PetscCall(VecGetArray(pp->history.last, &last));
   for (PetscInt i = 0; i < n; i++) {
     a[i] = PetscClipInterval(a[i], pp->settings->metric_lower, pp->settings->metric_upper);
     if (pp->k) a[i] = PetscClipInterval(a[i], last[i] / (1 + Eta(pp)), last[i] * (1 + Eta(pp)));
     last[i] = a[i];
   }
-  PetscCall(VecRestoreArray(pp->drift.last, &last));
+  PetscCall(VecRestoreArray(pp->history.last, &last));
   PetscCall(VecRestoreArray(pp->metric.diagonal, &a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -85,8 +85,8 @@ static PetscErrorCode CheckTarget(const Point *pp, Mat A)
 static PetscErrorCode Hold(Point *pp, Mat A)
 {
   PetscFunctionBegin;
-  PetscCall(MatDestroy(&pp->drift.held));
-  pp->metric.mat = pp->drift.held = A;
+  PetscCall(MatDestroy(&pp->history.held));
+  pp->metric.mat = pp->history.held = A;
   PetscCall(KSPSetOperators(pp->metric.ksp, A, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -100,12 +100,12 @@ PetscErrorCode PointMetricBegin(Point *pp)
 
   PetscFunctionBegin;
   PetscCall(ProxMetricBegin(prox, &pp->metric, ProxMetricKind(prox, SNES_PROX_METRIC_IDENTITY)));
-  pp->inner.linearised = pp->drift.lagging = PETSC_FALSE;
-  if (pp->metric.diagonal && !pp->drift.last) PetscCall(VecDuplicate(pp->metric.diagonal, &pp->drift.last));
+  pp->inner.linearised = pp->history.lagging = PETSC_FALSE;
+  if (pp->metric.diagonal && !pp->history.last) PetscCall(VecDuplicate(pp->metric.diagonal, &pp->history.last));
   if (pp->metric.kind == SNES_PROX_METRIC_IDENTITY) PetscCall(CheckBounds(pp, 1, 1));
   if (!pp->metric.mat) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckTarget(pp, pp->metric.mat));
-  (void)ProxRestamp(&pp->drift.target, pp->metric.mat);
+  (void)ProxRestamp(&pp->history.target, pp->metric.mat);
   PetscCall(ProxMatHasEntries(pp->metric.mat, &entries));
   if (entries) PetscCall(MatConvert(pp->metric.mat, MATAIJ, MAT_INITIAL_MATRIX, &A));
   else PetscCall(PetscObjectReference((PetscObject)(A = pp->metric.mat)));
@@ -125,7 +125,7 @@ static PetscErrorCode Fraction(Point *pp, Mat change, PetscReal *t)
              "The metric is not finite in step %" PetscInt_FMT, pp->k);
   *t = size == 0 || !pp->k;
   if (*t == 1 || up == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxPencilBounds((PetscObject)pp->prox->snes, change, pp->drift.held, down, &lower, &upper));
+  PetscCall(ProxPencilBounds((PetscObject)pp->prox->snes, change, pp->history.held, down, &lower, &upper));
   PetscCheck(lower > -1.1 || lower == PETSC_NINFINITY, PetscObjectComm((PetscObject)change), PETSC_ERR_ARG_WRONG,
              "The metric is not positive definite in step %" PetscInt_FMT, pp->k);
   *t = PetscMin(up / PetscMax(upper, up), down / PetscClipInterval(-lower, down, 1.1));
@@ -134,28 +134,28 @@ static PetscErrorCode Fraction(Point *pp, Mat change, PetscReal *t)
 
 static PetscErrorCode UpdateMatrix(Point *pp)
 {
-  MPI_Comm  comm  = PetscObjectComm((PetscObject)pp->prox->snes);
-  Drift    *drift = &pp->drift;
-  PetscBool changed, entries[2];
-  PetscReal t;
-  Mat       target, A;
+  MPI_Comm       comm    = PetscObjectComm((PetscObject)pp->prox->snes);
+  MetricHistory *history = &pp->history;
+  PetscBool      changed, entries[2];
+  PetscReal      t;
+  Mat            target, A;
 
   PetscFunctionBegin;
   PetscCall(SNESProxGetMetricMatrix(pp->prox->snes, &target));
   if (!target) PetscFunctionReturn(PETSC_SUCCESS);
-  changed = ProxRestamp(&drift->target, target);
+  changed = ProxRestamp(&history->target, target);
   PetscCall(ProxAnyRank(comm, &changed));
-  if (!changed && !drift->lagging) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!changed && !history->lagging) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxMatHasEntries(target, &entries[0]));
-  PetscCall(ProxMatHasEntries(drift->held, &entries[1]));
+  PetscCall(ProxMatHasEntries(history->held, &entries[1]));
   PetscCheck(entries[0] && entries[1], comm, PETSC_ERR_SUP, "A metric that changes during a solve must be assembled");
   if (changed) PetscCall(CheckTarget(pp, target));
   PetscCall(MatConvert(target, MATAIJ, MAT_INITIAL_MATRIX, &A));
-  PetscCall(MatAXPY(A, -1, drift->held, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatAXPY(A, -1, history->held, DIFFERENT_NONZERO_PATTERN));
   PetscCall(Fraction(pp, A, &t));
-  PetscCall(MatAYPX(A, t, drift->held, SUBSET_NONZERO_PATTERN));
+  PetscCall(MatAYPX(A, t, history->held, SUBSET_NONZERO_PATTERN));
   PetscCall(Hold(pp, A));
-  drift->lagging = t < 1 && t > 0 ? PETSC_TRUE : PETSC_FALSE;
+  history->lagging = t < 1 && t > 0 ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
