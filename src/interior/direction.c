@@ -8,8 +8,6 @@
 */
 #include "interior/interior.h"
 
-enum { MOST_CENTRINGS = 2 };
-
 static const PetscReal MOST_TILT   = 1e8;
 static const PetscReal HUGE_WEIGHT = 1e40; /* in balanced units: holds a fixed variable, and frees a free row */
 
@@ -21,7 +19,7 @@ PetscErrorCode ProxInteriorGather(ProxInterior *ip)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < problem->n + problem->m; i++)
     if (i < problem->n || !ProxIsEquality(problem, i)) problem->dual[i] = 0;
-  for (const ProxSide *side = ip->sides; side < ip->sides + ip->count; side++)
+  for (const ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++)
     problem->dual[side->index] += side->sign * side->z;
   PetscCall(ProxProblemResidual(problem));
   PetscCall(VecGetArray(problem->r, &r));
@@ -57,13 +55,13 @@ PetscErrorCode ProxInteriorSurvey(ProxInterior *ip)
       sums[1] += PetscSqr((problem->value[i] - problem->lower[i]) * problem->scale[i]);
   }
   PetscCall(VecRestoreArrayRead(problem->r, &r));
-  for (const ProxSide *side = ip->sides; side < ip->sides + ip->count; side++) {
+  for (const ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
     sums[0] += side->s * side->z;
     sums[1] += PetscSqr(SideResidual(problem, side) * ProxUnit(problem, side->index));
   }
   PetscCall(ProxReduce(problem, MPIU_SUM, 2, sums));
-  ip->mu       = sums[0] / PetscMax(ip->total, 1);
-  ip->residual = PetscSqrtReal(sums[1]);
+  ip->barrier.mu = sums[0] / PetscMax(ip->barrier.total, 1);
+  ip->residual   = PetscSqrtReal(sums[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,7 +123,7 @@ static void SetDiagonal(ProxInterior *ip)
   PetscReal         *diagonal = ip->system.diagonal;
 
   for (PetscInt i = 0; i < problem->n + problem->m; i++) diagonal[i] = 0;
-  for (const ProxSide *side = ip->sides; side < ip->sides + ip->count; side++)
+  for (const ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++)
     diagonal[side->index] += Weight(ip, side);
   for (PetscInt i = 0; i < problem->n + problem->m; i++) {
     const PetscReal unit = 1 / PetscSqr(problem->scale[i]);
@@ -145,7 +143,7 @@ static PetscErrorCode SetRightSide(ProxInterior *ip)
   PetscCall(ProxStore(problem->r, b));
   for (PetscInt i = 0; i < problem->n + problem->m; i++)
     b[i] = i < problem->n ? -b[i] : ProxIsEquality(problem, i) ? problem->lower[i] - problem->value[i] : 0;
-  for (const ProxSide *side = ip->sides; side < ip->sides + ip->count; side++) {
+  for (const ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
     const PetscInt i = side->index;
 
     b[i] -= side->sign * Weight(ip, side) * Offset(ip, side) * (i < problem->n ? 1 : ip->system.diagonal[i]);
@@ -156,11 +154,10 @@ static PetscErrorCode SetRightSide(ProxInterior *ip)
 static void Recover(const ProxInterior *ip, ProxSide *side)
 {
   const PetscInt  i = side->index;
-  const PetscReal w = Weight(ip, side), d = side->sign * ip->d[i];
+  const PetscReal w = Weight(ip, side), d = side->sign * ip->barrier.d[i];
 
   if (i < ip->problem->n) {
-    side->ds = -Missing(ip, side) - d;
-    side->dz = (side->t - side->z * side->ds) / side->s;
+    ProxSideSetSlackStep(side, -Missing(ip, side) - d);
     return;
   }
   side->dz = d;
@@ -176,104 +173,34 @@ static void Recover(const ProxInterior *ip, ProxSide *side)
 /* The error of the solve becomes residual, and that times the size becomes gap. */
 static PetscReal Target(const ProxInterior *ip)
 {
-  return (ip->system.direct ? 1e-4 : 1e-2) * PetscMax(ip->residual, ip->mu / ip->size);
+  return (ip->system.direct ? 1e-4 : 1e-2) * PetscMax(ip->residual, ip->barrier.mu / ip->size);
 }
 
-/* Solves for the sides' t, and finds the lengths that reach the boundary, or 1. */
-static PetscErrorCode Solve(ProxInterior *ip)
+static PetscErrorCode Solve(ProxBarrier *barrier, void *context)
 {
-  const ProxProblem *problem    = ip->problem;
-  PetscReal          shrinks[3] = {0, 0, 0};
+  ProxInterior      *ip      = context;
+  const ProxProblem *problem = ip->problem;
 
   PetscFunctionBegin;
+  ip->give = problem->qp ? barrier->aim / ip->size : 0;
   PetscCall(SetRightSide(ip));
-  PetscCall(ProxSystemSolve(&ip->system, ip->b, Target(ip), ip->d, &ip->left));
+  PetscCall(ProxSystemSolve(&ip->system, ip->b, Target(ip), barrier->d, &barrier->step.left));
   problem->prox->step.tries++;
-  if (ip->left == INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < problem->n; i++)
-    if (ProxIsEquality(problem, i)) ip->d[i] = 0;
-  for (ProxSide *side = ip->sides; side < ip->sides + ip->count; side++) {
-    Recover(ip, side);
-    shrinks[0] = PetscMax(shrinks[0], -side->ds / side->s);
-    shrinks[1] = PetscMax(shrinks[1], -side->dz / side->z);
+  if (barrier->step.left == INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  barrier->step.norm = 0;
+  for (PetscInt i = 0; i < problem->n + problem->m; i++) {
+    if (i < problem->n && ProxIsEquality(problem, i)) barrier->d[i] = 0;
+    barrier->step.norm = PetscMax(barrier->step.norm, PetscAbsReal(barrier->d[i]) / problem->scale[i]);
   }
-  for (PetscInt i = 0; i < problem->n + problem->m; i++)
-    shrinks[2] = PetscMax(shrinks[2], PetscAbsReal(ip->d[i]) / problem->scale[i]);
-  PetscCall(ProxReduce(problem, MPIU_MAX, 3, shrinks));
-  ip->stride = shrinks[2];
-  ip->primal = 1 / PetscMax(shrinks[0], 0.5);
-  ip->dual   = 1 / PetscMax(shrinks[1], 0.5);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscReal Product(const ProxSide *side, PetscReal primal, PetscReal dual)
-{
-  return (side->s + PetscMin(primal, 1) * side->ds) * (side->z + PetscMin(dual, 1) * side->dz);
-}
-
-/* Mehrotra: the predictor aims at mu = 0, and how far it gets tells the mu to aim at. */
-static PetscErrorCode Correct(ProxInterior *ip, PetscReal floor, PetscReal *aim)
-{
-  ProxSide *const end = ip->sides + ip->count;
-  PetscReal       sum = 0, share;
-
-  PetscFunctionBegin;
-  for (const ProxSide *side = ip->sides; side < end; side++) sum += Product(side, ip->primal, ip->dual);
-  PetscCall(ProxReduce(ip->problem, MPIU_SUM, 1, &sum));
-  *aim = ip->mu * PetscPowRealInt(PetscClipInterval(sum / ip->total / ip->mu, 0, 1), 3);
-  *aim = PetscMax(*aim, PetscMin(floor, ip->mu));
-  if (ip->problem->qp) ip->give = *aim / ip->size;
-  /* After a short predictor, its second-order term is mostly wrong. */
-  share = PetscMin(1, 10 * PetscMin(ip->primal, ip->dual));
-  for (ProxSide *side = ip->sides; side < end; side++) side->t += *aim - share * side->ds * side->dz;
-  PetscCall(Solve(ip));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Gondzio: pulls the products that a longer step would have towards the aim. */
-static PetscErrorCode Centre(ProxInterior *ip, PetscReal aim, PetscBool *gained)
-{
-  const ProxInterior before = *ip;
-  const PetscInt     size   = ip->problem->n + ip->problem->m;
-  ProxSide          *sides;
-  PetscReal         *d;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(ip->count + 1, &sides, size + 1, &d));
-  PetscCall(PetscArraycpy(sides, ip->sides, ip->count));
-  PetscCall(PetscArraycpy(d, ip->d, size));
-  for (ProxSide *side = ip->sides; side < ip->sides + ip->count; side++) {
-    const PetscReal product = Product(side, 1.5 * ip->primal + 0.2, 1.5 * ip->dual + 0.2);
-
-    side->t += PetscMax(PetscClipInterval(product, aim / 10, 10 * aim) - product, -10 * aim);
-  }
-  PetscCall(Solve(ip));
-  *gained = ip->left < INFINITY && PetscMin(ip->primal, ip->dual) > 1.01 * PetscMin(before.primal, before.dual)
-                ? PETSC_TRUE
-                : PETSC_FALSE;
-  if (!*gained) {
-    PetscCall(PetscArraycpy(ip->sides, sides, ip->count));
-    PetscCall(PetscArraycpy(ip->d, d, size));
-    *ip = before;
-  }
-  PetscCall(PetscFree2(sides, d));
+  for (ProxSide *side = barrier->sides; side < barrier->end; side++) Recover(ip, side);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxInteriorDirection(ProxInterior *ip, PetscReal floor)
 {
-  PetscBool gained = ip->system.direct; /* further solves are cheap */
-  PetscReal aim    = 0;
-
   PetscFunctionBegin;
-  ip->give = 0;
   SetDiagonal(ip);
   PetscCall(ProxSystemUpdate(&ip->system, ip->extra));
-  for (ProxSide *side = ip->sides; side < ip->sides + ip->count; side++) side->t = -side->s * side->z;
-  PetscCall(Solve(ip));
-  if (ip->left == INFINITY || ip->total == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Correct(ip, floor, &aim));
-  for (int k = 0; k < MOST_CENTRINGS && gained && ip->left < INFINITY && PetscMin(ip->primal, ip->dual) < 0.7; k++)
-    PetscCall(Centre(ip, aim, &gained));
+  PetscCall(ProxBarrierDirection(&ip->barrier, Solve, ip, PetscMin(floor, ip->barrier.mu), ip->system.direct));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,23 +14,12 @@ typedef enum { GOING, ENDED, STALLED, RAY, FEASIBLE } Outcome;
 
 static PetscErrorCode Create(ProxProblem *problem, ProxDefaults *defaults, ProxInterior *ip)
 {
-  const PetscInt size  = problem->n + problem->m;
-  PetscInt       count = 0;
+  const PetscInt size = problem->n + problem->m;
 
   PetscFunctionBegin;
   *ip = (ProxInterior){.problem = problem, .tilt = 1, .extra = LEAST_EXTRA};
-  for (PetscInt i = 0; i < size; i++)
-    if (!ProxIsEquality(problem, i)) count += !isinf(problem->lower[i]) + !isinf(problem->upper[i]);
-  PetscCall(PetscMalloc3(count + 1, &ip->sides, size + 1, &ip->b, size + 1, &ip->d));
-  for (PetscInt i = 0; i < size; i++) {
-    const PetscBool lower = !isinf(problem->lower[i]), upper = !isinf(problem->upper[i]);
-
-    if (ProxIsEquality(problem, i)) continue;
-    if (lower) ip->sides[ip->count++] = (ProxSide){.index = i, .sign = -1, .partner = upper ? 1 : 0};
-    if (upper) ip->sides[ip->count++] = (ProxSide){.index = i, .sign = 1, .partner = lower ? -1 : 0};
-  }
-  ip->total = count;
-  PetscCall(ProxReduce(problem, MPIU_SUM, 1, &ip->total));
+  PetscCall(PetscMalloc1(size + 1, &ip->b));
+  PetscCall(ProxBarrierCreate(problem->comm, size, problem->lower, problem->upper, &ip->barrier));
   PetscCall(ProxSystemCreate(problem, defaults, &ip->system));
   ip->refined = ip->system.direct && ip->system.is_kkt ? PETSC_TRUE : PETSC_FALSE;
   ip->weight  = ip->refined ? LEAST_WEIGHT : KRYLOV_WEIGHT;
@@ -47,7 +36,8 @@ static PetscBool Remedy(ProxInterior *ip)
   else if (ip->refined && !system->pivots) {
     system->pivots = system->refactor = PETSC_TRUE;
     ip->extra                         = 0;
-  } else if (ip->left == INFINITY || ip->weight < (ip->refined ? MOST_REFINED_WEIGHT : 1)) ip->weight *= 30;
+  } else if (ip->barrier.step.left == INFINITY || ip->weight < (ip->refined ? MOST_REFINED_WEIGHT : 1))
+    ip->weight *= 30;
   else return PETSC_FALSE;
   return PETSC_TRUE;
 }
@@ -57,18 +47,19 @@ static PetscErrorCode FindDirection(ProxInterior *ip)
 {
   /* Where F or C is nonlinear, mu must not run ahead of the residual. */
   const PetscReal floor =
-      ip->problem->qp ? 0 : 1e-2 * ip->residual * PetscMin(ip->residual, ip->size) / PetscMax(ip->total, 1);
-  const PetscReal allowed = PetscMax(PetscMax(ip->residual, ip->mu / ip->size), 1e-13 * ip->size);
+      ip->problem->qp ? 0 : 1e-2 * ip->residual * PetscMin(ip->residual, ip->size) / PetscMax(ip->barrier.total, 1);
+  const PetscReal allowed = PetscMax(PetscMax(ip->residual, ip->barrier.mu / ip->size), 1e-13 * ip->size);
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < MOST_BREAKDOWNS; k++) {
     PetscCall(ProxInteriorDirection(ip, floor));
-    if (!k && ip->left <= allowed / 10 && (ip->refined || ip->weight * ip->stride > allowed / 100))
+    if (!k && ip->barrier.step.left <= allowed / 10 &&
+        (ip->refined || ip->weight * ip->barrier.step.norm > allowed / 100))
       ip->weight = PetscMax(ip->weight / 10, LEAST_WEIGHT);
-    if (!k && ip->extra > LEAST_EXTRA && ip->left <= allowed) ip->extra /= 3;
-    if (ip->left <= allowed || !Remedy(ip)) break;
+    if (!k && ip->extra > LEAST_EXTRA && ip->barrier.step.left <= allowed) ip->extra /= 3;
+    if (ip->barrier.step.left <= allowed || !Remedy(ip)) break;
   }
-  if (ip->left == INFINITY) ip->problem->prox->snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
+  if (ip->barrier.step.left == INFINITY) ip->problem->prox->snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,12 +70,12 @@ static PetscErrorCode Move(ProxInterior *ip, PetscReal primal, PetscReal dual, P
   SNES         snes    = problem->prox->snes;
 
   PetscFunctionBegin;
-  for (ProxSide *side = ip->sides; side < ip->sides + ip->count; side++) {
+  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
     side->s += primal * side->ds;
     side->z += dual * side->dz;
   }
-  for (PetscInt i = problem->n; i < problem->n + problem->m; i++) problem->dual[i] += dual * ip->d[i];
-  PetscCall(ProxLoad(ip->d, snes->vec_sol_update));
+  for (PetscInt i = problem->n; i < problem->n + problem->m; i++) problem->dual[i] += dual * ip->barrier.d[i];
+  PetscCall(ProxLoad(ip->barrier.d, snes->vec_sol_update));
   PetscCall(VecScale(snes->vec_sol_update, primal));
   PetscCall(VecAXPY(snes->vec_sol, 1, snes->vec_sol_update));
   PetscCall(ProxProblemEvaluate(problem, valid));
@@ -97,17 +88,18 @@ static PetscErrorCode Move(ProxInterior *ip, PetscReal primal, PetscReal dual, P
 static PetscErrorCode StepQuadratic(ProxInterior *ip, PetscBool *valid)
 {
   ProxProblem *problem = ip->problem;
-  PetscReal    primal = PetscMin(1, TO_BOUNDARY * ip->primal), dual = PetscMin(1, TO_BOUNDARY * ip->dual), curvature;
+  PetscReal    primal  = PetscMin(1, TO_BOUNDARY * ip->barrier.step.primal),
+            dual       = PetscMin(1, TO_BOUNDARY * ip->barrier.step.dual), curvature;
 
   PetscFunctionBegin;
   /* Unequal lengths add their difference times Q dx to the dual residual. */
-  PetscCall(ProxLoad(ip->d, problem->xwork[0]));
+  PetscCall(ProxLoad(ip->barrier.d, problem->xwork[0]));
   PetscCall(ProxProblemCurvature(problem, problem->xwork[0], problem->xwork[1]));
   PetscCall(ProxLoad(problem->scale, problem->xwork[0]));
   PetscCall(VecPointwiseMult(problem->xwork[1], problem->xwork[0], problem->xwork[1]));
   PetscCall(VecNorm(problem->xwork[1], NORM_2, &curvature));
   if (PetscAbsReal(primal - dual) * curvature >
-      0.5 * PetscMin(primal, dual) * PetscMax(ip->residual, ip->mu / ip->size))
+      0.5 * PetscMin(primal, dual) * PetscMax(ip->residual, ip->barrier.mu / ip->size))
     primal = dual = PetscMin(primal, dual);
   problem->prox->step.length = PetscMin(primal, dual);
   ip->jammed                 = PetscMin(primal, dual) < SHORT ? ip->jammed + 1 : 0;
@@ -139,25 +131,27 @@ static PetscErrorCode Noise(const ProxInterior *ip, PetscReal *noise)
 */
 static PetscErrorCode StepGeneral(ProxInterior *ip, PetscBool *valid)
 {
-  ProxProblem    *problem = ip->problem;
-  SNES            snes    = problem->prox->snes;
-  const PetscReal longest = PetscMin(1, TO_BOUNDARY * PetscMin(ip->primal, ip->dual)), before = ip->residual;
-  const PetscReal damping_error = ip->damping * ip->stride;
+  ProxProblem    *problem       = ip->problem;
+  SNES            snes          = problem->prox->snes;
+  const PetscReal longest       = PetscMin(1, TO_BOUNDARY * PetscMin(ip->barrier.step.primal, ip->barrier.step.dual)),
+                  before        = ip->residual;
+  const PetscReal damping_error = ip->damping * ip->barrier.step.norm;
   PetscReal       length = longest, noise = 0, *dual;
+  const size_t    count = ip->barrier.end - ip->barrier.sides;
   ProxSide       *sides;
 
   PetscFunctionBegin;
   PetscCall(Noise(ip, &noise));
-  PetscCall(PetscMalloc2(ip->count + 1, &sides, problem->m + 1, &dual));
-  PetscCall(PetscArraycpy(sides, ip->sides, ip->count));
+  PetscCall(PetscMalloc2(count + 1, &sides, problem->m + 1, &dual));
+  PetscCall(PetscArraycpy(sides, ip->barrier.sides, count));
   PetscCall(PetscArraycpy(dual, problem->dual + problem->n, problem->m));
   PetscCall(VecCopy(snes->vec_sol, snes->work[2]));
   for (PetscInt k = 0; k < MOST_BACKTRACKS; k++) {
     PetscCall(Move(ip, length, length, valid));
     if (*valid && ip->residual <= PetscMax((1 + length * (k < 10 ? -1e-2 : 1)) * before + length * damping_error,
-                                           PetscMax(ip->mu / ip->size, noise)))
+                                           PetscMax(ip->barrier.mu / ip->size, noise)))
       break;
-    PetscCall(PetscArraycpy(ip->sides, sides, ip->count));
+    PetscCall(PetscArraycpy(ip->barrier.sides, sides, count));
     PetscCall(PetscArraycpy(problem->dual + problem->n, dual, problem->m));
     PetscCall(VecCopy(snes->work[2], snes->vec_sol));
     *valid = PETSC_FALSE;
@@ -181,8 +175,8 @@ static PetscErrorCode LookForProof(ProxInterior *ip, PetscInt idle, Outcome *out
 
   PetscFunctionBegin;
   if (doubt) PetscCall(ProxTryInfeasible(problem, problem->dual + problem->n));
-  if (doubt && !snes->reason) PetscCall(ProxTryInfeasible(problem, ip->d + problem->n));
-  if (!snes->reason) PetscCall(ProxTryRay(problem, ip->d, &found));
+  if (doubt && !snes->reason) PetscCall(ProxTryInfeasible(problem, ip->barrier.d + problem->n));
+  if (!snes->reason) PetscCall(ProxTryRay(problem, ip->barrier.d, &found));
   if (found) *outcome = RAY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -196,7 +190,7 @@ typedef struct {
 static PetscBool Stalls(const ProxInterior *ip, Progress *progress)
 {
   const PetscReal now[] = {ip->problem->excess, PetscMax(ip->problem->primal_excess, 1),
-                           PetscMax(ip->mu, 1e-24 * PetscSqr(ip->size))};
+                           PetscMax(ip->barrier.mu, 1e-24 * PetscSqr(ip->size))};
 
   if (progress->restarts != ip->restarts) *progress = (Progress){{INFINITY, INFINITY, INFINITY}, 0, ip->restarts};
   progress->idle++;
@@ -267,7 +261,8 @@ static PetscErrorCode Run(ProxProblem *problem, ProxDefaults *defaults, Outcome 
   PetscCall(Create(problem, defaults, &ip));
   PetscCall(Iterate(&ip, outcome));
   PetscCall(ProxSystemDestroy(&ip.system));
-  PetscCall(PetscFree3(ip.sides, ip.b, ip.d));
+  PetscCall(ProxBarrierDestroy(&ip.barrier));
+  PetscCall(PetscFree(ip.b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

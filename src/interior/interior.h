@@ -1,30 +1,18 @@
 /*
-  The barrier route. Each finite side of an inequality has a slack s > 0 and a multiplier z > 0, and the kink of the
-  method of multipliers is rounded off to s z = mu. A step is one Newton step on the proximal subproblem whose centre is
-  the iterate, with mu falling as Mehrotra's predictor allows.
+  proxmult's barrier route. The kink of the method of multipliers is rounded off as in barrier.h, and a step is one
+  Newton step on the proximal subproblem whose centre is the iterate.
 */
 #pragma once
 
+#include "interior/barrier.h"
 #include "interior/system.h"
-
-typedef struct {
-  PetscInt    index;   /* in the stacked arrays */
-  signed char sign;    /* -1 for a lower bound, and 1 for an upper one */
-  signed char partner; /* the offset of the same entry's other side, or 0 */
-  PetscReal   s, z;
-  PetscReal   t; /* the change in s z that the step aims at */
-  PetscReal   ds, dz;
-} ProxSide;
 
 typedef struct {
   ProxProblem *problem;
   ProxSystem   system;
-  PetscBool    refined; /* the KSP refines the solves of a factorization of the KKT form */
-  ProxSide    *sides;
-  PetscInt     count;
-  PetscReal    total;            /* of sides on all ranks */
-  PetscReal   *b, *d;            /* stacked: the Newton system's right side, and (dx, dy) */
-  PetscReal    mu;               /* the mean of s z */
+  PetscBool    refined;          /* the KSP refines the solves of a factorization of the KKT form */
+  ProxBarrier  barrier;          /* its d is (dx, dy), and its norms are in balanced units */
+  PetscReal   *b;                /* the Newton system's right side, stacked */
   PetscReal    size;             /* of x and of the multipliers in balanced units, which make them equal */
   PetscReal    give;             /* how far the step lets each bound give way, in balanced units */
   PetscReal    tilt;             /* the factor by which balancing has changed the scale */
@@ -32,10 +20,7 @@ typedef struct {
   PetscReal    damping;          /* more of it for x, where a nonlinear problem needs that */
   PetscReal    extra;            /* more of it for the factorization */
   PetscReal    residual;         /* the norm of all but complementarity, in balanced units */
-  PetscReal    stride;           /* the largest entry of (dx, dy), in balanced units */
-  PetscReal    left;             /* what the linear solve left of it */
   PetscInt     jammed, restarts; /* short steps in a row, and how often they have led to ProxInteriorWiden() */
-  PetscReal    primal, dual;     /* the step's lengths */
 } ProxInterior;
 
 /* The factor that takes a value to balanced units, and a multiplier from them. */
@@ -76,5 +61,5 @@ PetscErrorCode ProxInteriorGather(ProxInterior *ip);
 PetscErrorCode ProxInteriorSurvey(ProxInterior *ip);
 PetscErrorCode ProxInteriorBalance(ProxInterior *ip);
 
-/* The step, and its longest lengths. It aims at a mu of at least the floor. left is infinite after a failure. */
+/* Sets the barrier's step, which aims at a mu of at least the floor. */
 PetscErrorCode ProxInteriorDirection(ProxInterior *ip, PetscReal floor);

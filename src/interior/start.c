@@ -49,12 +49,12 @@ static PetscErrorCode Estimate(ProxInterior *ip, PetscBool *valid)
   }
   PetscCall(ProxReduce(problem, MPIU_SUM, 1, &norm));
   PetscCall(ProxSystemUpdate(&ip->system, ip->extra));
-  PetscCall(ProxSystemSolve(&ip->system, ip->b, 1e-6 * PetscSqrtReal(norm), ip->d, &ip->left));
-  for (PetscInt i = 0; i < n + problem->m && ip->left < INFINITY; i++) {
-    if (i >= n) problem->dual[i] = ip->d[i];
+  PetscCall(ProxSystemSolve(&ip->system, ip->b, 1e-6 * PetscSqrtReal(norm), ip->barrier.d, &ip->barrier.step.left));
+  for (PetscInt i = 0; i < n + problem->m && ip->barrier.step.left < INFINITY; i++) {
+    if (i >= n) problem->dual[i] = ip->barrier.d[i];
     else if (!ProxIsEquality(problem, i)) {
-      problem->value[i] += ip->d[i];
-      problem->dual[i] = diagonal[i] * ip->d[i];
+      problem->value[i] += ip->barrier.d[i];
+      problem->dual[i] = diagonal[i] * ip->barrier.d[i];
     }
   }
   PetscCall(ProxLoad(problem->value, problem->prox->snes->vec_sol));
@@ -84,12 +84,12 @@ static PetscErrorCode TypicalBound(const ProxProblem *problem, PetscReal *typica
 static PetscErrorCode Shift(ProxInterior *ip, PetscReal typical)
 {
   const ProxProblem *problem   = ip->problem;
-  ProxSide *const    end       = ip->sides + ip->count;
+  ProxSide *const    end       = ip->barrier.end;
   const PetscReal    far       = FAR * PetscMax(ip->size, typical);
   PetscReal          shifts[2] = {PetscMax(ip->size, typical), ip->size}, sums[3] = {0, 0, 0};
 
   PetscFunctionBegin;
-  for (ProxSide *side = ip->sides; side < end; side++) {
+  for (ProxSide *side = ip->barrier.sides; side < end; side++) {
     side->s = ProxSideDistance(problem, side) * ProxUnit(problem, side->index);
     side->z = side->sign * problem->dual[side->index] / ProxUnit(problem, side->index);
     if (side->partner) side->z = PetscMax(side->z, 0);
@@ -97,7 +97,7 @@ static PetscErrorCode Shift(ProxInterior *ip, PetscReal typical)
     shifts[1] = PetscMax(shifts[1], -1.5 * side->z);
   }
   PetscCall(ProxReduce(problem, MPIU_MAX, 2, shifts));
-  for (ProxSide *side = ip->sides; side < end; side++) {
+  for (ProxSide *side = ip->barrier.sides; side < end; side++) {
     side->s += shifts[0];
     side->z += shifts[1];
     if (side->s > far) continue;
@@ -106,7 +106,7 @@ static PetscErrorCode Shift(ProxInterior *ip, PetscReal typical)
     sums[2] += side->s;
   }
   PetscCall(ProxReduce(problem, MPIU_SUM, 3, sums));
-  for (ProxSide *side = ip->sides; side < end; side++) {
+  for (ProxSide *side = ip->barrier.sides; side < end; side++) {
     if (side->s > far) side->z *= shifts[0] / side->s;
     else {
       side->s += sums[0] / (2 * sums[1]);
@@ -167,7 +167,7 @@ static PetscErrorCode Lift(ProxInterior *ip, PetscBool *valid)
   PetscCall(VecCopy(problem->prox->snes->vec_sol, start));
   *valid = PETSC_FALSE;
   for (int k = 0; k < 8 && !*valid; k++) PetscCall(MoveInside(problem, start, doubt, PetscPowRealInt(0.1, k), valid));
-  for (ProxSide *side = ip->sides; side < ip->sides + ip->count; side++) {
+  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
     const PetscReal unit = ProxUnit(problem, side->index), distance = ProxSideDistance(problem, side);
 
     side->s = side->index < problem->n && distance > 0 ? distance : PetscMax(distance, doubt / unit);
@@ -199,7 +199,7 @@ PetscErrorCode ProxInteriorWiden(ProxInterior *ip)
   const PetscReal width = 10 * ip->size;
 
   PetscFunctionBegin;
-  for (ProxSide *side = ip->sides; side < ip->sides + ip->count; side++) {
+  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
     const PetscReal unit = ProxUnit(ip->problem, side->index);
 
     if (ip->problem->qp || side->index >= ip->problem->n) side->s += width / unit;

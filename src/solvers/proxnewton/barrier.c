@@ -22,7 +22,7 @@ static const PetscReal DECIDED = 0.4, SETTLED = 0.1, LONG_STEP = 0.6;
 static const PetscReal DEPTH_CUT = 3, SMALL_CHANGE = 0.1, SAME_SLOPE = 0.5;
 enum { MOST_DEPTH_CUTS = 60 };
 
-PetscErrorCode ProxBarrierReset(ProxBarrier *barrier)
+PetscErrorCode ProxPathReset(ProxPath *barrier)
 {
   PetscFunctionBegin;
   for (int side = 0; side < 2; side++) {
@@ -104,7 +104,7 @@ static PetscErrorCode ChooseDepth(Prox prox, ProxRay *ray, PetscReal *depth)
 }
 
 /* Every product s l starts the same, so a far bound gets a small multiplier. */
-PetscErrorCode ProxBarrierStart(Prox prox, ProxBarrier *barrier, PetscReal depth, ProxRay *ray)
+PetscErrorCode ProxPathStart(Prox prox, ProxPath *barrier, PetscReal depth, ProxRay *ray)
 {
   ProxBox            box;
   const PetscScalar *x, *f;
@@ -144,7 +144,7 @@ PetscErrorCode ProxBarrierStart(Prox prox, ProxBarrier *barrier, PetscReal depth
 }
 
 /* After a short step the iterate is off the central path, and aims less far ahead. */
-PetscErrorCode ProxBarrierAim(Prox prox, ProxBarrier *barrier, ProxDescent *descent)
+PetscErrorCode ProxPathAim(Prox prox, ProxPath *barrier, ProxDescent *descent)
 {
   ProxBox            box;
   PetscScalar       *stiffness, *force;
@@ -202,7 +202,7 @@ static PetscErrorCode Longest(Prox prox, PetscReal *longest)
 enum { PAIRS, PRODUCTS, UNDECIDED, SUMS };
 
 /* The multipliers only shape the next matrix, so they go further than the unknowns, and each stops short by itself. */
-static PetscErrorCode MoveSide(const ProxBarrier *barrier, const ProxBox *box, int side, PetscReal t,
+static PetscErrorCode MoveSide(const ProxPath *barrier, const ProxBox *box, int side, PetscReal t,
                                PetscScalar heading[], PetscReal sums[])
 {
   PetscScalar *l, *second;
@@ -229,7 +229,7 @@ static PetscErrorCode MoveSide(const ProxBarrier *barrier, const ProxBox *box, i
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MoveMultipliers(Prox prox, ProxBarrier *barrier, PetscReal t, Vec outlook)
+static PetscErrorCode MoveMultipliers(Prox prox, ProxPath *barrier, PetscReal t, Vec outlook)
 {
   ProxBox      box;
   PetscScalar *heading;
@@ -243,20 +243,18 @@ static PetscErrorCode MoveMultipliers(Prox prox, ProxBarrier *barrier, PetscReal
   PetscCall(ProxBoxRestore(prox, &box));
   PetscCall(VecRestoreArray(outlook, &heading));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)outlook)));
-  undecided       = sums[UNDECIDED] / PetscMax(sums[PAIRS], 1);
-  barrier->gap    = sums[PRODUCTS] / PetscMax(sums[PAIRS], 1);
-  barrier->length = t;
-  barrier->settled =
-      t > LONG_STEP && (undecided == 0 || PetscAbsReal(undecided - barrier->undecided) <= SETTLED * undecided)
-          ? PETSC_TRUE
-          : PETSC_FALSE;
+  undecided          = sums[UNDECIDED] / PetscMax(sums[PAIRS], 1);
+  barrier->gap       = sums[PRODUCTS] / PetscMax(sums[PAIRS], 1);
+  barrier->length    = t;
+  barrier->settled   = (PetscBool)(t > LONG_STEP && (undecided == 0 || PetscAbsReal(undecided - barrier->undecided) <=
+                                                                         SETTLED * undecided));
   barrier->undecided = undecided;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxBarrierSearch(Prox prox, ProxDescent *descent, void *context)
+PetscErrorCode ProxPathSearch(Prox prox, ProxDescent *descent, void *context)
 {
-  ProxBarrier *barrier = context;
+  ProxPath *barrier = context;
 
   PetscFunctionBegin;
   PetscCall(Longest(prox, &descent->ray.longest));

@@ -16,17 +16,17 @@ typedef struct {
   PetscReal length;         /* of the last step */
   PetscReal undecided;      /* the part of the pairs in which s and l fall alike */
   PetscBool settled;        /* that part has stopped changing: more steps would tell no more about the active set */
-} ProxBarrier;
+} ProxPath;
 
 /* Leaves in the ray a point that is up to this far within the bounds, and gives it multipliers. Its fnorm is infinite
    if there is none at which F is finite. */
-PetscErrorCode ProxBarrierStart(Prox prox, ProxBarrier *barrier, PetscReal depth, ProxRay *ray);
+PetscErrorCode ProxPathStart(Prox prox, ProxPath *barrier, PetscReal depth, ProxRay *ray);
 
 /* Sets the stiffness and the force for the next step. */
-PetscErrorCode ProxBarrierAim(Prox prox, ProxBarrier *barrier, ProxDescent *descent);
+PetscErrorCode ProxPathAim(Prox prox, ProxPath *barrier, ProxDescent *descent);
 
 /* Its context is the barrier. It also moves the multipliers, and leaves in the stiffness each unknown's outlook: -1 if
    it is heading for its lower bound, 1 for its upper one, and else 0. */
-ProxSearchFn ProxBarrierSearch;
+ProxSearchFn ProxPathSearch;
 
-PetscErrorCode ProxBarrierReset(ProxBarrier *barrier);
+PetscErrorCode ProxPathReset(ProxPath *barrier);

@@ -13,7 +13,7 @@ static const PetscReal SLOW_AT_TWO = 0.7, SLOW_AT_FOUR = 0.3, SLOW_AT_FINISH = 0
 PetscErrorCode ProxBoundedReset(ProxBounded *bounded)
 {
   PetscFunctionBegin;
-  PetscCall(ProxBarrierReset(&bounded->barrier));
+  PetscCall(ProxPathReset(&bounded->barrier));
   PetscCall(VecDestroy(&bounded->stiffness));
   PetscCall(VecDestroy(&bounded->force));
   PetscCall(VecDestroy(&bounded->interior));
@@ -55,7 +55,7 @@ static PetscErrorCode Enter(Prox prox, ProxBounded *bounded, ProxDescent *descen
     PetscCall(VecCopy(bounded->interior, descent->ray.point));
     PetscCall(ProxEvaluate(prox, descent->ray.point, descent->ray.value, &descent->ray.fnorm));
   } else {
-    PetscCall(ProxBarrierStart(prox, &bounded->barrier, bounded->active.reach, &descent->ray));
+    PetscCall(ProxPathStart(prox, &bounded->barrier, bounded->active.reach, &descent->ray));
     bounded->finish = FIRST_FINISH * bounded->barrier.gap;
   }
   PetscCall(Jump(prox, descent, &bounded->inside));
@@ -116,8 +116,8 @@ PetscErrorCode ProxBoundedStep(Prox prox, ProxBounded *bounded, ProxDescent *des
   if (!snes->reason && bounded->inside) {
     descent->force          = bounded->force;
     descent->forcing.wanted = BARRIER_FORCING;
-    PetscCall(ProxBarrierAim(prox, &bounded->barrier, descent));
-    PetscCall(ProxDescentFind(prox, descent, ProxBarrierSearch, &bounded->barrier));
+    PetscCall(ProxPathAim(prox, &bounded->barrier, descent));
+    PetscCall(ProxDescentFind(prox, descent, ProxPathSearch, &bounded->barrier));
   }
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
   bounded->ratio = descent->ray.fnorm / snes->norm;

@@ -9,15 +9,15 @@
 #include "solvers/proxnewton/barrier.h"
 
 typedef struct {
-  ProxActive  active;
-  ProxBarrier barrier;
-  Vec         stiffness, force;
-  PetscBool   inside;    /* the steps are the barrier's */
-  PetscInt    count;     /* of clipped active set steps in a row */
-  PetscReal   ratio;     /* by which the last step reduced the residual */
-  PetscReal   finish;    /* the gap at which to try finishing */
-  Vec         interior;  /* the barrier's iterate, while active set steps try that */
-  PetscBool   resumable; /* there is such an iterate */
+  ProxActive active;
+  ProxPath   barrier;
+  Vec        stiffness, force;
+  PetscBool  inside;    /* the steps are the barrier's */
+  PetscInt   count;     /* of clipped active set steps in a row */
+  PetscReal  ratio;     /* by which the last step reduced the residual */
+  PetscReal  finish;    /* the gap at which to try finishing */
+  Vec        interior;  /* the barrier's iterate, while active set steps try that */
+  PetscBool  resumable; /* there is such an iterate */
 } ProxBounded;
 
 PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *bounded);

@@ -45,8 +45,7 @@ static inline PetscReal ProxBoxBound(const ProxBox *box, int side, PetscInt i)
 /* Whether the side is finite, and the unknown is not fixed. */
 static inline PetscBool ProxBoxHas(const ProxBox *box, int side, PetscInt i)
 {
-  return PetscAbsReal(ProxBoxBound(box, side, i)) < PETSC_INFINITY && box->lower[i] < box->upper[i] ? PETSC_TRUE
-                                                                                                    : PETSC_FALSE;
+  return (PetscBool)(PetscAbsReal(ProxBoxBound(box, side, i)) < PETSC_INFINITY && box->lower[i] < box->upper[i]);
 }
 
 static inline PetscReal ProxBoxSlack(const ProxBox *box, int side, PetscInt i)
