@@ -30,7 +30,7 @@ install_packages() {
 
 # With PETSC_DIR set, PETSc, SLEPc, MPI and BLAS are the user's own.
 install_build_packages() {
-  local packages=(gcc libc6-dev make cmake pkg-config zlib1g-dev python3)
+  local packages=(gcc libc6-dev make cmake pkg-config zlib1g-dev libarchive-dev python3)
   [[ -n ${PETSC_DIR:-} ]] || packages+=(petsc-dev slepc-dev openmpi-bin libopenblas0-serial)
   install_packages "${packages[@]}" "$@"
 }

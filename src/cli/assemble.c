@@ -22,6 +22,54 @@ PetscErrorCode TripletListExtend(TripletList *list, size_t more, Triplet **added
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The counts and the offsets are for each rank, as MPI takes them. */
+static PetscErrorCode SortByOwner(const TripletList *list, PetscLayout layout, Triplet sorted[], PetscMPIInt counts[],
+                                  PetscMPIInt offsets[])
+{
+  PetscMPIInt size, owner;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(layout->comm, &size));
+  for (size_t k = 0; k < list->count; k++) {
+    PetscCall(PetscLayoutFindOwner(layout, list->items[k].row, &owner));
+    counts[owner]++;
+  }
+  for (PetscMPIInt r = 0, end = 0; r < size; r++) offsets[r] = end += counts[r];
+  for (size_t k = list->count; k-- > 0;) {
+    PetscCall(PetscLayoutFindOwner(layout, list->items[k].row, &owner));
+    sorted[--offsets[owner]] = list->items[k];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SendToOwners(TripletList *from, PetscLayout layout, TripletList *to)
+{
+  PetscMPIInt  size, *counts[2], *offsets[2]; /* of what is sent, and of what is received */
+  MPI_Datatype triplet;
+  Triplet     *sorted, *added;
+  size_t       total = 0;
+
+  PetscFunctionBeginUser;
+  PetscCheck(from->count <= INT_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "one rank has too many entries; use more ranks");
+  PetscCallMPI(MPI_Comm_size(layout->comm, &size));
+  PetscCall(
+      PetscCalloc5(from->count, &sorted, size, &counts[0], size, &counts[1], size, &offsets[0], size, &offsets[1]));
+  PetscCall(SortByOwner(from, layout, sorted, counts[0], offsets[0]));
+  PetscCall(PetscFree(from->items));
+  *from = (TripletList){0};
+  PetscCallMPI(MPI_Alltoall(counts[0], 1, MPI_INT, counts[1], 1, MPI_INT, layout->comm));
+  for (PetscMPIInt r = 0; r < size; total += counts[1][r++]) offsets[1][r] = (PetscMPIInt)total;
+  PetscCheck(total <= INT_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "one rank has too many entries; use more ranks");
+  PetscCall(TripletListExtend(to, total, &added));
+  PetscCallMPI(MPI_Type_contiguous(sizeof(Triplet), MPI_BYTE, &triplet));
+  PetscCallMPI(MPI_Type_commit(&triplet));
+  PetscCallMPI(
+      MPI_Alltoallv(sorted, counts[0], offsets[0], triplet, added, counts[1], offsets[1], triplet, layout->comm));
+  PetscCallMPI(MPI_Type_free(&triplet));
+  PetscCall(PetscFree5(sorted, counts[0], counts[1], offsets[0], offsets[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Keeps the order within each row. */
 static PetscErrorCode SortIntoRows(const TripletList *list, Rows *rows)
 {

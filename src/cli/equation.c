@@ -2,8 +2,8 @@
 #include "cli/equation.h"
 #include "cli/bounds.h"
 #include "cli/load.h"
-#include "cli/output.h"
 #include "cli/solve.h"
+#include "cli/write.h"
 
 #include <float.h>
 
@@ -243,11 +243,10 @@ static PetscErrorCode Load(MPI_Comm comm, const Settings *settings, OpenedFile *
 {
   PetscFunctionBeginUser;
   equation->term = settings->term;
-  PetscCall(LoadMatrix(comm, file, &equation->A));
-  PetscCall(MatDuplicate(equation->A, MAT_COPY_VALUES, &equation->J));
+  PetscCall(LoadMatrix(comm, file, &equation->A, &equation->J));
   PetscCall(MatCreateVecs(equation->A, z, &equation->b));
   PetscCall(VecDuplicate(*z, &equation->work));
-  PetscCall(settings->rhs[0] ? LoadVector(settings->rhs, equation->b) : Manufacture(equation));
+  PetscCall(settings->rhs[0] ? LoadRightSide(settings->rhs, equation->b) : Manufacture(equation));
   PetscCall(settings->start[0] ? LoadVector(settings->start, *z) : VecZeroEntries(*z));
   PetscCall(BoundsLoad(settings, *z, &equation->bounds));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -24,6 +24,13 @@ PetscErrorCode ErrorsBegin(void)
   return PetscPushErrorHandler(Record, NULL);
 }
 
+PetscErrorCode Warn(MPI_Comm comm, const Fault *note)
+{
+  PetscFunctionBeginUser;
+  if (Faulted(note)) PetscCall(PetscFPrintf(comm, PETSC_STDERR, "proxsnes: warning: %s\n", note->text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RaiseFault(MPI_Comm comm, const Fault *fault)
 {
   Fault       shared = *fault;

@@ -14,5 +14,8 @@ PetscErrorCode ErrorsBegin(void);
    ranks got an error and the rest wait for them elsewhere, ends the job. */
 ExitStatus ErrorsEnd(PetscErrorCode code, ExitStatus status);
 
+/* Prints rank 0's note, if it holds one. */
+PetscErrorCode Warn(MPI_Comm comm, const Fault *note);
+
 /* Collective. If some ranks hold a fault, raises that of the lowest as an error on all. */
 PetscErrorCode RaiseFault(MPI_Comm comm, const Fault *fault);

@@ -3,7 +3,7 @@
 #include "cli/load.h"
 #include "cli/errors.h"
 #include "formats/mps.h"
-#include "cli/settings.h"
+#include "cli/storage.h"
 
 enum { BATCH = 1 << 16 };
 
@@ -29,17 +29,18 @@ static PetscErrorCode InputClose(Input *input)
   PetscFunctionBeginUser;
   ReaderClose(&input->reader);
   PetscCall(RaiseFault(input->comm, input->fault));
+  PetscCall(Warn(input->comm, &input->reader.note));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode OpenFile(MPI_Comm comm, const char path[], OpenedFile *file)
+PetscErrorCode OpenFile(MPI_Comm comm, const char path[], const char ending[], OpenedFile *file)
 {
   PetscMPIInt rank;
 
   PetscFunctionBeginUser;
   *file = (OpenedFile){.path = path};
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  file->is_mps = rank == 0 && SourceOpen(&file->source, path, &file->fault) && MpsRecognize(&file->source);
+  file->is_mps = rank == 0 && SourceOpen(&file->source, path, ending, &file->fault) && MpsRecognize(&file->source);
   PetscCallMPI(MPI_Bcast(&file->is_mps, 1, MPI_C_BOOL, 0, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -73,7 +74,8 @@ static PetscErrorCode ReadBatch(Input *input, PetscLayout layout, Batch *batch, 
   PetscCall(PetscArrayzero(batch->counts, input->size));
   for (*total = 0; *total < BATCH && input->next(input->context, &entry); ++*total) {
     batch->read[*total] = (Triplet){(PetscInt)entry.row, (PetscInt)entry.column, entry.value};
-    PetscCall(PetscLayoutFindOwner(layout, (PetscInt)entry.row, &batch->owners[*total]));
+    if (layout) PetscCall(PetscLayoutFindOwner(layout, (PetscInt)entry.row, &batch->owners[*total]));
+    else batch->owners[*total] = (PetscMPIInt)(entry.row % input->size);
     batch->counts[batch->owners[*total]] += item;
   }
   for (PetscMPIInt r = 0, end = 0; r < input->size; r++) batch->offsets[r] = end += batch->counts[r];
@@ -87,10 +89,8 @@ static PetscErrorCode Distribute(Input *input, PetscLayout layout, TripletList *
 {
   const size_t room = input->rank == 0 ? BATCH : 0;
   Batch        batch;
-  PetscInt     first;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscLayoutGetRange(layout, &first, NULL));
   PetscCall(PetscMalloc5(room, &batch.read, room, &batch.sorted, room, &batch.owners, input->size, &batch.counts,
                          input->size, &batch.offsets));
   for (PetscMPIInt total = BATCH, bytes; total == BATCH;) {
@@ -103,16 +103,17 @@ static PetscErrorCode Distribute(Input *input, PetscLayout layout, TripletList *
     PetscCallMPI(
         MPI_Scatterv(batch.sorted, batch.counts, batch.offsets, MPI_BYTE, mine, bytes, MPI_BYTE, 0, input->comm));
     if (!sums) continue;
-    for (size_t k = 0; k < list->count; k++) sums[mine[k].row - first] += mine[k].value;
+    for (size_t k = 0; k < list->count; k++) sums[mine[k].row - layout->rstart] += mine[k].value;
     list->count = 0;
   }
   PetscCall(PetscFree5(batch.read, batch.sorted, batch.owners, batch.counts, batch.offsets));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DistributeEntries(bool (*next)(void *, Entry *), void *reader, PetscLayout layout, TripletList *list)
+PetscErrorCode DistributeEntries(MPI_Comm comm, bool (*next)(void *, Entry *), void *reader, PetscLayout layout,
+                                 TripletList *list)
 {
-  Input input = {.comm = layout->comm, .next = next, .context = reader};
+  Input input = {.comm = comm, .next = next, .context = reader};
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(input.comm, &input.rank));
@@ -121,7 +122,7 @@ PetscErrorCode DistributeEntries(bool (*next)(void *, Entry *), void *reader, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FillVector(const char path[], bool any_values, Vec x)
+static PetscErrorCode FillVector(const char path[], const char ending[], bool any_values, Vec x)
 {
   OpenedFile   file;
   Input        input;
@@ -134,7 +135,7 @@ static PetscErrorCode FillVector(const char path[], bool any_values, Vec x)
   PetscCall(VecGetSize(x, &length));
   PetscCall(VecGetLayout(x, &layout));
   PetscCall(VecGetOwnershipRange(x, &first, &end));
-  PetscCall(OpenFile(PetscObjectComm((PetscObject)x), path, &file));
+  PetscCall(OpenFile(PetscObjectComm((PetscObject)x), path, ending, &file));
   PetscCall(InputOpen(&input, PetscObjectComm((PetscObject)x), &file, length, &rows));
   PetscCall(VecZeroEntries(x));
   PetscCall(VecGetArray(x, &values));
@@ -151,12 +152,17 @@ static PetscErrorCode FillVector(const char path[], bool any_values, Vec x)
 
 PetscErrorCode LoadVector(const char path[], Vec x)
 {
-  return FillVector(path, false, x);
+  return FillVector(path, "", false, x);
+}
+
+PetscErrorCode LoadRightSide(const char path[], Vec x)
+{
+  return FillVector(path, "_b", false, x);
 }
 
 PetscErrorCode LoadAnyValues(const char path[], Vec x)
 {
-  return FillVector(path, true, x);
+  return FillVector(path, "", true, x);
 }
 
 static PetscErrorCode CreateAIJ(Input *input, const char path[], PetscInt rows, Mat *A)
@@ -190,43 +196,14 @@ static PetscErrorCode ReserveDiagonal(PetscLayout layout, TripletList *list)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* SBAIJ would silently drop the lower triangle. Differences of rounding size are let through. */
-static PetscErrorCode RequireSymmetry(Mat A, const char path[], const char type[])
-{
-  Mat       skew;
-  PetscReal size, difference;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatTranspose(A, MAT_INITIAL_MATRIX, &skew));
-  PetscCall(MatAXPY(skew, -1, A, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatNorm(skew, NORM_INFINITY, &difference));
-  PetscCall(MatNorm(A, NORM_INFINITY, &size));
-  PetscCall(MatDestroy(&skew));
-  PetscCheck(difference <= 100 * PETSC_MACHINE_EPSILON * size, PetscObjectComm((PetscObject)A), PETSC_ERR_USER_INPUT,
-             "%s: the matrix is not symmetric, as -mat_type %s needs", path, type);
-  PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ConvertFromOptions(const char path[], Mat *A)
-{
-  char type[256] = MATAIJ;
-
-  PetscFunctionBeginUser;
-  PetscCall(GetOption(PetscObjectComm((PetscObject)*A), "-mat_type", type, sizeof(type)));
-  if (strstr(type, MATSBAIJ)) PetscCall(RequireSymmetry(*A, path, type));
-  if (strcmp(type, MATAIJ) != 0) PetscCall(MatConvert(*A, type, MAT_INPLACE_MATRIX, A));
-  PetscCall(MatSetFromOptions(*A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LoadMatrix(MPI_Comm comm, OpenedFile *file, Mat *A)
+PetscErrorCode LoadMatrix(MPI_Comm comm, OpenedFile *file, Mat *A, Mat *copy)
 {
   const char *path = file->path;
   Input       input;
   TripletList list = {0};
   PetscLayout layout;
   PetscInt    rows;
+  bool        binary;
 
   PetscFunctionBeginUser;
   PetscCall(InputOpen(&input, comm, file, 0, &rows));
@@ -235,8 +212,11 @@ PetscErrorCode LoadMatrix(MPI_Comm comm, OpenedFile *file, Mat *A)
   PetscCall(PetscLayoutSetUp(layout));
   PetscCall(Distribute(&input, layout, &list, NULL));
   PetscCall(InputClose(&input));
+  binary = input.reader.binary.width && !input.reader.binary.dense;
+  PetscCallMPI(MPI_Bcast(&binary, 1, MPI_C_BOOL, 0, comm));
+  if (binary) PetscCall(CompleteTriangle(layout, path, &list));
   PetscCall(ReserveDiagonal(layout, &list));
   PetscCall(AssembleTriplets(&list, path, *A));
-  PetscCall(ConvertFromOptions(path, A));
+  PetscCall(ConvertFromOptions(path, A, copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,6 +2,7 @@
 #include "cli/errors.h"
 #include "formats/mps.h"
 #include "cli/program.h"
+#include "cli/write.h"
 
 static bool NextConstraint(void *mps, Entry *entry)
 {
@@ -33,17 +34,19 @@ static PetscErrorCode CreateMatrix(PetscLayout rows, PetscLayout columns, Triple
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Q may bring new columns, so the owners of its rows are known only when it has been read. */
 static PetscErrorCode ReadMatrices(MPI_Comm comm, OpenedFile *file, Mps *mps, Program *program)
 {
-  TripletList A = {0}, Q = {0};
+  TripletList A = {0}, Q = {0}, dealt = {0};
   PetscLayout rows, columns;
 
   PetscFunctionBeginUser;
   PetscCall(CreateLayout(comm, mps->constraints, &rows));
-  PetscCall(DistributeEntries(NextConstraint, mps, rows, &A));
-  PetscCall(CreateLayout(comm, mps->column_names.count, &columns));
-  PetscCall(DistributeEntries(NextQuadratic, mps, columns, &Q));
+  PetscCall(DistributeEntries(comm, NextConstraint, mps, rows, &A));
+  PetscCall(DistributeEntries(comm, NextQuadratic, mps, NULL, &dealt));
   PetscCall(RaiseFault(comm, &file->fault));
+  PetscCall(CreateLayout(comm, mps->column_names.count, &columns));
+  PetscCall(SendToOwners(&dealt, columns, &Q));
   PetscCall(CreateMatrix(rows, columns, &A, file->path, &program->A));
   PetscCall(CreateMatrix(columns, columns, &Q, file->path, &program->Q));
   PetscCall(PetscLayoutDestroy(&rows));
@@ -85,7 +88,18 @@ static PetscErrorCode SendVectors(const Mps *mps, Program *program)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Read(MPI_Comm comm, OpenedFile *file, Mps *mps, Program *program)
+static PetscErrorCode KeepNames(Mps *mps, Program *program)
+{
+  PetscFunctionBeginUser;
+  for (int64_t i = 0; i < mps->row_names.count; i++)
+    PetscCheck(mps->rows[i].number < 0 || NamesAdd(&program->row_names, mps->row_names.names[i]), PETSC_COMM_SELF,
+               PETSC_ERR_MEM, "out of memory");
+  program->column_names = mps->column_names;
+  mps->column_names     = (Names){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Read(MPI_Comm comm, const Settings *settings, OpenedFile *file, Mps *mps, Program *program)
 {
   PetscMPIInt rank;
   double      facts[3];
@@ -96,10 +110,11 @@ static PetscErrorCode Read(MPI_Comm comm, OpenedFile *file, Mps *mps, Program *p
   PetscCall(RaiseFault(comm, &file->fault));
   PetscCall(ReadMatrices(comm, file, mps, program));
   PetscCall(SendVectors(mps, program));
+  if (IsCSV(settings->solution) || IsCSV(settings->multipliers)) PetscCall(KeepNames(mps, program));
   for (int k = 0; k < MPS_NOTES; k++)
-    if (Faulted(&mps->notes[k])) (void)fprintf(stderr, "proxsnes: warning: %s\n", mps->notes[k].text);
+    if (k != MPS_NOTE_SENSE || !settings->sense) PetscCall(Warn(comm, &mps->notes[k]));
   facts[0] = MpsConstant(mps);
-  facts[1] = mps->maximize;
+  facts[1] = (settings->sense ? settings->sense : mps->sense) == MPS_SENSE_MAX;
   facts[2] = Faulted(&mps->notes[MPS_NOTE_CROSSED]);
   PetscCallMPI(MPI_Bcast(facts, 3, MPI_DOUBLE, 0, comm));
   program->negated  = facts[1] != 0;
@@ -111,13 +126,14 @@ static PetscErrorCode Read(MPI_Comm comm, OpenedFile *file, Mps *mps, Program *p
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LoadProgram(MPI_Comm comm, OpenedFile *file, Program *program)
+PetscErrorCode LoadProgram(MPI_Comm comm, const Settings *settings, OpenedFile *file, Program *program)
 {
   Mps            mps = {.objective = -1};
   PetscErrorCode code;
 
   PetscFunctionBeginUser;
-  code = Read(comm, file, &mps, program);
+  *program = (Program){0};
+  code     = Read(comm, settings, file, &mps, program);
   MpsClose(&mps);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);

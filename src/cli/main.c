@@ -38,7 +38,7 @@ static PetscErrorCode Solve(MPI_Comm comm, const char file[], ExitStatus *status
 
   PetscFunctionBeginUser;
   PetscCall(SettingsSetFromOptions(comm, &settings));
-  PetscCall(OpenFile(comm, file, &opened));
+  PetscCall(OpenFile(comm, file, "", &opened));
   PetscCall(RaiseFault(comm, &opened.fault));
   PetscCall(RefuseOtherKind(comm, opened.is_mps));
   PetscCall((opened.is_mps ? SolveProgram : SolveEquation)(comm, &settings, &opened, &report));

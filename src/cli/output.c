@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { CHUNK = 1 << 13, LINK_LIMIT = 40 };
+enum { LINK_LIMIT = 40 };
 
 static bool Fail(Output *output)
 {
@@ -172,57 +172,5 @@ PetscErrorCode OutputClose(Output *output)
   }
   output->stream = NULL;
   PetscCall(RaiseFault(output->comm, &output->fault));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The ranks take turns, and send synchronously, so that rank 0 holds one chunk at a time. */
-static PetscErrorCode PrintValues(Output *output, Vec x)
-{
-  const PetscInt    *ranges;
-  const PetscScalar *values;
-  PetscScalar        chunk[CHUNK];
-  PetscMPIInt        rank, size, tag;
-
-  PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Comm_rank(output->comm, &rank));
-  PetscCallMPI(MPI_Comm_size(output->comm, &size));
-  PetscCall(PetscObjectGetNewTag((PetscObject)x, &tag));
-  PetscCall(VecGetOwnershipRanges(x, &ranges));
-  PetscCall(VecGetArrayRead(x, &values));
-  for (PetscMPIInt owner = rank; owner < (rank ? rank + 1 : size); owner++) {
-    const PetscInt length = ranges[owner + 1] - ranges[owner];
-
-    for (PetscInt done = 0, count; done < length; done += count) {
-      count = PetscMin(CHUNK, length - done);
-      if (rank) PetscCallMPI(MPI_Ssend(values + done, (int)count, MPIU_SCALAR, 0, tag, output->comm));
-      else if (owner) PetscCallMPI(MPI_Recv(chunk, CHUNK, MPIU_SCALAR, owner, tag, output->comm, MPI_STATUS_IGNORE));
-      for (PetscInt k = 0; k < count && !rank; k++)
-        OutputPrint(output, "%.16e\n", (double)(owner ? chunk[k] : values[done + k]));
-    }
-  }
-  PetscCall(VecRestoreArrayRead(x, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode WriteVectors(const char path[], Vec x, Vec below)
-{
-  Output   output;
-  PetscInt length, more = 0;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecGetSize(x, &length));
-  if (below) PetscCall(VecGetSize(below, &more));
-  PetscCall(OutputOpen(PetscObjectComm((PetscObject)x), path, &output));
-  OutputPrint(&output, "%%%%MatrixMarket matrix array real general\n%" PetscInt_FMT " 1\n", length + more);
-  PetscCall(PrintValues(&output, x));
-  if (below) PetscCall(PrintValues(&output, below));
-  PetscCall(OutputClose(&output));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode WriteVector(const char path[], Vec x)
-{
-  PetscFunctionBeginUser;
-  PetscCall(WriteVectors(path, x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

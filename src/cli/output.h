@@ -29,9 +29,3 @@ bool OutputReplaces(const char path[], const char other[]);
 
 /* Not collective. Whether the path leads to this process's standard output. */
 bool OutputIsStandard(const char path[]);
-
-/* A Matrix Market array with 17 digits. */
-PetscErrorCode WriteVector(const char path[], Vec x);
-
-/* The same for two vectors, one below the other. The second may be NULL. */
-PetscErrorCode WriteVectors(const char path[], Vec x, Vec below);

@@ -1,7 +1,7 @@
 /* An LP or a QP as a problem for proxmult: F(x) = Qx + q, C(x) = Ax, and T the normal cone of the rows' bounds. */
 #include "cli/program.h"
-#include "cli/output.h"
 #include "cli/solve.h"
+#include "cli/write.h"
 
 static PetscErrorCode Function(PETSC_UNUSED SNES snes, Vec x, Vec F, void *context)
 {
@@ -71,6 +71,7 @@ static PetscErrorCode WriteMultipliers(SNES snes, const Program *program, const 
 {
   Vec             y, z, last[2], evidence;
   SNESProxVerdict verdict;
+  Part            parts[2];
 
   PetscFunctionBeginUser;
   PetscCall(MatCreateVecs(program->A, &z, &y));
@@ -84,7 +85,9 @@ static PetscErrorCode WriteMultipliers(SNES snes, const Program *program, const 
     PetscCall(VecCopy(last[0], y));
     PetscCall(VecCopy(last[1], z));
   }
-  PetscCall(WriteVectors(path, y, z));
+  parts[0] = (Part){y, &program->row_names};
+  parts[1] = (Part){z, &program->column_names};
+  PetscCall(WriteParts(path, 2, parts));
   PetscCall(VecDestroy(&y));
   PetscCall(VecDestroy(&z));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -108,6 +111,8 @@ static PetscErrorCode ProgramDestroy(Program *program)
   PetscCall(MatDestroy(&program->Q));
   PetscCall(MatDestroy(&program->A));
   PetscCall(VecDestroy(&program->q));
+  NamesFree(&program->row_names);
+  NamesFree(&program->column_names);
   for (int k = 0; k < 2; k++) {
     PetscCall(VecDestroy(&program->bounds[k]));
     PetscCall(VecDestroy(&program->row_bounds[k]));
@@ -123,7 +128,7 @@ PetscErrorCode SolveProgram(MPI_Comm comm, const Settings *settings, OpenedFile 
   PetscBool indefinite;
 
   PetscFunctionBeginUser;
-  PetscCall(LoadProgram(comm, file, &program));
+  PetscCall(LoadProgram(comm, settings, file, &program));
   PetscCall(Describe(&program, report));
   PetscCall(VecDuplicate(program.q, &x));
   PetscCall(settings->start[0] ? LoadVector(settings->start, x) : VecZeroEntries(x));
@@ -137,7 +142,7 @@ PetscErrorCode SolveProgram(MPI_Comm comm, const Settings *settings, OpenedFile 
   }
   report->has_spectrum = settings->spectrum || indefinite;
   if (report->has_spectrum) PetscCall(ProxMatComputeSpectrum(program.Q, NULL, &report->spectrum, NULL));
-  if (settings->solution[0]) PetscCall(WriteVector(settings->solution, x));
+  if (settings->solution[0]) PetscCall(WriteParts(settings->solution, 1, &(Part){x, &program.column_names}));
   if (settings->multipliers[0]) PetscCall(WriteMultipliers(snes, &program, settings->multipliers));
   PetscCall(SNESDestroy(&snes));
   PetscCall(VecDestroy(&x));

@@ -3,17 +3,19 @@
 
 #include "cli/load.h"
 #include "cli/report.h"
+#include "formats/names.h"
 
 typedef struct {
   Mat       Q, A;
   Vec       q, row_bounds[2], bounds[2]; /* lower and upper */
   PetscReal constant;
-  bool      negated; /* the file maximizes, and this is its objective's negative */
-  bool      crossed; /* a lower bound is above its upper one */
+  bool      negated;                 /* the file maximizes, and this is its objective's negative */
+  bool      crossed;                 /* a lower bound is above its upper one */
+  Names     row_names, column_names; /* on rank 0, if an output shows them */
 } Program;
 
 /* Collective. Prints the reader's warnings. */
-PetscErrorCode LoadProgram(MPI_Comm comm, OpenedFile *file, Program *program);
+PetscErrorCode LoadProgram(MPI_Comm comm, const Settings *settings, OpenedFile *file, Program *program);
 
 /* Collective. Whether Q has an eigenvalue that is more negative than the rounding of a file's numbers explains. */
 PetscErrorCode IsClearlyIndefinite(Mat Q, PetscBool *indefinite);

@@ -83,11 +83,12 @@ static PetscErrorCode WriteJSON(MPI_Comm comm, const Settings *settings, const R
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void PrintEvidence(FILE *stream, const Report *report)
+static void PrintEvidence(FILE *stream, const Settings *settings, const Report *report)
 {
   if (report->status == STATUS_NO_ROOT)
-    (void)fprintf(stream, "          no root within %.3g of the start; the residual's norm tends to %.6g\n",
-                  (double)report->evidence_size, (double)report->evidence_norm);
+    (void)fprintf(stream, "          no %s within %.3g of the start; the residual's norm tends to %.6g\n",
+                  HasBounds(settings) ? "solution" : "root", (double)report->evidence_size,
+                  (double)report->evidence_norm);
   if (report->status == STATUS_NOT_MONOTONE && report->verdict == SNES_PROX_VERDICT_NOT_MONOTONE)
     (void)fprintf(stream, "          the slope along a step of length %.3g is %.3g\n", (double)report->evidence_norm,
                   (double)report->evidence_size);
@@ -112,7 +113,7 @@ static void PrintSummary(FILE *stream, const Settings *settings, const Report *r
   if (report->error >= 0)
     (void)fprintf(stream, "Error:    %.3e, the largest difference from that root\n", (double)report->error);
   (void)fprintf(stream, "Status:   %s\n", status_names[report->status]);
-  PrintEvidence(stream, report);
+  PrintEvidence(stream, settings, report);
   (void)fflush(stream);
 }
 

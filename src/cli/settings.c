@@ -6,15 +6,17 @@
 const char usage[] = "Usage: [mpiexec -n RANKS] proxsnes FILE [options]\n"
                      "\n"
                      "Solves A z + g(z) = b. FILE holds the square matrix A. Matrices and vectors are\n"
-                     "Matrix Market or PETSc binary files, and may be gzipped. If FILE is\n"
-                     "an MPS or QPS file, solves its convex LP or QP with -snes_type proxmult.\n"
+                     "Matrix Market or PETSc binary files; a vector may also be a plain list of numbers.\n"
+                     "If FILE is an MPS or QPS file, solves its convex LP or QP with -snes_type proxmult.\n"
+                     "Any file may be compressed, or lie in a tar or zip archive.\n"
                      "\n"
                      "  -term NAME       g, entry by entry: none (default), cubic, arctan or sinh\n"
                      "  -rhs FILE        b; without it, b is made so that z = (1, ..., 1) is a root\n"
                      "  -lower, -upper   a number or a file: bounds on z, for a complementarity problem\n"
                      "  -start FILE      the first z (default 0)\n"
-                     "  -solution FILE   write z as a Matrix Market array\n"
+                     "  -solution FILE   write z as a Matrix Market array, or as a list if FILE ends in .csv\n"
                      "  -multipliers F   write those of the bounds; for an LP or QP, the rows' come first\n"
+                     "  -sense min|max   of an LP or QP, whatever its file says\n"
                      "  -report FILE     write the outcome as JSON\n"
                      "  -spectrum        report whether the Jacobian at the last z is monotone\n"
                      "  -h               print this text; -help adds the options of PETSc and the solver\n"
@@ -80,11 +82,22 @@ static PetscErrorCode GetTerm(MPI_Comm comm, Term *term)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode GetSense(MPI_Comm comm, MpsSense *sense)
+{
+  Path name = "";
+
+  PetscFunctionBeginUser;
+  PetscCall(GetOption(comm, "-sense", name, sizeof(Path)));
+  *sense = MpsSenseOf(name);
+  PetscCheck(*sense || !name[0], comm, PETSC_ERR_USER_INPUT, "unknown -sense '%s'; choose min or max", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Ignoring one of these would answer another question than the one asked. */
 PetscErrorCode RefuseOtherKind(MPI_Comm comm, bool is_mps)
 {
   const char *const options[] = {"-lower", "-upper", "-term", "-rhs"};
-  PetscBool         set[PETSC_STATIC_ARRAY_LENGTH(options)], multipliers;
+  PetscBool         set[PETSC_STATIC_ARRAY_LENGTH(options)], multipliers, sense;
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(options); k++) {
@@ -94,15 +107,27 @@ PetscErrorCode RefuseOtherKind(MPI_Comm comm, bool is_mps)
   PetscCall(PetscOptionsHasName(NULL, NULL, "-multipliers", &multipliers));
   PetscCheck(is_mps || !multipliers || set[0] || set[1], comm, PETSC_ERR_USER_INPUT,
              "-multipliers does not apply to a matrix file without -lower or -upper");
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-sense", &sense));
+  PetscCheck(is_mps || !sense, comm, PETSC_ERR_USER_INPUT, "-sense does not apply to a matrix file");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An output may replace no other file of the run, except that the solution may replace the start. */
+/* The other path may go on into an archive. */
+static bool Replaces(const char path[], const char other[])
+{
+  Path file;
+
+  (void)snprintf(file, sizeof(file), "%.*s", (int)SourceFileLength(other), other);
+  return OutputReplaces(path, file);
+}
+
+/* An output may replace no other file of the run, except that the solution may replace a start that is a whole file. */
 static PetscErrorCode CheckOutput(MPI_Comm comm, const Settings *settings, const char path[])
 {
+  const bool        restart  = path == settings->solution && !settings->start[SourceFileLength(settings->start)];
   const char *const others[] = {
       settings->file,     settings->rhs,    settings->lower,       settings->upper,
-      settings->solution, settings->report, settings->multipliers, path == settings->solution ? NULL : settings->start};
+      settings->solution, settings->report, settings->multipliers, restart ? NULL : settings->start};
   Fault       fault = {0};
   PetscMPIInt rank;
 
@@ -110,7 +135,7 @@ static PetscErrorCode CheckOutput(MPI_Comm comm, const Settings *settings, const
   if (!path[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   for (size_t k = 0; rank == 0 && k < PETSC_STATIC_ARRAY_LENGTH(others); k++)
-    if (others[k] && others[k][0] && others[k] != path && OutputReplaces(path, others[k]))
+    if (others[k] && others[k][0] && others[k] != path && Replaces(path, others[k]))
       (void)FaultAt(&fault, path, 0, "this output would overwrite another file of the run; choose another name");
   PetscCall(RaiseFault(comm, &fault));
   PetscCall(OutputCheck(comm, path));
@@ -121,6 +146,7 @@ PetscErrorCode SettingsSetFromOptions(MPI_Comm comm, Settings *settings)
 {
   PetscFunctionBeginUser;
   PetscCall(GetTerm(comm, &settings->term));
+  PetscCall(GetSense(comm, &settings->sense));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-spectrum", &settings->spectrum, NULL));
   PetscCall(GetOption(comm, "-rhs", settings->rhs, sizeof(Path)));
   PetscCall(GetOption(comm, "-lower", settings->lower, sizeof(Path)));

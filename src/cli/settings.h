@@ -1,7 +1,7 @@
 /* The command line: what is the command's own, as against PETSc's. */
 #pragma once
 
-#include "formats/fault.h"
+#include "formats/mps.h"
 
 #include <proxsnes.h>
 
@@ -16,6 +16,7 @@ typedef struct {
   Term        term;
   Path        rhs, start, solution, multipliers, report; /* empty if not given */
   PetscBool   spectrum;
+  MpsSense    sense;
   Path        lower, upper; /* a number or a file; empty if not given */
 } Settings;
 

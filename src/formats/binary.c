@@ -87,8 +87,7 @@ static bool PassMatrix(Reader *reader)
 static bool Branch(const Source *source, Source *branch)
 {
   if (!source->regular) return SourceFail(source, "a sparse PETSc binary matrix must be a file, not a pipe");
-  return SourceOpen(branch, source->path, source->fault) &&
-         (SourceSkip(branch, SourceOffset(source)) || Truncated(branch, "the matrix"));
+  return SourceReopen(source, branch) && (SourceSkip(branch, SourceOffset(source)) || Truncated(branch, "the matrix"));
 }
 
 /* Checks the rows' lengths against the header, and leaves a source at the start of each list. */
@@ -129,14 +128,14 @@ static bool ReadPlace(Reader *reader, Entry *entry)
   return ReadInteger(&binary->indices, binary->width, "a column index", 0, reader->columns - 1, &entry->column);
 }
 
-/* Nothing but their size marks complex values. Reading to the end lets zlib verify its checksum. */
+/* Nothing but their size marks complex values. */
 static void CheckEnd(Reader *reader)
 {
   Source *source = &reader->source;
 
   if (SourcePeek(source, 1) && !PeekClass(source, reader->binary.width))
     (void)FailBack(source, 0, "%s", "more data than the header has; the values may be complex, but must be real");
-  else if (!gzdirect(source->file)) (void)SourceSkip(source, INT64_MAX);
+  else SourceVerify(source);
 }
 
 static bool BinaryNext(Reader *reader, Entry *entry)
@@ -159,8 +158,8 @@ static bool BinaryNext(Reader *reader, Entry *entry)
 
 bool BinaryRecognize(Reader *reader)
 {
-  reader->binary.width = PeekClass(&reader->source, 4) ? 4 : 8;
-  return PeekClass(&reader->source, reader->binary.width) != 0;
+  reader->binary.width = PeekClass(&reader->source, 4) ? 4 : PeekClass(&reader->source, 8) ? 8 : 0;
+  return reader->binary.width != 0;
 }
 
 bool BinaryOpen(Reader *reader)

@@ -33,23 +33,46 @@ static bool ReadKind(Reader *reader, char *const words[4])
   return true;
 }
 
-static bool ReadBanner(Reader *reader)
+/* Comments may precede the banner, but it cannot be told from them by its first mark. Returns the banner's number of
+   words; or 0 at the end of the file, or -1 at a line that is no comment. */
+static int FindBanner(Text *text, char *words[5])
 {
-  Text  *text = &reader->market.text;
-  char  *words[5], *start;
-  int    count;
-  size_t marks;
+  while (TextNextLine(text, 0)) {
+    char        *start = text->line + strspn(text->line, " \t");
+    const size_t marks = strspn(start, "%");
+    int          count;
 
-  do { /* comments may precede the banner, but it cannot be told from them by its first mark */
-    if (!TextNextLine(text, 0)) return SourceFail(&reader->source, "the file ends without a %%%%MatrixMarket line");
-    start = text->line + strspn(text->line, " \t");
-    marks = strspn(start, "%");
     memset(start, ' ', marks);
     count = TextSplit(text, words, 5);
-    if (!marks)
-      return SourceFail(&reader->source, "expected %%%%MatrixMarket%s or PETSc binary data, but found '%.40s'",
-                        reader->length ? "" : ", MPS", start);
-  } while (!count || !Is(words[0], "MatrixMarket"));
+    if (!marks) return -1;
+    if (count && Is(words[0], "MatrixMarket")) return count;
+  }
+  return 0;
+}
+
+/* A file with more comments than a preview holds is taken for one. */
+bool MarketRecognize(const Source *source)
+{
+  Fault  fault   = {0};
+  Source preview = SourcePreview(source, &fault);
+  Text   text;
+  char  *words[5];
+  int    count;
+
+  TextOpen(&text, &preview);
+  count = FindBanner(&text, words);
+  return count > 0 || (!count && preview.next == SOURCE_BUFFER);
+}
+
+static bool ReadBanner(Reader *reader)
+{
+  char     *words[5] = {""};
+  const int count    = FindBanner(&reader->market.text, words);
+
+  if (!count) return SourceFail(&reader->source, "the file ends without a %%%%MatrixMarket line");
+  if (count < 0)
+    return SourceFail(&reader->source, "expected %%%%MatrixMarket%s or PETSc binary data, but found '%.40s'",
+                      reader->length ? "" : ", MPS", words[0]);
   if (count < 5) return SourceFail(&reader->source, "the banner must name an object, a format, a field and a symmetry");
   return ReadKind(reader, words + 1);
 }

@@ -32,6 +32,22 @@ static MpsSection FindSection(const char word[])
   return (MpsSection)section;
 }
 
+MpsSense MpsSenseOf(const char word[])
+{
+  if (Is(word, "MAX") || Is(word, "MAXIMIZE") || Is(word, "MAXIMISE")) return MPS_SENSE_MAX;
+  return Is(word, "MIN") || Is(word, "MINIMIZE") || Is(word, "MINIMISE") ? MPS_SENSE_MIN : MPS_SENSE_UNSTATED;
+}
+
+bool MpsReadSense(Mps *mps, const char word[], MpsSense *sense)
+{
+  const MpsSense stated = MpsSenseOf(word);
+
+  if (!stated) return SourceFail(&mps->source, "unknown OBJSENSE '%.40s'; expected MIN or MAX", word);
+  if (*sense && *sense != stated) return SourceFail(&mps->source, "the sense is given as both MIN and MAX");
+  *sense = stated;
+  return true;
+}
+
 /* The content of OBJSENSE or OBJNAME, which may follow on the same line or on the next. */
 static bool ReadSetting(Mps *mps, const char text[])
 {
@@ -39,9 +55,7 @@ static bool ReadSetting(Mps *mps, const char text[])
     return (mps->objective_name = strdup(text)) || SourceFail(&mps->source, "out of memory");
   if (mps->section != MPS_OBJSENSE)
     return SourceFail(&mps->source, "expected a section such as ROWS, but found '%.40s'", text);
-  mps->maximize = Is(text, "MAX") || Is(text, "MAXIMIZE") || Is(text, "MAXIMISE");
-  if (mps->maximize || Is(text, "MIN") || Is(text, "MINIMIZE") || Is(text, "MINIMISE")) return true;
-  return SourceFail(&mps->source, "unknown OBJSENSE '%.40s'; expected MIN or MAX", text);
+  return MpsReadSense(mps, text, &mps->sense);
 }
 
 static bool CheckOrder(Mps *mps, MpsSection section)
@@ -57,13 +71,14 @@ static bool CheckOrder(Mps *mps, MpsSection section)
     return SourceFail(&mps->source, "the file has both QUADOBJ and QMATRIX");
   if (section == MPS_COLUMNS && mps->objective_name && mps->objective < 0)
     return SourceFail(&mps->source, "ROWS lacks the N row '%.80s' that OBJNAME names", mps->objective_name);
-  if (section > MPS_COLUMNS && !mps->column_names.count) return SourceFail(&mps->source, "the problem has no columns");
+  if (section == MPS_ENDATA && !mps->column_names.count) return SourceFail(&mps->source, "the problem has no columns");
   return true;
 }
 
 static bool EnterSection(Mps *mps, MpsSection section, const char rest[])
 {
   if (!CheckOrder(mps, section)) return false;
+  if (section == MPS_NAME && mps->seen[MPS_OBJSENSE]) mps->writer = MPS_WRITER_PULP; /* others start with NAME */
   mps->section       = section;
   mps->seen[section] = true;
   if (!*rest || section == MPS_NAME) return true;
@@ -73,6 +88,11 @@ static bool EnterSection(Mps *mps, MpsSection section, const char rest[])
 }
 
 /* A line such as "M1 'MARKER' 'INTORG'". */
+bool MpsIsMarker(const Mps *mps)
+{
+  return mps->section == MPS_COLUMNS && (strstr(mps->text.line, "'MARKER'") || strstr(mps->text.line, "'marker'"));
+}
+
 static bool ReadMarker(Mps *mps)
 {
   char     *words[8];
@@ -87,8 +107,7 @@ static bool ReadData(Mps *mps)
 {
   MpsRecord record;
 
-  if (mps->section == MPS_COLUMNS && (strstr(mps->text.line, "'MARKER'") || strstr(mps->text.line, "'marker'")))
-    return ReadMarker(mps);
+  if (MpsIsMarker(mps)) return ReadMarker(mps);
   if (!MpsSplit(mps, &record)) return false;
   if (mps->section == MPS_ROWS) return MpsReadRow(mps, &record);
   if (mps->section == MPS_COLUMNS) return MpsReadColumn(mps, &record);
@@ -99,20 +118,17 @@ static bool ReadData(Mps *mps)
 /* Data may start in the first column too, and a set may be called RHS: so a heading is told by its words. */
 static bool ReadLine(Mps *mps)
 {
-  static const char blanks[] = " \t\f\v\x1A";
-  char             *line = mps->text.line, *start = line + strspn(line, blanks), word[16] = "";
-  size_t            length = strlen(start);
-  const char       *rest;
-  MpsSection        section;
+  const char  *line = mps->text.line, *start = line + strspn(line, TEXT_BLANKS);
+  const size_t length   = strcspn(start, TEXT_BLANKS);
+  const char  *rest     = start + length + strspn(start + length, TEXT_BLANKS);
+  char         word[16] = "";
+  MpsSection   section;
 
-  while (length && strchr(blanks, start[length - 1])) start[--length] = '\0';
-  length = strcspn(start, blanks);
-  rest   = start + length + strspn(start + length, blanks);
   memcpy(word, start, length < sizeof(word) ? length : sizeof(word) - 1);
   section = FindSection(word);
   if (section < MPS_SECTIONS && (!*rest || (section < MPS_ROWS && mps->section < MPS_ROWS)))
     return EnterSection(mps, section, rest);
-  if (start == line && !rest[strcspn(rest, blanks)] && (section == MPS_OBJSENSE || Is(word, "QSECTION")))
+  if (start == line && !rest[strcspn(rest, TEXT_BLANKS)] && (section == MPS_OBJSENSE || Is(word, "QSECTION")))
     return EnterSection(mps, section, rest);
   if (mps->section < MPS_ROWS) return ReadSetting(mps, start);
   if (start == line && (!*rest || Is(word, "QCMATRIX") || Is(word, "CSECTION")))
@@ -120,14 +136,21 @@ static bool ReadLine(Mps *mps)
   return ReadData(mps);
 }
 
+static bool NextLine(Mps *mps)
+{
+  while (TextReadLine(&mps->text, '*'))
+    if (*mps->text.line && !MpsSkipComment(mps)) return true;
+  return false;
+}
+
 /* False at the end of the file, or after a fault. */
 static bool Advance(Mps *mps)
 {
   if (Faulted(mps->source.fault) || mps->section == MPS_ENDATA) return false;
-  if (!TextNextLine(&mps->text, '*')) return SourceFail(&mps->source, "the file is truncated: it ends without ENDATA");
+  if (!NextLine(mps)) return SourceFail(&mps->source, "the file is truncated: it ends without ENDATA");
   if (!ReadLine(mps)) return false;
   if (mps->section != MPS_ENDATA) return true;
-  if (TextNextLine(&mps->text, '*')) return SourceFail(&mps->source, "the file goes on after ENDATA");
+  if (NextLine(mps)) return SourceFail(&mps->source, "the file goes on after ENDATA");
   return MpsFinish(mps);
 }
 

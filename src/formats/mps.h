@@ -25,7 +25,24 @@ typedef enum {
   MPS_SECTIONS
 } MpsSection;
 
-typedef enum { MPS_NOTE_FREE_ROW, MPS_NOTE_SET, MPS_NOTE_UPPER, MPS_NOTE_RANGE, MPS_NOTE_CROSSED, MPS_NOTES } MpsNote;
+typedef enum {
+  MPS_NOTE_FREE_ROW,
+  MPS_NOTE_SET,
+  MPS_NOTE_UPPER,
+  MPS_NOTE_RANGE,
+  MPS_NOTE_CROSSED,
+  MPS_NOTE_STARRED_DATA,
+  MPS_NOTE_STARRED_TEXT,
+  MPS_NOTE_LATE_COLUMN,
+  MPS_NOTE_SENSE,
+  MPS_NOTE_CONSTANT,
+  MPS_NOTES
+} MpsNote;
+
+typedef enum { MPS_SENSE_UNSTATED, MPS_SENSE_MIN, MPS_SENSE_MAX } MpsSense;
+
+/* Programs whose files show who wrote them, and need that to be known. */
+typedef enum { MPS_WRITER_OTHER, MPS_WRITER_GLPK, MPS_WRITER_ORTOOLS, MPS_WRITER_PULP } MpsWriter;
 
 typedef struct {
   char    type;
@@ -37,6 +54,7 @@ typedef struct {
 typedef struct {
   double  cost, lower, upper;
   bool    has_lower;
+  bool    in_bounds_only; /* no other section has named it so far */
   int64_t bound_line;
   /* Sums of Q's entries that link this column to later ones, with weights. Mirror images cancel in the first. */
   double  skew, size;
@@ -58,6 +76,8 @@ typedef struct {
   bool       seen[MPS_SECTIONS];
   bool       fixed;   /* a name with a blank has shown that the format is the fixed one */
   bool       integer; /* between the markers of integer columns */
+  MpsWriter  writer;
+  MpsSense   commented_sense;
   char      *sets[MPS_SECTIONS], *objective_name;
   Entry      pending[2];
   int        waiting; /* entries in pending */
@@ -66,9 +86,12 @@ typedef struct {
   MpsRow    *rows; /* N rows included */
   MpsColumn *columns;
   int64_t    constraints, objective; /* the number of rows of A; and the objective's place in rows, or -1 */
-  bool       maximize;
+  MpsSense   sense;
   Fault      notes[MPS_NOTES]; /* the first instance of each thing that the user should be warned of */
 } Mps;
+
+/* Of MIN, MAX, or either word in full. */
+MpsSense MpsSenseOf(const char word[]);
 
 /* Whether a source that has just been opened starts like such a file. */
 bool MpsRecognize(const Source *source);
@@ -79,7 +102,7 @@ bool MpsOpen(Mps *mps, Source *source, int64_t limit);
 void MpsClose(Mps *mps);
 
 /* Call the first until it is false, and then the second, which reads to the end of the file and hands out both
-   triangles. False means a fault, or that there are no more entries. */
+   triangles. False means a fault, or that there are no more entries. The second may still add columns. */
 bool MpsNextConstraint(Mps *mps, Entry *entry);
 bool MpsNextQuadratic(Mps *mps, Entry *entry);
 
@@ -94,7 +117,19 @@ bool MpsReadColumn(Mps *mps, const MpsRecord *record);
 bool MpsReadSide(Mps *mps, const MpsRecord *record);
 bool MpsReadBound(Mps *mps, const MpsRecord *record);
 bool MpsReadQuadratic(Mps *mps, const MpsRecord *record);
+bool MpsReadSense(Mps *mps, const char word[], MpsSense *sense);
 bool MpsFinish(Mps *mps);
+
+/* Whether the current line is a comment, which has then been dealt with. */
+bool MpsSkipComment(Mps *mps);
+/* At the end of the file: weighs OBJSENSE against what the comments have said. */
+void MpsSettleSense(Mps *mps);
+
+/* Questions about the current line, which leave it as it is. */
+bool MpsIsMarker(const Mps *mps);
+bool MpsLooksLikeData(Mps *mps);
+
+#define MpsNoteAt(mps, kind, line, ...) (void)FaultAt(&(mps)->notes[kind], (mps)->source.path, line, __VA_ARGS__)
 
 /* Whether this type of bound is followed by a number. */
 bool MpsBoundHasValue(const char type[]);

@@ -7,8 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define Note(mps, kind, line, ...) (void)FaultAt(&(mps)->notes[kind], (mps)->source.path, line, __VA_ARGS__)
-
 /* Adds a name, and returns the array of items with room for its own; or NULL, and the array is as it was. */
 static void *Append(Mps *mps, Names *names, const char name[], void *items, size_t size)
 {
@@ -22,13 +20,29 @@ static void *Append(Mps *mps, Names *names, const char name[], void *items, size
   return NULL;
 }
 
-static bool Find(Mps *mps, const Names *names, const char name[], int64_t *number)
+static bool FindRow(Mps *mps, const char name[], int64_t *number)
 {
-  const bool row = names == &mps->row_names;
+  *number = NamesFind(&mps->row_names, name);
+  return *number >= 0 || SourceFail(&mps->source, "the row '%.80s' is not in ROWS", name);
+}
 
-  *number = NamesFind(names, name);
-  return *number >= 0 || SourceFail(&mps->source, "the %s '%.80s' is not in %s", row ? "row" : "column", name,
-                                    row ? "ROWS" : "COLUMNS");
+/* A column without a cost and without an entry of A need not be in COLUMNS, so any section may add one. */
+static bool FindColumn(Mps *mps, const char name[], int64_t *number)
+{
+  MpsColumn *columns;
+
+  if ((*number = NamesFind(&mps->column_names, name)) < 0) {
+    *number = mps->column_names.count;
+    if (!(columns = Append(mps, &mps->column_names, name, mps->columns, sizeof(MpsColumn)))) return false;
+    mps->columns     = columns;
+    columns[*number] = (MpsColumn){.upper = INFINITY, .in_bounds_only = true};
+    if (mps->section == MPS_BOUNDS) columns[*number].bound_line = mps->source.line;
+    if (mps->section > MPS_COLUMNS)
+      MpsNoteAt(mps, MPS_NOTE_LATE_COLUMN, mps->source.line,
+                "columns that are not in COLUMNS come last, without a cost or a row; the first is '%.80s'", name);
+  }
+  if (mps->section != MPS_BOUNDS) mps->columns[*number].in_bounds_only = false;
+  return true;
 }
 
 /* A number that may be infinite. */
@@ -59,8 +73,9 @@ bool MpsReadRow(Mps *mps, const MpsRecord *record)
   if (mps->objective < 0 && (!mps->objective_name || strcmp(mps->objective_name, record->owner) == 0))
     mps->objective = number;
   else
-    Note(mps, MPS_NOTE_FREE_ROW, mps->source.line,
-         "N rows other than the objective constrain nothing and are left out; the first is '%.80s'", record->owner);
+    MpsNoteAt(mps, MPS_NOTE_FREE_ROW, mps->source.line,
+              "N rows other than the objective constrain nothing and are left out; the first is '%.80s'",
+              record->owner);
   return true;
 }
 
@@ -71,20 +86,13 @@ static bool RefuseInteger(Mps *mps, const char name[], const char kind[])
 
 bool MpsReadColumn(Mps *mps, const MpsRecord *record)
 {
-  int64_t column = NamesFind(&mps->column_names, record->owner), row;
+  int64_t column, row;
   double  value;
 
   if (mps->integer) return RefuseInteger(mps, record->owner, "integer");
-  if (column < 0) {
-    MpsColumn *columns = Append(mps, &mps->column_names, record->owner, mps->columns, sizeof(MpsColumn));
-
-    if (!columns) return false;
-    column          = mps->column_names.count - 1;
-    mps->columns    = columns;
-    columns[column] = (MpsColumn){.upper = INFINITY};
-  }
+  if (!FindColumn(mps, record->owner, &column)) return false;
   for (int k = 0; k < 2 && *record->names[k]; k++) {
-    if (!Find(mps, &mps->row_names, record->names[k], &row)) return false;
+    if (!FindRow(mps, record->names[k], &row)) return false;
     if (!TextReal(&mps->text, record->values[k], "the value", &value)) return false;
     if (row == mps->objective) mps->columns[column].cost += value;
     else if (mps->rows[row].number >= 0) mps->pending[mps->waiting++] = (Entry){mps->rows[row].number, column, value};
@@ -100,8 +108,8 @@ static bool InFirstSet(Mps *mps, const char set[])
   if (!*set) return true;
   if (!*first && !(*first = strdup(set))) return SourceFail(&mps->source, "out of memory");
   if (strcmp(*first, set) == 0) return true;
-  Note(mps, MPS_NOTE_SET, mps->source.line, "only the first set of each section is used: '%.80s', and not '%.80s'",
-       *first, set);
+  MpsNoteAt(mps, MPS_NOTE_SET, mps->source.line, "only the first set of each section is used: '%.80s', and not '%.80s'",
+            *first, set);
   return false;
 }
 
@@ -116,7 +124,7 @@ static bool SetSide(Mps *mps, MpsRow *row, const char name[], double value)
   *given = true;
   *side  = value;
   if (range && row->type == 'N')
-    Note(mps, MPS_NOTE_RANGE, mps->source.line, "the range of the N row '%.80s' has no effect", name);
+    MpsNoteAt(mps, MPS_NOTE_RANGE, mps->source.line, "the range of the N row '%.80s' has no effect", name);
   else if (isinf(row->rhs) && (row->has_range || row->type != (row->rhs > 0 ? 'L' : 'G')))
     return SourceFail(&mps->source, "the row '%.80s' cannot have an infinite right-hand side", name);
   return true;
@@ -129,7 +137,7 @@ bool MpsReadSide(Mps *mps, const MpsRecord *record)
   double     value;
 
   for (int k = 0; k < 2 && *record->names[k]; k++) {
-    if (!Find(mps, &mps->row_names, record->names[k], &row) || !ReadLimit(mps, record->values[k], &value)) return false;
+    if (!FindRow(mps, record->names[k], &row) || !ReadLimit(mps, record->values[k], &value)) return false;
     if (used && !SetSide(mps, &mps->rows[row], record->names[k], value)) return false;
   }
   return true;
@@ -148,7 +156,7 @@ bool MpsReadBound(Mps *mps, const MpsRecord *record)
   if (Is(type, "SC") || Is(type, "SI")) return RefuseInteger(mps, name, "semi-continuous");
   if (!lower && !upper)
     return SourceFail(&mps->source, "unknown type of bound '%.40s'; expected LO, UP, FX, FR, MI or PL", type);
-  if (!Find(mps, &mps->column_names, name, &number)) return false;
+  if (!FindColumn(mps, name, &number)) return false;
   if (*record->values[0] && !ReadLimit(mps, record->values[0], &value)) return false;
   if (!InFirstSet(mps, record->owner)) return true;
   column = &mps->columns[number];
@@ -166,8 +174,7 @@ bool MpsReadQuadratic(Mps *mps, const MpsRecord *record)
   double  value;
 
   if (*record->names[1]) return SourceFail(&mps->source, "expected two columns and a value");
-  if (!Find(mps, &mps->column_names, record->owner, &i) || !Find(mps, &mps->column_names, record->names[0], &j))
-    return false;
+  if (!FindColumn(mps, record->owner, &i) || !FindColumn(mps, record->names[0], &j)) return false;
   if (!TextReal(&mps->text, record->values[0], "the value", &value)) return false;
   if (i != j) {
     MpsColumn   *first    = &mps->columns[i < j ? i : j];
@@ -195,21 +202,30 @@ static bool CheckTriangles(Mps *mps, const MpsColumn *column, const char name[])
                  name);
 }
 
+/* Such a column plays no part in the problem. PuLP and OR-Tools write an unused variable so; in any other file it is
+   more likely a misspelled name, whose column would go without its bound. */
+static bool CheckUsed(Mps *mps, const MpsColumn *column, const char name[])
+{
+  if (!column->in_bounds_only || mps->writer == MPS_WRITER_PULP || mps->writer == MPS_WRITER_ORTOOLS) return true;
+  return FaultAt(mps->source.fault, mps->source.path, column->bound_line, "the column '%.80s' is not in COLUMNS", name);
+}
+
 bool MpsFinish(Mps *mps)
 {
+  MpsSettleSense(mps);
   for (int64_t j = 0; j < mps->column_names.count; j++) {
     MpsColumn  *column = &mps->columns[j];
     const char *name   = mps->column_names.names[j];
 
-    if (!CheckTriangles(mps, column, name)) return false;
+    if (!CheckUsed(mps, column, name) || !CheckTriangles(mps, column, name)) return false;
     if (column->upper < 0 && !column->has_lower) {
       column->lower = -INFINITY;
-      Note(mps, MPS_NOTE_UPPER, column->bound_line,
-           "a negative upper bound takes away the default lower bound 0, first of the column '%.80s'", name);
+      MpsNoteAt(mps, MPS_NOTE_UPPER, column->bound_line,
+                "a negative upper bound takes away the default lower bound 0, first of the column '%.80s'", name);
     }
     if (column->lower > column->upper)
-      Note(mps, MPS_NOTE_CROSSED, column->bound_line, "the lower bound of the column '%.80s' is above its upper bound",
-           name);
+      MpsNoteAt(mps, MPS_NOTE_CROSSED, column->bound_line,
+                "the lower bound of the column '%.80s' is above its upper bound", name);
   }
   return true;
 }
@@ -226,5 +242,6 @@ void MpsRowBounds(const MpsRow *row, double *lower, double *upper)
 
 double MpsConstant(const Mps *mps)
 {
-  return mps->objective < 0 ? 0 : -mps->rows[mps->objective].rhs;
+  if (mps->objective < 0) return 0;
+  return mps->writer == MPS_WRITER_GLPK ? mps->rows[mps->objective].rhs : -mps->rows[mps->objective].rhs;
 }

@@ -72,7 +72,14 @@ static bool LacksSet(const Mps *mps, char *const words[], int count)
   return MpsBoundHasValue(words[0]);
 }
 
-/* False if there are too many words. One that starts with a dollar sign, and is no name, starts a comment. */
+/* A word that starts with a dollar sign, and is no name. In BOUNDS, it may be the name of a new column. */
+static bool StartsComment(const Mps *mps, char *const words[], int k)
+{
+  if (words[k][0] != '$' || IsKnown(mps, words[k])) return false;
+  return mps->section != MPS_BOUNDS || k > 2 || IsColumn(mps, words[1]);
+}
+
+/* False if there are too many words. */
 static bool SplitFree(Mps *mps, MpsRecord *record)
 {
   const char *fields[FIELDS] = {"", "", "", "", "", ""};
@@ -81,7 +88,7 @@ static bool SplitFree(Mps *mps, MpsRecord *record)
   bool        lacks_set;
 
   for (int k = 2; k < count && k <= FIELDS; k++)
-    if (words[k][0] == '$' && !IsKnown(mps, words[k])) count = k;
+    if (StartsComment(mps, words, k)) count = k;
   lacks_set = count > 0 && LacksSet(mps, words, count);
   if (count > 0 && (mps->section == MPS_ROWS || mps->section == MPS_BOUNDS)) fields[0] = words[next++];
   for (int k = lacks_set ? 2 : 1; k < FIELDS && next < count; k++) fields[k] = words[next++];
@@ -121,6 +128,34 @@ static bool MakesSense(const Mps *mps, const MpsRecord *record)
   for (int k = 0; k < 2; k++)
     if (*record->names[k] && (!IsKnown(mps, record->names[k]) || strchr(record->values[k], ' '))) return false;
   return true;
+}
+
+/* Asterisks alone start prose as often as not, so the rest must then be right in every way. A longer name needs less:
+   a wrong line is then refused like any other. */
+static bool IsLikeData(const Mps *mps, const MpsRecord *record, bool fits)
+{
+  const char *first = *record->owner ? record->owner : record->names[0];
+  double      value;
+  const bool  complete = fits && !Misshapen(mps, record) &&
+                        (TextParseReal(record->values[0], &value) || TextNonfinite(record->values[0], &value));
+
+  if (!first[strspn(first, "*")] || strchr(first, ' ')) return complete && MakesSense(mps, record);
+  return complete || IsKnown(mps, record->names[0]);
+}
+
+/* Lines of BOUNDS start with a type. */
+bool MpsLooksLikeData(Mps *mps)
+{
+  const Text whole = mps->text;
+  MpsRecord  record;
+  bool       like;
+
+  if (mps->section == MPS_BOUNDS) return false;
+  if (SplitFixed(mps->text.line, &record) && IsLikeData(mps, &record, true)) return true;
+  like      = SplitFree(mps, &record);
+  like      = IsLikeData(mps, &record, like);
+  mps->text = whole;
+  return like;
 }
 
 bool MpsSplit(Mps *mps, MpsRecord *record)

@@ -21,7 +21,7 @@ static size_t Sign(const char text[])
   return *text == '+' || *text == '-';
 }
 
-static bool ParseReal(const char field[], double *value)
+bool TextParseReal(const char field[], double *value)
 {
   char        spelled[TEXT_LINE_LIMIT + 8];
   size_t      digits = Digits(field + Sign(field)), mantissa = Sign(field) + digits;
@@ -54,7 +54,7 @@ bool TextReal(Text *text, const char field[], const char name[], double *value)
 {
   const char *word = field + Sign(field), *cause = "is not a number";
 
-  if (ParseReal(field, value)) {
+  if (TextParseReal(field, value)) {
     if (isfinite(*value)) return true;
     cause = "overflows double precision";
   } else if (strncasecmp(word, "nan", 3) == 0) cause = "is NaN";

@@ -1,8 +1,8 @@
-/* The entries of a square matrix or a vector, one at a time, from a Matrix Market or PETSc binary file. A reader uses a
-   fixed amount of memory, whatever the header says. */
+/* The entries of a square matrix or a vector, one at a time, from a Matrix Market or PETSc binary file; or those of a
+   vector from a plain list. A reader uses a fixed amount of memory, whatever the header says. */
 #pragma once
 
-#include "formats/text.h"
+#include "formats/cells.h"
 
 /* Rows take memory even when they are empty, so a matrix may have only this many more than its entries can fill. */
 enum { READER_EMPTY_ROW_LIMIT = 1000000 };
@@ -22,11 +22,35 @@ typedef struct {
 } Market;
 
 typedef struct {
-  size_t  width; /* bytes in an integer */
+  size_t  width; /* bytes in an integer; 0 if the file has another format */
   bool    dense;
   Source  lengths, indices; /* further positions in the same file; the values are read from the main one */
   int64_t row, left_in_row;
 } Binary;
+
+typedef enum { COMMA_APART, COMMA_DECIMAL, COMMA_THOUSANDS, COMMA_USES } ListComma; /* the first is in no number */
+typedef enum { LIST_COLUMN, LIST_LABELLED, LIST_ROW, LIST_SHAPES } ListShape;
+
+typedef struct {
+  char      separator;
+  ListComma comma;
+  ListShape shape;
+} ListDialect;
+
+/* What has been seen of a line's cells. */
+typedef struct {
+  int64_t number, cells;
+  bool    has_word, has_comma;
+  char    first[41];
+} ListLine;
+
+typedef struct {
+  Cells       cells;
+  ListDialect dialect;
+  int64_t     column; /* of the last number */
+  int64_t     origin; /* of labels that count */
+  ListLine    header; /* its last line, or the label of a row */
+} List;
 
 typedef struct Reader Reader;
 struct Reader {
@@ -37,6 +61,8 @@ struct Reader {
   bool (*next)(Reader *, Entry *);
   Market market;
   Binary binary;
+  List   list;
+  Fault  note; /* something that the user should be warned of */
 };
 
 /* Reads the header of a vector of the given length or, if that is 0, of a square matrix. The limit, at most 2^53, holds
@@ -50,9 +76,12 @@ void ReaderClose(Reader *reader);
 bool ReaderNext(Reader *reader, Entry *entry);
 
 /* For the formats. */
+bool MarketRecognize(const Source *source);
 bool MarketOpen(Reader *reader);
 bool BinaryRecognize(Reader *reader);
 bool BinaryOpen(Reader *reader);
+bool ListOpen(Reader *reader);
+void ListOpenAs(Reader *reader, ListDialect dialect);
 
 /* Checks the header's rows, columns and promised entries; with dense set, the first two give the third. */
 bool ReaderCheckShape(Reader *reader, bool dense);

@@ -1,77 +1,119 @@
-/* Buffered reading through zlib, which tells gzip from plain data by content. */
-#include "formats/source.h"
+/* Buffered reading. Every file goes through zlib, which tells gzip from plain data by content and, unlike libarchive,
+   verifies gzip's checksum. */
+#include "formats/unpack.h"
 
+#include <archive.h>
 #include <errno.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
-/* Containers that users may take for a matrix file, and that deserve a better message than "unknown format". */
-static bool RefuseArchives(Source *source)
+size_t SourceFileLength(const char path[])
 {
-  static const struct {
-    size_t      offset;
-    const char *magic, *name;
-  } archives[] = {{0, "BZh", "bzip2"},      {0, "\3757zXZ", "xz"}, {0, "\x28\xB5\x2F\xFD", "zstd"},
-                  {0, "PK\x03\x04", "zip"}, {257, "ustar", "tar"}, {0, "\x1F\x8B", "twice gzipped"}};
-
-  for (size_t k = 0; k < sizeof(archives) / sizeof(archives[0]); k++) {
-    const size_t offset = archives[k].offset, length = strlen(archives[k].magic);
-
-    if (source->end >= offset + length && memcmp(source->buffer + offset, archives[k].magic, length) == 0)
-      return SourceFail(source, "this is a %s file; unpack it first", archives[k].name);
-  }
-  return true;
-}
-
-bool SourceOpen(Source *source, const char path[], Fault *fault)
-{
+  char        file[PATH_MAX];
   struct stat status;
 
-  *source = (Source){.path = path, .fault = fault};
-  if (stat(path, &status)) return SourceFail(source, "cannot open: %s", strerror(errno));
+  for (size_t length = 1; path[length - 1] && length < sizeof(file); length++) {
+    file[length - 1] = path[length - 1];
+    file[length]     = '\0';
+    if (path[length] == '/' && !stat(file, &status) && S_ISREG(status.st_mode)) return length;
+  }
+  return strlen(path);
+}
+
+/* The source keeps the path behind its buffer, and then the file's part of it. */
+static bool OpenFile(Source *source, const char path[], Fault *fault)
+{
+  const size_t size = strlen(path) + 1;
+  struct stat  status;
+  char        *file;
+
+  *source = (Source){.fault = fault, .buffer = malloc(SOURCE_BUFFER + 2 * size)};
+  if (!source->buffer) return FaultAt(fault, path, 0, "out of memory");
+  source->path                 = memcpy(source->buffer + SOURCE_BUFFER, path, size);
+  file                         = memcpy(source->buffer + SOURCE_BUFFER + size, path, size);
+  file[SourceFileLength(path)] = '\0';
+  if (stat(file, &status)) return SourceFail(source, "cannot open: %s", strerror(errno));
   if (S_ISDIR(status.st_mode)) return SourceFail(source, "this is a directory, not a file");
   source->regular = S_ISREG(status.st_mode);
-  source->buffer  = malloc(SOURCE_BUFFER);
-  if (!source->buffer) return SourceFail(source, "out of memory");
-  source->file = gzopen(path, "rb");
+  source->size    = status.st_size;
+  source->file    = gzopen(file, "rb");
   if (!source->file) return SourceFail(source, "cannot open: %s", strerror(errno));
-  if (!SourcePeek(source, 1)) return FaultAt(fault, path, 1, "the file is empty");
-  return RefuseArchives(source);
+  return UnpackStreams(source);
+}
+
+static bool OpenMember(Source *source, const char path[], int64_t member, Fault *fault)
+{
+  if (!OpenFile(source, path, fault)) return false;
+  if (!member) return true;
+  if (!UnpackArchive(source)) return false;
+  while (source->member < member)
+    if (!UnpackNextMember(source)) return SourceFail(source, "the file changed while it was read");
+  if (!UnpackStreams(source)) return false;
+  return !UnpackIsArchive(source) || SourceFail(source, "this is an archive inside an archive; unpack the outer one");
+}
+
+bool SourceOpen(Source *source, const char path[], const char ending[], Fault *fault)
+{
+  char   *chosen = NULL;
+  int64_t member;
+
+  if (!OpenFile(source, path, fault)) return false;
+  if (!UnpackIsArchive(source))
+    return !path[SourceFileLength(path)] || SourceFail(source, "cannot open: %s", strerror(ENOTDIR));
+  if (!source->regular) return SourceFail(source, "a tar or zip archive must be a file, not a pipe");
+  if (UnpackArchive(source) && (member = ChooseMember(source, ending, &chosen))) {
+    SourceClose(source);
+    (void)OpenMember(source, chosen, member, fault);
+  }
+  free(chosen);
+  return !Faulted(fault);
+}
+
+bool SourceReopen(const Source *source, Source *again)
+{
+  return OpenMember(again, source->path, source->member, source->fault);
 }
 
 void SourceClose(Source *source)
 {
+  Source *packed = source->packed;
+
+  if (source->archive) (void)archive_read_free(source->archive);
   if (source->file) (void)gzclose(source->file);
   free(source->buffer);
   *source = (Source){0};
+  if (packed) SourceClose(packed);
+  free(packed);
 }
 
 /* zlib hands out what precedes a cut, so that fault is raised only when the missing bytes are asked for. */
-static void ExplainShortRead(Source *source)
+static size_t ReadFile(Source *source, unsigned char bytes[], size_t room, size_t needed)
 {
-  int code;
+  const int got = gzread(source->file, bytes, (unsigned)room);
+  int       code;
 
+  if (got > 0 && (size_t)got >= needed) return (size_t)got;
   (void)gzerror(source->file, &code);
   if (code == Z_BUF_ERROR) (void)SourceFail(source, "the gzip data is truncated");
   else if (code == Z_DATA_ERROR) (void)SourceFail(source, "the gzip data is corrupt");
   else if (code != Z_OK) (void)SourceFail(source, "cannot read: %s", strerror(errno));
+  return got > 0 ? (size_t)got : 0;
 }
 
 const unsigned char *SourcePeek(Source *source, size_t count)
 {
-  const size_t left = source->end - source->next;
-  int          got;
+  const size_t left = source->end - source->next, room = SOURCE_BUFFER - left;
 
   if (left >= count) return source->buffer + source->next;
+  if (!source->file && !source->archive) return NULL;
   memmove(source->buffer, source->buffer + source->next, left);
   source->dropped += (int64_t)source->next;
-  got          = gzread(source->file, source->buffer + left, (unsigned)(SOURCE_BUFFER - left));
   source->next = 0;
-  source->end  = left + (got > 0 ? (size_t)got : 0);
-  if (source->end >= count) return source->buffer;
-  ExplainShortRead(source);
-  return NULL;
+  source->end  = left + (source->file ? ReadFile(source, source->buffer + left, room, count - left)
+                                      : UnpackRead(source, source->buffer + left, room));
+  return source->end >= count ? source->buffer : NULL;
 }
 
 bool SourceSkip(Source *source, int64_t count)
@@ -79,4 +121,9 @@ bool SourceSkip(Source *source, int64_t count)
   for (; count > 0; count -= SOURCE_BUFFER)
     if (!SourceTake(source, count < SOURCE_BUFFER ? (size_t)count : SOURCE_BUFFER)) return false;
   return true;
+}
+
+void SourceVerify(Source *source)
+{
+  if (!source->file || !gzdirect(source->file)) (void)SourceSkip(source, INT64_MAX);
 }

@@ -93,7 +93,7 @@ static void Normalize(char line[])
   *out = '\0';
 }
 
-/* 0x1A is the mark with which DOS ends a file. */
+/* One of TEXT_BLANKS. */
 static inline bool IsBlank(int32_t c)
 {
   return c == ' ' || c == '\t' || c == '\f' || c == '\v' || c == 0x1A;
@@ -105,42 +105,65 @@ static char FirstMark(const char line[])
   return *line;
 }
 
-/* Reads up to the line's end, or until a mark no longer fits. Returns the character that it stopped at. */
-static int32_t FillLine(Text *text, int32_t c)
+static inline bool EndsLine(int32_t c)
 {
-  size_t  length = 0;
-  int32_t seen   = 0;
-
-  for (; c > 0 && c != '\n' && c != '\r'; c = NextCharacter(text)) {
-    if (length >= TEXT_LINE_LIMIT) {
-      if (!IsBlank(c)) break;
-    } else if (c < 0x80 || text->width == 1) text->line[length++] = (char)c;
-    else length += Encode(c, text->line + length);
-    seen |= c;
-  }
-  text->line[length] = '\0';
-  if (seen >= 0x80) Normalize(text->line);
-  return c;
+  return c <= 0 || c == '\n' || c == '\r';
 }
 
-static bool ReadLine(Text *text, char comment)
+/* A piece may end between characters, but not inside one, whose bytes come one by one in UTF-8. */
+static inline bool IsFull(const Text *text, size_t length, int32_t c)
 {
-  int32_t c = NextCharacter(text);
+  if (length < TEXT_LINE_LIMIT) return false;
+  return length >= TEXT_LINE_LIMIT + 3 || text->width > 1 || (c & 0xC0) != 0x80;
+}
 
+/* Reads up to the line's end, or until the piece is full. */
+static bool Fill(Text *text, char line[])
+{
+  int32_t c = text->unfinished ? text->held : NextCharacter(text), seen = 0;
+  size_t  length = 0;
+
+  line[0] = '\0';
   if (c == '\n' && text->after_cr) c = NextCharacter(text);
   if (c == END) return false;
-  text->source->line++;
-  for (c = FillLine(text, c); c > 0 && c != '\n' && c != '\r'; c = NextCharacter(text))
-    if (!comment || FirstMark(text->line) != comment)
-      return SourceFail(text->source, "the line is longer than the limit of %d bytes", TEXT_LINE_LIMIT);
+  if (!text->unfinished) text->source->line++;
+  for (; !EndsLine(c) && !IsFull(text, length, c); c = NextCharacter(text)) {
+    if (c < 0x80 || text->width == 1) line[length++] = (char)c;
+    else length += Encode(c, line + length);
+    seen |= c;
+  }
+  line[length] = '\0';
+  if (seen >= 0x80) Normalize(line);
+  text->held       = c;
+  text->unfinished = !EndsLine(c);
+  text->after_cr   = c == '\r';
   if (c == 0) return SourceFail(text->source, "a zero byte: the file is damaged, or is not text");
-  text->after_cr = c == '\r';
   return !Faulted(text->source->fault);
+}
+
+bool TextReadPiece(Text *text)
+{
+  return Fill(text, text->line);
+}
+
+bool TextReadLine(Text *text, char comment)
+{
+  char   rest[sizeof(text->line)];
+  size_t length;
+
+  if (!Fill(text, text->line)) return false;
+  for (text->cut = false; text->unfinished; text->cut = text->cut || FirstMark(rest)) {
+    if (!Fill(text, rest)) return false;
+    if (FirstMark(rest) && (!comment || FirstMark(text->line) != comment))
+      return SourceFail(text->source, "the line is longer than the limit of %d bytes", TEXT_LINE_LIMIT);
+  }
+  for (length = strlen(text->line); length && IsBlank(text->line[length - 1]);) text->line[--length] = '\0';
+  return true;
 }
 
 bool TextNextLine(Text *text, char comment)
 {
-  while (ReadLine(text, comment)) {
+  while (TextReadLine(text, comment)) {
     const char mark = FirstMark(text->line);
 
     if (mark && mark != comment) return true;

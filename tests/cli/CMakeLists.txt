@@ -1,3 +1,3 @@
-foreach(name bounds solving refusals outputs collection)
+foreach(name bounds solving refusals outputs collection exchange)
   proxsnes_script(${name})
 endforeach()

@@ -5,6 +5,6 @@ foreach(name entries records)
   set_target_properties(test_formats_${name} PROPERTIES OUTPUT_NAME ${name})
 endforeach()
 
-foreach(name formats malformed mps)
+foreach(name formats malformed mps lists archives)
   proxsnes_script(${name})
 endforeach()

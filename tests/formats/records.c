@@ -18,7 +18,7 @@ static void Print(Mps *mps)
   }
   for (int64_t j = 0; j < mps->column_names.count; j++)
     printf("column %g %g %g|", mps->columns[j].cost, mps->columns[j].lower, mps->columns[j].upper);
-  printf("%s %g", mps->maximize ? "max" : "min", MpsConstant(mps));
+  printf("%s %g", mps->sense == MPS_SENSE_MAX ? "max" : "min", MpsConstant(mps));
   for (int k = 0; k < MPS_NOTES; k++)
     if (Faulted(&mps->notes[k])) printf("|note");
 }
@@ -30,7 +30,8 @@ int main(int argc, char **argv)
     Source source;
     Mps    mps;
 
-    if (SourceOpen(&source, argv[k], &fault) && !MpsRecognize(&source)) (void)FaultAt(&fault, argv[k], 0, "not MPS");
+    if (SourceOpen(&source, argv[k], "", &fault) && !MpsRecognize(&source))
+      (void)FaultAt(&fault, argv[k], 0, "not MPS");
     if (MpsOpen(&mps, &source, 1000)) Print(&mps);
     MpsClose(&mps);
     printf("%s%s\n", Faulted(&fault) ? "!" : "", fault.text);

@@ -24,6 +24,7 @@ static void ReadMatrix(const char path[], int64_t length, Fault *fault)
   if (ReaderOpen(&reader, path, length, LIMIT, fault))
     while (ReaderNext(&reader, &entry)) CheckEntry(&entry, length ? length : reader.rows, length ? 1 : reader.rows);
   else assert(Faulted(fault));
+  assert(Faulted(fault) || !reader.list.dialect.separator || reader.taken == length);
   ReaderClose(&reader);
 }
 
@@ -49,11 +50,8 @@ static void ReadProgram(Source *source, Fault *fault)
   Entry entry;
 
   if (MpsOpen(&mps, source, LIMIT)) {
-    int64_t columns;
-
     while (MpsNextConstraint(&mps, &entry)) CheckEntry(&entry, mps.constraints, mps.column_names.count);
-    columns = mps.column_names.count;
-    while (MpsNextQuadratic(&mps, &entry)) CheckEntry(&entry, columns, columns);
+    while (MpsNextQuadratic(&mps, &entry)) CheckEntry(&entry, mps.column_names.count, mps.column_names.count);
   }
   if (!Faulted(fault)) CheckProgram(&mps);
   MpsClose(&mps);
@@ -69,7 +67,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
   if (!file && (file = tmpfile())) (void)snprintf(path, sizeof(path), "/proc/self/fd/%d", fileno(file));
   if (!file || ftruncate(fileno(file), 0) || pwrite(fileno(file), data, size, 0) != (ssize_t)size) return -1;
-  if (SourceOpen(&source, path, &faults[0]) && MpsRecognize(&source)) ReadProgram(&source, &faults[0]);
+  if (SourceOpen(&source, path, "", &faults[0]) && MpsRecognize(&source)) ReadProgram(&source, &faults[0]);
   else {
     ReadMatrix(path, 0, &faults[0]);
     ReadMatrix(path, VECTOR_LENGTH, &faults[1]);

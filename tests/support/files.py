@@ -3,10 +3,13 @@
 A matrix is a list of rows.
 """
 
+import io
 import json
 import struct
+import tarfile
 import tempfile
 import unittest
+import zipfile
 from pathlib import Path
 
 from programs import BUILD, COMMAND, run
@@ -48,6 +51,27 @@ def binary_vector(values, width=4):
     return pack([1211214, len(values)], values, width)
 
 
+def tar(members):
+    with tarfile.open(fileobj=(data := io.BytesIO()), mode="w") as archive:
+        for name, content in members.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+    return data.getvalue()
+
+
+def zipped(members):
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return data.getvalue()
+
+
+def zstd(content):
+    """A frame with one block of up to 128 KiB, which is stored as it is: Python has no compressor."""
+    return b"\x28\xb5\x2f\xfd\x00\x38" + (8 * len(content) + 1).to_bytes(3, "little") + content
+
+
 def parse_vector(text):
     banner, sizes, *values = text.splitlines()
     assert banner == "%%MatrixMarket matrix array real general" and sizes == f"{len(values)} 1", text[:200]
@@ -76,7 +100,9 @@ class Case(unittest.TestCase):
 
     def read(self, contents, length=0):
         """For each content, (rows, [(row, column, value)]) or the reader's fault without the file's name."""
-        names = [self.write(str(k), content).name for k, content in enumerate(contents)]
+        return self.read_files([self.write(str(k), content).name for k, content in enumerate(contents)], length)
+
+    def read_files(self, names, length=0):
         done = run(BUILD / "tests" / "formats" / "entries", length, *names, cwd=self.folder)
         self.assertEqual((done.returncode, done.stderr), (0, ""))
         results = []

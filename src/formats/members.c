@@ -1,0 +1,117 @@
+/* Which member of an archive is meant. The SuiteSparse collection packs the matrix NAME as NAME/NAME.mtx, beside its
+   right-hand side NAME/NAME_b.mtx and other files. */
+#include "formats/unpack.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+/* The better claim wins, and a tie is left to the user. */
+typedef enum { CLAIM_NONE, CLAIM_DATA, CLAIM_FOLDER, CLAIM_ARCHIVE, CLAIM_NAMED } Claim;
+
+typedef struct {
+  char    text[400];
+  int64_t listed, count;
+} Listing;
+
+static const char *const packings[]  = {".gz", ".bz2", ".xz", ".zst", ".tar", ".tgz", ".tbz2", ".txz", ".zip", NULL};
+static const char *const documents[] = {".md", ".rst", ".pdf", ".html", ".png", ".jpg", ".info", NULL};
+static const char *const notices[]   = {"README", "LICENSE", "LICENCE", "COPYING", NULL};
+
+/* Where the last part of the path's first length bytes begins. */
+static size_t LastPart(const char path[], size_t length)
+{
+  while (length && path[length - 1] != '/') length--;
+  return length;
+}
+
+/* The length of the suffix from the list that ends the name, or 0. */
+static size_t Suffix(const char name[], size_t length, const char *const suffixes[])
+{
+  for (; *suffixes; suffixes++)
+    if (length > strlen(*suffixes) && !strncasecmp(name + length - strlen(*suffixes), *suffixes, strlen(*suffixes)))
+      return strlen(*suffixes);
+  return 0;
+}
+
+static size_t WithoutPackings(const char name[], size_t length)
+{
+  for (size_t suffix; (suffix = Suffix(name, length, packings));) length -= suffix;
+  return length;
+}
+
+/* Whether a file's name is the last part of the path, with the ending and at most one suffix. */
+static bool Bears(const char file[], const char path[], size_t length, const char ending[])
+{
+  const size_t start = LastPart(path, length), stem = length - start, whole = stem + strlen(ending);
+  const size_t end = WithoutPackings(file, strlen(file));
+
+  if (!stem || end < whole || strncmp(file, path + start, stem) != 0) return false;
+  if (strncmp(file + stem, ending, whole - stem) != 0) return false;
+  return end == whole || (file[whole] == '.' && !memchr(file + whole + 1, '.', end - whole - 1));
+}
+
+static Claim Weigh(const char path[], size_t length, const char member[], const char ending[])
+{
+  const size_t start = LastPart(member, strlen(member));
+  const char  *file  = member + start;
+
+  if (path[length]) return strcmp(path + length + 1, member) == 0 ? CLAIM_NAMED : CLAIM_NONE;
+  if (*file == '.' || Suffix(file, strlen(file), documents)) return CLAIM_NONE;
+  for (const char *const *notice = notices; *notice; notice++)
+    if (!strncasecmp(file, *notice, strlen(*notice))) return CLAIM_NONE;
+  if (Bears(file, path, WithoutPackings(path, length), ending)) return CLAIM_ARCHIVE;
+  return start && Bears(file, member, start - 1, ending) ? CLAIM_FOLDER : CLAIM_DATA;
+}
+
+static void List(Listing *listing, const char member[])
+{
+  const size_t used = strlen(listing->text);
+
+  if (listing->listed == listing->count++ && used + strlen(member) + sizeof(", ") <= sizeof(listing->text))
+    (void)snprintf(listing->text + used, sizeof(listing->text) - used, "%s%s", listing->listed++ ? ", " : "", member);
+}
+
+static bool Refuse(Source *source, size_t length, const Listing *listing)
+{
+  char more[48] = "";
+
+  if (!listing->count) return SourceFail(source, "the archive holds no file");
+  if (listing->listed < listing->count)
+    (void)snprintf(more, sizeof(more), " and %" PRId64 " more", listing->count - listing->listed);
+  return SourceFail(source, "%s; give %.*s/MEMBER with one of: %s%s",
+                    source->path[length] ? "the archive does not hold exactly one such member"
+                                         : "it is not clear which member of the archive to read",
+                    (int)length, source->path, listing->text, more);
+}
+
+/* Members are read, and not skipped, so that the checksums and the limit on size hold for all of them. */
+int64_t ChooseMember(Source *source, const char ending[], char **path)
+{
+  const size_t length  = SourceFileLength(source->path);
+  Listing      listing = {0};
+  Claim        best    = CLAIM_NONE;
+  int64_t      chosen  = 0;
+
+  for (const char *member; (member = UnpackNextMember(source)); SourceVerify(source)) {
+    Claim claim;
+
+    while (!strncmp(member, "./", 2)) member += 2;
+    if (!strcmp(member, "xl/workbook.xml") || !strcmp(member, "META-INF/manifest.xml"))
+      return SourceFail(source, "this is a spreadsheet's own file; save the sheet as CSV");
+    List(&listing, member);
+    claim = Weigh(source->path, length, member, ending);
+    if (claim == best) chosen = 0;
+    if (claim <= best) continue;
+    best   = claim;
+    chosen = source->member;
+    free(*path);
+    if (!(*path = malloc(length + strlen(member) + 2))) return SourceFail(source, "out of memory");
+    (void)sprintf(*path, "%.*s/%s", (int)length, source->path, member);
+  }
+  SourceVerify(source->packed);
+  if (!chosen) return Refuse(source, length, &listing);
+  return Faulted(source->fault) ? 0 : chosen;
+}

@@ -1,0 +1,23 @@
+/* What source.c needs of libarchive: one source on top of another. */
+#pragma once
+
+#include "formats/source.h"
+
+/* Undoes any compression, so that a source that has just been opened gives plain bytes or an archive's. */
+bool UnpackStreams(Source *source);
+
+/* Whether those bytes are a tar or a zip archive's. */
+bool UnpackIsArchive(const Source *source);
+
+/* Makes the source give the bytes of one member after another, starting before the first. */
+bool UnpackArchive(Source *source);
+
+/* Moves to the next member that is a file, and returns its name; or NULL at the end, or after a fault. */
+const char *UnpackNextMember(Source *source);
+
+/* Returns how many bytes there were, up to the room. */
+size_t UnpackRead(Source *source, unsigned char bytes[], size_t room);
+
+/* Goes through the whole archive, and picks a member as SourceOpen() says. Returns its place, or 0 after a fault; and
+   ARCHIVE/MEMBER, which the caller frees. */
+int64_t ChooseMember(Source *source, const char ending[], char **path);
