@@ -5,7 +5,7 @@ import random
 import unittest
 from math import inf, nan
 
-from files import Case, array, binary_vector, coordinate, parse_vector, tridiagonal
+from files import Case, array, binary_vector, coordinate, parse_json, parse_vector, tridiagonal
 
 N = 12
 
@@ -86,6 +86,16 @@ class Bounds(Case):
         report, z = self.solve("L.mtx", "-lower", 1)
         self.assertEqual((report["iterations"], z), (0, [1, 1]))
         self.assertGreater(report["residual"], 0)
+
+    def test_no_solution(self):
+        """The second entry of F is -1 everywhere, and no upper bound stops z."""
+        self.write("Z.mtx", coordinate(2, [(0, 0, 1)]))
+        options = ("-rhs", self.vector("b.mtx", [1, 1]), "-lower", 0, "-snes_type", "proxpoint", "-report", "-")
+        done = self.command("Z.mtx", *options)
+        report = parse_json(done.stdout)
+        self.assertEqual((done.returncode, report["status"]), (1, "no_root"))
+        self.assertAlmostEqual(report["least_residual"], 1, 3)
+        self.assertIn("no solution within", done.stderr)
 
     def test_refusals(self):
         self.vector("l.mtx", [0] * 6 + [2, 0, 0, 0, 0, 3])
