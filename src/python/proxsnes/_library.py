@@ -34,6 +34,11 @@ def library() -> ctypes.PyDLL:
     return loaded
 
 
+def load() -> None:
+    """Register the SNES and PC types with petsc4py's PETSc. Calling it again does nothing."""
+    library()
+
+
 def call(name: str, *arguments: object) -> None:
     """Call a function of the library or of PETSc. A float is a PetscReal, and a petsc4py object is its handle."""
 
