@@ -150,7 +150,8 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **s
 PROXSNES_EXTERN PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscViewerAndFormat *output);
 
 /* For bounds: writes the multipliers at the solution x, which are F less the natural residual
-   x - clip(x - F). They are positive where a lower bound holds, negative where an upper one does, and else zero. */
+   x - clip(x - F). They are positive where a lower bound holds, negative where an upper one does, and else zero.
+   That sign is the same for every solver; proxmult's SNESProxGetMultipliers() has the other one. */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetBoundMultipliers(SNES snes, Vec multipliers);
 
 /* What a failed solve found out about the problem. PETSc has no SNESConvergedReason for these. */
@@ -170,7 +171,8 @@ PROXSNES_EXTERN const char *const SNESProxVerdicts[];
 
     not monotone   a step s that was tried from an iterate x; size = <F(x + s) - F(x), s> / <s, s> < 0
     no root        the least vector in the closure of F's range; size is the radius of a ball around the start
-                   that holds no root, if F is monotone
+                   that holds no root, if F is monotone. With bounds it is a vector e with <F(x), e> >= <e, e> for every
+                   x within them, where no bound stops a move along -e; a solution would have <F(x), e> <= 0
     infeasible     multipliers y of the constraints, with largest entry 1; size < 0 is the most that <y, u - C(x)> can
                    be for u in T's domain and x within its bounds, where a feasible x would give 0
     unbounded      a direction d that stays feasible, with largest entry 1; size < 0 is the objective's slope along it

@@ -4,6 +4,8 @@
 
 enum { SAMPLES = 4 }; /* products with noise: with fewer, some rows of a large matrix would seem far too short */
 
+enum { RUIZ_FIRST = 6, RUIZ_LATER = 2 }; /* iterations: for the first Jacobian, and for each other one */
+
 /* The diagonal carries J's size while no row of D^-1/2 J D^-1/2 has a greater squared length. */
 static const PetscReal DOMINATED = 1e3;
 
@@ -41,7 +43,8 @@ typedef struct {
   SNES       snes;
   Mat        J;
   PetscInt   n, first, N;
-  PetscReal *d, *rows, *columns;
+  PetscBool  bounded;
+  PetscReal *d, *rows, *columns, *slopes;
 } Work;
 
 static inline PetscReal Usable(PetscReal entry)
@@ -107,14 +110,15 @@ static PetscErrorCode FillFromNeighbours(const Work *w, PetscBool *open)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RaiseToSecants(const Work *w)
+static PetscErrorCode RaiseToSecants(const Work *w, PetscBool all)
 {
   const PetscScalar *z, *f;
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(w->snes->vec_sol, &z));
   PetscCall(VecGetArrayRead(w->snes->vec_func, &f));
-  for (PetscInt i = 0; i < w->n; i++) w->d[i] = PetscMax(w->d[i], z[i] != 0 ? Usable(f[i] / z[i]) : 0);
+  for (PetscInt i = 0; i < w->n; i++)
+    if (z[i] != 0 && (all || w->slopes[i] > 0)) w->d[i] = PetscMax(w->d[i], Usable(f[i] / z[i]));
   PetscCall(VecRestoreArrayRead(w->snes->vec_func, &f));
   PetscCall(VecRestoreArrayRead(w->snes->vec_sol, &z));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -136,6 +140,19 @@ static PetscErrorCode FillOpen(const Work *w)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Ruiz's iteration, towards rows of length 1. No entry falls below its slope. */
+static PetscErrorCode Equilibrate(const Work *w, PetscBool first)
+{
+  PetscFunctionBegin;
+  for (int k = 0; k < (first ? RUIZ_FIRST : RUIZ_LATER); k++) {
+    PetscCall(Couplings(w, SAMPLES));
+    for (PetscInt i = 0; i < w->n; i++)
+      if (w->slopes[i] > 0 ? w->rows[i] > w->d[i] : first && w->rows[i] > 0)
+        w->d[i] = PetscSqrtReal(w->d[i]) * PetscSqrtReal(w->rows[i]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode IsDominated(const Work *w, PetscBool *dominated)
 {
   PetscFunctionBegin;
@@ -152,23 +169,26 @@ static PetscErrorCode Complete(const Work *w, const PetscScalar old[], PetscBool
   PetscBool open = PETSC_FALSE;
 
   PetscFunctionBegin;
+  if (w->bounded) PetscCall(IsOpen(w, &open));
+  if (open) PetscCall(RaiseToSecants(w, PETSC_FALSE));
   PetscCall(FillFromNeighbours(w, &open));
   *guessed = open;
   if (!open) PetscCall(IsDominated(w, guessed));
   for (PetscInt i = 0; i < w->n && old; i++) w->d[i] = w->d[i] > 0 ? w->d[i] : old[i];
-  if (*guessed || secants) PetscCall(RaiseToSecants(w));
+  if (*guessed || secants) PetscCall(RaiseToSecants(w, (PetscBool)(secants || !w->bounded)));
   if (open) PetscCall(FillFromNeighbours(w, &open));
   if (open) PetscCall(FillOpen(w));
+  if (w->bounded && *guessed) PetscCall(Equilibrate(w, PetscNot(old)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec Slopes, Vec D,
                                  PetscBool *guessed)
 {
-  Work               w        = {.snes = prox->snes, .J = J};
+  Work               w        = {.snes = prox->snes, .J = J, .bounded = (PetscBool)(prox->lower != NULL)};
   Vec                Diagonal = prox->snes->work[0];
   const PetscScalar *diagonal;
-  PetscScalar       *slopes, *d;
+  PetscScalar       *d;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(D, &w.n));
@@ -177,14 +197,14 @@ PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool sec
   PetscCall(PetscMalloc3(w.n, &w.d, w.n, &w.rows, w.n, &w.columns));
   PetscCall(MatGetDiagonal(J, Diagonal));
   PetscCall(VecGetArrayRead(Diagonal, &diagonal));
-  PetscCall(VecGetArray(Slopes, &slopes));
-  for (PetscInt i = 0; i < w.n; i++) w.d[i] = slopes[i] = PetscMax(Usable(diagonal[i]), Usable(kept * slopes[i]));
-  PetscCall(VecRestoreArray(Slopes, &slopes));
+  PetscCall(VecGetArray(Slopes, &w.slopes));
+  for (PetscInt i = 0; i < w.n; i++) w.d[i] = w.slopes[i] = PetscMax(Usable(diagonal[i]), Usable(kept * w.slopes[i]));
   PetscCall(VecRestoreArrayRead(Diagonal, &diagonal));
   PetscCall(VecGetArray(D, &d));
   PetscCall(Complete(&w, kept > 0 ? d : NULL, secants, guessed));
   PetscCall(PetscArraycpy(d, w.d, w.n));
   PetscCall(VecRestoreArray(D, &d));
+  PetscCall(VecRestoreArray(Slopes, &w.slopes));
   PetscCall(PetscFree3(w.d, w.rows, w.columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

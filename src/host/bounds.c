@@ -131,7 +131,7 @@ PetscErrorCode ProxClip(Prox prox, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxNaturalResiduals(Prox prox, Vec x, Vec f, Vec r)
+PetscErrorCode ProxNaturalResiduals(Prox prox, Vec D, Vec x, Vec f, Vec r)
 {
   const Vec          vectors[] = {x, prox->lower, prox->upper};
   const PetscScalar *a[3];
@@ -139,32 +139,35 @@ PetscErrorCode ProxNaturalResiduals(Prox prox, Vec x, Vec f, Vec r)
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(f, r));
+  PetscCall(D ? VecPointwiseDivide(r, f, D) : VecCopy(f, r));
   PetscCall(VecGetLocalSize(r, &n));
   PetscCall(VecGetArray(r, &values));
   for (int k = 0; k < 3; k++) PetscCall(VecGetArrayRead(vectors[k], &a[k]));
   for (PetscInt i = 0; i < n; i++) values[i] = ProxNaturalResidual(a[0][i], values[i], a[1][i], a[2][i]);
   for (int k = 0; k < 3; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
   PetscCall(VecRestoreArray(r, &values));
+  if (D) PetscCall(VecPointwiseMult(r, D, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxNaturalNorm(Prox prox, Vec X, Vec F, PetscReal *norm)
+PetscErrorCode ProxNaturalNorm(Prox prox, Vec scale, Vec X, Vec F, PetscReal *norm)
 {
-  const Vec          vectors[] = {X, F, prox->lower, prox->upper};
-  const PetscScalar *a[4];
+  const Vec          vectors[] = {X, F, prox->lower, prox->upper, scale};
+  const int          count     = scale ? 5 : 4;
+  const PetscScalar *a[5];
   PetscInt           n;
   PetscReal          sum = 0;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(X, &n));
-  for (int k = 0; k < 4; k++) PetscCall(VecGetArrayRead(vectors[k], &a[k]));
+  for (int k = 0; k < count; k++) PetscCall(VecGetArrayRead(vectors[k], &a[k]));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal f = a[1][i], residual = ProxNaturalResidual(a[0][i], f, a[2][i], a[3][i]);
+    const PetscReal f = a[1][i], unit = scale ? a[4][i] : 1;
+    const PetscReal residual = ProxNaturalResidual(a[0][i], unit * unit * f, a[2][i], a[3][i]) / unit;
 
-    sum += PetscAbsReal(f) < PETSC_INFINITY ? PetscSqr(residual) : PETSC_INFINITY * PETSC_INFINITY;
+    sum += PetscAbsReal(f) < PETSC_INFINITY ? PetscSqr(residual) : INFINITY;
   }
-  for (int k = 0; k < 4; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
+  for (int k = 0; k < count; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
   PetscCallMPI(MPI_Allreduce(&sum, norm, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)X)));
   *norm = PetscSqrtReal(*norm);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -182,7 +185,7 @@ PetscErrorCode SNESProxGetBoundMultipliers(SNES snes, Vec multipliers)
   PetscCall(VecZeroEntries(multipliers));
   PetscTryMethod(snes, "SNESProxGetBoundMultipliers_C", (SNES, Vec), (snes, multipliers));
   if (!prox->lower) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxNaturalResiduals(prox, snes->vec_sol, snes->vec_func, multipliers));
+  PetscCall(ProxNaturalResiduals(prox, NULL, snes->vec_sol, snes->vec_func, multipliers));
   PetscCall(VecAYPX(multipliers, -1, snes->vec_func));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,14 +22,15 @@ static inline PetscReal ProxNaturalResidual(PetscReal x, PetscReal f, PetscReal 
   return PetscClipInterval(f, x - upper, x - lower);
 }
 
-/* For the bounds in force. r may be f. */
-PetscErrorCode ProxNaturalResiduals(Prox prox, Vec x, Vec f, Vec r);
+/* For the bounds in force. With a diagonal metric it is D (x - clip(x - f / D)), which has the units of f. r may be f.
+ */
+PetscErrorCode ProxNaturalResiduals(Prox prox, Vec D, Vec x, Vec f, Vec r);
 
 /* y = min(x, y) */
 PetscErrorCode ProxVecLeast(Vec x, Vec y);
 
-/* Not finite if any entry of f is not. */
-PetscErrorCode ProxNaturalNorm(Prox prox, Vec x, Vec f, PetscReal *norm);
+/* The norm of that in the inverse metric, for scale = D^-1/2 or NULL. Not finite if any entry of f is not. */
+PetscErrorCode ProxNaturalNorm(Prox prox, Vec scale, Vec x, Vec f, PetscReal *norm);
 
 /* Between these, PETSc's finite differences around the solution vector do not take F outside the bounds. */
 PetscErrorCode ProxBoundsGuardBegin(Prox prox);

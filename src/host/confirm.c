@@ -60,7 +60,7 @@ static PetscErrorCode Difference(Prox prox, Change size, PetscReal sign, Vec res
   PetscCall(ProxClip(prox, point));
   PetscCall(ProxEvaluate(prox, point, response, &norm));
   *defined = norm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
-  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, point, response, response));
+  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, prox->step.diagonal, point, response, response));
   PetscCall(VecAXPY(response, -1, residual));
   PetscCall(VecAbs(response));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -146,7 +146,7 @@ static PetscErrorCode Assess(Prox prox, PetscReal size, PetscReal field_size, As
   const ProxField *field     = prox->fields->field;
   const PetscReal  allowance = field_size / size;
   const PetscInt   count     = SUMS * prox->fields->count;
-  PetscReal       *sums, responses = 0;
+  PetscReal       *sums, residuals = 0, responses = 0;
   PetscInt         N;
   Vec              residual = snes->vec_func, response;
 
@@ -154,7 +154,7 @@ static PetscErrorCode Assess(Prox prox, PetscReal size, PetscReal field_size, As
   PetscCall(PetscCalloc1(2 * count, &sums));
   PetscCall(VecDuplicate(snes->vec_func, &response));
   if (prox->lower) PetscCall(VecDuplicate(snes->vec_func, &residual));
-  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, snes->vec_sol, snes->vec_func, residual));
+  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, prox->step.diagonal, snes->vec_sol, snes->vec_func, residual));
   /* A root at zero has no scale of its own, and takes a small part of its field's earlier size. */
   PetscCall(Respond(prox, (Change){size, size, 0}, residual, response));
   PetscCall(Sum(prox, residual, response, allowance, sums));
@@ -170,6 +170,7 @@ static PetscErrorCode Assess(Prox prox, PetscReal size, PetscReal field_size, As
   for (PetscInt k = 0; k < prox->fields->count; k++) {
     const PetscReal *own = sums + SUMS * k, *even = own + count;
 
+    residuals += own[RESIDUALS];
     responses += own[RESPONSES];
     if (!prox->by_field ||
         (own[RESIDUALS] <= PetscSqr(allowance) * own[RESPONSES] && own[FAILING] <= FAILING_SHARE * own[UNKNOWNS] &&
@@ -177,7 +178,7 @@ static PetscErrorCode Assess(Prox prox, PetscReal size, PetscReal field_size, As
       continue;
     if (result->pending < 0 || field[k].idle < field[result->pending].idle) result->pending = k;
   }
-  result->whole = snes->norm <= PetscSqrtReal(responses) ? PETSC_TRUE : PETSC_FALSE;
+  result->whole = (PetscBool)(residuals <= responses);
   if (prox->lower) PetscCall(VecDestroy(&residual));
   PetscCall(VecDestroy(&response));
   PetscCall(PetscFree(sums));
@@ -195,8 +196,8 @@ static PetscReal Wanted(Prox prox, PetscBool first_look)
 /* Far enough out any residual is rounding error, so a point that has run away without gain proves nothing. */
 static PetscBool RanAway(Prox prox)
 {
-  return ProxRanAway(prox->snes->xnorm / prox->first_xnorm,
-                     PetscMin(prox->snes->norm / prox->first_fnorm, prox->reduction));
+  return prox->ran_away || ProxRanAway(prox->snes->xnorm / prox->first_xnorm,
+                                       PetscMin(prox->snes->norm / prox->first_fnorm, prox->reduction));
 }
 
 /* The evidence is the field's part of the function vector. */
@@ -255,6 +256,8 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
       PetscCall(Assess(prox, ROUNDING, Wanted(prox, PETSC_TRUE), &found));
   } else if (reason != SNES_CONVERGED_FNORM_RELATIVE || !prox->confirm || prox->own_points_only)
     PetscFunctionReturn(PETSC_SUCCESS);
+  /* Unknowns at or near a bound of zero have no weight in a backward error, but do in the solver's own norm. */
+  else if (prox->remaining > Wanted(prox, PETSC_TRUE)) found.whole = PETSC_FALSE;
   /* The next step, if it is as much shorter than the last as the residual is, must be short too. */
   else if (snes->ynorm * snes->norm <=
            PetscMax(wanted, LENIENT) * PetscMax(snes->xnorm, 1e-3 * prox->first_xnorm) * last_fnorm) {

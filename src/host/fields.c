@@ -166,7 +166,7 @@ static PetscErrorCode Measure(Prox prox)
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(SUMS * fields->count, &sums));
-  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, prox->snes->vec_sol, prox->snes->vec_func, R));
+  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, NULL, prox->snes->vec_sol, prox->snes->vec_func, R));
   else R = prox->snes->vec_func;
   PetscCall(VecGetLocalSize(R, &n));
   PetscCall(VecGetArrayRead(prox->snes->vec_sol, &x));

@@ -63,30 +63,69 @@ static PetscErrorCode ReplaceZeroPivot(PC pc, PetscReal from, PetscReal to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* GAMG keeps its first matrix's interpolation, and before PETSc 3.20 its bounds on eigenvalues. Both can stop working.
-   So a kept hierarchy gets a few times the iterations that it took when new, and is then replaced. */
-static PetscErrorCode SolveWithGAMG(Prox prox, Notes *notes, KSP ksp, PC pc, Vec b, Vec x)
+/* A solve with a preconditioner that was kept gets a few times the iterations that it took when new. */
+static PetscInt Allowance(PetscInt fresh_its)
 {
-  const PetscInt  most = ksp->max_it, allowed = SPARE_ITERATIONS + 3 * notes->gamg_its;
+  return SPARE_ITERATIONS + 3 * fresh_its;
+}
+
+static PetscErrorCode SolveWithin(KSP ksp, PetscInt allowed, Vec b, Vec x)
+{
+  const PetscInt  most   = ksp->max_it;
   const PetscBool strict = ksp->errorifnotconverged;
   PetscErrorCode  code;
 
   PetscFunctionBegin;
+  ksp->max_it              = PetscMin(allowed, most);
+  ksp->errorifnotconverged = PETSC_FALSE;
+  code                     = KSPSolve(ksp, b, x);
+  ksp->max_it              = most;
+  ksp->errorifnotconverged = strict;
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The next solve builds a new preconditioner, lagged or not. Most types never forget a failure. */
+static PetscErrorCode Outdate(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
+  PetscCall(PCSetFailedReason(ksp->pc, PC_NOERROR));
+  ProxPCValueState(ksp->pc) = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLinearSolveKept(Prox prox, KSP ksp, PetscInt fresh_its, Vec b, Vec x, PetscBool *solved)
+{
+  PetscObjectState state;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectStateGet((PetscObject)ksp->pc->pmat, &state));
+  ProxPCValueState(ksp->pc) = state;
+  PetscCall(SolveWithin(ksp, Allowance(fresh_its), b, x));
+  prox->snes->linear_its += ksp->its;
+  *solved = (PetscBool)(ksp->reason > 0);
+  if (!*solved) PetscCall(Outdate(ksp));
+  if (!*solved) PetscCall(VecZeroEntries(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* GAMG keeps its first matrix's interpolation, and before PETSc 3.20 its bounds on eigenvalues. Both can stop working,
+   and the hierarchy is then replaced. */
+static PetscErrorCode SolveWithGAMG(Prox prox, Notes *notes, KSP ksp, PC pc, Vec b, Vec x)
+{
+  const PetscInt allowed = Allowance(notes->gamg_its);
+
+  PetscFunctionBegin;
   PetscCall(KSPSetUp(ksp));
   if (pc->flag == SAME_NONZERO_PATTERN) {
-    const PetscBool capped = allowed < most && !pc->reusepreconditioner ? PETSC_TRUE : PETSC_FALSE;
+    const PetscBool capped = (PetscBool)(allowed < ksp->max_it && !pc->reusepreconditioner);
 
-    if (capped) ksp->max_it = allowed;
-    if (capped) ksp->errorifnotconverged = PETSC_FALSE;
-    code                     = KSPSolve(ksp, b, x);
-    ksp->max_it              = most;
-    ksp->errorifnotconverged = strict;
-    PetscCall(code);
+    PetscCall(capped ? SolveWithin(ksp, allowed, b, x) : KSPSolve(ksp, b, x));
     if (ksp->reason > 0 || (!capped && ksp->reason != KSP_DIVERGED_INDEFINITE_PC)) PetscFunctionReturn(PETSC_SUCCESS);
     prox->snes->linear_its += ksp->its;
-    PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
-    PetscCall(PCSetFailedReason(pc, PC_NOERROR));
-    ProxPCValueState(pc) = ProxPCPatternState(pc) = -1;
+    PetscCall(Outdate(ksp));
+    ProxPCPatternState(pc) = -1;
     PetscCall(VecZeroEntries(x));
   }
   PetscCall(KSPSolve(ksp, b, x));
@@ -134,11 +173,7 @@ PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutco
   prox->snes->linear_its += its;
   PetscCall(Judge(ksp, x, outcome));
   if (*outcome != PROX_LINEAR_SOLVED) prox->snes->numLinearSolveFailures++;
-  if (*outcome != PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
-  /* The next try must build a new preconditioner, lagged or not, and most types never forget a failure. */
-  PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
-  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
-  ProxPCValueState(pc) = -1;
+  if (*outcome == PROX_LINEAR_FAILED) PetscCall(Outdate(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

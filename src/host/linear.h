@@ -12,6 +12,10 @@ typedef enum {
 /* The outcome is the same on all ranks. The iterations count as the SNES's, whichever KSP took them. */
 PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutcome *outcome);
 
+/* Tries without a set-up, although the matrix has changed. fresh_its is what a solve took after the last one. If it is
+   not solved, x is zero and the next solve has a set-up. */
+PetscErrorCode ProxLinearSolveKept(Prox prox, KSP ksp, PetscInt fresh_its, Vec b, Vec x, PetscBool *solved);
+
 /* Whether it is a PCFIELDSPLIT that is to detect a saddle point, and has no splits yet. */
 PetscErrorCode ProxPCSeeksSaddlePoint(PC pc, PetscBool *seeks);
 

@@ -20,7 +20,7 @@ PetscErrorCode ProxRefuseBounds(Prox prox)
 static PetscErrorCode FiniteNorm(Prox prox, Vec x, Vec f, PetscReal *norm)
 {
   PetscFunctionBegin;
-  if (prox->lower) PetscCall(ProxNaturalNorm(prox, x, f, norm));
+  if (prox->lower) PetscCall(ProxNaturalNorm(prox, NULL, x, f, norm));
   else PetscCall(VecNorm(f, NORM_2, norm));
   if (PetscIsInfOrNanReal(*norm)) *norm = PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -153,12 +153,13 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   snes->iter        = 0;
   snes->numFailures = snes->numLinearSolveFailures = 0;
   prox->linear_its                                 = snes->linear_its;
-  prox->rtol_rejected                              = PETSC_FALSE;
-  prox->step                                       = (SNESProxStep){0};
-  prox->verdict                                    = SNES_PROX_VERDICT_NONE;
-  prox->reduction                                  = 1;
-  prox->withheld                                   = SNES_CONVERGED_ITERATING;
-  prox->verified                                   = NULL;
+  prox->rtol_rejected = prox->ran_away = PETSC_FALSE;
+  prox->step                           = (SNESProxStep){0};
+  prox->verdict                        = SNES_PROX_VERDICT_NONE;
+  prox->remaining                      = 0;
+  prox->reduction                      = 1;
+  prox->withheld                       = SNES_CONVERGED_ITERATING;
+  prox->verified                       = NULL;
   if (snes->linesearch) PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_SUCCEEDED));
   PetscCall(ProxCreateWork(prox, nwork));
   PetscCall(VecZeroEntries(snes->vec_sol_update));

@@ -19,13 +19,15 @@ struct _n_Prox {
   PetscErrorCode (*residual)(Prox, Vec x, Vec r);
   PetscBool own_points_only; /* the residual is known at the solver's own points only, so nothing can be confirmed */
 
-  SNESProxStep          step;
-  PetscInt              linear_its;               /* the SNES's count at the last monitor */
-  PetscReal             first_fnorm, first_xnorm; /* at the start */
-  PetscBool             rtol_rejected;            /* -snes_rtol was met at a point that was not confirmed */
-  SNESConvergedReason   withheld;                 /* a success for which only a field was not ready */
-  PetscReal             reduction; /* of the least residual in the solver's own norms, if it has any; or 1 */
-  Mat                   verified;  /* lent: a Jacobian that has just predicted the last step, or NULL */
+  SNESProxStep        step;
+  PetscInt            linear_its;               /* the SNES's count at the last monitor */
+  PetscReal           first_fnorm, first_xnorm; /* at the start */
+  PetscBool           ran_away;      /* the solver has seen the iterates do so, with a residual that stayed */
+  PetscBool           rtol_rejected; /* -snes_rtol was met at a point that was not confirmed */
+  SNESConvergedReason withheld;      /* a success for which only a field was not ready */
+  PetscReal remaining; /* with bounds: the part of the first residual that is left, in the solver's own norm; or 0 */
+  PetscReal reduction; /* of the least residual in the solver's own norms, if it has any; or 1 */
+  Mat       verified;  /* lent: a Jacobian that has just predicted the last step, or NULL */
   struct _n_ProxFields *fields;
   Mat                   preconditioned; /* the Jacobian under a left nonlinear preconditioner */
 

@@ -68,7 +68,7 @@ static PetscReal Product(const ProxSide *side, PetscReal primal, PetscReal dual)
 /* The predictor has aimed at mu = 0, and how far it got tells the mu to aim at. */
 static PetscErrorCode AimCorrector(ProxBarrier *barrier, PetscReal floor)
 {
-  const PetscReal share = PetscMin(1, Length(barrier->step) / TRUSTED_LENGTH);
+  const PetscReal share = barrier->first_order ? 0 : PetscMin(1, Length(barrier->step) / TRUSTED_LENGTH);
   PetscReal       sum   = 0;
 
   PetscFunctionBegin;

@@ -14,6 +14,7 @@ typedef struct {
   PetscInt    index;   /* of its entry on this rank */
   signed char sign;    /* -1 for a lower bound, and 1 for an upper one */
   signed char partner; /* the offset of the same entry's other side, or 0 */
+  signed char closing; /* the caller's note that s rather than z is going to zero */
   PetscReal   s, z, t, ds, dz;
 } ProxSide;
 
@@ -26,11 +27,12 @@ typedef struct {
 typedef struct {
   MPI_Comm        comm;
   ProxSide       *sides, *end;
-  PetscReal       total; /* of sides on all ranks */
-  PetscInt        size;  /* of d */
-  PetscReal      *d;     /* the step of the entries */
-  PetscReal       mu;    /* the mean of s z, which the caller keeps current */
-  PetscReal       aim;   /* the mu that the step aims at */
+  PetscReal       total;       /* of sides on all ranks */
+  PetscInt        size;        /* of d */
+  PetscReal      *d;           /* the step of the entries */
+  PetscReal       mu;          /* the mean of s z, which the caller keeps current */
+  PetscReal       aim;         /* the mu that the step aims at */
+  PetscBool       first_order; /* F is too far from linear for the corrector's second-order term */
   ProxBarrierStep step;
 } ProxBarrier;
 

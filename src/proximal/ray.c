@@ -34,6 +34,11 @@ static PetscErrorCode CheckMonotone(Prox prox, ProxRay *ray)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxRayResidual(Prox prox, const ProxRay *ray, Vec x, Vec f, PetscReal *norm)
+{
+  return prox->lower ? ProxNaturalNorm(prox, ray->scale, x, f, norm) : ProxValueNorm(ray->scale, f, norm);
+}
+
 PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t)
 {
   PetscScalar dot;
@@ -46,7 +51,7 @@ PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t)
   PetscCall(ProxEvaluate(prox, ray->point, ray->value, &ray->fnorm));
   if (ray->fnorm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   ray->residual = ray->fnorm;
-  if (ray->scale) PetscCall(ProxValueNorm(ray->scale, ray->value, &ray->residual));
+  if (ray->scale) PetscCall(ProxRayResidual(prox, ray, ray->point, ray->value, &ray->residual));
   PetscCall(VecDot(ray->value, ray->d, &dot));
   if (PetscIsInfOrNanScalar(dot)) PetscFunctionReturn(PETSC_SUCCESS);
   ray->phi = ray->sense * dot + ray->phi_offset + t * ray->phi_slope;
@@ -54,7 +59,7 @@ PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray)
+PetscErrorCode ProxRayMeasure(Prox prox, ProxRay *ray)
 {
   PetscScalar dots[2];
 
@@ -66,9 +71,16 @@ PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray)
   if (ray->scale) {
     PetscCall(ProxStepNorm(ray->scale, ray->d, &ray->length));
     PetscCall(ProxStepNorm(ray->scale, prox->snes->vec_sol, &ray->size));
-    PetscCall(ProxValueNorm(ray->scale, prox->snes->vec_func, &ray->residual0));
+    PetscCall(ProxRayResidual(prox, ray, prox->snes->vec_sol, prox->snes->vec_func, &ray->residual0));
   }
   ray->phi0 = ray->sense * dots[1] + ray->phi_offset;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxRayMeasure(prox, ray));
   PetscCall(ProxRayTry(prox, ray, PetscMin(1, ray->longest)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,9 +29,14 @@ typedef struct {
   PetscReal residual, phi; /* all three are infinite if the value is */
 } ProxRay;
 
-/* Measures a new d, and tries t = 1 or else the longest. The first sign that F is not monotone becomes the verdict. */
+/* The first measures a new d. The second does that, and tries t = 1 or else the longest. The first sign that F is not
+   monotone becomes the verdict. */
+PetscErrorCode ProxRayMeasure(Prox prox, ProxRay *ray);
 PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray);
 PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t);
+
+/* The norm of the residual in the ray's scale; with bounds, of the natural one. */
+PetscErrorCode ProxRayResidual(Prox prox, const ProxRay *ray, Vec x, Vec f, PetscReal *norm);
 
 /* Whether phi has all but stayed as it was, up to the last point tried. */
 static inline PetscBool ProxRayIsFlat(const ProxRay *ray)

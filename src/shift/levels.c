@@ -142,6 +142,24 @@ PetscErrorCode ProxLevelsBegin(Prox prox, ProxLevels *levels, Vec diagonal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxLevelsRenew(Prox prox, ProxLevels levels, PetscBool *renewed)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  *renewed = (PetscBool)(levels && levels->count > 0);
+  for (PetscInt l = 0; *renewed && l < levels->count; l++) *renewed = (PetscBool)(levels->level[l].mat != NULL);
+  if (!*renewed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetPC(prox->snes->ksp, &pc));
+  PetscCall(Restrict(levels, pc, levels->count));
+  for (Level *level = levels->level; level < levels->level + levels->count; level++) {
+    PetscCall(VecAXPY(level->shift, 1, level->original));
+    PetscCall(MatDiagonalSet(level->mat, level->shift, INSERT_VALUES));
+  }
+  levels->restricted = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxLevelsEnd(Prox prox)
 {
   Hook *hook;

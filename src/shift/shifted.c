@@ -234,12 +234,38 @@ static PetscErrorCode RemoveNoise(MatNullSpace nullspace, Vec b, Vec d)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Most of multigrid's set-up goes into coarse Jacobians and bounds on eigenvalues. While only the shift changes the
+   former are the same, and the latter seldom matter. */
+static PetscErrorCode SolveOnOldLevels(Prox prox, ProxShifted *system, Vec b, Vec d, PetscBool *solved)
+{
+  KSP              ksp = prox->snes->ksp;
+  PetscObjectState state;
+  PetscBool        untested, renewed = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  *solved = PETSC_FALSE;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &untested));
+  if (!system->same_jacobian || !system->fresh_its || untested || ksp->normtype == KSP_NORM_NONE)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateGet((PetscObject)ksp->pc->pmat, &state));
+  if (ProxPCValueState(ksp->pc) == state) renewed = system->old_levels;
+  else if (ProxPCValueState(ksp->pc) >= 0) PetscCall(ProxLevelsRenew(prox, system->levels, &renewed));
+  if (renewed) PetscCall(ProxLinearSolveKept(prox, ksp, system->fresh_its, b, d, solved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome)
 {
+  PetscBool solved = PETSC_FALSE;
+
   PetscFunctionBegin;
   if (system->diagonal) PetscCall(ProxLevelsBegin(prox, &system->levels, system->diagonal));
   if (system->scale) PetscCall(VecPointwiseMult(system->scaled, system->scale, b));
-  PetscCall(ProxLinearSolve(prox, prox->snes->ksp, system->scale ? system->scaled : b, d, outcome));
+  if (system->diagonal && !system->scale) PetscCall(SolveOnOldLevels(prox, system, b, d, &solved));
+  system->old_levels = solved;
+  *outcome           = PROX_LINEAR_SOLVED;
+  if (!solved) PetscCall(ProxLinearSolve(prox, prox->snes->ksp, system->scale ? system->scaled : b, d, outcome));
+  if (!solved) system->fresh_its = *outcome == PROX_LINEAR_SOLVED ? prox->snes->ksp->its : 0;
   if (system->scale) PetscCall(VecPointwiseMult(d, system->scale, d));
   if (system->diagonal) PetscCall(ProxLevelsEnd(prox));
   system->failed = *outcome == PROX_LINEAR_FAILED ? PETSC_TRUE : PETSC_FALSE;

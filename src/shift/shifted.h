@@ -15,8 +15,11 @@ typedef struct {
   Mat          balanced;
   MatNullSpace nullspace;
   ProxLevels   levels;
-  PetscBool    failed;  /* the last solve did */
-  PetscBool    shifted; /* the KSP has other matrices than the host's */
+  PetscBool    same_jacobian; /* set by the caller: J is what it was in the last solve */
+  PetscBool    old_levels;    /* the last solve had no set-up of its own, though the shift had changed */
+  PetscInt     fresh_its;     /* of the last solve that had one; 0 if it failed */
+  PetscBool    failed;        /* the last solve did */
+  PetscBool    shifted;       /* the KSP has other matrices than the host's */
 } ProxShifted;
 
 /* The shift must have a diagonal, and stay as it is until the last solve. "Form" leaves the KSP's operators. "Set"

@@ -1,11 +1,12 @@
 #include "small.h"
 
-static PetscErrorCode Gather(Vec X, PetscInt n, PetscReal x[])
+PetscErrorCode SmallGet(Vec X, PetscReal x[])
 {
-  PetscInt           first, end;
+  PetscInt           n, first, end;
   const PetscScalar *own;
 
   PetscFunctionBeginUser;
+  PetscCall(VecGetSize(X, &n));
   PetscCall(VecGetOwnershipRange(X, &first, &end));
   PetscCall(VecGetArrayRead(X, &own));
   for (PetscInt i = 0; i < n; i++) x[i] = i >= first && i < end ? own[i - first] : 0;
@@ -33,7 +34,7 @@ static PetscErrorCode Function(PETSC_UNUSED SNES snes, Vec X, Vec F, void *conte
   PetscReal x[SMALL_MOST], f[SMALL_MOST];
 
   PetscFunctionBeginUser;
-  PetscCall(Gather(X, small->n, x));
+  PetscCall(SmallGet(X, x));
   small->function(small->n, x, f);
   PetscCall(SmallSet(F, f));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -61,7 +62,7 @@ static PetscErrorCode Jacobian(PETSC_UNUSED SNES snes, Vec X, Mat A, Mat P, void
   PetscInt  first, end, columns[SMALL_MOST];
 
   PetscFunctionBeginUser;
-  PetscCall(Gather(X, small->n, x));
+  PetscCall(SmallGet(X, x));
   if (small->jacobian) small->jacobian(small->n, x, J);
   else Differences(small, x, J);
   for (PetscInt j = 0; j < small->n; j++) columns[j] = j;
@@ -125,7 +126,7 @@ PetscErrorCode SmallSolve(Small *small)
   PetscCall(SNESSolve(small->snes, NULL, small->x));
   PetscCall(SNESGetConvergedReason(small->snes, &small->reason));
   PetscCall(SNESGetIterationNumber(small->snes, &small->its));
-  PetscCall(Gather(small->x, small->n, small->solution));
+  PetscCall(SmallGet(small->x, small->solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

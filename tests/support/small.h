@@ -24,6 +24,7 @@ typedef struct {
  */
 PetscErrorCode SmallCreate(Small *small, PetscReal start);
 PetscErrorCode SmallSet(Vec x, const PetscReal values[]);
+PetscErrorCode SmallGet(Vec x, PetscReal values[]); /* on every rank */
 PetscErrorCode SmallSolve(Small *small);
 PetscErrorCode SmallDestroy(Small *small);
 

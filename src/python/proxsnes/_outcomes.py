@@ -20,7 +20,7 @@ class Verdict(NamedTuple):
 
 
 def get_bound_multipliers(snes: SNES) -> Vec:
-    """Return proxnewton's multipliers: positive where a lower bound holds, and negative where an upper one does."""
+    """Return the multipliers of any solver: positive where a lower bound holds, and negative at an upper one."""
     solution = ctypes.c_void_p()
     call("SNESGetSolution", checked(snes, "SNES"), ctypes.byref(solution))
     if (multipliers := copy_of(solution)) is None:

@@ -1,22 +1,26 @@
 #include "solvers/proxnewton/active.h"
+#include "geometry/diagonal.h"
+#include "host/bounds.h"
 
-/* J has no part in d, which may then be of any length, if mu is above this part of the curvature. A clipped step must
-   then reduce the residual to the second part, and not merely reduce it. */
-static const PetscReal SHIFT_SHARE = 0.01, CLEAR_DECREASE = 0.5;
+/* The linear system has no solution, and d may be of any length, if the proximal term bears the first part of the right
+   side or the KSP leaves the second. A clipped step must then reduce the residual to the third part. */
+static const PetscReal SHIFT_SHARE = 0.01, UNSOLVED = 0.1, CLEAR_DECREASE = 0.5;
 
-static const PetscReal MOST_GROWTH =
-    10; /* of |F| in a clipped step: within a narrow box the residual would not show it */
-static const PetscReal FULL_STEP = 0.7; /* a shorter one was cut by F, and not by the bounds */
+/* Of |F| in a clipped step: within a narrow box the natural residual would not show it. */
+static const PetscReal MOST_GROWTH = 10;
+
+/* Without a step to go by, the reach is this part of the one that a typical row of J would give. */
+static const PetscReal TYPICAL_REACH = 0.5;
 
 /* Holds the unknowns that F presses against a bound; with "all", every one that is at a bound. */
-static PetscErrorCode Hold(Prox prox, ProxActive *active, Vec Stiffness, PetscBool all)
+static PetscErrorCode Hold(Prox prox, ProxActive *active, ProxDescent *descent, PetscBool all)
 {
   ProxBox      box;
   PetscScalar *stiffness;
 
   PetscFunctionBegin;
-  PetscCall(ProxBoxGet(prox, &box));
-  PetscCall(VecGetArrayWrite(Stiffness, &stiffness));
+  PetscCall(ProxBoxGet(prox, descent, &box));
+  PetscCall(VecGetArrayWrite(descent->stiffness, &stiffness));
   active->clipped = PETSC_FALSE;
   for (PetscInt i = 0; i < box.n; i++) {
     const PetscBool low = box.x[i] == box.lower[i], high = box.x[i] == box.upper[i];
@@ -25,42 +29,49 @@ static PetscErrorCode Hold(Prox prox, ProxActive *active, Vec Stiffness, PetscBo
     stiffness[i] = held ? PETSC_INFINITY : 0;
     if ((low || high) && !held) active->clipped = PETSC_TRUE;
   }
-  PetscCall(VecRestoreArrayWrite(Stiffness, &stiffness));
-  PetscCall(ProxBoxRestore(prox, &box));
+  PetscCall(VecRestoreArrayWrite(descent->stiffness, &stiffness));
+  PetscCall(ProxBoxRestore(&box));
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)prox->snes), &active->clipped));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FirstBound(Prox prox, PetscReal *t)
+static PetscErrorCode FirstBound(Prox prox, const ProxDescent *descent, PetscReal *t)
 {
   ProxBox box;
 
   PetscFunctionBegin;
   *t = PETSC_INFINITY;
-  PetscCall(ProxBoxGet(prox, &box));
+  PetscCall(ProxBoxGet(prox, descent, &box));
   for (PetscInt i = 0; i < box.n; i++) {
-    const int side = box.d[i] > 0;
+    const PetscReal room = ProxBoxRoom(&box, i, box.d[i]);
 
-    if (box.d[i] != 0 && ProxBoxHas(&box, side, i))
-      *t = PetscMin(*t, ProxBoxSlack(&box, side, i) / PetscAbsScalar(box.d[i]));
+    if (box.d[i] != 0 && room < PETSC_INFINITY) *t = PetscMin(*t, room / PetscAbsScalar(box.d[i]));
   }
-  PetscCall(ProxBoxRestore(prox, &box));
+  PetscCall(ProxBoxRestore(&box));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, t, 1, MPIU_REAL, MPIU_MIN, PetscObjectComm((PetscObject)prox->snes)));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool Inconsistent(const ProxDescent *descent)
+{
+  if (descent->metric.guessed || descent->linear_residual > UNSOLVED) return PETSC_TRUE;
+  return (PetscBool)(descent->weight.damping < descent->weight.mu &&
+                     descent->feedback.shift_residual > SHIFT_SHARE * descent->merit.size);
 }
 
 /* The full step, clipped. */
 static PetscErrorCode TryClipped(Prox prox, ProxDescent *descent, PetscBool *found)
 {
   ProxRay        *ray      = &descent->ray;
-  const PetscReal decrease = descent->weight.mu > SHIFT_SHARE * descent->feedback.curvature ? CLEAR_DECREASE : 1;
+  const PetscReal decrease = Inconsistent(descent) ? CLEAR_DECREASE : 1;
+  const PetscReal rounding = PROX_ROUNDING_MARGIN * PETSC_MACHINE_EPSILON * descent->model.size * ray->size;
   PetscReal       before, after;
 
   PetscFunctionBegin;
   PetscCall(ProxRayTry(prox, ray, 1));
-  PetscCall(VecNorm(prox->snes->vec_func, NORM_2, &before));
-  PetscCall(VecNorm(ray->value, NORM_2, &after));
-  *found = after <= MOST_GROWTH * before && ray->fnorm < decrease * prox->snes->norm ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(ProxValueNorm(ray->scale, prox->snes->vec_func, &before));
+  PetscCall(ProxValueNorm(ray->scale, ray->value, &after));
+  *found = (PetscBool)(after <= MOST_GROWTH * before && ray->residual < PetscMax(decrease * ray->residual0, rounding));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,21 +84,25 @@ static PetscErrorCode Search(Prox prox, ProxDescent *descent, void *context)
   PetscReal   first;
 
   PetscFunctionBegin;
-  PetscCall(FirstBound(prox, &first));
+  active->stuck = PETSC_FALSE;
+  PetscCall(ProxRayMeasure(prox, ray));
+  if (descent->merit.size > 0 && ProxDescentRejectSingular(descent)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FirstBound(prox, descent, &first));
   ray->longest = first;
-  if (first < 1) PetscCall(TryClipped(prox, descent, &found));
+  if (first < 1 || Inconsistent(descent)) PetscCall(TryClipped(prox, descent, &found));
   if (found) {
     active->clipped = PETSC_TRUE;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   ray->t = 0;
-  if (first > 0 && descent->merit.size > 0) PetscCall(ProxDescentSearch(prox, descent, NULL));
+  if (Inconsistent(descent)) first = 0;
+  if (first > 0 && descent->merit.size > 0) PetscCall(ProxDescentSearch(prox, descent));
   if (ray->t > 0) active->stuck = first < 1 && ray->t == first ? PETSC_TRUE : PETSC_FALSE;
   else active->stuck = first < 1 || descent->merit.size == 0 ? PETSC_TRUE : PETSC_FALSE;
   if (active->stuck) { /* there is no point, but another try would not find one either */
     ray->t     = 1;
     ray->fnorm = prox->snes->norm;
-  } else if (ray->t < FULL_STEP || ray->t > 1) active->clipped = PETSC_FALSE;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,17 +114,18 @@ PetscErrorCode ProxActiveFind(Prox prox, ProxActive *active, ProxDescent *descen
   PetscFunctionBegin;
   descent->force        = NULL;
   descent->weight.floor = 0;
-  PetscCall(Hold(prox, active, descent->stiffness, all));
-  PetscCall(ProxDescentFind(prox, descent, Search, active));
+  PetscCall(Hold(prox, active, descent, all));
+  PetscCall(ProxDescentFind(prox, descent, &(ProxStepRule){NULL, Search, active}));
   if (prox->snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  if (active->stuck && active->reach > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (active->stuck) { /* d is too long to be believed if J is ill-conditioned */
-    PetscCall(VecNorm(descent->ray.d, NORM_INFINITY, &reach));
-    reach = PetscMin(reach, 0.5 * descent->merit.size / PetscMax(descent->model.size, descent->weight.mu));
-  } else {
-    PetscCall(VecWAXPY(moved, -1, prox->snes->vec_sol, descent->ray.point));
-    PetscCall(VecNorm(moved, NORM_INFINITY, &reach));
-  }
+  /* A change of the active set is part of what the linear model misses. */
+  descent->feedback.remainder = PetscMin(descent->ray.residual / descent->ray.residual0, 1);
+  PetscCall(VecWAXPY(moved, active->stuck ? 1 : descent->ray.t, descent->ray.d, prox->snes->vec_sol));
+  PetscCall(ProxClip(prox, moved));
+  PetscCall(VecAXPY(moved, -1, prox->snes->vec_sol));
+  if (descent->metric.scale) PetscCall(VecPointwiseDivide(moved, moved, descent->metric.scale));
+  PetscCall(VecNorm(moved, NORM_INFINITY, &reach));
+  if (reach == 0 || (active->stuck && Inconsistent(descent)))
+    reach = TYPICAL_REACH * descent->merit.size / (descent->model.size > 0 ? descent->model.size : 1);
   active->reach = PetscMax(active->reach, reach);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,127 +1,210 @@
 #include "solvers/proxnewton/bounded.h"
+#include "geometry/diagonal.h"
+#include "host/bounds.h"
 #include "host/protocol.h"
 
-/* The barrier may hand over once its gap has fallen to this part; or, after it has come back, to the second. */
-static const PetscReal FIRST_FINISH = 1e-4, NEXT_FINISH = 1e-2;
+/* The barrier may hand over each time that its mu has fallen to the first part, after a step of at most the second part
+   of the way from the start. */
+static const PetscReal NEXT_FINISH = 1e-2, ARRIVED = 0.2;
 
-static const PetscReal BARRIER_FORCING = 0.01; /* a barrier step gains less than that anyway */
+/* Active set steps are slow if a second clipped one leaves this part of the residual: at first, and when finishing. */
+static const PetscReal SLOW_START = 0.7, SLOW_FINISH = 0.5;
 
-/* With k layers still to free, an active set step leaves (k - 1) / k of the residual. It is slow if that is more than
-   the first after two steps, or the second after four; or the third after two that follow the barrier's. */
-static const PetscReal SLOW_AT_TWO = 0.7, SLOW_AT_FOUR = 0.3, SLOW_AT_FINISH = 0.5;
+/* A step is idle unless it reduces the record to this part. After so many, active set steps give up, as does a barrier
+   for an F that is not monotone; and after the second number the metric is given up. */
+static const PetscReal NEW_RECORD = 0.7;
+enum { MOST_IDLE = 5, MOST_IDLE_IN_METRIC = 15 };
+
+/* After so many jammed steps the barrier starts again, deeper by these factors: for a monotone F, and for another. */
+enum { MOST_JAMMED = 3 };
+static const PetscReal DEEPER = 10, FAR_DEEPER = 30;
 
 PetscErrorCode ProxBoundedReset(ProxBounded *bounded)
 {
   PetscFunctionBegin;
-  PetscCall(ProxPathReset(&bounded->barrier));
+  PetscCall(ProxInsideReset(&bounded->inside));
   PetscCall(VecDestroy(&bounded->stiffness));
-  PetscCall(VecDestroy(&bounded->force));
   PetscCall(VecDestroy(&bounded->interior));
+  PetscCall(VecDestroy(&bounded->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *b)
+PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *bounded, Vec start)
 {
   PetscFunctionBegin;
-  *b = (ProxBounded){.barrier = b->barrier, .stiffness = b->stiffness, .force = b->force, .interior = b->interior};
-  if (prox->lower && !b->stiffness) PetscCall(VecDuplicate(prox->lower, &b->stiffness));
+  PetscCall(ProxBoundedReset(bounded));
+  *bounded = (ProxBounded){.start = start, .record = PETSC_INFINITY};
+  if (prox->lower) PetscCall(VecDuplicate(prox->lower, &bounded->stiffness));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the ray's point the iterate, outside any step, if F is finite there. */
-static PetscErrorCode Jump(Prox prox, ProxDescent *descent, PetscBool *done)
+/* Makes the ray's point the iterate, outside any step, and begins a phase there; or fails if F is not finite there. */
+static PetscErrorCode Jump(Prox prox, ProxBounded *bounded, ProxDescent *descent, ProxPhase phase)
 {
-  SNES     snes = prox->snes;
-  ProxRay *ray  = &descent->ray;
+  SNES      snes = prox->snes;
+  ProxRay  *ray  = &descent->ray;
+  PetscReal before, after;
 
   PetscFunctionBegin;
-  *done = ray->fnorm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
-  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ray->fnorm == PETSC_INFINITY) snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
+  if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxRayResidual(prox, ray, snes->vec_sol, snes->vec_func, &before));
   PetscCall(VecCopy(ray->point, snes->vec_sol));
   PetscCall(VecCopy(ray->value, snes->vec_func));
   PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
+  PetscCall(ProxRayResidual(prox, ray, snes->vec_sol, snes->vec_func, &after));
+  if (before > 0) descent->weight.reduction *= after / before;
   snes->norm = ray->fnorm;
   PetscCall(ProxBestOffer(prox, &descent->best, snes->norm));
+  bounded->phase   = phase;
+  bounded->clipped = bounded->idle = bounded->jammed = 0;
+  bounded->record                                    = PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The barrier starts as far within the bounds as the solution may be from here, for which the active set steps give
-   the scale. That keeps a warm start warm. */
-static PetscErrorCode Enter(Prox prox, ProxBounded *bounded, ProxDescent *descent)
+/* For a monotone F, a first step that jams shows at once that the start is too shallow. */
+static PetscErrorCode Start(Prox prox, ProxBounded *bounded, ProxDescent *descent, PetscReal depth, PetscBool exact)
 {
   PetscFunctionBegin;
-  if (!bounded->force) PetscCall(VecDuplicate(prox->lower, &bounded->force));
-  if (bounded->resumable) {
-    PetscCall(VecCopy(bounded->interior, descent->ray.point));
-    PetscCall(ProxEvaluate(prox, descent->ray.point, descent->ray.value, &descent->ray.fnorm));
-  } else {
-    PetscCall(ProxPathStart(prox, &bounded->barrier, bounded->active.reach, &descent->ray));
-    bounded->finish = FIRST_FINISH * bounded->barrier.gap;
-  }
-  PetscCall(Jump(prox, descent, &bounded->inside));
-  if (!bounded->inside) prox->snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
+  PetscCall(ProxInsideStart(prox, &bounded->inside, descent, depth, exact));
+  PetscCall(Jump(prox, bounded, descent, PROX_PHASE_BARRIER));
+  bounded->finish         = NEXT_FINISH * bounded->inside.barrier.mu;
+  bounded->jammed         = descent->ray.nonmonotone ? 0 : MOST_JAMMED - 1;
+  descent->weight.damping = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Puts the unknowns onto the bounds that they are heading for. */
-static PetscErrorCode Leave(Prox prox, ProxBounded *bounded, ProxDescent *descent, PetscBool *left)
+static PetscErrorCode Resume(Prox prox, ProxBounded *bounded, ProxDescent *descent)
 {
-  ProxBox            box;
-  const PetscScalar *heading;
-  PetscScalar       *x;
+  PetscFunctionBegin;
+  PetscCall(VecCopy(bounded->interior, descent->ray.point));
+  PetscCall(ProxEvaluate(prox, descent->ray.point, descent->ray.value, &descent->ray.fnorm));
+  PetscCall(Jump(prox, bounded, descent, PROX_PHASE_BARRIER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Finish(Prox prox, ProxBounded *bounded, ProxDescent *descent)
+{
+  ProxRay *ray = &descent->ray;
 
   PetscFunctionBegin;
   if (!bounded->interior) PetscCall(VecDuplicate(prox->lower, &bounded->interior));
   PetscCall(VecCopy(prox->snes->vec_sol, bounded->interior));
-
-  PetscCall(ProxBoxGet(prox, &box));
-  PetscCall(VecGetArrayRead(bounded->stiffness, &heading));
-  PetscCall(VecGetArrayWrite(descent->ray.point, &x));
-  for (PetscInt i = 0; i < box.n; i++) x[i] = heading[i] == 0 ? box.x[i] : ProxBoxBound(&box, heading[i] > 0, i);
-  PetscCall(VecRestoreArrayWrite(descent->ray.point, &x));
-  PetscCall(VecRestoreArrayRead(bounded->stiffness, &heading));
-  PetscCall(ProxBoxRestore(prox, &box));
-  PetscCall(ProxEvaluate(prox, descent->ray.point, descent->ray.value, &descent->ray.fnorm));
-  PetscCall(Jump(prox, descent, left));
-  bounded->finish    = NEXT_FINISH * bounded->barrier.gap;
-  bounded->inside    = *left ? PETSC_FALSE : PETSC_TRUE;
-  bounded->resumable = PETSC_TRUE;
-  bounded->count     = 0;
+  PetscCall(ProxInsideSnap(prox, &bounded->inside, ray->point));
+  PetscCall(ProxEvaluate(prox, ray->point, ray->value, &ray->fnorm));
+  PetscCall(ray->fnorm < PETSC_INFINITY ? Jump(prox, bounded, descent, PROX_PHASE_FINISH)
+                                        : Resume(prox, bounded, descent));
+  bounded->finish = NEXT_FINISH * bounded->inside.barrier.mu;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool Slow(const ProxBounded *bounded)
+/* An active set step, or else a change to the barrier. */
+static PetscErrorCode FindActive(Prox prox, ProxBounded *bounded, ProxDescent *descent, PetscBool all)
 {
-  if (bounded->resumable) return bounded->count >= 2 && bounded->ratio > SLOW_AT_FINISH;
-  return (bounded->count >= 2 && bounded->ratio > SLOW_AT_TWO) ||
-         (bounded->count >= 4 && bounded->ratio > SLOW_AT_FOUR);
+  const PetscBool finishing = (PetscBool)(bounded->phase == PROX_PHASE_FINISH);
+  const PetscBool slow      = (PetscBool)(bounded->idle >= MOST_IDLE ||
+                                     (bounded->clipped > 1 && bounded->ratio > (finishing ? SLOW_FINISH : SLOW_START)));
+
+  PetscFunctionBegin;
+  if (!slow) PetscCall(ProxActiveFind(prox, &bounded->active, descent, all));
+  bounded->clipped = bounded->active.clipped || all ? bounded->clipped + 1 : 0;
+  if (prox->snes->reason || !(slow || bounded->active.stuck)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(finishing ? Resume(prox, bounded, descent)
+                      : Start(prox, bounded, descent, bounded->active.reach, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A barrier converges from a start that is as deep as the solution is far, and the jammed direction tells how far that
+   is. If F is not monotone, the iterate may be at a local minimum of the residual, and is given up. */
+static PetscErrorCode Deepen(Prox prox, ProxBounded *bounded, ProxDescent *descent)
+{
+  const ProxRay *ray = &descent->ray;
+  Vec            d   = prox->snes->work[0];
+  PetscReal      reach;
+
+  PetscFunctionBegin;
+  if (ray->nonmonotone) {
+    PetscCall(ProxBestRestore(prox, &(ProxBest){.x = bounded->start}));
+    PetscFunctionReturn(Start(prox, bounded, descent, FAR_DEEPER * bounded->inside.depth, PETSC_TRUE));
+  }
+  PetscCall(descent->metric.scale ? VecPointwiseDivide(d, ray->d, descent->metric.scale) : VecCopy(ray->d, d));
+  PetscCall(VecNorm(d, NORM_INFINITY, &reach));
+  PetscCall(Start(prox, bounded, descent, PetscMax(DEEPER * bounded->inside.depth, reach / ray->t), PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A diagonal that changes from step to step can make the barrier cycle. */
+static PetscErrorCode GiveUpMetric(Prox prox, ProxBounded *bounded, ProxDescent *descent)
+{
+  PetscFunctionBegin;
+  prox->snes->reason = SNES_CONVERGED_ITERATING;
+  PetscCall(ProxBestRestore(prox, &(ProxBest){.x = bounded->start}));
+  PetscCall(ProxDescentUseIdentity(prox, descent));
+  bounded->active.reach = 0;
+  PetscCall(ProxActiveFind(prox, &bounded->active, descent, PETSC_FALSE));
+  if (!prox->snes->reason) PetscCall(Start(prox, bounded, descent, bounded->active.reach, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindInside(Prox prox, ProxBounded *bounded, ProxDescent *descent)
+{
+  SNES            snes = prox->snes;
+  const PetscBool stuck =
+      (PetscBool)(bounded->jammed >= MOST_JAMMED || (descent->ray.nonmonotone && bounded->idle >= MOST_IDLE));
+
+  PetscFunctionBegin;
+  if (stuck && bounded->inside.barrier.total > 0) PetscCall(Deepen(prox, bounded, descent));
+  else if (bounded->idle >= MOST_IDLE_IN_METRIC && descent->metric.scale)
+    PetscCall(GiveUpMetric(prox, bounded, descent));
+  if (!snes->reason) PetscCall(ProxInsideFind(prox, &bounded->inside));
+  if (snes->reason == SNES_DIVERGED_LINE_SEARCH && descent->metric.scale) {
+    PetscCall(GiveUpMetric(prox, bounded, descent));
+    if (!snes->reason) PetscCall(ProxInsideFind(prox, &bounded->inside));
+  }
+  bounded->jammed = bounded->inside.jammed ? bounded->jammed + 1 : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After each step. One that escapes is making progress towards a verdict. */
+static PetscErrorCode Watch(Prox prox, ProxBounded *bounded, ProxDescent *descent)
+{
+  SNES      snes = prox->snes;
+  PetscReal way, norm;
+  PetscBool going;
+
+  PetscFunctionBegin;
+  if (!snes->iter && !bounded->scale && descent->metric.scale) {
+    PetscCall(VecDuplicate(descent->metric.scale, &bounded->scale));
+    PetscCall(VecCopy(descent->metric.scale, bounded->scale));
+  }
+  PetscCall(ProxNaturalNorm(prox, bounded->scale, snes->vec_sol, snes->vec_func, &norm));
+  if (!snes->iter) bounded->first = norm / descent->weight.reduction;
+  prox->remaining = norm > 0 && !ProxDescentAtRounding(prox, descent) ? norm / bounded->first : 0;
+  bounded->idle   = norm < NEW_RECORD * bounded->record ? 0 : bounded->idle + 1;
+  if (!bounded->idle) bounded->record = norm;
+  PetscCall(VecWAXPY(snes->work[0], -1, bounded->start, snes->vec_sol));
+  PetscCall(ProxStepNorm(descent->metric.scale, snes->work[0], &way));
+  bounded->arrived = (PetscBool)(descent->ray.length <= ARRIVED * way);
+  bounded->ratio   = descent->ray.residual / descent->ray.residual0;
+  PetscCall(ProxEscapeWatch(prox, &bounded->escape, &descent->ray, bounded->scale, &going));
+  if (going) bounded->idle = bounded->jammed = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxBoundedStep(Prox prox, ProxBounded *bounded, ProxDescent *descent)
 {
-  SNES      snes = prox->snes;
-  PetscBool left = PETSC_FALSE;
+  SNES               snes    = prox->snes;
+  const ProxBarrier *barrier = &bounded->inside.barrier;
+  const PetscBool    ready   = (PetscBool)(bounded->phase == PROX_PHASE_BARRIER && barrier->total > 0 &&
+                                      barrier->mu <= bounded->finish && bounded->inside.identified && bounded->arrived);
 
   PetscFunctionBegin;
-  descent->stiffness    = bounded->stiffness;
-  bounded->active.stuck = PETSC_FALSE;
-  if (bounded->inside && bounded->barrier.gap <= bounded->finish && bounded->barrier.settled)
-    PetscCall(Leave(prox, bounded, descent, &left));
-
-  if (!bounded->inside && !Slow(bounded)) {
-    PetscCall(ProxActiveFind(prox, &bounded->active, descent, left));
-    bounded->count = bounded->active.clipped ? bounded->count + 1 : 0;
-  } else if (!bounded->inside) bounded->active.stuck = PETSC_TRUE;
-  if (!snes->reason && bounded->active.stuck) PetscCall(Enter(prox, bounded, descent));
-  if (!snes->reason && bounded->inside) {
-    descent->force          = bounded->force;
-    descent->forcing.wanted = BARRIER_FORCING;
-    PetscCall(ProxPathAim(prox, &bounded->barrier, descent));
-    PetscCall(ProxDescentFind(prox, descent, ProxPathSearch, &bounded->barrier));
-  }
-  if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  bounded->ratio = descent->ray.fnorm / snes->norm;
-  PetscCall(ProxDescentTake(prox, descent));
-  prox->step.interior = bounded->inside;
+  descent->stiffness = bounded->stiffness;
+  if (ready) PetscCall(Finish(prox, bounded, descent));
+  if (!snes->reason && bounded->phase != PROX_PHASE_BARRIER) PetscCall(FindActive(prox, bounded, descent, ready));
+  if (!snes->reason && bounded->phase == PROX_PHASE_BARRIER) PetscCall(FindInside(prox, bounded, descent));
+  if (!snes->reason) PetscCall(ProxDescentTake(prox, descent));
+  prox->step.interior = (PetscBool)(bounded->phase == PROX_PHASE_BARRIER);
+  if (!snes->reason) PetscCall(Watch(prox, bounded, descent));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

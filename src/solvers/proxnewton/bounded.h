@@ -1,25 +1,35 @@
 /*
-  proxnewton's steps within bounds. Active set steps come first, since a good start needs only two or three. They free
-  one layer of unknowns at a time, so when they are slow, barrier steps take over. Once those have told which bounds
-  hold, active set steps finish; if they cannot, the barrier goes on from where it was.
+  proxnewton's steps within bounds. Active set steps come first, since a good start needs only a few. They free one
+  layer of unknowns at a time, so when they are slow, barrier steps take over. Once those have told which bounds hold,
+  active set steps finish; if they cannot, the barrier goes on from where it was. A barrier that jams starts again from
+  deeper within the bounds.
 */
 #pragma once
 
 #include "solvers/proxnewton/active.h"
-#include "solvers/proxnewton/barrier.h"
+#include "solvers/proxnewton/escape.h"
+#include "solvers/proxnewton/inside.h"
+
+typedef enum { PROX_PHASE_ACTIVE, PROX_PHASE_BARRIER, PROX_PHASE_FINISH } ProxPhase;
 
 typedef struct {
+  ProxPhase  phase;
   ProxActive active;
-  ProxPath   barrier;
-  Vec        stiffness, force;
-  PetscBool  inside;    /* the steps are the barrier's */
-  PetscInt   count;     /* of clipped active set steps in a row */
-  PetscReal  ratio;     /* by which the last step reduced the residual */
-  PetscReal  finish;    /* the gap at which to try finishing */
-  Vec        interior;  /* the barrier's iterate, while active set steps try that */
-  PetscBool  resumable; /* there is such an iterate */
+  ProxInside inside;
+  ProxEscape escape;
+  Vec        start; /* of the solve; lent */
+  Vec        stiffness;
+  Vec        interior;      /* the barrier's iterate, while active set steps try to finish */
+  Vec        scale;         /* the metric's in the first step, or NULL */
+  PetscReal  first, record; /* the residual in that scale: at the start, and when it last fell clearly */
+  PetscInt   idle;          /* steps since then */
+  PetscInt   clipped;       /* active set steps in a row that were */
+  PetscInt   jammed;        /* barrier steps in a row that were */
+  PetscReal  ratio;         /* by which the last step reduced the residual */
+  PetscBool  arrived;       /* that step was short beside the way from the start */
+  PetscReal  finish;        /* the barrier's mu at which to try finishing */
 } ProxBounded;
 
-PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *bounded);
+PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *bounded, Vec start);
 PetscErrorCode ProxBoundedStep(Prox prox, ProxBounded *bounded, ProxDescent *descent);
 PetscErrorCode ProxBoundedReset(ProxBounded *bounded);

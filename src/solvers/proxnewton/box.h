@@ -6,49 +6,48 @@
 typedef struct {
   PetscInt           n;
   const PetscScalar *x, *f, *d, *lower, *upper; /* the SNES's solution, function and update; the bounds in force */
+  const PetscScalar *scale;                     /* the metric's, or NULL */
+  Vec                vectors[6];
 } ProxBox;
 
-static inline PetscErrorCode ProxBoxGet(Prox prox, ProxBox *box)
+static inline PetscErrorCode ProxBoxAccess(ProxBox *box, PetscErrorCode (*access)(Vec, const PetscScalar **))
 {
+  const PetscScalar **arrays[] = {&box->x, &box->f, &box->d, &box->lower, &box->upper, &box->scale};
+
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(prox->lower, &box->n));
-  PetscCall(VecGetArrayRead(prox->snes->vec_sol, &box->x));
-  PetscCall(VecGetArrayRead(prox->snes->vec_func, &box->f));
-  PetscCall(VecGetArrayRead(prox->snes->vec_sol_update, &box->d));
-  PetscCall(VecGetArrayRead(prox->lower, &box->lower));
-  PetscCall(VecGetArrayRead(prox->upper, &box->upper));
+  PetscCall(VecGetLocalSize(box->vectors[0], &box->n));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++)
+    if (box->vectors[k]) PetscCall(access(box->vectors[k], arrays[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline PetscErrorCode ProxBoxRestore(Prox prox, ProxBox *box)
+static inline PetscErrorCode ProxBoxGet(Prox prox, const ProxDescent *descent, ProxBox *box)
 {
+  SNES snes = prox->snes;
+
   PetscFunctionBegin;
-  PetscCall(VecRestoreArrayRead(prox->snes->vec_sol, &box->x));
-  PetscCall(VecRestoreArrayRead(prox->snes->vec_func, &box->f));
-  PetscCall(VecRestoreArrayRead(prox->snes->vec_sol_update, &box->d));
-  PetscCall(VecRestoreArrayRead(prox->lower, &box->lower));
-  PetscCall(VecRestoreArrayRead(prox->upper, &box->upper));
+  *box = (ProxBox){.vectors = {snes->vec_sol, snes->vec_func, snes->vec_sol_update, prox->lower, prox->upper,
+                               descent->metric.scale}};
+
+  PetscCall(ProxBoxAccess(box, VecGetArrayRead));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Side 0 is the lower bound and side 1 the upper. The distance to a side grows with its sign times x. */
-static inline PetscReal ProxSideSign(int side)
+static inline PetscErrorCode ProxBoxRestore(ProxBox *box)
 {
-  return side ? -1 : 1;
+  return ProxBoxAccess(box, VecRestoreArrayRead);
 }
 
-static inline PetscReal ProxBoxBound(const ProxBox *box, int side, PetscInt i)
+/* The change in an unknown that has the length 1 in the metric. */
+static inline PetscReal ProxBoxUnit(const ProxBox *box, PetscInt i)
 {
-  return side ? box->upper[i] : box->lower[i];
+  return box->scale ? box->scale[i] : 1;
 }
 
-/* Whether the side is finite, and the unknown is not fixed. */
-static inline PetscBool ProxBoxHas(const ProxBox *box, int side, PetscInt i)
+/* The distance to the bound in this direction, or PETSC_INFINITY. */
+static inline PetscReal ProxBoxRoom(const ProxBox *box, PetscInt i, PetscReal direction)
 {
-  return (PetscBool)(PetscAbsReal(ProxBoxBound(box, side, i)) < PETSC_INFINITY && box->lower[i] < box->upper[i]);
-}
+  const PetscReal bound = direction > 0 ? box->upper[i] : box->lower[i];
 
-static inline PetscReal ProxBoxSlack(const ProxBox *box, int side, PetscInt i)
-{
-  return ProxSideSign(side) * (box->x[i] - ProxBoxBound(box, side, i));
+  return PetscAbsReal(bound) < PETSC_INFINITY ? PetscAbsReal(bound - box->x[i]) : PETSC_INFINITY;
 }

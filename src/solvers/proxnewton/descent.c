@@ -18,6 +18,7 @@ PetscErrorCode ProxDescentReset(ProxDescent *descent)
   PetscCall(ProxModelReset(&descent->model));
   PetscCall(ProxShiftedReset(&descent->system));
   PetscCall(VecDestroy(&descent->shift.diagonal));
+  PetscCall(VecDestroy(&descent->freedom));
   PetscCall(VecDestroy(&descent->scale));
   PetscCall(VecDestroy(&descent->best.x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,7 +50,7 @@ PetscErrorCode ProxDescentRestart(Prox prox, ProxDescent *descent, PetscBool ide
 PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
 {
   PetscFunctionBegin;
-  PetscCall(ProxDescentRestart(prox, descent, ProxCIsGiven(prox) || prox->lower ? PETSC_TRUE : PETSC_FALSE));
+  PetscCall(ProxDescentRestart(prox, descent, ProxCIsGiven(prox)));
   descent->best.norm = PETSC_INFINITY;
   if (!prox->snes->reason) PetscCall(ProxBestOffer(prox, &descent->best, prox->snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -126,7 +127,7 @@ static PetscBool HasPoint(const ProxRay *ray)
   return ray->t > 0 && ray->fnorm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
 }
 
-PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *search, void *context)
+PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, const ProxStepRule *rule)
 {
   SNES                snes    = prox->snes;
   ProxRay            *ray     = &descent->ray;
@@ -138,7 +139,7 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
   PetscFunctionBegin;
   for (PetscInt k = 0; k < MOST_TRIES && failed < MOST_FAILED_SOLVES; k++) {
     prox->step.tries++;
-    PetscCall(ProxDescentDirect(prox, descent, (PetscBool)(k > 0), &found));
+    PetscCall(ProxDescentDirect(prox, descent, rule, (PetscBool)(k > 0), &found));
     PetscCall(TooManyFailures(prox, &many));
     if (many) {
       snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
@@ -153,7 +154,7 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
     if (found) {
       ray->longest = PETSC_INFINITY;
       PetscCall(ProxPreCheck(prox, ray->d, &changed));
-      PetscCall(search(prox, descent, context));
+      PetscCall(rule ? rule->search(prox, descent, rule->context) : ProxDescentSearch(prox, descent));
       if (ray->unbounded) {
         PetscCall(ProxDescentUseIdentity(prox, descent)); /* the verdict is about Euclid's norm */
         continue;
@@ -174,6 +175,14 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *se
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool ProxDescentAtRounding(Prox prox, const ProxDescent *descent)
+{
+  const PetscReal size = descent->ray.scale ? descent->ray.size : prox->snes->xnorm;
+
+  return (PetscBool)(descent->ray.residual <=
+                     PROX_ROUNDING_MARGIN * PETSC_MACHINE_EPSILON * descent->model.typical * size);
+}
+
 PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
 {
   SNES          snes     = prox->snes;
@@ -187,7 +196,7 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   PetscCall(ProxPostCheck(prox, ray->d, ray->point, &changed));
   if (changed) PetscCall(ProxClip(prox, ray->point));
   if (changed) PetscCall(ProxEvaluate(prox, ray->point, ray->value, &ray->fnorm));
-  if (changed && ray->scale) PetscCall(ProxValueNorm(ray->scale, ray->value, &ray->residual));
+  if (changed && ray->scale) PetscCall(ProxRayResidual(prox, ray, ray->point, ray->value, &ray->residual));
   if (!ray->scale) ray->residual = ray->fnorm;
   if (!ray->scale) ray->residual0 = snes->norm;
   if (ray->fnorm == PETSC_INFINITY) snes->reason = SNES_DIVERGED_FUNCTION_NANORINF;
@@ -209,9 +218,7 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   feedback->before                = ray->residual0;
   feedback->after                 = ray->residual;
   feedback->nonmonotone           = ray->nonmonotone;
-  if (ray->residual <=
-      PROX_ROUNDING_MARGIN * PETSC_MACHINE_EPSILON * descent->model.typical * (ray->scale ? ray->size : snes->xnorm))
-    feedback->mu_at_limit = PETSC_TRUE;
+  if (ProxDescentAtRounding(prox, descent)) feedback->mu_at_limit = PETSC_TRUE;
   if (ray->t == 1 && !changed && ray->residual <= ray->residual0 / 2) prox->verified = descent->model.J;
   ProxWeightUpdate(&descent->weight, feedback);
   descent->model.progress = PetscMin(descent->weight.reduction / prox->reduction, 1);

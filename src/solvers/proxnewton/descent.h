@@ -28,7 +28,8 @@ typedef struct {
   ProxForcing  forcing;
   ProxRay      ray;             /* its d is the SNES's update vector */
   ProxMerit    merit;           /* b = -G(y) and shift_d = shift * d */
-  Vec          Jd, scale;       /* scale^2 = |J| / (|J| + stiffness): how free each unknown is */
+  Vec          Jd, freedom;     /* freedom^2 = |J| / (|J| + stiffness), row by row */
+  Vec          scale;           /* that times the metric's */
   PetscReal    asymmetry;       /* negative until it is needed */
   PetscReal    linear_residual; /* the true relative residual of the solve for d */
   ProxFeedback feedback;
@@ -48,20 +49,37 @@ PetscErrorCode ProxDescentRestart(Prox prox, ProxDescent *descent, PetscBool ide
 /* Gives up the metric of diagonal.h for the rest of the solve. */
 PetscErrorCode ProxDescentUseIdentity(Prox prox, ProxDescent *descent);
 
+/* In place of the ordinary direction, unless that is NULL, and of the ordinary search. */
+typedef struct {
+  PetscErrorCode (*direct)(Prox, ProxDescent *, void *context, ProxLinearOutcome *); /* by ProxDescentSolve() */
+  PetscErrorCode (*search)(Prox, ProxDescent *, void *context);
+  void *context;
+} ProxStepRule;
+
 /* Chooses mu and solves for the direction. A retry suspends lagging. found is false if J or the solve failed. */
-PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, PetscBool retry, PetscBool *found);
+PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, const ProxStepRule *rule, PetscBool retry,
+                                 PetscBool *found);
+
+/* For a rule's direction: the first sets b from the present force, and the second does that and solves for d. With
+   "again", the d that is there is the first guess. */
+PetscErrorCode ProxDescentSetRightSide(Prox prox, ProxDescent *descent);
+PetscErrorCode ProxDescentSolve(Prox prox, ProxDescent *descent, PetscBool again, ProxLinearOutcome *outcome);
 
 /* 0 for a symmetric J and 2 for a skew one, as d sees it. Overwrites the SNES's first two work vectors. */
 PetscErrorCode ProxDescentAsymmetry(Prox prox, ProxDescent *descent, PetscReal *asymmetry);
 
-/* Leaves the chosen point in the ray, or t = 0. */
-typedef PetscErrorCode ProxSearchFn(Prox prox, ProxDescent *descent, void *context);
+/* After ProxRayMeasure(): whether d is so long that J must be singular. The try has then failed. */
+PetscBool ProxDescentRejectSingular(ProxDescent *descent);
 
-/* The ordinary search, up to ray.longest. Its context is not used. */
-ProxSearchFn ProxDescentSearch;
+/* The ordinary search, up to ray.longest. Any search leaves the chosen point in the ray, or t = 0. */
+PetscErrorCode ProxDescentSearch(Prox prox, ProxDescent *descent);
 
-/* Tries directions with growing mu until the search finds a point; or else sets the SNES's reason. */
-PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, ProxSearchFn *search, void *context);
+/* Tries directions with growing mu until the search finds a point; or else sets the SNES's reason. The rule may be
+ * NULL. */
+PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, const ProxStepRule *rule);
+
+/* Whether the residual at that point is rounding error. */
+PetscBool ProxDescentAtRounding(Prox prox, const ProxDescent *descent);
 
 /* Moves y to that point and adapts mu and the Krylov tolerance; or sets the reason if the host's check ruined it. */
 PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent);

@@ -11,32 +11,36 @@ static const PetscReal USEFUL_SOLVE = 0.5;
 static const PetscReal NEGATIVE = -0.3; /* J is, if its mean eigenvalue is below this part of its size */
 static const PetscReal RIGID    = 1e12; /* an infinite stiffness, relative to the Jacobian */
 
-/* Adds the stiffness to the shift, and sets the scale. The unknowns that are held get no right side. */
+/* Adds the stiffness to the shift, and sets the freedom and the scale. */
 static PetscErrorCode Stiffen(ProxDescent *descent, Vec shift)
 {
   const PetscReal    size = PetscMax(descent->model.size, descent->weight.mu);
   const PetscScalar *stiffness;
-  PetscScalar       *w, *scale, *b;
+  PetscScalar       *w, *freedom;
   PetscInt           n;
 
   PetscFunctionBegin;
-  if (!descent->scale) PetscCall(VecDuplicate(shift, &descent->scale));
+  if (!descent->freedom) PetscCall(VecDuplicate(shift, &descent->freedom));
+  PetscCall(descent->metric.scale ? VecAXPBY(descent->freedom, size, 0, descent->metric.diagonal)
+                                  : VecSet(descent->freedom, size));
   PetscCall(VecGetLocalSize(shift, &n));
   PetscCall(VecGetArrayRead(descent->stiffness, &stiffness));
   PetscCall(VecGetArray(shift, &w));
-  PetscCall(VecGetArray(descent->merit.b, &b));
-  PetscCall(VecGetArrayWrite(descent->scale, &scale));
+  PetscCall(VecGetArray(descent->freedom, &freedom));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscBool held = stiffness[i] >= PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
+    const PetscReal row = freedom[i], added = stiffness[i] < PETSC_INFINITY ? stiffness[i] : RIGID * row;
 
-    w[i] += held ? RIGID * size : stiffness[i];
-    scale[i] = PetscSqrtReal(size / (size + (held ? RIGID * size : stiffness[i])));
-    if (held) b[i] = 0;
+    w[i] += added;
+    freedom[i] = PetscSqrtReal(row / (row + added));
   }
-  PetscCall(VecRestoreArrayWrite(descent->scale, &scale));
-  PetscCall(VecRestoreArray(descent->merit.b, &b));
+  PetscCall(VecRestoreArray(descent->freedom, &freedom));
   PetscCall(VecRestoreArray(shift, &w));
   PetscCall(VecRestoreArrayRead(descent->stiffness, &stiffness));
+  descent->merit.scale = descent->freedom;
+  if (!descent->metric.scale) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!descent->scale) PetscCall(VecDuplicate(shift, &descent->scale));
+  PetscCall(VecPointwiseMult(descent->scale, descent->freedom, descent->metric.scale));
+  descent->merit.scale = descent->scale;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,28 +67,29 @@ static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
   if (!same) PetscCall(VecCopy(shift.diagonal, descent->shift.diagonal));
   /* A preconditioner that was built with other unknowns held would hide their equations from the KSP. */
   if (!same && descent->stiffness) PetscCall(KSPSetReusePreconditioner(prox->snes->ksp, PETSC_FALSE));
-  descent->shift.mu     = shift.mu;
-  descent->shift.metric = shift.metric;
-  if (descent->stiffness) descent->merit.scale = descent->scale;
+  descent->system.same_jacobian = (PetscBool)(descent->model.unchanged && descent->stiffness && !shift.metric);
+  descent->shift.mu             = shift.mu;
+  descent->shift.metric         = shift.metric;
   PetscCall(ProxShiftedSet(prox, &descent->system, descent->model.J, descent->model.P, &descent->shift));
-  if (descent->stiffness) PetscCall(ProxShiftedBalance(prox, &descent->system, descent->scale));
+  if (descent->stiffness) PetscCall(ProxShiftedBalance(prox, &descent->system, descent->freedom));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What is left of d where the stiffness is infinite is the solve's error. */
-static PetscErrorCode HoldStill(ProxDescent *descent)
+/* Zeroes the entries of the unknowns that are held. */
+static PetscErrorCode HoldStill(const ProxDescent *descent, Vec V)
 {
   const PetscScalar *stiffness;
-  PetscScalar       *d;
+  PetscScalar       *v;
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(descent->stiffness, &n));
+  if (!descent->stiffness) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(V, &n));
   PetscCall(VecGetArrayRead(descent->stiffness, &stiffness));
-  PetscCall(VecGetArray(descent->ray.d, &d));
+  PetscCall(VecGetArray(V, &v));
   for (PetscInt i = 0; i < n; i++)
-    if (stiffness[i] >= PETSC_INFINITY) d[i] = 0;
-  PetscCall(VecRestoreArray(descent->ray.d, &d));
+    if (stiffness[i] >= PETSC_INFINITY) v[i] = 0;
+  PetscCall(VecRestoreArray(V, &v));
   PetscCall(VecRestoreArrayRead(descent->stiffness, &stiffness));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -144,18 +149,53 @@ static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Prox prox, ProxDescent *descent, PetscBool *found)
+/* F is that at y, wherever the Jacobian was taken. */
+PetscErrorCode ProxDescentSetRightSide(Prox prox, ProxDescent *descent)
+{
+  const ProxModel *model = &descent->model;
+  Vec              b = descent->merit.b, offset = descent->Jd;
+
+  PetscFunctionBegin;
+  PetscCall(VecAXPBY(b, -1, 0, model->perturbed ? model->value : prox->snes->vec_func));
+  if (descent->force) PetscCall(VecAXPY(b, 1, descent->force));
+  if (descent->centre) {
+    PetscCall(VecWAXPY(offset, -1, model->perturbed ? model->point : prox->snes->vec_sol, descent->centre));
+    PetscCall(ProxMetricMult(&descent->metric, offset, descent->merit.shift_d));
+    PetscCall(VecAXPY(b, descent->ray.sense * descent->weight.mu, descent->merit.shift_d));
+  }
+  PetscCall(HoldStill(descent, b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDescentSolve(Prox prox, ProxDescent *descent, PetscBool again, ProxLinearOutcome *outcome)
+{
+  Vec b = descent->merit.b, d = descent->ray.d, residual = descent->Jd, change = descent->merit.shift_d;
+
+  PetscFunctionBegin;
+  PetscCall(ProxDescentSetRightSide(prox, descent));
+  if (again) PetscCall(MatResidual(descent->system.mat, b, d, residual));
+  if (again) PetscCall(HoldStill(descent, residual));
+  descent->forcing.true_norm = (PetscBool)(descent->force != NULL);
+  PetscCall(
+      ProxForcingSolve(prox, &descent->forcing, &descent->system, again ? residual : b, again ? change : d, outcome));
+  if (*outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (again) PetscCall(VecAXPY(d, 1, change));
+  PetscCall(HoldStill(descent, d));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(Prox prox, ProxDescent *descent, const ProxStepRule *rule, PetscBool *found)
 {
   ProxLinearOutcome outcome;
   PetscInt          its;
 
   PetscFunctionBegin;
   PetscCall(FormSystem(prox, descent));
-  PetscCall(ProxForcingSolve(prox, &descent->forcing, &descent->system, descent->merit.b, descent->ray.d, &outcome));
+  PetscCall(rule && rule->direct ? rule->direct(prox, descent, rule->context, &outcome)
+                                 : ProxDescentSolve(prox, descent, PETSC_FALSE, &outcome));
   descent->feedback =
       (ProxFeedback){.ksp_gave_up = outcome == PROX_LINEAR_PARTIAL ? PETSC_TRUE : PETSC_FALSE, .remainder = 1};
   if (outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
-  if (descent->stiffness) PetscCall(HoldStill(descent));
   PetscCall(Measure(prox, descent));
   *found = descent->linear_residual < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(KSPGetIterationNumber(prox->snes->ksp, &its));
@@ -165,19 +205,17 @@ static PetscErrorCode Solve(Prox prox, ProxDescent *descent, PetscBool *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, PetscBool retry, PetscBool *found)
+PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, const ProxStepRule *rule, PetscBool retry,
+                                 PetscBool *found)
 {
   SNES       snes  = prox->snes;
   ProxModel *model = &descent->model;
-  Vec        b = descent->merit.b, offset = descent->Jd;
   PetscReal  norm;
 
   PetscFunctionBegin;
   *found = PETSC_FALSE;
-  if (retry) PetscCall(ProxEvaluate(prox, snes->vec_sol, b, &norm)); /* for hosts whose Jacobian uses F's by-products */
-  PetscCall(VecAXPBY(b, -1, 0, snes->vec_func));
-  if (descent->force) PetscCall(VecAXPY(b, 1, descent->force));
-  if (descent->centre) PetscCall(VecWAXPY(offset, -1, snes->vec_sol, descent->centre));
+  /* For hosts whose Jacobian uses F's by-products. */
+  if (retry) PetscCall(ProxEvaluate(prox, snes->vec_sol, descent->merit.b, &norm));
   PetscCall(ProxBoundsGuardBegin(prox));
   PetscCall(ProxModelBegin(prox, model, &descent->metric,
                            (ProxModelRequest){.refresh          = retry,
@@ -189,9 +227,7 @@ PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, PetscBool retr
       descent->ray.sense = -1;
     if (descent->guarded) descent->weight.shifted = PETSC_TRUE;
     ProxWeightChoose(prox, &descent->weight, model);
-    if (descent->centre) PetscCall(ProxMetricMult(&descent->metric, offset, descent->merit.shift_d));
-    if (descent->centre) PetscCall(VecAXPY(b, descent->ray.sense * descent->weight.mu, descent->merit.shift_d));
-    PetscCall(Solve(prox, descent, found));
+    PetscCall(Solve(prox, descent, rule, found));
   }
   PetscCall(ProxModelEnd(prox, model));
   PetscCall(ProxBoundsGuardEnd(prox));

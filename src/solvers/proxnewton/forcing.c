@@ -1,6 +1,8 @@
 #include "solvers/proxnewton/forcing.h"
 #include "host/defaults.h"
 
+#include <petsc/private/kspimpl.h>
+
 /* The forcing term is this part of the nonlinear remainder that the next step should have, as in Eisenstat and Walker's
    first choice; and between these limits. */
 static const PetscReal OF_REMAINDER = 0.2, LEAST_FORCING = 1e-7, MOST_FORCING = 0.05;
@@ -27,14 +29,20 @@ PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing)
 PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *system, Vec b, Vec d,
                                 ProxLinearOutcome *outcome)
 {
-  KSP            ksp = prox->snes->ksp;
-  PetscErrorCode code;
+  KSP               ksp  = prox->snes->ksp;
+  const KSPNormType norm = ksp->normtype;
+  PetscBool         cg   = PETSC_FALSE;
+  PetscErrorCode    code;
 
   PetscFunctionBegin;
+  if (forcing->ours && forcing->true_norm && ksp->normtype_set == KSP_NORM_DEFAULT)
+    PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCG, &cg));
+  if (cg) ksp->normtype = KSP_NORM_UNPRECONDITIONED;
   forcing->asked = PetscMax(forcing->wanted / forcing->excess, LEAST_RTOL);
   if (forcing->ours) PetscCall(KSPSetTolerances(ksp, forcing->asked, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscCall(VecZeroEntries(d));
   code = ProxShiftedSolve(prox, system, b, d, outcome);
+  if (cg) ksp->normtype = norm;
   if (forcing->ours) PetscCall(KSPSetTolerances(ksp, PROX_STOCK_RTOL, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,10 +4,11 @@
 #include "shift/shifted.h"
 
 typedef struct {
-  PetscBool ours;   /* the user has chosen neither a tolerance nor -snes_ksp_ew */
-  PetscReal wanted; /* the next solve's true residual, relative to its right side */
-  PetscReal excess; /* of the true residual over the one that the KSP tests, as last seen */
-  PetscReal asked;  /* of the KSP in the last solve */
+  PetscBool ours;      /* the user has chosen neither a tolerance nor -snes_ksp_ew */
+  PetscReal wanted;    /* the next solve's true residual, relative to its right side */
+  PetscReal excess;    /* of the true residual over the one that the KSP tests, as last seen */
+  PetscReal asked;     /* of the KSP in the last solve */
+  PetscBool true_norm; /* CG is to test the true residual, unless the user has chosen a norm or a tolerance */
 } ProxForcing;
 
 PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing);

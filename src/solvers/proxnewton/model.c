@@ -97,6 +97,7 @@ static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, P
   if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
   if (!request.frozen || !prox->snes->iter) PetscCall(ProxMetricBuildDiagonal(prox, metric, model->J, model->P));
   if (metric->mat) PetscCall(MeasureScaled(prox, metric->mat, NULL, &of_metric));
+  model->unchanged = (PetscBool)(model->progress > 0 && sizes.size == model->size && sizes.trace == model->trace);
   model->size      = sizes.size;
   model->trace     = sizes.trace;
   model->zero_rows = sizes.zero_rows;

@@ -12,6 +12,7 @@ typedef struct {
   PetscReal typical;   /* the geometric mean of the sizes of its nonzero rows, relative to the metric's; 0 if J is */
   PetscReal trace;     /* an estimate, divided by the number of unknowns */
   PetscReal zero_rows; /* the part of its rows that are zero */
+  PetscBool unchanged; /* its product with the noise is that of the last one, to the last bit */
   PetscBool perturbed; /* it was taken at a point nearby */
   Vec       point, value;
 } ProxModel;

@@ -33,7 +33,7 @@ static PetscErrorCode Step(ProxNewton *pn)
   PetscFunctionBegin;
   if (prox->lower) PetscFunctionReturn(ProxBoundedStep(prox, &pn->bounded, &pn->descent));
   if (ProxRestartIsPlain(&pn->restart)) PetscFunctionReturn(ProxRestartStep(prox, &pn->restart, &pn->descent));
-  PetscCall(ProxDescentFind(prox, &pn->descent, ProxDescentSearch, NULL));
+  PetscCall(ProxDescentFind(prox, &pn->descent, NULL));
   if (!snes->reason) PetscCall(ProxCentreHold(prox, &pn->centre, &pn->descent));
   if (!snes->reason) PetscCall(ProxDescentTake(prox, &pn->descent));
   if (!snes->reason) PetscCall(ProxCentreMove(prox, &pn->centre, &pn->descent));
@@ -72,8 +72,8 @@ static PetscErrorCode Solve(ProxNewton *pn)
   PetscCall(ProxBoundsEnforce(prox));
   PetscCall(ProxSolveBegin(prox, PROX_DESCENT_WORK));
   PetscCall(ProxDescentBegin(prox, &pn->descent));
-  PetscCall(ProxBoundedBegin(prox, &pn->bounded));
   PetscCall(ProxRestartBegin(prox, &pn->restart));
+  PetscCall(ProxBoundedBegin(prox, &pn->bounded, pn->restart.start));
   ProxCentreBegin(prox, &pn->centre);
   while (!snes->reason) {
     PetscCall(ProxIterationBegin(prox, &moved));

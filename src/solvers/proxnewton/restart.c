@@ -59,7 +59,7 @@ PetscErrorCode ProxRestartStep(Prox prox, ProxRestart *restart, ProxDescent *des
   descent->weight = (ProxWeight){
       .regularization = descent->weight.regularization, .cap = PETSC_INFINITY, .reduction = descent->weight.reduction};
   PetscCall(ProxForcingBegin(prox, &descent->forcing));
-  PetscCall(ProxDescentDirect(prox, descent, PETSC_FALSE, &found));
+  PetscCall(ProxDescentDirect(prox, descent, NULL, PETSC_FALSE, &found));
   ray->t       = 0;
   ray->longest = PETSC_INFINITY;
   if (found) PetscCall(ProxPreCheck(prox, ray->d, &changed));

@@ -34,11 +34,11 @@ static PetscErrorCode Probe(Prox prox, ProxDescent *descent)
 }
 
 /* Rounding error in the large equations can hide all that the step does for the small ones. */
-static PetscBool InRounding(Prox prox, const ProxDescent *descent)
+static PetscBool InRounding(const ProxDescent *descent)
 {
   const ProxRay *ray = &descent->ray;
 
-  if (descent->guarded || prox->lower || ProxRayIsFlat(ray) || ray->t * ray->length > ray->size) return PETSC_FALSE;
+  if (descent->guarded || descent->force || ProxRayIsFlat(ray) || ray->t * ray->length > ray->size) return PETSC_FALSE;
   return (PetscBool)(PetscMax(ray->residual, ray->residual0) <= PROX_ROUNDING_MARGIN * ray->rounding_rate * ray->size);
 }
 
@@ -49,6 +49,14 @@ static PetscBool Leaps(Prox prox, const ProxDescent *descent)
 
   if (descent->guarded || prox->lower || ray->nonmonotone || prox->step.tries > 1 || ray->size == 0) return PETSC_FALSE;
   return descent->asymmetry > SKEW && ray->length > LEAP * ray->size ? PETSC_TRUE : PETSC_FALSE;
+}
+
+PetscBool ProxDescentRejectSingular(ProxDescent *descent)
+{
+  descent->feedback.singular = (PetscBool)(descent->weight.mu == 0 &&
+                                           descent->merit.size <= SINGULAR * descent->model.size * descent->ray.length);
+  if (descent->feedback.singular) descent->ray.t = 0;
+  return descent->feedback.singular;
 }
 
 static PetscErrorCode ChooseLength(Prox prox, ProxDescent *descent)
@@ -65,20 +73,16 @@ static PetscErrorCode ChooseLength(Prox prox, ProxDescent *descent)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDescentSearch(Prox prox, ProxDescent *descent, PETSC_UNUSED void *context)
+PetscErrorCode ProxDescentSearch(Prox prox, ProxDescent *descent)
 {
   ProxRay  *ray = &descent->ray;
   PetscReal reach;
 
   PetscFunctionBegin;
   PetscCall(Probe(prox, descent));
-  if (ray->residual <= FAST * ray->residual0 * prox->reduction / descent->weight.reduction || InRounding(prox, descent))
+  if (ray->residual <= FAST * ray->residual0 * prox->reduction / descent->weight.reduction || InRounding(descent))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (descent->weight.mu == 0 && ray->residual0 <= SINGULAR * descent->model.size * ray->length && !prox->lower) {
-    ray->t                     = 0;
-    descent->feedback.singular = PETSC_TRUE;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  if (ProxDescentRejectSingular(descent)) PetscFunctionReturn(PETSC_SUCCESS);
   if (descent->asymmetry < 0) PetscCall(ProxDescentAsymmetry(prox, descent, &descent->asymmetry));
   ray->gradient = descent->asymmetry < GRADIENT ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ProxRunaway(prox, &descent->metric, ray, &reach));

@@ -32,7 +32,8 @@ void ProxWeightChoose(Prox prox, ProxWeight *weight, const ProxModel *model)
   const PetscReal least  = weight->regularization * (model->typical > 0 ? model->typical : secant);
   const PetscReal own    = PetscClipInterval(PetscMax(least, weight->damping), weight->floor, weight->cap);
 
-  weight->mu = PetscPowReal(2, PetscFloorReal(PetscLog2Real(PetscMax(own, 1 / PetscSqrtReal(PETSC_MAX_REAL)))));
+  weight->floored = (PetscBool)(weight->floor > least && prox->lower);
+  weight->mu      = PetscPowReal(2, PetscFloorReal(PetscLog2Real(PetscMax(own, 1 / PetscSqrtReal(PETSC_MAX_REAL)))));
   if (ProxCIsGiven(prox)) weight->mu = 1 / ProxChooseC(prox, 1 / weight->mu, &weight->first_c);
   else if (!weight->shifted && weight->singular < SINGULAR_FOR_GOOD && weight->damping < least && weight->floor == 0)
     weight->mu = 0;
@@ -47,7 +48,7 @@ static void Relax(ProxWeight *weight, const ProxFeedback *step)
   weight->damping *= FALL;
   if (step->shift_residual <= PetscMax(SHIFT_SHARE * step->after, harmless)) return;
   if (damped) weight->damping *= PetscClipInterval(step->remainder / SHIFT_SHARE, FAST_FALL, 1);
-  else if (!step->mu_at_limit) weight->regularization *= FAST_FALL;
+  else if (!step->mu_at_limit && !weight->floored) weight->regularization *= FAST_FALL;
 }
 
 void ProxWeightUpdate(ProxWeight *weight, const ProxFeedback *step)

@@ -16,6 +16,7 @@ typedef struct {
   PetscBool shifted;    /* the next solve must have a positive mu */
   PetscReal reduction;  /* of the residual so far, each step in its own norm */
   PetscReal floor, cap; /* what the guarantee asks of mu; set by the solver */
+  PetscBool floored;    /* a barrier has asked for more than the regularization */
   PetscReal first_c;
 } ProxWeight;
 

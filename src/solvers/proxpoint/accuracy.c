@@ -91,7 +91,7 @@ static PetscErrorCode MeasureResidual(Point *pp)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecCopy(pp->form == FORM_RESOLVENT ? now->v : pp->inner.f, now->r));
-  PetscCall(pp->prox->lower ? ProxNaturalNorm(pp->prox, now->y, now->r, &now->norm)
+  PetscCall(pp->prox->lower ? ProxNaturalNorm(pp->prox, NULL, now->y, now->r, &now->norm)
                             : VecNorm(now->r, NORM_2, &now->norm));
   if (pp->form == FORM_RESOLVENT) now->norm = PetscHypotReal(now->norm, PetscSqrtReal(2 * now->eps));
   PetscFunctionReturn(PETSC_SUCCESS);

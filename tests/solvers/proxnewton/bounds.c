@@ -4,25 +4,16 @@
 
 #include <petscdmda.h>
 
-static PetscErrorCode CountSolve(PETSC_UNUSED KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x, void *count)
-{
-  ++*(PetscInt *)count;
-  return PETSC_SUCCESS;
-}
-
 static PetscErrorCode Solve(SNES snes, Vec x, PetscInt most, const char name[])
 {
   SNESConvergedReason reason;
-  PetscInt            solves = 0;
-  KSP                 ksp;
+  PetscInt            its;
 
   PetscFunctionBeginUser;
-  PetscCall(SNESGetKSP(snes, &ksp));
-  PetscCall(KSPSetPostSolve(ksp, CountSolve, &solves));
   PetscCall(SNESSolve(snes, NULL, x));
   PetscCall(SNESGetConvergedReason(snes, &reason));
-  Expect(reason > 0 && solves <= most, "%s: %s after %" PetscInt_FMT " linear solves", name,
-         SNESConvergedReasons[reason], solves);
+  PetscCall(SNESGetIterationNumber(snes, &its));
+  Expect(reason > 0 && its <= most, "%s: %s after %" PetscInt_FMT " steps", name, SNESConvergedReasons[reason], its);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

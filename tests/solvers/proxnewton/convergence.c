@@ -171,7 +171,7 @@ static PetscErrorCode RunGuarded(Problem *p, SNES snes, Vec difference)
   PetscCall(ProxDescentBegin(prox, &descent));
   for (descent.guarded = PETSC_TRUE; !snes->reason;) {
     PetscCall(ProxIterationBegin(prox, &moved));
-    PetscCall(ProxDescentFind(prox, &descent, ProxDescentSearch, NULL));
+    PetscCall(ProxDescentFind(prox, &descent, NULL));
     if (snes->reason) break;
     PetscCall(ProxCentreHold(prox, &centre, &descent));
     PetscCall(ProxDescentTake(prox, &descent));
