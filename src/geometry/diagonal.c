@@ -4,7 +4,7 @@
 
 enum { SAMPLES = 4 }; /* products with noise: with fewer, some rows of a large matrix would seem far too short */
 
-enum { RUIZ_FIRST = 6, RUIZ_LATER = 2 }; /* iterations: for the first Jacobian, and for each other one */
+enum { RUIZ_ITERATIONS = 6 };
 
 /* The diagonal carries J's size while no row of D^-1/2 J D^-1/2 has a greater squared length. */
 static const PetscReal DOMINATED = 1e3;
@@ -110,7 +110,7 @@ static PetscErrorCode FillFromNeighbours(const Work *w, PetscBool *open)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RaiseToSecants(const Work *w, PetscBool all)
+static PetscErrorCode RaiseToSecants(const Work *w)
 {
   const PetscScalar *z, *f;
 
@@ -118,7 +118,7 @@ static PetscErrorCode RaiseToSecants(const Work *w, PetscBool all)
   PetscCall(VecGetArrayRead(w->snes->vec_sol, &z));
   PetscCall(VecGetArrayRead(w->snes->vec_func, &f));
   for (PetscInt i = 0; i < w->n; i++)
-    if (z[i] != 0 && (all || w->slopes[i] > 0)) w->d[i] = PetscMax(w->d[i], Usable(f[i] / z[i]));
+    if (z[i] != 0) w->d[i] = PetscMax(w->d[i], Usable(f[i] / z[i]));
   PetscCall(VecRestoreArrayRead(w->snes->vec_func, &f));
   PetscCall(VecRestoreArrayRead(w->snes->vec_sol, &z));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -140,19 +140,6 @@ static PetscErrorCode FillOpen(const Work *w)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Ruiz's iteration, towards rows of length 1. No entry falls below its slope. */
-static PetscErrorCode Equilibrate(const Work *w, PetscBool first)
-{
-  PetscFunctionBegin;
-  for (int k = 0; k < (first ? RUIZ_FIRST : RUIZ_LATER); k++) {
-    PetscCall(Couplings(w, SAMPLES));
-    for (PetscInt i = 0; i < w->n; i++)
-      if (w->slopes[i] > 0 ? w->rows[i] > w->d[i] : first && w->rows[i] > 0)
-        w->d[i] = PetscSqrtReal(w->d[i]) * PetscSqrtReal(w->rows[i]);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode IsDominated(const Work *w, PetscBool *dominated)
 {
   PetscFunctionBegin;
@@ -163,22 +150,68 @@ static PetscErrorCode IsDominated(const Work *w, PetscBool *dominated)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A skew J fixes only the products d_i d_j. F's entries have the units of the roots of d, and decide the rest. */
+static PetscErrorCode FillFromValues(const Work *w)
+{
+  const PetscScalar *f;
+  PetscReal          sums[2] = {0}, factor; /* of the logarithms of the rows' squared lengths, and their count */
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(w->snes->vec_func, &f));
+  for (PetscInt i = 0; i < w->n; i++) w->d[i] = Usable(PetscSqr(f[i] / w->snes->norm));
+  PetscCall(VecRestoreArrayRead(w->snes->vec_func, &f));
+  PetscCall(Couplings(w, SAMPLES));
+  for (PetscInt i = 0; i < w->n; i++) {
+    if (w->d[i] == 0 || w->rows[i] == 0) continue;
+    sums[0] += PetscLogReal(w->rows[i]) - PetscLogReal(w->d[i]);
+    sums[1]++;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)w->snes)));
+  factor = sums[1] > 0 ? PetscExpReal(sums[0] / sums[1] / 2) : 0;
+  for (PetscInt i = 0; i < w->n; i++)
+    w->d[i] = w->d[i] > 0 ? PetscMax(w->slopes[i], Usable(factor * w->d[i])) : w->slopes[i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a problem with bounds whose diagonal does not carry J: from F, and then by Ruiz's iteration towards rows of
+   length 1. No entry falls below its slope. */
+static PetscErrorCode Equilibrate(const Work *w)
+{
+  PetscBool open;
+
+  PetscFunctionBegin;
+  PetscCall(FillFromValues(w));
+  PetscCall(FillFromNeighbours(w, &open));
+  if (open) PetscCall(FillOpen(w));
+  for (int k = 0; k < RUIZ_ITERATIONS; k++) {
+    PetscCall(Couplings(w, SAMPLES));
+    for (PetscInt i = 0; i < w->n; i++)
+      if (w->rows[i] > (w->slopes[i] > 0 ? w->d[i] : 0)) w->d[i] = PetscSqrtReal(w->d[i]) * PetscSqrtReal(w->rows[i]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Entries that were filled in are the last resort for filling others, since their errors would multiply. */
 static PetscErrorCode Complete(const Work *w, const PetscScalar old[], PetscBool secants, PetscBool *guessed)
 {
   PetscBool open = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (w->bounded) PetscCall(IsOpen(w, &open));
-  if (open) PetscCall(RaiseToSecants(w, PETSC_FALSE));
-  PetscCall(FillFromNeighbours(w, &open));
-  *guessed = open;
-  if (!open) PetscCall(IsDominated(w, guessed));
+  if (!(w->bounded && *guessed && old)) {
+    PetscCall(FillFromNeighbours(w, &open));
+    *guessed = open;
+    if (!open) PetscCall(IsDominated(w, guessed));
+  }
+  if (w->bounded && *guessed) {
+    /* Slopes and secants of unknowns that go to a bound swing by many orders, and the barrier would swing with them. */
+    for (PetscInt i = 0; i < w->n && old; i++) w->d[i] = PetscMax(w->slopes[i], old[i]);
+    if (!old) PetscCall(Equilibrate(w));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   for (PetscInt i = 0; i < w->n && old; i++) w->d[i] = w->d[i] > 0 ? w->d[i] : old[i];
-  if (*guessed || secants) PetscCall(RaiseToSecants(w, (PetscBool)(secants || !w->bounded)));
+  if (*guessed || secants) PetscCall(RaiseToSecants(w));
   if (open) PetscCall(FillFromNeighbours(w, &open));
   if (open) PetscCall(FillOpen(w));
-  if (w->bounded && *guessed) PetscCall(Equilibrate(w, PetscNot(old)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

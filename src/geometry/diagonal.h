@@ -13,7 +13,8 @@
 
 /*
   "slopes" remembers J's diagonal: no entry of it falls below "kept" times what it was. J must offer its diagonal.
-  "guessed" says that this does not carry J's size. Overwrites the SNES's first two work vectors.
+  "guessed" says that this does not carry J's size; on entry, that it did not before. Overwrites the SNES's first two
+  work vectors.
 */
 PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec slopes, Vec D,
                                  PetscBool *guessed);

@@ -113,7 +113,7 @@ PetscErrorCode ProxMetricBuildUnits(Prox prox, ProxMetric *metric, Mat J, Mat P,
 {
   const PetscScalar *d;
   PetscScalar       *scale;
-  PetscBool          has, inverse, guessed;
+  PetscBool          has, inverse, guessed = metric->guessed;
   PetscInt           n;
   PC                 pc;
 
