@@ -22,6 +22,13 @@ class American(unittest.TestCase):
             for value, right in zip(values, expected, strict=True):
                 self.assertAlmostEqual(value, right, delta=2e-5)
 
+    def test_proxpoint_keeps_the_warm_start(self):
+        done = run(BUILD / "examples" / "american", "-snes_type", "proxpoint")
+        self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
+        outer, solves = map(float, re.search(r"(\S+) nonlinear and (\S+) linear", done.stdout).groups())
+        self.assertLessEqual(outer, 6)
+        self.assertLessEqual(solves, 1.25 * outer)
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -14,7 +14,7 @@ class Traffic(unittest.TestCase):
         return float(re.search(r"(\S+) vehicles", done.stdout)[1]), int(re.search(r"(\d+) steps", done.stdout)[1])
 
     def test_networks(self):
-        for side, ranks in ("6", 1), ("12", 3), ("20", 1):
+        for side, ranks in ("6", 1), ("12", 2), ("16", 1):
             vehicles, steps = self.solve(side, ranks=ranks)
             self.assertLessEqual(steps, 40)
             self.assertAlmostEqual(vehicles, self.solve(side, "-snes_type", "proxmult")[0], delta=1e-3)

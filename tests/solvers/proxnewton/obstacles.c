@@ -127,6 +127,19 @@ static PetscErrorCode CheckSolution(Membrane *m, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The obstacles' forces balance F. */
+static PetscErrorCode CheckMultipliers(Membrane *m, SNES snes, Vec u, Vec f)
+{
+  PetscReal size;
+
+  PetscFunctionBeginUser;
+  PetscCall(Function(NULL, u, f, m));
+  PetscCall(VecNorm(f, NORM_INFINITY, &size));
+  PetscCall(SNESProxGetBoundMultipliers(snes, m->work));
+  PetscCall(ExpectNear(m->work, f, 1e-4 * size, "the multipliers"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* From zero, with the default tolerances. */
 static PetscErrorCode Solve(Membrane m, PetscInt most)
 {
@@ -153,6 +166,7 @@ static PetscErrorCode Solve(Membrane m, PetscInt most)
   Expect(reason > 0 && its <= most, "%s on %" PetscInt_FMT "^%" PetscInt_FMT " cells: %s after %" PetscInt_FMT " steps",
          m.kind.name, m.cells, m.dim, SNESConvergedReasons[reason], its);
   PetscCall(CheckSolution(&m, u));
+  PetscCall(CheckMultipliers(&m, snes, u, f));
   PetscCall(SNESDestroy(&snes));
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&f));
@@ -206,4 +220,14 @@ static PetscErrorCode AnyUnits(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(Strings), TEST(Meshes), TEST(AnyUnits))
+static PetscErrorCode EverySolver(void)
+{
+  PetscFunctionBeginUser;
+  for (const char **type = (const char *[]){SNESPROXMULT, SNESPROXPOINT, NULL}; *type; type++) {
+    PetscCall(TestOptions("-snes_type %s -snes_rtol 1e-10", *type));
+    PetscCall(Solve((Membrane){.kind = Kinds[1], .dim = 1, .cells = 125, .length = 1, .force = 1}, MOST_STEPS));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(EverySolver), TEST(Strings), TEST(Meshes), TEST(AnyUnits))
