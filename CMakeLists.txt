@@ -14,8 +14,6 @@ if(top_level)
 endif()
 include(GNUInstallDirs)
 include(ci/cmake/petsc.cmake)
-find_package(ZLIB REQUIRED)
-find_package(LibArchive 3.3.3 REQUIRED) # the first with zstd
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_EXTENSIONS OFF)

@@ -1,19 +1,24 @@
-find_package(Python3 REQUIRED COMPONENTS Interpreter)
+find_package(Python3 3.11 COMPONENTS Interpreter)
+if(NOT Python3_FOUND)
+  set(Python3_EXECUTABLE sh -c "echo skipped: it needs Python 3.11 && exit 77")
+endif()
 set(PROXSNES_SHARED_DIR "${PROJECT_SOURCE_DIR}/../shared" CACHE PATH "Folder with data/ and suite/; optional")
-# Debian's petsc4py is for its own Python, and follows PETSC_DIR.
+# A Python beside PETSc comes first. Debian's petsc4py is for its own Python, and follows PETSC_DIR.
 find_program(PROXSNES_PYTHON python3 HINTS /usr/bin DOC "A Python whose petsc4py runs the PETSc of this build")
 
 set(test_environment
     OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_hwloc_base_binding_policy=none
     OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
+    PRTE_MCA_hwloc_default_binding_policy=none MPIR_CVAR_ENABLE_HEAVY_YIELD=1
     OMPI_MCA_odls_base_sigkill_timeout=0 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=1
     # Open MPI keeps memory until exit, so leaks are looked for in PETSc's own accounts: see TestMain().
     ASAN_OPTIONS=detect_leaks=0
     PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/support:${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/python3/dist-packages
     PETSC_DIR=${PETSC_DIR} PETSC_ARCH=${PETSC_ARCH} SLEPC_DIR=${SLEPC_DIR}
     PROXSNES_BUILD=${PROJECT_BINARY_DIR} PROXSNES_PYTHON=${PROXSNES_PYTHON} PROXSNES_PETSCCONF=${petsc_conf}
-    PROXSNES_MPIEXEC=${MPIEXEC_EXECUTABLE} PROXSNES_SHARED=${PROXSNES_SHARED_DIR})
+    PROXSNES_MPIEXEC=${MPIEXEC_EXECUTABLE} PROXSNES_SHARED=${PROXSNES_SHARED_DIR}
+    PROXSNES_HAVE_LIBARCHIVE=${PROXSNES_HAVE_LIBARCHIVE})
 
 function(proxsnes_register name ranks)
   add_test(NAME ${name} COMMAND ${ARGN})

@@ -2,7 +2,6 @@
    verifies gzip's checksum. */
 #include "formats/unpack.h"
 
-#include <archive.h>
 #include <errno.h>
 #include <limits.h>
 #include <stdlib.h>
@@ -80,7 +79,7 @@ void SourceClose(Source *source)
 {
   Source *packed = source->packed;
 
-  if (source->archive) (void)archive_read_free(source->archive);
+  UnpackClose(source);
   if (source->file) (void)gzclose(source->file);
   free(source->buffer);
   *source = (Source){0};

@@ -1,11 +1,17 @@
 /* Compressed data and archives, through libarchive. Nothing is written to disk, and no other program is started. */
 #include "formats/unpack.h"
 
-#include <archive.h>
-#include <archive_entry.h>
 #include <locale.h>
 #include <stdlib.h>
 #include <string.h>
+
+#if defined(PROXSNES_HAVE_LIBARCHIVE)
+  #include <archive.h>
+  #include <archive_entry.h>
+  #define SUPPORT(name) archive_read_support_##name
+#else
+  #define SUPPORT(name) NULL
+#endif
 
 enum {
   /* What is unpacked may take this much, and so many times the file's size. gzip and zip cannot pass a ratio of 1032,
@@ -21,15 +27,14 @@ typedef struct {
   int (*enable)(struct archive *);
 } Packing;
 
-static const Packing streams[]  = {{0, "\x1F\x8B", "gzip", archive_read_support_filter_gzip},
-                                   {0, "BZh", "bzip2", archive_read_support_filter_bzip2},
-                                   {0, "\3757zXZ", "xz", archive_read_support_filter_xz},
-                                   {0, "\x28\xB5\x2F\xFD", "zstd", archive_read_support_filter_zstd},
-                                   {0, "P*M\x18", "zstd", archive_read_support_filter_zstd}, /* as pzstd starts */
+static const Packing streams[]  = {{0, "\x1F\x8B", "gzip", SUPPORT(filter_gzip)},
+                                   {0, "BZh", "bzip2", SUPPORT(filter_bzip2)},
+                                   {0, "\3757zXZ", "xz", SUPPORT(filter_xz)},
+                                   {0, "\x28\xB5\x2F\xFD", "zstd", SUPPORT(filter_zstd)},
+                                   {0, "P*M\x18", "zstd", SUPPORT(filter_zstd)}, /* as pzstd starts */
                                    {0}};
-static const Packing archives[] = {{0, "PK\x03\x04", "zip", archive_read_support_format_zip_streamable},
-                                   {257, "ustar", "tar", archive_read_support_format_tar},
-                                   {0}};
+static const Packing archives[] = {
+    {0, "PK\x03\x04", "zip", SUPPORT(format_zip_streamable)}, {257, "ustar", "tar", SUPPORT(format_tar)}, {0}};
 
 static const Packing *Recognize(const Source *source, const Packing *packing)
 {
@@ -42,6 +47,12 @@ static const Packing *Recognize(const Source *source, const Packing *packing)
   return NULL;
 }
 
+bool UnpackIsArchive(const Source *source)
+{
+  return Recognize(source, archives) != NULL;
+}
+
+#if defined(PROXSNES_HAVE_LIBARCHIVE)
 static bool Fail(Source *source)
 {
   const char *cause = archive_error_string(source->archive);
@@ -102,11 +113,6 @@ bool UnpackStreams(Source *source)
   return FaultAt(source->fault, source->path, 1, "the file is empty");
 }
 
-bool UnpackIsArchive(const Source *source)
-{
-  return Recognize(source, archives) != NULL;
-}
-
 bool UnpackArchive(Source *source)
 {
   const Packing *packing = Recognize(source, archives);
@@ -161,3 +167,47 @@ size_t UnpackRead(Source *source, unsigned char bytes[], size_t room)
   }
   return count;
 }
+
+void UnpackClose(Source *source)
+{
+  if (source->archive) (void)archive_read_free(source->archive);
+}
+#else
+/* Packed data is still recognized, so that it is refused by name and not parsed as text. */
+static bool Refuse(Source *source, const Packing *packing)
+{
+  return SourceFail(source, "this is %s data, and proxsnes was built without libarchive; unpack the file first",
+                    packing ? packing->name : "packed");
+}
+
+bool UnpackStreams(Source *source)
+{
+  const Packing *packing;
+
+  if (!SourcePeek(source, 1)) return FaultAt(source->fault, source->path, 1, "the file is empty");
+  packing = Recognize(source, streams);
+  return packing ? Refuse(source, packing) : !Faulted(source->fault);
+}
+
+bool UnpackArchive(Source *source)
+{
+  return Refuse(source, Recognize(source, archives));
+}
+
+const char *UnpackNextMember(Source *source)
+{
+  (void)UnpackArchive(source);
+  return NULL;
+}
+
+size_t UnpackRead(Source *source, unsigned char bytes[], size_t room)
+{
+  (void)bytes, (void)room, (void)UnpackArchive(source);
+  return 0;
+}
+
+void UnpackClose(Source *source)
+{
+  (void)source;
+}
+#endif

@@ -18,6 +18,9 @@ const char *UnpackNextMember(Source *source);
 /* Returns how many bytes there were, up to the room. */
 size_t UnpackRead(Source *source, unsigned char bytes[], size_t room);
 
+/* Frees what libarchive holds for this source, if anything. */
+void UnpackClose(Source *source);
+
 /* Goes through the whole archive, and picks a member as SourceOpen() says. Returns its place, or 0 after a fault; and
    ARCHIVE/MEMBER, which the caller frees. */
 int64_t ChooseMember(Source *source, const char ending[], char **path);

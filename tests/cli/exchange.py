@@ -5,7 +5,7 @@ import gzip
 import lzma
 import unittest
 
-from files import Case, array, binary_matrix, coordinate, pack, tar
+from files import HAVE_LIBARCHIVE, Case, array, binary_matrix, coordinate, pack, tar
 
 SYMMETRIC = [[4, 1, 0, 2], [1, 5, 1, 0], [0, 1, 6, 1], [2, 0, 1, 7]]
 ROOT, SIDE = [1, 2, 3, 4], [14, 14, 24, 33]
@@ -20,7 +20,7 @@ class Exchange(Case):
         self.write("A.mtx", coordinate(3, [(k, k, 2) for k in range(3)]))
         self.write("b.csv", "\ufeffb\r\n1,5\r\n-4\r\n6\r\n")
         self.write("l.txt", "-Inf -1 -inf\n")
-        self.write("u.csv.xz", lzma.compress(b"inf;inf;2,5"))
+        self.write("u.csv.xz", (lzma if HAVE_LIBARCHIVE else gzip).compress(b"inf;inf;2,5"))
         problem = ("A.mtx", "-rhs", "b.csv", "-lower", "l.txt", "-upper", "u.csv.xz")
         done = self.command(*problem, "-solution", "z.csv", "-multipliers", "m.CSV", ranks=2)
         self.assertIn("b.csv: this is read as one column, with decimal commas", done.stderr)
@@ -47,6 +47,7 @@ class Exchange(Case):
         self.assert_near([float(value) for _, value in y[:3]], [-1, 0, -1], 1e-6)
         self.assertEqual([entry[2] for entry in self.read_files(["x.csv"], len(x))[0][1]], values)
 
+    @unittest.skipUnless(HAVE_LIBARCHIVE, "needs libarchive")
     def test_system_in_a_suitesparse_archive(self):
         members = {"s/s_b.mtx": array(4, 1, SIDE).encode(), "s/s.mtx": array(4, 4, sum(SYMMETRIC, [])).encode()}
         self.write("s.tar.gz", gzip.compress(tar(members)))

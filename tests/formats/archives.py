@@ -5,7 +5,7 @@ import gzip
 import lzma
 import unittest
 
-from files import GENERAL, Case, binary_matrix, coordinate, nonzeros, tar, zipped, zstd
+from files import GENERAL, HAVE_LIBARCHIVE, Case, binary_matrix, coordinate, nonzeros, tar, zipped, zstd
 
 MATRIX = [[2, -1, 0], [0, 3, 0], [5, 0, 4]]
 TEXT = coordinate(3, nonzeros(MATRIX)).encode()
@@ -18,6 +18,17 @@ def packings(content):
     return [*streams, zipped({"a": content}), gzip.compress(tar({"a": content}))]
 
 
+@unittest.skipIf(HAVE_LIBARCHIVE, "needs a build without libarchive")
+class WithoutLibarchive(Case):
+    def test_packings_are_refused_by_name(self):
+        for name, fault in zip(["bzip2", "xz", "zstd", "zip", "tar"], self.read(packings(TEXT)), strict=True):
+            self.assertIn(f"this is {name} data, and proxsnes was built without libarchive; unpack the file", fault)
+
+    def test_gzip_is_read(self):
+        self.assertEqual(self.read([gzip.compress(TEXT)]), [RIGHT])
+
+
+@unittest.skipUnless(HAVE_LIBARCHIVE, "needs libarchive")
 class Archives(Case):
     def test_packings(self):
         contents = [*packings(TEXT), *packings(binary_matrix(MATRIX)), *packings(gzip.compress(TEXT))]

@@ -5,6 +5,7 @@ A matrix is a list of rows.
 
 import io
 import json
+import os
 import struct
 import tarfile
 import tempfile
@@ -15,6 +16,7 @@ from pathlib import Path
 from programs import BUILD, COMMAND, run
 
 GENERAL = "%%MatrixMarket matrix coordinate real general\n"
+HAVE_LIBARCHIVE = os.environ.get("PROXSNES_HAVE_LIBARCHIVE") != ""
 NEWTON = ("-snes_type", "newtonls")
 
 
