@@ -66,7 +66,7 @@ static PetscErrorCode ReadOption(SNES snes)
                                        NULL));
   else if (which % 2 == 0) PetscCall(PetscViewerASCIIGetStdout(PetscObjectComm(object), &viewer));
   PetscCall(SNESProxSetSpectrumViewer(snes, viewer));
-  if (!truth) PetscCall(PetscViewerDestroy(&viewer));
+  if (!truth) PetscCall(PetscOptionsRestoreViewer(&viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
