@@ -6,8 +6,8 @@ import ctypes
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from ._library import call, callback, checked, copy_of
-from ._operators import Operator, created
+from ._library import call, callback, checked, fields_of, get, structure
+from ._operators import Operator, hand_over, handed_over
 
 if TYPE_CHECKING:
     from petsc4py.PETSc import SNES, Mat, Vec
@@ -20,12 +20,39 @@ class Multipliers(NamedTuple):
     z: Vec
 
 
+class Residuals(NamedTuple):
+    """Of proxmult's latest iterate, in the maximum norm. The gap and the objective are 0 unless it solves a QP."""
+
+    primal: float
+    dual: float
+    gap: float
+    objective: float
+    met: bool
+    out_of_time: bool
+
+
+class Constraints(NamedTuple):
+    """The arguments of set_constraints()."""
+
+    A: Mat | None
+    b: Vec | None
+    operator: Operator | None
+
+
+_RESIDUALS = (float, float, float, float, bool, bool)
+
+
 def set_constraints(snes: SNES, A: Mat, b: Vec | None = None, operator: Operator | None = None) -> None:
     """Have proxmult keep Ax - b at zero, or else in the operator's set, or add its function of Ax - b."""
     arguments = checked(snes, "SNES"), checked(A, "Mat"), checked(b, "Vec", optional=True)
-    with created(snes, operator) as handle:
+    with hand_over("SNESProxSetConstraintOperator", snes, operator):
         call("SNESProxSetConstraintMatrix", *arguments)
-        call("SNESProxSetConstraintOperator", snes, handle)
+
+
+def get_constraints(snes: SNES) -> Constraints:
+    """Return the linear constraints, and the operator that this module gave them."""
+    A, b = get("SNESProxGetConstraintMatrix", (checked(snes, "SNES"),), "Mat", "Vec")
+    return Constraints(A, b, handed_over("SNESProxSetConstraintOperator", snes))
 
 
 def set_nonlinear_constraints(
@@ -44,18 +71,34 @@ def set_nonlinear_constraints(
     c_function, c_jacobian = callback(function, "SNES", "Vec", "Vec"), callback(jacobian, "SNES", "Vec", "Mat")
     H = checked(hessian[0], "Mat") if hessian else None
     c_hessian = callback(hessian[1], "SNES", "Vec", "Vec", "Mat") if hessian else None
-    with created(snes, operator) as handle:
+    with hand_over("SNESProxSetConstraintOperator", snes, operator):
         call("SNESProxSetConstraintFunction", checked(snes, "SNES"), c_function, checked(A, "Mat"), c_jacobian, None)
         snes.setAttr("proxsnes_constraints", (c_function, c_jacobian))
         call("SNESProxSetConstraintHessian", snes, H, c_hessian, None)
         snes.setAttr("proxsnes_hessian", c_hessian)
-        call("SNESProxSetConstraintOperator", snes, handle)
 
 
 def get_multipliers(snes: SNES) -> Multipliers:
     """Return proxmult's multipliers: y for the constraints, and z for the bounds."""
-    y, z = ctypes.c_void_p(), ctypes.c_void_p()
-    call("SNESProxGetMultipliers", checked(snes, "SNES"), ctypes.byref(y), ctypes.byref(z))
-    if not y.value:
+    y, z = get("SNESProxGetMultipliers", (checked(snes, "SNES"),), "Vec", "Vec")
+    if y is None:
         raise ValueError("there are no multipliers before a solve with proxmult")
-    return Multipliers(copy_of(y), copy_of(z))
+    return Multipliers(y, z)
+
+
+def set_multipliers(snes: SNES, y: Vec | None = None, z: Vec | None = None) -> None:
+    """Make proxmult's next solve a warm start from these multipliers. None is zero."""
+    call("SNESProxSetMultipliers", checked(snes, "SNES"), *(checked(v, "Vec", optional=True) for v in (y, z)))
+
+
+def get_residuals(snes: SNES) -> Residuals:
+    """Return proxmult's residuals."""
+    residuals = structure(_RESIDUALS)()
+    call("SNESProxGetResiduals", checked(snes, "SNES"), ctypes.byref(residuals))
+    return Residuals(*fields_of(residuals, _RESIDUALS))
+
+
+def get_newton_weights(snes: SNES) -> tuple[Vec, Vec]:
+    """For the set-up of a Python PC: d and w in the condensed operator F' + H + diag(d) + A' diag(w) A."""
+    d, w = get("SNESProxGetNewtonWeights", (checked(snes, "SNES"),), "Vec", "Vec")
+    return d, w

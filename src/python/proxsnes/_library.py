@@ -4,13 +4,28 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import itertools
+import math
+import sys
 import traceback
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-PATH = Path(__file__).resolve().parents[3] / "libproxsnes.so"
+# What C passes or returns: float, int, bool, the class of a petsc4py object, or the name of a table of an enum's names.
+Kind = type | str
+
+_OBJECTS = ("SNES", "Vec", "Mat", "Viewer")
 _PETSC_ERR_USER = 83
+
+
+def installed(in_wheel: str, from_libdir: str) -> Path:
+    """Find a file that a wheel has inside the package. CMake puts the package three levels below the library."""
+    places = [Path(folder, in_wheel) for folder in sys.modules[__package__].__path__]
+    return next(filter(Path.exists, places), Path(__file__).resolve().parents[3] / from_libdir)
+
+
+PATH = installed("lib/libproxsnes.so", "libproxsnes.so")
 
 
 @functools.cache
@@ -29,7 +44,8 @@ def library() -> ctypes.PyDLL:
     if code := loaded.ProxSNESInitializePackage():
         raise ImportError(
             f"{PATH} was built for another PETSc than petsc4py's, which is {host.Sys.getVersion()} with "
-            f"{host.IntType.__name__} indices and {host.ScalarType.__name__} scalars"
+            f"{host.IntType.__name__} indices and {host.ScalarType.__name__} scalars. Build it again; with pip, "
+            "pass --force-reinstall --no-deps --no-cache-dir"
         ) from host.Error(code)
     return loaded
 
@@ -76,26 +92,78 @@ def _constructor(kind: str) -> Callable[[int], Any]:
     return ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p)(_address(f"PyPetsc{kind}_New"))
 
 
+def wrapped(kind: str, handle: int | None) -> Any:  # noqa: ANN401
+    """Return a new reference to an object as petsc4py's class of that name, or None for NULL."""
+    return _constructor(kind)(handle) if handle else None
+
+
 def copy_of(vector: ctypes.c_void_p) -> Any:  # noqa: ANN401
     """Return a copy of a lent Vec, which the next solve may overwrite, or None for NULL."""
-    return _constructor("Vec")(vector.value).copy() if vector.value else None
+    return wrapped("Vec", vector.value).copy() if vector.value else None
 
 
-def callback(function: Callable[..., None], *kinds: str) -> object:
-    """Wrap a function of petsc4py objects for C, which adds a context. The caller keeps the result alive."""
+def c_type(kind: Kind) -> Any:  # noqa: ANN401
+    """Return what ctypes calls it. The sizes of PetscInt and PetscBool follow the configuration and the release."""
+    if kind is float:
+        return ctypes.c_double
+    if kind is int:
+        return ctypes.c_int64 if petsc().IntType().itemsize == 8 else ctypes.c_int32
+    if kind is bool:
+        return ctypes.c_bool if petsc().Sys.getVersion() >= (3, 24) else ctypes.c_int
+    return ctypes.c_char_p if kind is str else ctypes.c_void_p if kind in _OBJECTS else ctypes.c_int
 
-    def run(*handles: int) -> int:
+
+def from_c(kind: Kind, value: Any) -> Any:  # noqa: ANN401
+    """Convert a value of c_type(kind). A Vec is copied."""
+    if kind is float:
+        return math.copysign(math.inf, value) if abs(value) >= petsc().INFINITY else value
+    if kind is str:
+        return value and value.decode()
+    if isinstance(kind, type):
+        return kind(value)
+    if kind == "Vec":
+        return copy_of(ctypes.c_void_p(value))
+    return wrapped(kind, value) if kind in _OBJECTS else enum_names(kind)[value]
+
+
+def get(name: str, arguments: tuple[object, ...], *kinds: Kind) -> list[Any]:
+    """Call a function whose last arguments are outputs of these kinds, and return those."""
+    outputs = [c_type(kind)() for kind in kinds]
+    call(name, *arguments, *map(ctypes.byref, outputs))
+    return [from_c(kind, output.value) for kind, output in zip(kinds, outputs, strict=True)]
+
+
+def structure(kinds: tuple[Kind, ...]) -> Any:  # noqa: ANN401
+    """Return the type of a C struct with fields of these kinds."""
+    fields = [(f"field{k}", c_type(kind)) for k, kind in enumerate(kinds)]
+    return type("Structure", (ctypes.Structure,), {"_fields_": fields})
+
+
+def fields_of(struct: ctypes.Structure, kinds: tuple[Kind, ...]) -> list[Any]:
+    return [from_c(kind, getattr(struct, f"field{k}")) for k, kind in enumerate(kinds)]
+
+
+def callback(function: Callable[..., object], *kinds: Any) -> object:  # noqa: ANN401
+    """Wrap a function for C, which adds a context. The caller keeps the result alive.
+
+    An argument's kind is the class of a petsc4py object, or a type of ctypes.
+    """
+
+    def run(*arguments: Any) -> int:  # noqa: ANN401
         try:
-            function(*(_constructor(kind)(handle) for kind, handle in zip(kinds, handles[:-1], strict=True)))
+            pairs = zip(kinds, arguments[:-1], strict=True)
+            function(*(wrapped(kind, value) if kind in _OBJECTS else value for kind, value in pairs))
         except BaseException:  # ctypes cannot carry it through C, and would report success.
             traceback.print_exc()
             return _PETSC_ERR_USER
         return 0
 
-    return ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * (len(kinds) + 1))(run)
+    types = [ctypes.c_void_p if kind in _OBJECTS else kind for kind in kinds]
+    return ctypes.CFUNCTYPE(ctypes.c_int, *types, ctypes.c_void_p)(run)
 
 
-def enum_name(table: str, value: ctypes.c_int) -> str:
-    """Return a value's name in one of the library's tables, such as SNESProxVerdicts."""
-    names = (ctypes.c_void_p * (value.value + 1)).in_dll(library(), table)
-    return ctypes.string_at(names[value.value] or 0).decode()
+@functools.cache
+def enum_names(table: str) -> list[str]:
+    """Return the names in one of the library's tables, such as SNESProxVerdicts. Its last two entries are no values."""
+    entries = ctypes.cast(getattr(library(), table), ctypes.POINTER(ctypes.c_char_p))
+    return [name.decode() for name in itertools.takewhile(bool, (entries[k] for k in itertools.count()))][:-2]

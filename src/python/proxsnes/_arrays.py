@@ -1,0 +1,274 @@
+"""root() and solve_qp(), for numpy's arrays and SciPy's matrices. Each runs on the calling process alone."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from ._constraints import get_multipliers, get_residuals, set_constraints
+from ._library import load, petsc
+from ._operators import Operator
+from ._outcomes import get_bound_multipliers, get_verdict
+from ._parameters import set_parameters
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
+    from petsc4py.PETSc import SNES, Mat, Vec
+    from scipy.optimize import Bounds, OptimizeResult
+    from scipy.sparse import csr_matrix, sparray, spmatrix
+
+    Array: TypeAlias = NDArray[np.float64]
+    Matrix: TypeAlias = ArrayLike | sparray | spmatrix
+    Options: TypeAlias = Mapping[str, object]
+
+_DENSE_LIMIT = 1000  # unknowns, up to which a missing Jacobian is differenced in full; beyond, only its products are
+_ROUNDING = 1e-10  # what a matrix with a unit diagonal may lack of symmetry and of semidefiniteness
+_PIVOTING_SOLVERS = {"umfpack": "suitesparse", "mumps": "mumps", "superlu": "superlu"}  # and their packages
+_OUTCOMES = {
+    "no_root": (2, "There is no root, if the function is monotone."),
+    "infeasible": (2, "The problem is infeasible."),
+    "unbounded": (3, "The problem is unbounded."),
+    "not_monotone": (1, "No solution was found, and the function is not monotone."),
+    "jump": (1, "The function jumps over zero."),
+    "stalled_field": (1, "Some equations stalled behind larger ones."),
+}
+_serial = itertools.count()
+
+
+def _array(name: str, values: ArrayLike, size: int | None = None) -> Array:
+    import numpy as np
+
+    if np.iscomplexobj(values):
+        raise TypeError(f"{name} is complex")
+    array = np.array(values, dtype=float).ravel()
+    if size is not None and array.size != size:
+        raise ValueError(f"{name} has {array.size} entries, not {size}")
+    return array
+
+
+def _sparse(name: str, values: Matrix, rows: int | None, columns: int) -> csr_matrix:
+    import numpy as np
+    from scipy import sparse
+
+    if np.iscomplexobj(values):
+        raise TypeError(f"{name} is complex")
+    matrix = sparse.csr_matrix(values if sparse.issparse(values) else np.atleast_2d(values), dtype=float, copy=True)
+    if matrix.shape != (shape := (matrix.shape[0] if rows is None else rows, columns)):
+        raise ValueError(f"{name} has the shape {matrix.shape}, not {shape}")
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _require_finite(**arrays: Array) -> None:
+    import numpy as np
+
+    for name, array in arrays.items():
+        if not np.isfinite(array).all():
+            raise ValueError(f"{name} has an entry that is not finite")
+
+
+def _box(what: str, sides: Any, size: int) -> tuple[Array, Array]:  # noqa: ANN401
+    """Return the lower and the upper side. Each is given as an array, a number, or None for an open one."""
+    import numpy as np
+
+    if len(sides) != 2:
+        raise ValueError(f"{what} must be a scipy.optimize.Bounds or a pair (lower, upper)")
+    given = [open_side if side is None else side for side, open_side in zip(sides, (-np.inf, np.inf), strict=True)]
+    lower, upper = (_array(what, np.resize(side, size) if np.size(side) == 1 else side, size) for side in given)
+    if (empty := np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf))).size:
+        raise ValueError(f"{what} leave no room at index {empty[0]}: [{lower[empty[0]]}, {upper[empty[0]]}]")
+    return lower.clip(petsc().NINFINITY, None), upper.clip(None, petsc().INFINITY)
+
+
+def _bounds(bounds: Any, size: int) -> tuple[Array, Array]:  # noqa: ANN401
+    if hasattr(bounds, "lb"):
+        return _box("the bounds", (bounds.lb, bounds.ub), size)
+    if size == 2 and all(isinstance(side, list | tuple) for side in bounds):
+        raise ValueError("these bounds could be (lower, upper) or a pair for each unknown; use scipy.optimize.Bounds")
+    return _box("the bounds", bounds, size)
+
+
+def _vec(array: Array) -> Vec:
+    vector = petsc().Vec().createSeq(array.size, comm=petsc().COMM_SELF)
+    vector.array[:] = array
+    return vector
+
+
+def _csr(matrix: csr_matrix) -> tuple[NDArray[Any], NDArray[Any], Array]:
+    return matrix.indptr.astype(petsc().IntType), matrix.indices.astype(petsc().IntType), matrix.data
+
+
+def _mat(matrix: csr_matrix) -> Mat:
+    mat = petsc().Mat().createAIJ(matrix.shape, csr=_csr(matrix), comm=petsc().COMM_SELF)
+    mat.assemble()
+    return mat
+
+
+@contextlib.contextmanager
+def _solver(kind: str, tol: float | None, options: Options) -> Iterator[SNES]:
+    """Lend a SNES that alone sees these options."""
+    load()
+    prefix = f"proxsnes{next(_serial)}_"
+    database, snes = petsc().Options(prefix), petsc().SNES().create(petsc().COMM_SELF)
+    options = {**({} if tol is None else {"snes_rtol": tol}), **options}
+    try:
+        for name, value in options.items():
+            database[name.lstrip("-")] = value
+        snes.setOptionsPrefix(prefix)
+        snes.setType(str(options.get("snes_type", kind)))
+        yield snes
+    finally:
+        snes.destroy()
+        for name in options:
+            del database[name.lstrip("-")]
+
+
+def _result(snes: SNES, x: Vec, solved: bool, **more: object) -> OptimizeResult:
+    from scipy.optimize import OptimizeResult
+
+    verdict, evidence, _ = get_verdict(snes)
+    reason = next((name for name, code in vars(snes.ConvergedReason).items() if code == snes.reason), snes.reason)
+    status, message = _OUTCOMES.get(verdict, (0, "Solved.") if solved else (1, f"No solution was found: {reason}."))
+    outcome = {"success": status == 0, "status": status, "message": message, "verdict": verdict}
+    return OptimizeResult(
+        x=x.array.copy(), evidence=evidence.array.copy() if evidence else None, nit=snes.its, **outcome, **more
+    )
+
+
+def _direct_solver() -> Options:
+    """PETSc's own LU does not pivot."""
+    found = (name for name, package in _PIVOTING_SOLVERS.items() if petsc().Sys.hasExternalPackage(package))
+    return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": next(found, "petsc")}
+
+
+def _set_jacobian(snes: SNES, evaluate: Callable[[Array], csr_matrix], start: Array) -> None:
+    def fill(_: SNES, x: Vec, J: Mat, P: Mat) -> None:
+        matrix = evaluate(x.array_r.copy())
+        rows, columns, _values = P.getValuesCSR()
+        if rows.tobytes() + columns.tobytes() == b"".join(part.tobytes() for part in _csr(matrix)[:2]):
+            P.setValuesCSR(*_csr(matrix))
+        else:
+            P.setPreallocationCSR(_csr(matrix))
+        P.assemble()
+        J.assemble()
+
+    snes.setJacobian(fill, _mat(evaluate(start)))
+
+
+def root(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    jac: Callable[..., Matrix] | None = None,
+    bounds: Bounds | tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    *,
+    args: tuple[object, ...] = (),
+    tol: float | None = None,
+    options: Options | None = None,
+) -> OptimizeResult:
+    """Solve fun(x, *args) = 0 with proxnewton. jac(x, *args) returns a dense or a sparse matrix.
+
+    With bounds, fun may be positive where x is at its lower bound, and negative at its upper one. tol is -snes_rtol,
+    and options are PETSc's, such as {"snes_max_it": 200}. The result has x, success, status, message, fun, nit, nfev
+    and njev; the verdict and its evidence; and the bounds' multipliers.
+    """
+    import numpy as np
+    from scipy import sparse
+
+    if jac is not None and not callable(jac):
+        raise TypeError(f"jac must be a function or None, not {jac!r}")
+    start, counts = _array("x0", x0), {"nfev": 0, "njev": 0}
+    _require_finite(x0=start)
+    size, box = start.size, None if bounds is None else _bounds(bounds, start.size)
+    start = start.clip(*box) if box else start
+
+    def function(_: SNES, x: Vec, f: Vec) -> None:
+        counts["nfev"] += 1
+        f.array[:] = _array("fun's value", fun(x.array_r.copy(), *args), size)
+
+    def jacobian(x: Array) -> csr_matrix:
+        counts["njev"] += 1
+        return _sparse("jac's value", jac(x, *args) if jac else (), size, size)
+
+    differences: Options = {} if jac else {"snes_fd": True} if size <= _DENSE_LIMIT else {"snes_mf": True}
+    chosen = "snes_mf" in differences or {"snes_mf", "ksp_type", "pc_type"} & set(options or ())
+    with _solver("proxnewton", tol, {**differences, **({} if chosen else _direct_solver()), **(options or {})}) as snes:
+        x = _vec(start)
+        snes.setFunction(function, x.duplicate())
+        if jac:
+            _set_jacobian(snes, jacobian, start)
+        elif "snes_fd" in differences:
+            snes.setJacobian(None, _mat(sparse.csr_matrix(np.ones((size, size)))))
+        if box:
+            snes.setVariableBounds(*map(_vec, box))
+        snes.setFromOptions()
+        snes.solve(None, x)
+        multipliers = get_bound_multipliers(snes).array.copy() if box else np.zeros(size)
+        value = snes.getFunction()[0].array.copy()
+        return _result(snes, x, snes.reason > 0, fun=value, multipliers=multipliers, **counts)
+
+
+def _require_convex(P: csr_matrix) -> None:
+    """Without pivoting, a definite matrix has positive pivots only. The scaling makes the test free of units."""
+    import numpy as np
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    diagonal = P.diagonal()
+    scale = sparse.diags(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1)))
+    scaled = scale @ P @ scale
+    if abs(scaled - scaled.T).max() > _ROUNDING:
+        raise ValueError("P is not symmetric; give both of its triangles")
+    sums = np.ravel(abs(scaled).sum(axis=1))
+    convex = not sums[diagonal <= 0].any()
+    if convex and sums.max() > 2 + _ROUNDING:  # or else the diagonal dominates
+        shifted = (scaled + _ROUNDING * sums.max() * sparse.identity(sums.size)).tocsc()
+        factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        convex = (factors.U.diagonal() > 0).all() and (factors.perm_r == factors.perm_c).all()
+    if not convex:
+        raise ValueError("P is not positive semidefinite, so the problem is not convex")
+
+
+def solve_qp(
+    P: Matrix | None,
+    q: ArrayLike,
+    A: Matrix | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    bounds: Bounds | tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    *,
+    tol: float | None = None,
+    options: Options | None = None,
+) -> OptimizeResult:
+    """Minimize x'Px / 2 + q'x with lower <= Ax <= upper and x within its bounds, by proxmult. None for P makes an LP.
+
+    tol and options are as for root(). The result has x, success, status, message, fun and nit; the verdict and its
+    evidence; the residuals; and the multipliers y and z, with Px + q + A'y + z = 0.
+    """
+    from scipy import sparse
+
+    linear = _array("q", q)
+    size = linear.size
+    hessian = _sparse("P", sparse.csr_matrix((size, size)) if P is None else P, size, size)
+    rows = _sparse("A", sparse.csr_matrix((0, size)) if A is None else A, None, size)
+    _require_finite(P=hessian.data, q=linear, A=rows.data)
+    _require_convex(hessian)
+    if (A is None) != (lower is None and upper is None):
+        raise ValueError("give A together with lower, upper or both; limits on x itself are its bounds")
+    sides = _box("lower and upper", (lower, upper), rows.shape[0])
+    box = _bounds((None, None) if bounds is None else bounds, size)
+    with _solver("proxmult", tol, options or {}) as snes:
+        Q, gradient, x = _mat(hessian), _vec(linear), _vec(0 * linear)
+        snes.setFunction(lambda _, at, f: Q.multAdd(at, gradient, f), x.duplicate())
+        snes.setJacobian(lambda *_: None, Q)
+        snes.setVariableBounds(*map(_vec, box))
+        set_constraints(snes, _mat(rows), None, Operator("box", *map(_vec, sides)))
+        set_parameters(snes, quadratic=True)
+        snes.setFromOptions()
+        if snes.getType() != "proxmult":
+            raise ValueError(f"a QP needs the snes_type proxmult, not {snes.getType()}")
+        snes.solve(None, x)
+        residuals, (y, z) = get_residuals(snes), (v.array.copy() for v in get_multipliers(snes))
+        return _result(snes, x, residuals.met, fun=residuals.objective, y=y, z=z, residuals=residuals)
