@@ -4,15 +4,20 @@ set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/proxsnes)
 
 install(TARGETS proxsnes proxsnes_petsc EXPORT proxsnes)
 install(DIRECTORY include/ TYPE INCLUDE)
+install(FILES src/fortran/proxsnes.F90 DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/proxsnes)
 install(FILES LICENSE TYPE DOC RENAME copyright)
 install(EXPORT proxsnes NAMESPACE proxsnes:: FILE proxsnes-targets.cmake DESTINATION ${package_dir})
-configure_file(ci/cmake/proxsnes-config.cmake.in proxsnes-config.cmake @ONLY)
+configure_package_config_file(ci/cmake/proxsnes-config.cmake.in proxsnes-config.cmake INSTALL_DESTINATION ${package_dir}
+                              PATH_VARS CMAKE_INSTALL_INCLUDEDIR NO_SET_AND_CHECK_MACRO
+                              NO_CHECK_REQUIRED_COMPONENTS_MACRO)
 install(FILES ${PROJECT_BINARY_DIR}/proxsnes-config.cmake DESTINATION ${package_dir})
 write_basic_package_version_file(proxsnes-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES ${PROJECT_BINARY_DIR}/proxsnes-config-version.cmake DESTINATION ${package_dir})
 
 # The flags of the PETSc that was built against are written out: "Requires: petsc" could find another.
 file(RELATIVE_PATH pc_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
+file(RELATIVE_PATH pc_libdir ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_LIBDIR})
+file(RELATIVE_PATH pc_includedir ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 set(pc_includes ${petsc_includes} ${MPI_C_INCLUDE_DIRS})
 list(TRANSFORM pc_includes PREPEND -I)
 list(JOIN pc_includes " " pc_includes)

@@ -21,9 +21,19 @@ function(proxsnes_prefer variable module)
   message(FATAL_ERROR "${variable}=${${variable}} with PETSC_ARCH='${PETSC_ARCH}' has no lib/pkgconfig/${module}.pc")
 endfunction()
 
+# The pkg-config that CMake has found need not be the conda environment's own.
+if(DEFINED ENV{CONDA_PREFIX} AND EXISTS "$ENV{CONDA_PREFIX}/lib/pkgconfig/petsc.pc")
+  set(ENV{PKG_CONFIG_PATH} "$ENV{PKG_CONFIG_PATH}:$ENV{CONDA_PREFIX}/lib/pkgconfig")
+endif()
 proxsnes_prefer(SLEPC_DIR slepc)
 proxsnes_prefer(PETSC_DIR petsc)
-pkg_check_modules(PETSC REQUIRED petsc>=3.18)
+pkg_check_modules(PETSC petsc>=3.18)
+if(NOT PETSC_FOUND)
+  message(FATAL_ERROR "There is no PETSc 3.18 or later. Install petsc and slepc (conda, Spack) or petsc-dev and "
+                      "slepc-dev (Debian), or set PETSC_DIR, PETSC_ARCH and SLEPC_DIR.")
+endif()
+# MPI, zlib and libarchive that lie beside PETSc are the ones that it was built with.
+list(APPEND CMAKE_PREFIX_PATH ${PETSC_PREFIX})
 
 find_file(petsc_conf petscconf.h PATHS ${PETSC_INCLUDE_DIRS} ${PETSC_INCLUDEDIR} NO_DEFAULT_PATH NO_CACHE REQUIRED)
 file(STRINGS ${petsc_conf} petsc_complex REGEX "^#define PETSC_USE_COMPLEX ")
@@ -38,8 +48,14 @@ pkg_get_variable(slepc_headers slepc includedir)
 if(NOT EXISTS "${slepc_headers}")
   set(PKG_CONFIG_ARGN --define-prefix)
 endif()
-pkg_check_modules(SLEPC REQUIRED slepc>=3.18)
+pkg_check_modules(SLEPC slepc)
 unset(PKG_CONFIG_ARGN)
+string(REGEX MATCH "^[0-9]+\\.[0-9]+" petsc_release "${PETSC_VERSION}")
+string(REGEX MATCH "^[0-9]+\\.[0-9]+" slepc_release "${SLEPC_VERSION}")
+if(NOT SLEPC_FOUND OR NOT slepc_release STREQUAL petsc_release)
+  message(FATAL_ERROR "There is no SLEPc ${petsc_release} for the PETSc in ${PETSC_PREFIX}. Install slepc (conda, pip, "
+                      "Spack) or slepc-dev (Debian), or set SLEPC_DIR.")
+endif()
 
 pkg_get_variable(petsc_compiler petsc ccompiler)
 if(NOT MPI_C_COMPILER AND petsc_compiler MATCHES "mpi[^/]*$")

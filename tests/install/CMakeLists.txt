@@ -13,5 +13,16 @@ set_property(TEST install.mismatch APPEND PROPERTY ENVIRONMENT PROXSNES_SANITIZE
 if(NOT PROXSNES_SANITIZE)
   proxsnes_script(exports)
   proxsnes_script(sources)
-  set_property(TEST install.sources APPEND PROPERTY ENVIRONMENT PROXSNES_CMAKE=${CMAKE_COMMAND})
+  set_property(TEST install.sources APPEND PROPERTY ENVIRONMENT PROXSNES_CMAKE=${CMAKE_COMMAND}
+               PROXSNES_PETSC_VERSION=${PETSC_VERSION})
+
+  pkg_get_variable(cxx petsc cxxcompiler)
+  pkg_get_variable(fortran petsc fcompiler)
+  find_file(petsc_module petscsnes.mod PATHS ${PETSC_INCLUDE_DIRS} ${PETSC_INCLUDEDIR} NO_DEFAULT_PATH NO_CACHE)
+  if(NOT petsc_module)
+    set(fortran "")
+  endif()
+  proxsnes_script(languages)
+  set_property(TEST install.languages APPEND PROPERTY ENVIRONMENT PROXSNES_CMAKE=${CMAKE_COMMAND} PROXSNES_CXX=${cxx}
+               PROXSNES_FORTRAN=${fortran})
 endif()

@@ -12,7 +12,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from programs import BUILD, SOURCE, run
+from programs import BUILD, SOURCE, run, succeed
 
 CMAKE, COMPILER, *FLAGS = filter(None, sys.argv[1:])
 PROJECT = """cmake_minimum_required(VERSION 3.22)
@@ -21,12 +21,6 @@ find_package(proxsnes 0.1 REQUIRED)
 add_executable(transport transport.c)
 target_link_libraries(transport proxsnes::proxsnes)
 """
-
-
-def succeed(*command, **keywords):
-    process = run(*command, **keywords)
-    assert process.returncode == 0, process.stdout + process.stderr
-    return process.stdout
 
 
 class Installed(unittest.TestCase):

@@ -32,6 +32,13 @@ def run(program, *arguments, ranks=1, timeout=120, **keywords):
     return process
 
 
+def succeed(*command, **keywords):
+    """Return the output of a program that must end with the status 0."""
+    process = run(*command, **keywords)
+    assert process.returncode == 0, process.stdout + process.stderr
+    return process.stdout
+
+
 def petsc_has(feature):
     """Whether PETSc was built with a feature, such as MUMPS or 64BIT_INDICES."""
     conf = Path(os.environ.get("PROXSNES_PETSCCONF", "/usr/include/petsc/petscconf.h"))
