@@ -7,17 +7,20 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
 export PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
 
+jobs=${PROXSNES_JOBS:-$(nproc)}
+
 as_root() {
   if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
 
-# Installs those of the named Debian packages that are missing.
+has() {
+  command -v "$1" >/dev/null
+}
+
+# Installs those of the named Debian packages that are missing. Without apt it does nothing.
 install_packages() {
   local package missing=()
-  if ! command -v dpkg-query >/dev/null; then
-    echo "This is not Debian; assuming that these are installed: $*" >&2
-    return
-  fi
+  has apt-get || return 0
   for package in "$@"; do
     [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
   done
@@ -28,21 +31,50 @@ install_packages() {
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-# With PETSC_DIR set, PETSc, SLEPc, MPI and BLAS are the user's own.
+conda_has_petsc() {
+  [[ -n ${CONDA_PREFIX:-} && -f $CONDA_PREFIX/lib/pkgconfig/petsc.pc ]]
+}
+
+# Whether PETSc, SLEPc, MPI and BLAS are the user's own, and not for apt to install.
+own_petsc() {
+  [[ -n ${PETSC_DIR:-} ]] || conda_has_petsc || ! has apt-get
+}
+
+# Ends the script with advice, unless there are tools and a PETSc to build with. CMake checks the rest.
+require_build_tools() {
+  local tool missing=()
+  for tool in "${CC:-cc}" cmake pkg-config; do
+    has "${tool%% *}" || missing+=("$tool")
+  done
+  has make || has ninja || missing+=(make)
+  [[ -n ${PETSC_DIR:-} ]] || conda_has_petsc || pkg-config --exists petsc 2>/dev/null || missing+=(PETSc)
+  ((${#missing[@]})) || return 0
+  cat >&2 <<END
+Missing: ${missing[*]}. proxsnes needs a C compiler, CMake, make, pkg-config, zlib, and PETSc and SLEPc 3.18 or later.
+  With conda:    conda install -c conda-forge 'petsc=*=real*' slepc c-compiler cmake make pkg-config zlib libarchive
+  With Spack:    spack install slepc cmake pkgconf && spack load slepc cmake pkgconf
+  On a cluster:  load their modules, or set PETSC_DIR, PETSC_ARCH and SLEPC_DIR
+END
+  exit 2
+}
+
 install_build_packages() {
   local packages=(gcc libc6-dev make cmake pkg-config zlib1g-dev libarchive-dev python3)
-  [[ -n ${PETSC_DIR:-} ]] || packages+=(petsc-dev slepc-dev openmpi-bin libopenblas0-serial)
+  own_petsc || packages+=(petsc-dev slepc-dev openmpi-bin libopenblas0-serial)
+  if conda_has_petsc; then packages=(); fi
   install_packages "${packages[@]}" "$@"
+  require_build_tools
+  has make || export CMAKE_GENERATOR=Ninja
 }
 
 # build FOLDER TARGET [CMake options]
 build() {
   cmake -S . -B "$1" --log-level=WARNING "${@:3}"
-  cmake --build "$1" --target "$2" --parallel "$(nproc)"
+  cmake --build "$1" --target "$2" --parallel "$jobs"
 }
 
 run_tests() {
-  ctest --test-dir "$1" --parallel "$(nproc)" --output-on-failure --no-tests=error "${@:2}"
+  ctest --test-dir "$1" --parallel "$jobs" --output-on-failure --no-tests=error "${@:2}"
 }
 
 # Prints a variable of the configuration in build/.

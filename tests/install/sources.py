@@ -1,6 +1,7 @@
 """Building from source inside another project, and against a PETSc that cannot work."""
 
 import os
+import re
 import shutil
 import tempfile
 import unittest
@@ -58,12 +59,37 @@ class Sources(unittest.TestCase):
         origin, petsc = self.folder / "origin", self.folder / "origin" / "venv"
         (petsc / "lib" / "pkgconfig").mkdir(parents=True)
         shutil.copy(os.environ["PROXSNES_PETSCCONF"], petsc)
+        release = os.environ["PROXSNES_PETSC_VERSION"]
         for name in "petsc.pc", "PETSc.pc":
             (petsc / "lib" / "pkgconfig" / name).write_text(
-                f"prefix={petsc}\nName: PETSc\nDescription: inside\nVersion: 3.99.0\nCflags: -I${{prefix}}\n"
+                f"prefix={petsc}\nName: PETSc\nDescription: inside\nVersion: {release}\nCflags: -I${{prefix}}\n"
             )
         self.succeed(CMAKE, "-S", origin, "-B", self.folder / "build", f"-DPETSC_DIR={petsc}", "-DPROXSNES_TESTS=OFF")
         self.assertIn(str(petsc), (self.folder / "build" / "proxsnes-config.cmake").read_text())
+
+    def test_a_packager_s_library_folder(self):
+        """Given without a type, it must not be taken as a path from the current folder."""
+        for number, libdir in enumerate(["lib", "lib/x86_64-linux-gnu", "/opt/proxsnes/lib64"]):
+            build, below = self.folder / str(number), libdir.removeprefix("/opt/proxsnes/")
+            settings = "-DCMAKE_INSTALL_PREFIX=/opt/proxsnes", f"-DCMAKE_INSTALL_LIBDIR={libdir}"
+            self.succeed(CMAKE, "-S", SOURCE, "-B", build, "-DPROXSNES_TESTS=OFF", *settings)
+            script = (build / "cmake_install.cmake").read_text().replace("${CMAKE_INSTALL_PREFIX}", "/opt/proxsnes")
+            self.assertIn(f'DESTINATION "/opt/proxsnes/{below}" TYPE SHARED_LIBRARY', script)
+            self.assertIn(f"libdir=${{prefix}}/{below}\n", (build / "proxsnes.pc").read_text())
+
+    def test_packages_have_the_project_s_version(self):
+        files = "CMakeLists.txt", "pyproject.toml", "ci/packages/conda/recipe.yaml"
+        pattern = r'(?:proxsnes VERSION|\sversion =|\sversion:) "?([\d.]+)'
+        self.assertEqual(len({re.search(pattern, (SOURCE / file).read_text())[1] for file in files}), 1)
+
+    def test_advice_without_apt_or_petsc(self):
+        (self.folder / "dirname").symlink_to(shutil.which("dirname"))
+        (self.folder / "cat").symlink_to(shutil.which("cat"))
+        for script in "demo", "test":
+            environment = {"PATH": str(self.folder), "PROXSNES_JOBS": "1"}
+            process = run(shutil.which("bash"), SOURCE / "ci" / script, env=environment)
+            self.assertEqual(process.returncode, 2, process.stderr)
+            self.assertRegex(process.stderr, r"^Missing: cc cmake pkg-config make PETSc\.(.*\n){4}$")
 
     def test_complex_petsc_is_refused(self):
         petsc = self.folder / "petsc"

@@ -45,7 +45,7 @@ def library() -> ctypes.PyDLL:
         raise ImportError(
             f"{PATH} was built for another PETSc than petsc4py's, which is {host.Sys.getVersion()} with "
             f"{host.IntType.__name__} indices and {host.ScalarType.__name__} scalars. Build it again; with pip, "
-            "pass --force-reinstall --no-deps --no-cache-dir"
+            "pass --force-reinstall --no-cache-dir"
         ) from host.Error(code)
     return loaded
 

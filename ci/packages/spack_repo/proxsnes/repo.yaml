@@ -1,0 +1,3 @@
+repo:
+  namespace: proxsnes
+  api: v2.0
