@@ -20,12 +20,12 @@ class Obstacle(unittest.TestCase):
         coarse, view = self.solve(16, "-snes_view")
         self.assertRegex(view, "metric.*user")
         fine, _ = self.solve(64, "-ksp_type", "cg", "-pc_type", "gamg")
-        self.assertLess(fine["error"], coarse["error"] / 4**1.8)
-        self.assertAlmostEqual(fine["force"] / fine["exact"], 1, delta=1e-2)
-        self.assertEqual(fine["least"], 0)
+        self.assertLess(fine["rms_error_m"], coarse["rms_error_m"] / 4**1.8)
+        self.assertAlmostEqual(fine["force_N"] / fine["exact_N"], 1, delta=1e-2)
+        self.assertEqual(fine["clearance_m"], 0)
         parallel, _ = self.solve(64, "-ksp_type", "cg", "-pc_type", "gamg", ranks=3)
-        self.assertAlmostEqual(parallel["error"] / fine["error"], 1, delta=1e-3)
-        self.assertAlmostEqual(parallel["force"] / fine["force"], 1, delta=1e-5)
+        self.assertAlmostEqual(parallel["rms_error_m"] / fine["rms_error_m"], 1, delta=1e-3)
+        self.assertAlmostEqual(parallel["force_N"] / fine["force_N"], 1, delta=1e-5)
 
 
 if __name__ == "__main__":
