@@ -151,7 +151,7 @@ static PetscErrorCode Judge(KSP ksp, Vec x, ProxLinearOutcome *outcome)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutcome *outcome)
+PetscErrorCode ProxLinearSolveUnjudged(Prox prox, KSP ksp, Vec b, Vec x)
 {
   Notes          *notes;
   const PetscReal tiny = 1 / PetscSqrtReal(PETSC_MAX_REAL);
@@ -171,9 +171,23 @@ PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutco
   PetscCall(code);
   PetscCall(KSPGetIterationNumber(ksp, &its));
   prox->snes->linear_its += its;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLinearConclude(Prox prox, KSP ksp, ProxLinearOutcome outcome)
+{
+  PetscFunctionBegin;
+  if (outcome != PROX_LINEAR_SOLVED) prox->snes->numLinearSolveFailures++;
+  if (outcome == PROX_LINEAR_FAILED) PetscCall(Outdate(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutcome *outcome)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxLinearSolveUnjudged(prox, ksp, b, x));
   PetscCall(Judge(ksp, x, outcome));
-  if (*outcome != PROX_LINEAR_SOLVED) prox->snes->numLinearSolveFailures++;
-  if (*outcome == PROX_LINEAR_FAILED) PetscCall(Outdate(ksp));
+  PetscCall(ProxLinearConclude(prox, ksp, *outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,6 +16,10 @@ PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutco
    not solved, x is zero and the next solve has a set-up. */
 PetscErrorCode ProxLinearSolveKept(Prox prox, KSP ksp, PetscInt fresh_its, Vec b, Vec x, PetscBool *solved);
 
+/* The first and the last part of ProxLinearSolve(), for a caller that finds the outcome in a reduction of its own. */
+PetscErrorCode ProxLinearSolveUnjudged(Prox prox, KSP ksp, Vec b, Vec x);
+PetscErrorCode ProxLinearConclude(Prox prox, KSP ksp, ProxLinearOutcome outcome);
+
 /* Whether it is a PCFIELDSPLIT that is to detect a saddle point, and has no splits yet. */
 PetscErrorCode ProxPCSeeksSaddlePoint(PC pc, PetscBool *seeks);
 
