@@ -94,10 +94,15 @@ static PetscErrorCode Convert(const char type[], Mat *A)
 /* The copy is converted too: in PETSc 3.18, the duplicate of a SELL matrix lacks its number of slices. */
 PetscErrorCode ConvertFromOptions(const char path[], Mat *A, Mat *copy)
 {
-  char type[256] = MATAIJ;
+  static const char *const unfit[]   = {MATIS, MATNEST, MATSHELL, MATMFFD};
+  char                     type[256] = MATAIJ;
 
   PetscFunctionBeginUser;
   PetscCall(GetOption(PetscObjectComm((PetscObject)*A), "-mat_type", type, sizeof(type)));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(unfit); k++)
+    PetscCheck(strcmp(type, unfit[k]) != 0, PetscObjectComm((PetscObject)*A), PETSC_ERR_USER_INPUT,
+               "-mat_type %s does not store an assembled matrix, as a file has; use aij, baij, sbaij, sell or dense",
+               type);
   if (strstr(type, MATSBAIJ)) PetscCall(RequireSymmetry(*A, path, type));
   PetscCall(MatDuplicate(*A, MAT_COPY_VALUES, copy));
   PetscCall(Convert(type, A));

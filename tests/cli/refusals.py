@@ -23,6 +23,7 @@ class Refusals(Case):
             (("A.mtx", "-rhs", "b.mtx"), "b.mtx:2: the size is 3 x 1"),
             (("A.mtx", "-snes_type", "unheard"), "unheard"),
             (("A.mtx", "-mat_type", "sbaij"), "not symmetric"),
+            (("A.mtx", "-mat_type", "is"), "use aij"),
             (("A.mtx", "-sense", "max"), "-sense does not apply to a matrix file"),
             (("A.mtx", "-sense", "up"), "unknown -sense 'up'"),
             (("A.mtx", "-spectrum", "perhaps"), "perhaps"),
