@@ -7,4 +7,5 @@ proxsnes_run(proxmult.planted test_proxmult_planted RANKS 3 ARGS -case Distribut
 proxsnes_script(examples)
 proxsnes_script(collection)
 proxsnes_script(degenerate)
+proxsnes_test(factor RANKS 1 3)
 proxsnes_test(families RANKS 1 2)
