@@ -13,6 +13,11 @@ static const PetscReal EXACT  = 1e-10; /* the fraction */
 static const PetscReal MARGIN = 1e-9;  /* by which the sign must be clear, relative to the terms of the sum */
 static const PetscReal NEAR = 1e-6; /* a candidate whose equations miss by more, in the norm, is not worth more work */
 
+/* The margin is wider by these factors for a ray, and for the support of a set, which is found by projecting a point
+   that is FAR_POINT times the iterate's size away. z has a rounding error of this part of the terms of A'y, over
+   MARGIN. */
+static const PetscReal RAY_MARGIN = 100, SET_MARGIN = 1e3, FAR_POINT = 1e9, ROUNDING_OF_Z = 1e-5;
+
 static const PetscReal levels[] = {0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3};
 
 /* The direction without a part that moves towards a finite bound. */
@@ -72,10 +77,11 @@ static void Count(Tally *tally, PetscReal error, PetscReal terms, PetscReal scal
  */
 static PetscErrorCode TallySet(ProxProblem *problem, Vec v, PetscReal largest, Tally *tally)
 {
-  const PetscReal far = 1e9 * (1 + PetscMax(problem->prox->snes->xnorm, problem->given->residuals.primal)) / largest;
-  Vec             b = problem->given->b, projection = problem->cwork[1];
-  PetscBool       cone;
-  PetscScalar    *y, *p;
+  const PetscReal far =
+      FAR_POINT * (1 + PetscMax(problem->prox->snes->xnorm, problem->given->residuals.primal)) / largest;
+  Vec          b = problem->given->b, projection = problem->cwork[1];
+  PetscBool    cone;
+  PetscScalar *y, *p;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)problem->given->T, PROXOPERATORSOC, &cone));
@@ -94,7 +100,7 @@ static PetscErrorCode TallySet(ProxProblem *problem, Vec v, PetscReal largest, T
   PetscCall(VecGetArray(projection, &p));
   for (PetscInt i = 0; i < problem->m; i++) {
     tally->sum += p[i];
-    tally->terms += 1e3 * PetscAbsReal(p[i]);
+    tally->terms += SET_MARGIN * PetscAbsReal(p[i]);
   }
   PetscCall(VecRestoreArray(projection, &p));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -123,7 +129,7 @@ static PetscErrorCode CheckMultipliers(ProxProblem *problem, Vec v, PetscReal la
     Count(tally, product[i] + dual, terms[i], problem->scale[i], largest);
     /* What is left of A'y + z must not explain the sum near the iterate; nor must the rounding of z. */
     tally->terms +=
-        PetscAbsReal((product[i] + dual) * problem->value[i]) / MARGIN + 1e-5 * terms[i] * PetscAbsReal(bound);
+        PetscAbsReal((product[i] + dual) * problem->value[i]) / MARGIN + ROUNDING_OF_Z * terms[i] * PetscAbsReal(bound);
   }
   PetscCall(VecRestoreArrayRead(problem->xwork[1], &terms));
   PetscCall(VecRestoreArrayRead(problem->xwork[0], &product));
@@ -164,7 +170,7 @@ static PetscErrorCode CheckRay(ProxProblem *problem, Vec v, PetscReal largest, T
   PetscCall(VecGetArrayRead(problem->q, &q));
   for (PetscInt i = 0; i < problem->n; i++) {
     tally->sum += q[i] * d[i];
-    tally->terms += 100 * PetscAbsReal(q[i] * d[i]);
+    tally->terms += RAY_MARGIN * PetscAbsReal(q[i] * d[i]);
   }
   PetscCall(VecRestoreArrayRead(problem->q, &q));
   PetscCall(VecRestoreArrayRead(v, &d));
@@ -184,7 +190,7 @@ static PetscErrorCode Try(ProxProblem *problem, const PetscReal candidate[], Pet
     if (!(largest > 0 && largest < PETSC_INFINITY)) break;
     PetscCall(ray ? CheckRay(problem, v, largest, &tally) : CheckMultipliers(problem, v, largest, &tally));
     PetscCall(Total(problem, &tally));
-    if (!k && tally.far > 0) break;
+    if (!k && (tally.far > 0 || (tally.misses == 0 && tally.sum > 0))) break;
     if (tally.misses > 0 || !(tally.sum < -MARGIN * tally.terms)) continue;
     PetscCall(VecNorm(v, NORM_INFINITY, &largest));
     PetscCall(ProxSetVerdict(problem->prox, ray ? SNES_PROX_VERDICT_UNBOUNDED : SNES_PROX_VERDICT_INFEASIBLE,

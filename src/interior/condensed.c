@@ -21,7 +21,7 @@ PetscErrorCode ProxProblemIsAssembled(const ProxProblem *problem, PetscBool *is)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxProblemHiddenCurvature(ProxProblem *problem, PetscReal *size)
+PetscErrorCode ProxProblemUnassembledCurvature(ProxProblem *problem, PetscReal *size)
 {
   Vec      *work = problem->xwork;
   PetscBool has  = PETSC_TRUE;
@@ -110,6 +110,7 @@ PetscErrorCode ProxCondensedDestroy(ProxCondensed *condensed)
   PetscCall(MatDestroy(&condensed->U));
   PetscCall(MatDestroy(&condensed->S));
   PetscCall(MatDestroy(&condensed->shell));
+  PetscCall(MatDestroy(&condensed->squares));
   PetscCall(MatDestroy(&condensed->assembled));
   condensed->problem = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -128,14 +129,13 @@ static PetscErrorCode CreateDiagonal(Vec diagonal, Mat *mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* diag(d), and a multiple of the identity in balanced units for the terms that have no entries. */
-static PetscErrorCode CreateShift(ProxCondensed *condensed, PetscReal rest, Mat *mat)
+/* d, and a multiple of the identity in balanced units for the terms that have no entries. */
+static PetscErrorCode SetShift(ProxCondensed *condensed, PetscReal rest, Vec shift)
 {
   PetscFunctionBegin;
-  PetscCall(ProxLoad(condensed->problem->scale, condensed->xwork));
-  PetscCall(VecPow(condensed->xwork, -2));
-  PetscCall(VecAYPX(condensed->xwork, rest, condensed->d));
-  PetscCall(CreateDiagonal(condensed->xwork, mat));
+  PetscCall(ProxLoad(condensed->problem->scale, shift));
+  PetscCall(VecPow(shift, -2));
+  PetscCall(VecAYPX(shift, rest, condensed->d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,11 +159,12 @@ static PetscErrorCode Assemble(ProxCondensed *condensed, Mat *result)
 {
   ProxProblem *problem = condensed->problem;
   Mat          A, W, B, sum;
-  PetscReal    hidden;
+  PetscReal    unassembled;
 
   PetscFunctionBegin;
-  PetscCall(ProxProblemHiddenCurvature(problem, &hidden));
-  PetscCall(CreateShift(condensed, hidden, &sum));
+  PetscCall(ProxProblemUnassembledCurvature(problem, &unassembled));
+  PetscCall(SetShift(condensed, unassembled, condensed->xwork));
+  PetscCall(CreateDiagonal(condensed->xwork, &sum));
   PetscCall(AddTerm(sum, 1, problem->P, NULL));
   PetscCall(AddTerm(sum, 1, problem->H, NULL));
   PetscCall(ProxEntriesOf(problem->A, &A));
@@ -187,42 +188,69 @@ static PetscReal Square(PetscReal entry)
   return entry * entry;
 }
 
-/* sum += the diagonal of M, if that has entries; or of M' diag(w) M. */
-static PetscErrorCode AddDiagonal(ProxCondensed *condensed, Mat M, Vec w, Vec sum)
+/* sum += the diagonal of M, if that has entries. */
+static PetscErrorCode AddDiagonal(ProxCondensed *condensed, Mat M, Vec sum)
 {
-  Mat entries, squares;
+  Mat entries;
 
   PetscFunctionBegin;
   PetscCall(ProxEntriesOf(M, &entries));
   if (!entries) PetscFunctionReturn(PETSC_SUCCESS);
-  if (w) {
-    PetscCall(MatDuplicate(entries, MAT_COPY_VALUES, &squares));
-    PetscCall(ProxMatMapEntries(squares, Square));
-    PetscCall(MatMultTranspose(squares, w, condensed->xwork));
-    PetscCall(MatDestroy(&squares));
-  } else PetscCall(MatGetDiagonal(entries, condensed->xwork));
+  PetscCall(MatGetDiagonal(entries, condensed->xwork));
   PetscCall(VecAXPY(sum, 1, condensed->xwork));
   PetscCall(MatDestroy(&entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One long row of A would fill the whole matrix. The term of low rank is left out. */
-static PetscErrorCode AssembleDiagonal(ProxCondensed *condensed, Mat *result)
+/* sum += the diagonal of A' diag(w) A */
+static PetscErrorCode AddSquares(ProxCondensed *condensed, Vec sum)
 {
-  ProxProblem *problem = condensed->problem;
-  Vec          sum;
-  PetscReal    hidden;
+  Mat entries;
 
   PetscFunctionBegin;
-  PetscCall(ProxProblemHiddenCurvature(problem, &hidden));
-  PetscCall(CreateShift(condensed, hidden, result));
-  PetscCall(VecDuplicate(condensed->d, &sum));
-  PetscCall(VecZeroEntries(sum));
-  PetscCall(AddDiagonal(condensed, problem->P, NULL, sum));
-  PetscCall(AddDiagonal(condensed, problem->H, NULL, sum));
-  PetscCall(AddDiagonal(condensed, problem->A, condensed->w, sum));
-  PetscCall(MatDiagonalSet(*result, sum, ADD_VALUES));
-  PetscCall(VecDestroy(&sum));
+  if (ProxMatrixVaries(condensed->problem)) PetscCall(MatDestroy(&condensed->squares));
+  if (!condensed->squares) {
+    PetscCall(ProxEntriesOf(condensed->problem->A, &entries));
+    PetscCall(MatDuplicate(entries, MAT_COPY_VALUES, &condensed->squares));
+    PetscCall(ProxMatMapEntries(condensed->squares, Square));
+    PetscCall(MatDestroy(&entries));
+  }
+  PetscCall(MatMultTransposeAdd(condensed->squares, condensed->w, sum, sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Writing into the block on the diagonal needs no assembly, and so no reduction. */
+static PetscErrorCode Overwrite(Mat mat, Vec diagonal)
+{
+  Mat          block;
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDiagonalBlock(mat, &block));
+  PetscCall(MatSeqAIJGetArray(block, &values));
+  PetscCall(ProxStore(diagonal, values));
+  PetscCall(MatSeqAIJRestoreArray(block, &values));
+  PetscCall(PetscObjectStateIncrease((PetscObject)mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One long row of A would fill the whole matrix. The term of low rank is left out. */
+static PetscErrorCode UpdateDiagonal(ProxCondensed *condensed, PetscBool entries)
+{
+  ProxProblem *problem = condensed->problem;
+  Vec          sum     = problem->xwork[0];
+  PetscReal    rest    = 1;
+
+  PetscFunctionBegin;
+  if (entries) PetscCall(ProxProblemUnassembledCurvature(problem, &rest));
+  PetscCall(SetShift(condensed, rest, sum));
+  if (entries) {
+    PetscCall(AddDiagonal(condensed, problem->P, sum));
+    PetscCall(AddDiagonal(condensed, problem->H, sum));
+    PetscCall(AddSquares(condensed, sum));
+  }
+  if (!condensed->assembled) PetscCall(CreateDiagonal(sum, &condensed->assembled));
+  else PetscCall(Overwrite(condensed->assembled, sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -234,14 +262,13 @@ PetscErrorCode ProxCondensedUpdate(ProxCondensed *condensed, Mat *P)
   PetscFunctionBegin;
   PetscCall(PetscObjectStateIncrease((PetscObject)condensed->shell));
   PetscCall(ProxProblemHasEntries(condensed->problem, &entries));
-  if (!entries) PetscCall(CreateShift(condensed, 1, &sum));
-  else PetscCall(condensed->diagonal ? AssembleDiagonal(condensed, &sum) : Assemble(condensed, &sum));
-  if (condensed->assembled) { /* an inner SNES holds the Mat, and must see that its pattern is new */
+  PetscCall(entries && !condensed->diagonal ? Assemble(condensed, &sum) : UpdateDiagonal(condensed, entries));
+  if (sum && condensed->assembled) { /* an inner SNES holds the Mat, and must see that its pattern is new */
     const PetscObjectState pattern = condensed->assembled->nonzerostate;
 
     PetscCall(MatHeaderReplace(condensed->assembled, &sum));
     condensed->assembled->nonzerostate = pattern + 1;
-  } else condensed->assembled = sum;
+  } else if (sum) condensed->assembled = sum;
   *P = condensed->assembled;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,6 +15,7 @@ typedef struct {
   PetscBool diagonal; /* the preconditioner reads no more, so no more is assembled */
 
   ProxProblem *problem;
+  Mat          squares; /* of the entries of A */
   Vec          xwork, cwork[2];
 } ProxCondensed;
 
@@ -29,4 +30,4 @@ PetscErrorCode ProxProblemHasEntries(const ProxProblem *problem, PetscBool *has)
 PetscErrorCode ProxProblemIsAssembled(const ProxProblem *problem, PetscBool *is);
 
 /* The size of an H without entries, as a multiple of the identity in balanced units, which stands in for it; or 0. */
-PetscErrorCode ProxProblemHiddenCurvature(ProxProblem *problem, PetscReal *size);
+PetscErrorCode ProxProblemUnassembledCurvature(ProxProblem *problem, PetscReal *size);

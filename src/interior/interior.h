@@ -7,31 +7,40 @@
 #include "interior/barrier.h"
 #include "interior/system.h"
 
+/* In balanced units. A pivot of HUGE_WEIGHT holds a variable where it is, and frees a row. */
+#define PROX_HUGE_WEIGHT ((PetscReal)1e40)
+
+/* What all solves of one step need of a side; see direction.c. */
 typedef struct {
-  ProxProblem *problem;
-  ProxSystem   system;
-  PetscBool    refined;          /* the KSP refines the solves of a factorization of the KKT form */
-  ProxBarrier  barrier;          /* its d is (dx, dy), and its norms are in balanced units */
-  PetscReal   *b;                /* the Newton system's right side, stacked */
-  PetscReal    size;             /* of x and of the multipliers in balanced units, which make them equal */
-  PetscReal    give;             /* how far the step lets each bound give way, in balanced units */
-  PetscReal    tilt;             /* the factor by which balancing has changed the scale */
-  PetscReal    weight;           /* 1 / c in balanced units */
-  PetscReal    damping;          /* more of it for x, where a nonlinear problem needs that */
-  PetscReal    extra;            /* more of it for the factorization */
-  PetscReal    residual;         /* the norm of all but complementarity, in balanced units */
-  PetscInt     jammed, restarts; /* short steps in a row, and how often they have led to ProxInteriorWiden() */
+  PetscReal w, e, unit; /* the unit of its slack */
+  PetscReal h;          /* of the latest solve */
+} ProxSideTerms;
+
+typedef struct {
+  ProxProblem   *problem;
+  ProxSystem     system;
+  PetscBool      factored; /* the preconditioner is a factorization of the whole KKT form */
+  ProxBarrier    barrier;  /* its d is (dx, dy), and its norms are in balanced units */
+  ProxSideTerms *terms;
+  PetscReal     *b, *base; /* the Newton system's right side, stacked; and its part that is not the sides' */
+  PetscInt       solves;   /* with the present matrix */
+
+  /* In balanced units. */
+  PetscReal size;           /* of x and of the multipliers, which balancing makes equal */
+  PetscReal residual;       /* the norm of all but complementarity */
+  PetscReal primal;         /* that of its primal part */
+  PetscReal rounding;       /* F's rounding error */
+  PetscReal weight;         /* the proximal weight, 1 / c */
+  PetscReal damping;        /* more of it for x, where a nonlinear problem needs that */
+  PetscReal regularization; /* more of it for the factorization alone */
+
+  PetscInt short_steps, restarts; /* in a row; and how often they have led to ProxInteriorRestart() */
 } ProxInterior;
 
-/* The factor that takes a value to balanced units, and a multiplier from them. */
-static inline PetscReal ProxUnit(const ProxProblem *problem, PetscInt i)
+/* The size of the residual with complementarity. */
+static inline PetscReal ProxInteriorError(const ProxInterior *ip)
 {
-  return i < problem->n ? 1 / problem->scale[i] : problem->scale[i];
-}
-
-static inline PetscBool ProxIsEquality(const ProxProblem *problem, PetscInt i)
-{
-  return problem->lower[i] == problem->upper[i] ? PETSC_TRUE : PETSC_FALSE;
+  return PetscMax(ip->residual, ip->barrier.mu / ip->size);
 }
 
 /* How far the value is inside the bound. */
@@ -40,6 +49,11 @@ static inline PetscReal ProxSideDistance(const ProxProblem *problem, const ProxS
   const PetscInt i = side->index;
 
   return side->sign > 0 ? problem->upper[i] - problem->value[i] : problem->value[i] - problem->lower[i];
+}
+
+static inline PetscReal ProxSideResidual(const ProxProblem *problem, const ProxSide *side)
+{
+  return side->s - ProxSideDistance(problem, side);
 }
 
 /* Iterates from vec_sol until the SNES has a reason. */
@@ -53,13 +67,24 @@ PetscErrorCode ProxInteriorDecide(ProxProblem *problem, ProxDefaults *defaults);
 PetscErrorCode ProxInteriorEnter(ProxProblem *problem);
 PetscErrorCode ProxInteriorStart(ProxInterior *ip, PetscBool *valid);
 
-/* Steps are short while s and z are small beside the way that is left. This raises them above the iterate's size. */
-PetscErrorCode ProxInteriorWiden(ProxInterior *ip);
+/* A QP's steps are short while s and z are small beside the way that is left. This raises them above the iterate's
+ * size. */
+PetscErrorCode ProxInteriorRestart(ProxInterior *ip);
 
-/* direction.c. The first forms the multipliers from the sides, and sets r. The second sets mu and the residual. */
-PetscErrorCode ProxInteriorGather(ProxInterior *ip);
-PetscErrorCode ProxInteriorSurvey(ProxInterior *ip);
-PetscErrorCode ProxInteriorBalance(ProxInterior *ip);
+/* iterate.c. Forms the multipliers from the sides, and sets r. */
+PetscErrorCode ProxInteriorSetMultipliers(ProxInterior *ip);
 
-/* Sets the barrier's step, which aims at a mu of at least the floor. */
-PetscErrorCode ProxInteriorDirection(ProxInterior *ip, PetscReal floor);
+/* The bound on a fixed variable, or on one that is marked as held, takes up all of its equation's residual. */
+PetscErrorCode ProxInteriorSetReactions(ProxProblem *problem, const signed char held[]);
+
+/* Sets mu and the residual, which is infinite if F is. Before a step, also the rest, and balances the scale. */
+PetscErrorCode ProxInteriorMeasure(ProxInterior *ip, PetscBool before_step);
+
+/* direction.c. Sets the barrier's step. */
+PetscErrorCode ProxInteriorDirection(ProxInterior *ip);
+
+/* step.c. Moves along the barrier's step. */
+PetscErrorCode ProxInteriorStep(ProxInterior *ip, PetscBool *valid);
+
+/* polish.c. Replaces a measured solution by that of its active set, if that is better. */
+PetscErrorCode ProxInteriorPolish(ProxInterior *ip);

@@ -1,233 +1,322 @@
 #include "interior/kkt.h"
 #include "host/rows.h"
 
-enum { GEOMETRIC_SWEEPS = 20, RUIZ_PASSES = 10 };
+#include <petscsf.h>
 
-static const PetscReal NEGLIGIBLE = 1e-8; /* in a matrix whose rows have the largest entry 1 */
+/* Products with noise, from which the norms of J's rows are estimated. */
+enum { PROBES = 8 };
 
+/* A block of the matrix. Its columns are divided among the ranks as x or C(x) is. */
 typedef struct {
-  PetscLayout  x;
-  PetscInt    *starts; /* of each rank's stacked entries */
-  PetscCount   count;
-  PetscInt    *rows, *columns;
-  PetscScalar *values;
-} Triplets;
+  Mat             mat;
+  PetscInt        first; /* this rank's first row */
+  const PetscInt *ranges;
+  const PetscInt *offsets; /* what takes a column of each rank to the stacked layout */
+} Block;
+
+enum { JACOBIAN, HESSIAN, TRANSPOSE, CONSTRAINT, BLOCKS };
 
 PetscErrorCode ProxEntriesOf(Mat mat, Mat *aij)
 {
-  PetscBool has = PETSC_FALSE, is;
+  PetscBool has = PETSC_FALSE;
 
   PetscFunctionBegin;
   *aij = NULL;
-  if (mat) PetscCall(ProxMatHasEntries(mat, &has));
-  if (!has) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &is, MATSEQAIJ, MATMPIAIJ, ""));
-  if (is) PetscCall(PetscObjectReference((PetscObject)(*aij = mat)));
-  else PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  if (mat) PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &has, MATSEQAIJ, MATMPIAIJ, ""));
+  if (has) PetscCall(PetscObjectReference((PetscObject)(*aij = mat)));
+  if (!mat || has) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxMatHasEntries(mat, &has));
+  if (has) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Add(Triplets *list, PetscInt row, PetscInt column, PetscScalar value)
+static PetscErrorCode GetBlocks(const ProxProblem *problem, ProxKKT *kkt, Block blocks[BLOCKS], size_t *room)
 {
-  list->rows[list->count]     = row;
-  list->columns[list->count]  = column;
-  list->values[list->count++] = value;
-}
-
-/* Adds a block whose columns belong to x, with this rank's first row at the given place. */
-static PetscErrorCode AddBlock(Triplets *list, Mat block, PetscInt place, PetscBool mirrored)
-{
-  PetscInt first, end;
-
-  PetscFunctionBegin;
-  if (!block) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetOwnershipRange(block, &first, &end));
-  for (PetscInt i = first; i < end; i++) {
-    PetscInt           length, local;
-    PetscMPIInt        owner;
-    const PetscInt    *columns;
-    const PetscScalar *values;
-
-    PetscCall(MatGetRow(block, i, &length, &columns, &values));
-    for (PetscInt k = 0; k < length; k++) {
-      PetscCall(PetscLayoutFindOwnerIndex(list->x, columns[k], &owner, &local));
-      Add(list, place + i - first, list->starts[owner] + local, values[k]);
-      if (mirrored) Add(list, list->starts[owner] + local, place + i - first, values[k]);
-    }
-    PetscCall(MatRestoreRow(block, i, &length, &columns, &values));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Collect(const ProxProblem *problem, Triplets *list)
-{
-  const Mat       given[] = {problem->P, problem->H, problem->A};
-  Mat             blocks[3];
-  size_t          room = (size_t)problem->n + problem->m + 1;
   const PetscInt *xranges, *cranges;
-  PetscMPIInt     rank, size;
 
   PetscFunctionBegin;
-  for (int k = 0; k < 3; k++) {
-    MatInfo info = {0};
-
-    PetscCall(ProxEntriesOf(given[k], &blocks[k]));
-    if (blocks[k]) PetscCall(MatGetInfo(blocks[k], MAT_LOCAL, &info));
-    room += (k == 2 ? 2 : 1) * (size_t)info.nz_used;
-  }
-  PetscCallMPI(MPI_Comm_rank(problem->comm, &rank));
-  PetscCallMPI(MPI_Comm_size(problem->comm, &size));
-  PetscCall(VecGetLayout(problem->r, &list->x));
   PetscCall(VecGetOwnershipRanges(problem->r, &xranges));
   PetscCall(VecGetOwnershipRanges(problem->cwork[0], &cranges));
-  PetscCall(PetscMalloc4(size, &list->starts, room, &list->rows, room, &list->columns, room, &list->values));
-  for (PetscMPIInt r = 0; r < size; r++) list->starts[r] = xranges[r] + cranges[r];
-  for (PetscInt i = 0; i < problem->n + problem->m; i++) Add(list, list->starts[rank] + i, list->starts[rank] + i, 0);
-  for (int k = 0; k < 3; k++) {
-    PetscCall(
-        AddBlock(list, blocks[k], list->starts[rank] + (k == 2 ? problem->n : 0), k == 2 ? PETSC_TRUE : PETSC_FALSE));
-    PetscCall(MatDestroy(&blocks[k]));
+  for (int k = 0; k < BLOCKS; k++)
+    blocks[k] = k == TRANSPOSE ? (Block){NULL, 0, cranges, xranges + 1} : (Block){NULL, 0, xranges, cranges};
+  PetscCall(ProxEntriesOf(problem->P, &blocks[JACOBIAN].mat));
+  PetscCall(ProxEntriesOf(problem->H, &blocks[HESSIAN].mat));
+  PetscCall(ProxEntriesOf(problem->A, &blocks[CONSTRAINT].mat));
+  if (ProxMatrixVaries(problem)) PetscCall(MatDestroy(&kkt->transpose));
+  if (!kkt->transpose) PetscCall(MatTranspose(blocks[CONSTRAINT].mat, MAT_INITIAL_MATRIX, &kkt->transpose));
+  PetscCall(PetscObjectReference((PetscObject)(blocks[TRANSPOSE].mat = kkt->transpose)));
+  *room = (size_t)problem->n + problem->m + 1;
+  for (int k = 0; k < BLOCKS; k++) {
+    MatInfo info = {0};
+
+    if (blocks[k].mat) PetscCall(MatGetInfo(blocks[k].mat, MAT_LOCAL, &info));
+    if (blocks[k].mat) PetscCall(MatGetOwnershipRange(blocks[k].mat, &blocks[k].first, NULL));
+    if (info.nz_used == 0) PetscCall(MatDestroy(&blocks[k].mat));
+    *room += (size_t)info.nz_used;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxKKTReset(ProxKKT *kkt)
+/* Appends the block's row i of this rank at the given place, which moves on. */
+static PetscErrorCode AppendRow(const Block *block, PetscInt i, ProxKKT *kkt, PetscInt *end)
+{
+  PetscInt           length;
+  const PetscInt    *columns;
+  const PetscScalar *values;
+
+  PetscFunctionBegin;
+  if (!block->mat) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetRow(block->mat, block->first + i, &length, &columns, &values));
+  for (PetscInt k = 0, owner = 0, at = *end; k < length; k++) {
+    while (columns[k] >= block->ranges[owner + 1]) owner++;
+    kkt->column[at + k] = columns[k] + block->offsets[owner];
+    kkt->value[at + k]  = values[k];
+  }
+  *end += length;
+  PetscCall(MatRestoreRow(block->mat, block->first + i, &length, &columns, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sorts the entries that were appended to row i, adds up those of one column, and ends the row. The last is its
+   diagonal entry, which is usually the only one out of order. */
+static PetscErrorCode CloseRow(ProxKKT *kkt, PetscInt i, PetscInt end)
+{
+  const PetscInt    start = kkt->start[i], own = kkt->first + i;
+  PetscInt *const   column = kkt->column;
+  PetscScalar      *value  = kkt->value;
+  const PetscScalar last   = value[end - 1];
+  PetscInt          k = end - 1, kept = start;
+  PetscBool         sorted = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  for (; k > start && column[k - 1] > own; k--) {
+    column[k] = column[k - 1];
+    value[k]  = value[k - 1];
+  }
+  column[k] = own;
+  value[k]  = last;
+  for (k = start + 1; k < end && sorted; k++) sorted = (PetscBool)(column[k - 1] <= column[k]);
+  if (!sorted) PetscCall(PetscSortIntWithScalarArray(end - start, column + start, value + start));
+  for (k = start; k < end; k++) {
+    if (k > start && column[k] == column[kept - 1]) value[kept - 1] += value[k];
+    else {
+      if (column[k] == own) kkt->diagonal[i] = kept;
+      column[kept]  = column[k];
+      value[kept++] = value[k];
+    }
+  }
+  kkt->start[i + 1] = kept;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A J without entries is stood in for by the norms of its rows, on the diagonal. */
+static PetscErrorCode EstimateRows(ProxProblem *problem, PetscReal norms[])
+{
+  PetscScalar *v;
+  PetscInt     first, N;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(problem->r, &first, NULL));
+  PetscCall(VecGetSize(problem->r, &N));
+  for (PetscInt64 k = 0; k < PROBES; k++) {
+    PetscCall(VecGetArrayWrite(problem->xwork[0], &v));
+    for (PetscInt i = 0; i < problem->n; i++) v[i] = ProxNoise(k * N + first + i) < 0 ? -1 : 1;
+    PetscCall(VecRestoreArrayWrite(problem->xwork[0], &v));
+    PetscCall(MatMult(problem->J, problem->xwork[0], problem->xwork[1]));
+    PetscCall(VecGetArray(problem->xwork[1], &v));
+    for (PetscInt i = 0; i < problem->n; i++) norms[i] += v[i] * v[i] / PROBES;
+    PetscCall(VecRestoreArray(problem->xwork[1], &v));
+  }
+  for (PetscInt i = 0; i < problem->n; i++) norms[i] = PetscSqrtReal(norms[i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Collect(ProxProblem *problem, ProxKKT *kkt)
+{
+  Block      blocks[BLOCKS];
+  size_t     room;
+  PetscInt   xfirst, cfirst;
+  PetscReal *diagonal;
+  PetscBool  entries = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(problem->r, &xfirst, NULL));
+  PetscCall(VecGetOwnershipRange(problem->cwork[0], &cfirst, NULL));
+  kkt->size  = problem->n + problem->m;
+  kkt->first = xfirst + cfirst;
+  PetscCall(GetBlocks(problem, kkt, blocks, &room));
+  PetscCall(
+      PetscMalloc4(kkt->size + 1, &kkt->start, room, &kkt->column, kkt->size + 1, &kkt->diagonal, room, &kkt->value));
+  PetscCall(PetscCalloc1(kkt->size + 1, &diagonal));
+  if (problem->P) PetscCall(ProxMatHasEntries(problem->P, &entries));
+  if (!entries) PetscCall(EstimateRows(problem, diagonal));
+  kkt->start[0] = 0;
+  for (PetscInt i = 0; i < kkt->size; i++) {
+    PetscInt end = kkt->start[i];
+
+    if (i >= problem->n) PetscCall(AppendRow(&blocks[CONSTRAINT], i - problem->n, kkt, &end));
+    for (int k = 0; k < CONSTRAINT && i < problem->n; k++) PetscCall(AppendRow(&blocks[k], i, kkt, &end));
+    kkt->value[end] = diagonal[i];
+    PetscCall(CloseRow(kkt, i, end + 1));
+  }
+  for (int k = 0; k < BLOCKS; k++) PetscCall(MatDestroy(&blocks[k].mat));
+  PetscCall(PetscFree(diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindGhosts(const ProxProblem *problem, ProxKKT *kkt)
+{
+  const PetscInt entries = kkt->start[kkt->size];
+  PetscInt      *ghosts;
+  PetscLayout    layout;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(entries + 1, &kkt->local));
+  PetscCall(PetscMalloc1(problem->ranks > 1 ? entries + 1 : 1, &ghosts));
+  kkt->ghosts = 0;
+  for (PetscInt k = 0; k < entries; k++) {
+    kkt->local[k] = kkt->column[k] - kkt->first;
+    if (kkt->local[k] < 0 || kkt->local[k] >= kkt->size) ghosts[kkt->ghosts++] = kkt->column[k];
+  }
+  if (kkt->ghosts) PetscCall(PetscSortRemoveDupsInt(&kkt->ghosts, ghosts));
+  for (PetscInt k = 0; k < entries && kkt->ghosts; k++) {
+    if (kkt->local[k] >= 0 && kkt->local[k] < kkt->size) continue;
+    PetscCall(PetscFindInt(kkt->column[k], kkt->ghosts, ghosts, &kkt->local[k]));
+    kkt->local[k] += kkt->size;
+  }
+  PetscCall(PetscMalloc1(kkt->size + kkt->ghosts + 1, &kkt->ghosted));
+  if (problem->ranks > 1) {
+    PetscCall(PetscLayoutCreateFromSizes(problem->comm, kkt->size, PETSC_DECIDE, 1, &layout));
+    PetscCall(PetscSFCreate(problem->comm, &kkt->sf));
+    PetscCall(PetscSFSetGraphLayout(kkt->sf, layout, kkt->ghosts, NULL, PETSC_COPY_VALUES, ghosts));
+    PetscCall(PetscLayoutDestroy(&layout));
+  }
+  PetscCall(PetscFree(ghosts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* All that depends on the pattern. */
+static PetscErrorCode DropPattern(ProxKKT *kkt)
 {
   PetscFunctionBegin;
   PetscCall(MatDestroy(&kkt->mat));
-  PetscCall(PetscFree2(kkt->rows, kkt->columns));
+  PetscCall(PetscSFDestroy(&kkt->sf));
+  PetscCall(PetscFree(kkt->storage));
+  PetscCall(PetscFree(kkt->local));
+  PetscCall(PetscFree(kkt->ghosted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxKKTAssemble(const ProxProblem *problem, ProxKKT *kkt, PetscBool *fresh)
+PetscErrorCode ProxKKTAssemble(ProxProblem *problem, ProxKKT *kkt)
 {
-  const PetscInt size = problem->n + problem->m;
-  Triplets       list = {0};
-  PetscBool      same;
+  ProxKKT   old  = *kkt;
+  PetscBool same = old.start ? PETSC_TRUE : PETSC_FALSE, fresh;
 
   PetscFunctionBegin;
-  PetscCall(Collect(problem, &list));
-  same = kkt->mat && kkt->count == list.count ? PETSC_TRUE : PETSC_FALSE;
-  if (same) PetscCall(PetscArraycmp(kkt->rows, list.rows, list.count, &same));
-  if (same) PetscCall(PetscArraycmp(kkt->columns, list.columns, list.count, &same));
-  *fresh = same ? PETSC_FALSE : PETSC_TRUE;
-  PetscCall(ProxAnyRank(problem->comm, fresh));
-  if (*fresh) {
-    PetscCall(ProxKKTReset(kkt));
-    kkt->count = list.count;
-    PetscCall(PetscMalloc2(list.count + 1, &kkt->rows, list.count + 1, &kkt->columns));
-    PetscCall(PetscArraycpy(kkt->rows, list.rows, list.count));
-    PetscCall(PetscArraycpy(kkt->columns, list.columns, list.count));
-    PetscCall(MatCreate(problem->comm, &kkt->mat));
-    PetscCall(MatSetSizes(kkt->mat, size, size, PETSC_DETERMINE, PETSC_DETERMINE));
-    PetscCall(MatSetType(kkt->mat, MATAIJ));
-    PetscCall(MatSetPreallocationCOO(kkt->mat, list.count, list.rows, list.columns));
+  PetscCall(Collect(problem, kkt));
+  if (same) PetscCall(PetscArraycmp(old.start, kkt->start, kkt->size + 1, &same));
+  if (same) PetscCall(PetscArraycmp(old.column, kkt->column, kkt->start[kkt->size], &same));
+  fresh = PetscNot(same);
+  if (old.start) PetscCall(ProxAnyRank(problem->comm, &fresh));
+  if (fresh) {
+    PetscCall(DropPattern(kkt));
+    PetscCall(FindGhosts(problem, kkt));
+    PetscCall(PetscFree4(old.start, old.column, old.diagonal, old.value));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(MatSetValuesCOO(kkt->mat, list.values, INSERT_VALUES));
-  PetscCall(PetscFree4(list.starts, list.rows, list.columns, list.values));
+  /* The Mat may be built on the old arrays. */
+  PetscCall(PetscArraycpy(old.value, kkt->value, kkt->start[kkt->size]));
+  PetscCall(PetscFree4(kkt->start, kkt->column, kkt->diagonal, kkt->value));
+  old.transpose = kkt->transpose;
+  *kkt          = old;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A negligible entry's logarithm would outweigh the rest, so it does not count. */
-static PetscReal Counts(PetscReal entry)
+PetscErrorCode ProxKKTDestroy(ProxKKT *kkt)
 {
-  return PetscAbsReal(entry) < NEGLIGIBLE ? 0 : 1;
+  PetscFunctionBegin;
+  PetscCall(DropPattern(kkt));
+  PetscCall(MatDestroy(&kkt->transpose));
+  PetscCall(PetscFree4(kkt->start, kkt->column, kkt->diagonal, kkt->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal Logarithm(PetscReal entry)
+PetscErrorCode ProxKKTExchange(const ProxKKT *kkt)
 {
-  return Counts(entry) > 0 ? PetscLogReal(PetscAbsReal(entry)) : 0;
+  PetscFunctionBegin;
+  if (!kkt->sf) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSFBcastBegin(kkt->sf, MPIU_REAL, kkt->ghosted, kkt->ghosted + kkt->size, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(kkt->sf, MPIU_REAL, kkt->ghosted, kkt->ghosted + kkt->size, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Damped Jacobi sweeps on the least squares problem log |a_ij| + u_i + u_j = 0, for the factors exp(u). Unlike Ruiz's
-   iteration, which stops at any of many balanced forms, they forget the units of single rows and columns. */
-static PetscErrorCode GeometricFactors(Mat mat, Vec u)
+static PetscErrorCode CreateMat(MPI_Comm comm, ProxKKT *kkt)
 {
-  Mat copy;
-  Vec logarithms, counts, sums;
+  const PetscInt n = kkt->size;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(u, &logarithms));
-  PetscCall(VecDuplicate(u, &counts));
-  PetscCall(VecDuplicate(u, &sums));
-  PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &copy));
-  PetscCall(ProxMatMapEntries(copy, Logarithm));
-  PetscCall(MatGetRowSum(copy, logarithms));
-  PetscCall(MatCopy(mat, copy, SAME_NONZERO_PATTERN));
-  PetscCall(ProxMatMapEntries(copy, Counts));
-  PetscCall(MatGetRowSum(copy, counts));
-  PetscCall(VecReciprocal(counts)); /* leaves zeros */
-  PetscCall(VecZeroEntries(u));
-  for (PetscInt sweep = 0; sweep < GEOMETRIC_SWEEPS; sweep++) {
-    PetscCall(MatMultAdd(copy, u, logarithms, sums));
-    PetscCall(VecPointwiseMult(sums, counts, sums));
-    PetscCall(VecAXPBY(u, -0.5, 0.5, sums));
+  if (kkt->sf)
+    PetscCall(MatCreateMPIAIJWithArrays(comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, kkt->start, kkt->column,
+                                        kkt->value, &kkt->mat));
+  else {
+    PetscCall(PetscMalloc1(kkt->start[n] + 1, &kkt->storage));
+    PetscCall(MatCreateSeqAIJWithArrays(comm, n, n, kkt->start, kkt->column, kkt->storage, &kkt->mat));
   }
-  PetscCall(VecExp(u));
-  PetscCall(MatDestroy(&copy));
-  PetscCall(VecDestroy(&logarithms));
-  PetscCall(VecDestroy(&counts));
-  PetscCall(VecDestroy(&sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The factors of a pass of Ruiz's iteration divide each row and column by the root of the row's largest entry. */
-static PetscErrorCode RuizFactors(Mat mat, Vec factors)
+/* An MPIAIJ matrix keeps this rank's columns in one block and the ghosts in another, each in the order that they have
+   here. Writing there needs no assembly, and so no reduction. */
+PetscErrorCode ProxKKTFill(MPI_Comm comm, ProxKKT *kkt, const PetscReal scale[], const PetscReal shift[])
 {
-  PetscInt     n;
-  PetscScalar *f;
+  Mat          own, other = NULL;
+  PetscScalar *inside, *outside;
 
   PetscFunctionBegin;
-  PetscCall(MatGetRowMaxAbs(mat, factors, NULL));
-  PetscCall(VecGetLocalSize(factors, &n));
-  PetscCall(VecGetArray(factors, &f));
-  for (PetscInt i = 0; i < n; i++) f[i] = f[i] > 1e-100 && f[i] < 1e100 ? 1 / PetscSqrtReal(f[i]) : 1;
-  PetscCall(VecRestoreArray(factors, &f));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  if (!kkt->mat) PetscCall(CreateMat(comm, kkt));
+  PetscCall(PetscArraycpy(kkt->ghosted, scale, kkt->size));
+  PetscCall(ProxKKTExchange(kkt));
+  own = kkt->mat;
+  if (kkt->sf) PetscCall(MatMPIAIJGetSeqAIJ(kkt->mat, &own, &other, NULL));
+  PetscCall(MatSeqAIJGetArray(own, &inside));
+  if (other) PetscCall(MatSeqAIJGetArray(other, &outside));
+  for (PetscInt i = 0, k = 0, ghosts = 0; i < kkt->size; i++) {
+    const PetscReal s = scale[i];
 
-/* The passes before the geometric one show which entries are negligible. */
-static PetscErrorCode Equilibrate(ProxProblem *problem, Mat mat)
-{
-  Mat copy;
-  Vec factors, scale;
+    for (; k < kkt->start[i + 1] && !other; k++) inside[k] = kkt->value[k] * (s * kkt->ghosted[kkt->local[k]]);
+    if (!other) inside[kkt->diagonal[i]] += shift[i];
+    for (; k < kkt->start[i + 1] && other; k++) {
+      const PetscScalar entry = kkt->value[k] * (s * kkt->ghosted[kkt->local[k]]);
 
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(mat, &scale, &factors));
-  PetscCall(VecSet(scale, 1));
-  PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &copy));
-  for (PetscInt pass = -RUIZ_PASSES / 2; pass <= RUIZ_PASSES; pass++) {
-    PetscCall(pass ? RuizFactors(copy, factors) : GeometricFactors(copy, factors));
-    PetscCall(MatDiagonalScale(copy, factors, factors));
-    PetscCall(VecPointwiseMult(scale, factors, scale));
+      if (kkt->local[k] >= kkt->size) outside[ghosts++] = entry;
+      else inside[k - ghosts] = entry + (kkt->local[k] == i ? shift[i] : 0);
+    }
   }
-  PetscCall(ProxStore(scale, problem->scale));
-  PetscCall(VecDestroy(&factors));
-  PetscCall(VecDestroy(&scale));
-  PetscCall(MatDestroy(&copy));
+  if (other) PetscCall(MatSeqAIJRestoreArray(other, &outside));
+  PetscCall(MatSeqAIJRestoreArray(own, &inside));
+  PetscCall(PetscObjectStateIncrease((PetscObject)kkt->mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode EstimateNorm(Mat mat, Vec in, Vec out, PetscReal *norm)
+PetscErrorCode ProxKKTMult(const ProxKKT *kkt, const PetscReal in[], PetscReal out[])
 {
   PetscFunctionBegin;
-  *norm = 0;
-  PetscCall(VecSet(in, 1));
-  if (mat) PetscCall(ProxTerms(mat, PETSC_FALSE, in, out));
-  if (mat) PetscCall(VecNorm(out, NORM_INFINITY, norm));
-  if (!(*norm > 0 && *norm < PETSC_INFINITY)) *norm = 1;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  if (kkt->sf) {
+    PetscCall(PetscArraycpy(kkt->ghosted, in, kkt->size));
+    PetscCall(ProxKKTExchange(kkt));
+    in = kkt->ghosted;
+  }
+  for (PetscInt i = 0, k = 0; i < kkt->size; i++) {
+    const PetscInt end  = kkt->start[i + 1];
+    PetscReal      even = 0, odd = 0;
 
-PetscErrorCode ProxKKTBalance(ProxProblem *problem, const ProxKKT *kkt)
-{
-  PetscReal J = 1, A = 1;
-
-  PetscFunctionBegin;
-  if (!kkt->mat) PetscCall(EstimateNorm(problem->J, problem->xwork[0], problem->xwork[1], &J));
-  if (!kkt->mat) PetscCall(EstimateNorm(problem->A, problem->xwork[0], problem->cwork[0], &A));
-  for (PetscInt i = 0; i < problem->n + problem->m; i++)
-    problem->scale[i] = i < problem->n ? 1 / PetscSqrtReal(J) : PetscSqrtReal(J) / A;
-  if (kkt->mat) PetscCall(Equilibrate(problem, kkt->mat));
+    for (; k + 1 < end; k += 2) {
+      even += kkt->value[k] * in[kkt->local[k]];
+      odd += kkt->value[k + 1] * in[kkt->local[k + 1]];
+    }
+    if (k < end) even += kkt->value[k] * in[kkt->local[k]];
+    out[i] = even + odd;
+    k      = end;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

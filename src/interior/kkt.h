@@ -1,20 +1,41 @@
-/* The matrix [P + H, A'; A, 0] in the stacked layout, from those of its blocks that have entries; and its balancing. */
+/* The matrix [P + H, A'; A, 0] in the stacked layout, from those of its blocks that have entries; and its
+ * equilibration.
+ */
 #pragma once
 
 #include "interior/problem.h"
 
+/* This rank's rows, unscaled, with increasing columns and every diagonal entry. */
 typedef struct {
-  Mat        mat; /* with every diagonal entry stored */
-  PetscCount count;
-  PetscInt  *rows, *columns; /* the pattern that it was made for */
+  PetscInt     size, first;
+  PetscInt    *start, *column, *diagonal;
+  PetscScalar *value;
+
+  PetscInt  *local;   /* each entry's column as an index into a ghosted array */
+  PetscInt   ghosts;  /* columns of other ranks, which follow this rank's in such an array */
+  PetscSF    sf;      /* fetches them */
+  PetscReal *ghosted; /* one such array, for anybody's use */
+
+  PetscReal    typical[2]; /* the sizes of J and A when they were first equilibrated */
+  Mat          transpose;  /* of A */
+  Mat          mat;        /* made by ProxKKTFill(), and dropped when the pattern changes */
+  PetscScalar *storage;
 } ProxKKT;
 
-/* fresh tells whether the pattern, and with it the Mat, is a new one. */
-PetscErrorCode ProxKKTAssemble(const ProxProblem *problem, ProxKKT *kkt, PetscBool *fresh);
-PetscErrorCode ProxKKTReset(ProxKKT *kkt);
+PetscErrorCode ProxKKTAssemble(ProxProblem *problem, ProxKKT *kkt);
+PetscErrorCode ProxKKTDestroy(ProxKKT *kkt);
 
-/* Sets problem->scale, from the matrix if there is one, and otherwise from products. */
-PetscErrorCode ProxKKTBalance(ProxProblem *problem, const ProxKKT *kkt);
+/* Completes the ghosted array, whose first entries are set. */
+PetscErrorCode ProxKKTExchange(const ProxKKT *kkt);
+
+/* mat = diag(scale) K diag(scale) + diag(shift) */
+PetscErrorCode ProxKKTFill(MPI_Comm comm, ProxKKT *kkt, const PetscReal scale[], const PetscReal shift[]);
+
+/* out = K in */
+PetscErrorCode ProxKKTMult(const ProxKKT *kkt, const PetscReal in[], PetscReal out[]);
+
+/* scaling.c. Sets problem->scale, from the matrix if it was assembled, and otherwise from products. */
+PetscErrorCode ProxKKTEquilibrate(ProxProblem *problem, ProxKKT *kkt);
 
 /* A new reference to the matrix as AIJ, or NULL if it is NULL or has no entries. */
 PetscErrorCode ProxEntriesOf(Mat mat, Mat *aij);

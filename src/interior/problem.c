@@ -1,10 +1,14 @@
 /* Checking what the user gave, and evaluating it. */
 #include "interior/problem.h"
 #include "host/bounds.h"
+#include "host/defaults.h"
 
 #include <petsc/private/matimpl.h>
 #include <petsc/private/vecimpl.h>
 #include <petsctime.h>
+
+/* So large a multiple of a vector that q vanishes beside its product with Q. A power of two adds no rounding. */
+static const PetscReal MAGNIFIED = 0x1p100;
 
 PetscErrorCode ProxLoad(const PetscReal array[], Vec v)
 {
@@ -140,6 +144,29 @@ static PetscErrorCode GetMatrix(ProxProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* NOLINTNEXTLINE(readability-non-const-parameter) */
+static void MPIAPI Combine(void *in, void *inout, int *count, PETSC_UNUSED MPI_Datatype *type)
+{
+  const ProxTotals *from = in;
+  ProxTotals       *to   = inout;
+
+  for (int j = 0; j < *count; j++) {
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(to->sum); k++) to[j].sum[k] += from[j].sum[k];
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(to->max); k++) ProxRaise(&to[j].max[k], from[j].max[k]);
+  }
+}
+
+static PetscErrorCode CreateReduction(ProxProblem *problem)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(problem->comm, &problem->ranks));
+  if (problem->ranks == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Type_contiguous(sizeof(ProxTotals) / sizeof(PetscReal), MPIU_REAL, &problem->totals));
+  PetscCallMPI(MPI_Type_commit(&problem->totals));
+  PetscCallMPI(MPI_Op_create(Combine, 1, &problem->combine));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem)
 {
   Vec              x = prox->snes->vec_sol;
@@ -160,16 +187,19 @@ PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem)
   problem->deadline += given->time_limit;
   if (given->T) PetscCall(PetscObjectTypeCompare((PetscObject)given->T, PROXOPERATORBOX, &problem->box));
   problem->qp = given->quadratic && problem->box && !given->function ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(ProxOptionGiven(prox->snes, "-snes_atol", &problem->absolute));
+  if (prox->snes->abstol != PROX_MULT_ATOL || prox->snes->rtol == 0) problem->absolute = PETSC_TRUE;
   PetscCall(GetMatrix(problem));
   PetscCall(CheckLayouts(problem));
+  PetscCall(CreateReduction(problem));
   for (int k = 0; k < 2; k++) {
     PetscCall(VecDuplicate(x, &problem->xwork[k]));
     PetscCall(MatCreateVecs(problem->A, NULL, &problem->cwork[k]));
   }
   PetscCall(VecDuplicate(x, &problem->r));
   size = (size_t)problem->n + problem->m + 1;
-  PetscCall(PetscCalloc5(size, &problem->lower, size, &problem->upper, size, &problem->value, size, &problem->dual,
-                         size, &problem->scale));
+  PetscCall(PetscCalloc6(size, &problem->lower, size, &problem->upper, size, &problem->value, size, &problem->dual,
+                         size, &problem->scale, size, &problem->terms));
   PetscCall(GetBounds(problem));
   PetscCall(GetMultipliers(problem, x, &given->z, problem->dual));
   PetscCall(GetMultipliers(problem, problem->cwork[0], &given->y, problem->dual + problem->n));
@@ -189,13 +219,16 @@ PetscErrorCode ProxProblemDestroy(ProxProblem *problem)
   PetscFunctionBegin;
   PetscCall(MatDestroy(&problem->A));
   PetscCall(MatDestroy(&problem->differenced));
+  PetscCall(MatDestroy(&problem->exact));
   PetscCall(VecDestroy(&problem->q));
   PetscCall(VecDestroy(&problem->r));
   for (int k = 0; k < 2; k++) {
     PetscCall(VecDestroy(&problem->xwork[k]));
     PetscCall(VecDestroy(&problem->cwork[k]));
   }
-  PetscCall(PetscFree5(problem->lower, problem->upper, problem->value, problem->dual, problem->scale));
+  PetscCall(PetscFree6(problem->lower, problem->upper, problem->value, problem->dual, problem->scale, problem->terms));
+  if (problem->ranks > 1) PetscCallMPI(MPI_Type_free(&problem->totals));
+  if (problem->ranks > 1) PetscCallMPI(MPI_Op_free(&problem->combine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -233,14 +266,15 @@ PetscErrorCode ProxProblemEvaluate(ProxProblem *problem, PetscBool *valid)
 {
   SNES      snes = problem->prox->snes;
   Vec       c    = problem->cwork[0];
-  PetscReal norm;
+  PetscReal norm = 0;
 
   PetscFunctionBegin;
-  PetscCall(ProxEvaluate(problem->prox, snes->vec_sol, snes->vec_func, &norm));
+  if (valid) PetscCall(ProxEvaluate(problem->prox, snes->vec_sol, snes->vec_func, &norm));
+  else PetscCall(ProxEvaluateUnchecked(problem->prox, snes->vec_sol, snes->vec_func));
   PetscCall(ProxStore(snes->vec_sol, problem->value));
-  *valid = norm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
-  if (!*valid) PetscFunctionReturn(PETSC_SUCCESS);
-  if (problem->given->function) PetscCall(EvaluateNonlinear(problem, c, valid));
+  if (valid) *valid = norm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
+  if (valid && !*valid) PetscFunctionReturn(PETSC_SUCCESS);
+  if (valid && problem->given->function) PetscCall(EvaluateNonlinear(problem, c, valid));
   else {
     PetscCall(MatMult(problem->A, snes->vec_sol, c));
     if (problem->given->b && !problem->box) PetscCall(VecAXPY(c, -1, problem->given->b));
@@ -289,6 +323,37 @@ static PetscErrorCode MultDifferenced(Mat H, Vec v, Vec out)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MultExact(Mat J, Vec v, Vec out)
+{
+  ProxProblem *problem;
+  Vec          far;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(J, &problem));
+  far = problem->prox->snes->work[4];
+  PetscCall(VecAXPBY(far, MAGNIFIED, 0, v));
+  PetscCall(ProxEvaluateUnchecked(problem->prox, far, out));
+  PetscCall(VecAXPBY(out, -1 / MAGNIFIED, 1 / MAGNIFIED, problem->q));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's differences have half the digits, which the last Newton systems cannot spare. A QP's need lose none. */
+static PetscErrorCode ReplaceDifferences(ProxProblem *problem)
+{
+  const PetscInt n = problem->n, N = problem->r->map->N;
+  PetscBool      differences;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)problem->J, MATMFFD, &differences));
+  if (!differences) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!problem->exact) {
+    PetscCall(MatCreateShell(problem->comm, n, n, N, N, problem, &problem->exact));
+    PetscCall(MatShellSetOperation(problem->exact, MATOP_MULT, (ProxMatOperation)MultExact));
+  }
+  problem->J = problem->exact;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxProblemLinearize(ProxProblem *problem, PetscBool *valid)
 {
   const ProxConstraints *given = problem->given;
@@ -298,8 +363,10 @@ PetscErrorCode ProxProblemLinearize(ProxProblem *problem, PetscBool *valid)
   PetscFunctionBegin;
   *valid = PETSC_TRUE;
   if (problem->feasibility) problem->J = problem->P = NULL;
-  else if (!problem->J || !given->quadratic || snes->mf || snes->mf_operator)
+  else if (!problem->J || !given->quadratic || (!problem->exact && (snes->mf || snes->mf_operator))) {
     PetscCall(ProxJacobian(problem->prox, &problem->J, &problem->P, valid));
+    if (problem->qp) PetscCall(ReplaceDifferences(problem));
+  }
   if (!given->function) PetscFunctionReturn(PETSC_SUCCESS);
   if (given->hessian) {
     PetscCallBack("proxmult constraint's Hessian",

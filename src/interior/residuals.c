@@ -1,15 +1,24 @@
 /*
-  The stopping test, on the user's data. Each residual must be at most atol + rtol size. The size is that of the
-  quantity that the residual belongs to, and a small share of the terms that were added up, whose rounding no solver can
-  undo. The share is small because iterates that run away make the terms as large as they like, and it lapses
-  once they have done so without gain.
+  The stopping test on the user's data. Each residual must be at most atol + rtol size. The size is that of the quantity
+  that the residual belongs to, and a small share of the terms that were added up, whose rounding no solver can undo.
+  An atol that the user has not chosen knows nothing of the problem's units, so the test of relative.c must hold too.
 */
 #include "interior/problem.h"
 
 #include <petsctime.h>
 
-static const PetscReal SHARE  = 1e-5;
-static const PetscReal STRICT = 1e-3; /* the share of atol for a point that is to prove a problem feasible */
+/* With the default rtol, this share of the terms is some hundred roundings. */
+static const PetscReal SHARE = 1e-5;
+
+/* The share of atol for a point that is to prove a problem feasible. */
+static const PetscReal STRICT = 1e-3;
+
+/* Iterates that run away make the terms as large as they like. Each of at most some thousand steps then moves x by more
+   than SHORT_STEP of itself, and the residual does not fall to LONG_WAY of what it was. */
+static const PetscReal SHORT_STEP = 1e-4, LONG_WAY = 1e-2;
+
+enum { GAP, PRODUCTS, OBJECTIVE, GAP_TERMS, FINITE };
+enum { PRIMAL, PRIMAL_EXCESS, DUAL, FUNCTION, TERMS, STEP, PLAIN, BALANCED = PLAIN + PROX_PARTS };
 
 /* The product with weights in (-1, 1) needs no entries, and a sum that cancels in Mv seldom cancels in it. */
 PetscErrorCode ProxTerms(Mat M, PetscBool transpose, Vec v, Vec out)
@@ -27,6 +36,33 @@ PetscErrorCode ProxTerms(Mat M, PetscBool transpose, Vec v, Vec out)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddTerms(Mat M, PetscBool transpose, const PetscReal point[], Vec in, Vec out, PetscReal sums[])
+{
+  const PetscScalar *terms;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(ProxLoad(point, in));
+  PetscCall(ProxTerms(M, transpose, in, out));
+  PetscCall(VecGetLocalSize(out, &n));
+  PetscCall(VecGetArrayRead(out, &terms));
+  for (PetscInt i = 0; i < n; i++) sums[i] += terms[i];
+  PetscCall(VecRestoreArrayRead(out, &terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxProblemTerms(ProxProblem *problem, const PetscReal x[], const PetscReal y[], PetscBool with_J)
+{
+  Vec *work = problem->xwork, c = problem->cwork[0];
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(problem->terms, problem->n + problem->m));
+  PetscCall(AddTerms(problem->A, PETSC_FALSE, x, work[0], c, problem->terms + problem->n));
+  PetscCall(AddTerms(problem->A, PETSC_TRUE, y, c, work[0], problem->terms));
+  if (with_J && problem->J) PetscCall(AddTerms(problem->J, PETSC_FALSE, x, work[0], work[1], problem->terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A NaN counts as infinite. */
 static PetscReal Excess(const ProxProblem *problem, PetscReal residual, PetscReal size)
 {
@@ -37,10 +73,10 @@ static PetscReal Excess(const ProxProblem *problem, PetscReal residual, PetscRea
   return ratio >= 0 && size < INFINITY ? ratio : INFINITY;
 }
 
-/* For a T other than a box, C - (I + T)^-1 (C + y). */
-static PetscErrorCode NaturalResidual(ProxProblem *problem, Vec out)
+/* For a T other than a box, C - (I + T)^-1 (C + y), which stays in the second work vector. */
+static PetscErrorCode NaturalResidual(ProxProblem *problem)
 {
-  Vec c = problem->cwork[0];
+  Vec c = problem->cwork[0], out = problem->cwork[1];
 
   PetscFunctionBegin;
   PetscCall(ProxLoad(problem->value + problem->n, c));
@@ -51,110 +87,182 @@ static PetscErrorCode NaturalResidual(ProxProblem *problem, Vec out)
 }
 
 /* A QP has the gap for complementarity, so its primal residual is the violation alone. */
-static PetscErrorCode MeasurePrimal(ProxProblem *problem)
+static PetscErrorCode MeasurePrimal(ProxProblem *problem, ProxTotals *totals)
 {
-  const PetscInt     n = problem->n;
-  const PetscScalar *terms, *natural;
-  PetscReal          worst[2] = {0, 0};
+  const struct _p_SNES *snes = problem->prox->snes;
+  const PetscInt        n    = problem->n;
+  const PetscReal    atol = (problem->feasibility ? STRICT : 1) * snes->abstol, own = problem->feasibility ? SHARE : 1;
+  const PetscReal    push = problem->qp || problem->feasibility ? 0 : 1;
+  const PetscScalar *natural;
+  PetscReal          worst = 0, excess = 0;
 
   PetscFunctionBegin;
-  if (!problem->box) PetscCall(NaturalResidual(problem, problem->cwork[1]));
-  PetscCall(ProxLoad(problem->value, problem->xwork[0]));
-  PetscCall(ProxTerms(problem->A, PETSC_FALSE, problem->xwork[0], problem->cwork[0]));
-  PetscCall(VecGetArrayRead(problem->cwork[0], &terms));
+  if (!problem->box) PetscCall(NaturalResidual(problem));
   PetscCall(VecGetArrayRead(problem->cwork[1], &natural));
   for (PetscInt i = 0; i < n + problem->m; i++) {
-    const PetscReal v = problem->value[i], push = problem->qp || problem->feasibility ? 0 : problem->dual[i];
+    const PetscReal v = problem->value[i];
     const PetscReal residual =
-        PetscAbsReal(i >= n && !problem->box ? natural[i - n]
-                                             : PetscClipInterval(push, problem->lower[i] - v, problem->upper[i] - v));
+        PetscAbsReal(i >= n && !problem->box
+                         ? natural[i - n]
+                         : PetscClipInterval(push * problem->dual[i], problem->lower[i] - v, problem->upper[i] - v));
+    const PetscReal allowed = atol + snes->rtol * (own * PetscAbsReal(v) + (i < n ? 0 : SHARE * problem->terms[i]));
 
-    worst[0] = PetscMax(worst[0], residual);
-    worst[1] = PetscMax(
-        worst[1], Excess(problem, residual,
-                         (problem->feasibility ? SHARE : 1) * PetscAbsReal(v) + (i < n ? 0 : SHARE * terms[i - n])));
+    ProxRaise(&worst, residual);
+    if (!(residual <= excess * allowed)) ProxRaise(&excess, residual / allowed >= 0 ? residual / allowed : INFINITY);
   }
   PetscCall(VecRestoreArrayRead(problem->cwork[1], &natural));
-  PetscCall(VecRestoreArrayRead(problem->cwork[0], &terms));
-  PetscCall(ProxReduce(problem, MPIU_MAX, 2, worst));
-  problem->given->residuals.primal = worst[0];
-  problem->primal_excess           = worst[1];
+  totals->max[PRIMAL]        = worst;
+  totals->max[PRIMAL_EXCESS] = excess;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MeasureDual(ProxProblem *problem, PetscReal *excess)
+static void MeasureDual(const ProxProblem *problem, const PetscScalar f[], const PetscScalar r[],
+                        const PetscScalar step[], ProxTotals *totals)
 {
-  Vec        f = problem->prox->snes->vec_func, *work = problem->xwork;
-  PetscReal *dual = &problem->given->residuals.dual, size, length, terms[2] = {0, 0};
+  ProxTotals own = *totals;
 
-  PetscFunctionBegin;
-  PetscCall(ProxLoad(problem->dual + problem->n, problem->cwork[0]));
-  PetscCall(ProxTerms(problem->A, PETSC_TRUE, problem->cwork[0], work[0]));
-  PetscCall(VecNorm(work[0], NORM_INFINITY, &terms[0]));
-  if (problem->J) {
-    PetscCall(ProxLoad(problem->value, work[0]));
-    PetscCall(ProxTerms(problem->J, PETSC_FALSE, work[0], work[1]));
-    PetscCall(VecNorm(work[1], NORM_INFINITY, &terms[1]));
+  for (PetscInt i = 0; i < problem->n; i++) {
+    const PetscReal residual = PetscAbsReal(r[i] + (problem->feasibility ? f[i] : 0));
+
+    own.sum[FINITE] += residual; /* a maximum can overlook a NaN */
+    ProxRaise(&own.max[DUAL], residual);
+    ProxRaise(&own.max[FUNCTION], PetscAbsReal(f[i]));
+    ProxRaise(&own.max[TERMS], problem->terms[i]);
+    ProxRaise(&own.max[STEP], PetscAbsReal(step[i]));
+    ProxRaise(&own.max[PLAIN + PROX_X], PetscAbsReal(problem->value[i]));
   }
-  PetscCall(VecNorm(f, NORM_INFINITY, &size));
-  PetscCall(VecWAXPY(work[0], problem->feasibility ? 1 : 0, f, problem->r));
-  PetscCall(VecNorm(work[0], NORM_INFINITY, dual));
-  PetscCall(VecNorm(work[0], NORM_1, excess)); /* the maximum norm can overlook a NaN */
-  if (PetscIsInfOrNanReal(*excess)) *dual = INFINITY;
-  PetscCall(VecNorm(problem->prox->snes->vec_sol, NORM_2, &length));
-  if (problem->largest_dual == 0) problem->first_length = length;
-  if (*dual < INFINITY) problem->largest_dual = PetscMax(problem->largest_dual, *dual);
-  if (ProxRanAway(length / problem->first_length, *dual / problem->largest_dual)) terms[1] = 0;
-  *excess = Excess(problem, *dual, size + SHARE * (terms[0] + terms[1]));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  *totals = own;
+}
+
+static void MeasureSizes(const ProxProblem *problem, ProxTotals *totals)
+{
+  PetscReal *const plain = totals->max + PLAIN, *const balanced = totals->max + BALANCED;
+
+  for (PetscInt i = 0; i < problem->n + problem->m; i++) {
+    const PetscReal dual = PetscAbsReal(problem->dual[i]), scale = problem->scale[i];
+
+    if (i < problem->n) ProxRaise(&balanced[PROX_X], PetscAbsReal(problem->value[i]) / scale);
+    ProxRaise(&plain[i < problem->n ? PROX_Z : PROX_Y], dual);
+    ProxRaise(&balanced[i < problem->n ? PROX_Z : PROX_Y], i < problem->n ? dual * scale : dual / scale);
+  }
 }
 
 /*
   The gap is x'F(x) plus each multiplier times the bound that it pushes against. It is also x'r plus the products of
   multipliers and slacks; those of violated rows are negative, and must not hide the others.
 */
-static PetscErrorCode MeasureGap(ProxProblem *problem, PetscReal *excess)
+static PetscErrorCode MeasureGap(ProxProblem *problem, const PetscScalar f[], const PetscScalar r[], ProxTotals *totals)
 {
-  enum { GAP, PRODUCTS, OBJECTIVE, TERMS, SUMS };
-  SNESProxResiduals *residuals  = &problem->given->residuals;
-  PetscReal          sums[SUMS] = {0};
-  const PetscScalar *f, *q, *r;
+  PetscReal          gap = 0, products = 0, objective = 0, terms = 0;
+  const PetscScalar *q;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(problem->prox->snes->vec_func, &f));
-  PetscCall(VecGetArrayRead(problem->q, &q));
-  PetscCall(VecGetArrayRead(problem->r, &r));
   for (PetscInt i = 0; i < problem->n + problem->m; i++) {
-    const PetscReal v = problem->value[i], y = problem->dual[i], bound = ProxOpposed(problem, i, y);
+    const PetscReal y = problem->dual[i], bound = ProxOpposed(problem, i, y), product = y * (bound - problem->value[i]);
 
-    sums[GAP] += y * (bound - v);
-    sums[PRODUCTS] += PetscMax(y * (bound - v), 0);
-    sums[TERMS] += PetscAbsReal(y * bound);
-    if (i >= problem->n) continue;
-    sums[GAP] += v * (r[i] + (problem->feasibility ? f[i] : 0));
-    sums[OBJECTIVE] += v * (f[i] + q[i]) / 2;
-    sums[TERMS] += PetscAbsReal(v * f[i]) + PetscAbsReal(v * q[i]);
+    gap += product;
+    products += PetscMax(product, 0);
+    terms += PetscAbsReal(y * bound);
   }
-  PetscCall(VecRestoreArrayRead(problem->r, &r));
+  PetscCall(VecGetArrayRead(problem->q, &q));
+  for (PetscInt i = 0; i < problem->n; i++) {
+    const PetscReal x = problem->value[i];
+
+    gap += x * (r[i] + (problem->feasibility ? f[i] : 0));
+    objective += x * (f[i] + q[i]) / 2;
+    terms += PetscAbsReal(x * f[i]) + PetscAbsReal(x * q[i]);
+  }
   PetscCall(VecRestoreArrayRead(problem->q, &q));
-  PetscCall(VecRestoreArrayRead(problem->prox->snes->vec_func, &f));
-  PetscCall(ProxReduce(problem, MPIU_SUM, SUMS, sums));
-  residuals->objective = sums[OBJECTIVE] + problem->given->constant;
-  residuals->gap       = PetscMax(PetscAbsReal(sums[GAP]), sums[PRODUCTS]);
-  *excess              = Excess(problem, residuals->gap, PetscAbsReal(residuals->objective) + SHARE * sums[TERMS]);
+  totals->sum[GAP]       = gap;
+  totals->sum[PRODUCTS]  = products;
+  totals->sum[OBJECTIVE] = objective;
+  totals->sum[GAP_TERMS] = terms;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Total(ProxProblem *problem, ProxTotals *totals)
+{
+  SNES               snes = problem->prox->snes;
+  const PetscScalar *f, *r, *step;
+
+  PetscFunctionBegin;
+  *totals = (ProxTotals){{0}, {0}};
+  if (snes->rtol > 0) PetscCall(ProxProblemTerms(problem, problem->value, problem->dual + problem->n, PETSC_TRUE));
+  PetscCall(MeasurePrimal(problem, totals));
+  PetscCall(VecGetArrayRead(snes->vec_func, &f));
+  PetscCall(VecGetArrayRead(problem->r, &r));
+  PetscCall(VecGetArrayRead(snes->vec_sol_update, &step));
+  MeasureDual(problem, f, r, step, totals);
+  if (problem->qp) PetscCall(MeasureGap(problem, f, r, totals));
+  PetscCall(VecRestoreArrayRead(snes->vec_sol_update, &step));
+  PetscCall(VecRestoreArrayRead(problem->r, &r));
+  PetscCall(VecRestoreArrayRead(snes->vec_func, &f));
+  if (!problem->absolute) MeasureSizes(problem, totals);
+  PetscCall(ProxReduceTotals(problem, totals));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A QP that runs away keeps a gap as large as its objective, and needs no such guard. */
+static PetscBool HasSettled(const ProxProblem *problem, PetscReal dual, PetscReal step, PetscReal length)
+{
+  const ProxHistory *history = &problem->history;
+  const PetscReal    part    = problem->prox->step.length > 0 ? problem->prox->step.length : 1;
+
+  if (problem->qp || dual <= problem->prox->snes->rtol * history->largest_dual) return PETSC_TRUE;
+  if (history->dual > 0 && ProxRanAway(length / history->length, dual / history->dual)) return PETSC_FALSE;
+  return step <= SHORT_STEP * part * length ? PETSC_TRUE : PETSC_FALSE;
 }
 
 PetscErrorCode ProxProblemMeasure(ProxProblem *problem)
 {
-  PetscReal dual, gap = 0;
+  SNESProxResiduals *residuals = &problem->given->residuals;
+  ProxTotals         totals;
+  const PetscReal   *sum = totals.sum, *max = totals.max;
+  PetscReal          primal, all;
 
   PetscFunctionBegin;
-  PetscCall(MeasurePrimal(problem));
-  PetscCall(MeasureDual(problem, &dual));
-  if (problem->qp) PetscCall(MeasureGap(problem, &gap));
-  problem->excess = PetscMax(problem->primal_excess, PetscMax(dual, gap));
+  PetscCall(Total(problem, &totals));
+  PetscCall(PetscArraycpy(problem->sizes.plain, max + PLAIN, PROX_PARTS));
+  PetscCall(PetscArraycpy(problem->sizes.balanced, max + BALANCED, PROX_PARTS));
+  problem->largest_term  = max[TERMS];
+  residuals->primal      = max[PRIMAL];
+  residuals->dual        = PetscIsInfOrNanReal(sum[FINITE]) ? INFINITY : max[DUAL];
+  problem->settled       = HasSettled(problem, residuals->dual, max[STEP], max[PLAIN + PROX_X]);
+  problem->primal_excess = problem->excess = max[PRIMAL_EXCESS];
+  ProxRaise(&problem->excess,
+            Excess(problem, residuals->dual, max[FUNCTION] + (problem->settled ? SHARE * max[TERMS] : 0)));
+  if (problem->qp) {
+    residuals->objective = sum[OBJECTIVE] + problem->given->constant;
+    residuals->gap       = PetscMax(PetscAbsReal(sum[GAP]), sum[PRODUCTS]);
+    problem->gap_size    = PetscAbsReal(sum[OBJECTIVE]) + SHARE * sum[GAP_TERMS];
+    ProxRaise(&problem->excess,
+              Excess(problem, residuals->gap, PetscAbsReal(residuals->objective) + SHARE * sum[GAP_TERMS]));
+  }
+  problem->passed = (PetscBool)((problem->feasibility ? problem->primal_excess : problem->excess) <= 1);
+  if (!problem->passed || problem->absolute) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxProblemMeasureRelative(problem, &primal, &all));
+  ProxRaise(&problem->primal_excess, primal);
+  ProxRaise(&problem->excess, all);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Remember(ProxProblem *problem)
+{
+  ProxHistory    *history = &problem->history;
+  const PetscReal dual    = problem->given->residuals.dual;
+
+  history->passed = problem->passed ? history->passed + 1 : 0;
+  for (int k = 0; k < PROX_PARTS; k++) ProxRaise(&history->largest[k], problem->sizes.plain[k]);
+  for (int k = 0; k < PROX_PARTS; k++) history->last[k] = problem->sizes.plain[k];
+  if (dual == INFINITY) return;
+  if (history->dual == 0 || dual < LONG_WAY * history->dual) {
+    history->length = problem->sizes.plain[PROX_X];
+    history->dual   = dual;
+  }
+  /* A fall from mere rounding, which grows with x, would be no progress. */
+  if (dual <= PETSC_SQRT_MACHINE_EPSILON * problem->largest_term) return;
+  ProxRaise(&history->dual, dual);
+  ProxRaise(&history->largest_dual, dual);
 }
 
 PetscErrorCode ProxProblemOutOfTime(ProxProblem *problem, PetscBool *late)
@@ -176,7 +284,7 @@ PetscErrorCode ProxProblemPublish(ProxProblem *problem, PetscInt it)
   PetscReal           norm;
 
   PetscFunctionBegin;
-  PetscCall(ProxProblemMeasure(problem));
+  Remember(problem);
   norm           = PetscMax(residuals->primal, PetscMax(residuals->dual, residuals->gap));
   residuals->met = problem->excess <= 1 && !problem->feasibility ? PETSC_TRUE : PETSC_FALSE;
   if (residuals->met) reason = norm <= snes->abstol ? SNES_CONVERGED_FNORM_ABS : SNES_CONVERGED_FNORM_RELATIVE;

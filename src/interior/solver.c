@@ -1,11 +1,13 @@
 #include "interior/solver.h"
+#include "interior/package.h"
 #include "shift/sum.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
-/* The mean length of the factor's columns from which MUMPS's dense kernels beat PETSc's own factorization. */
-enum { LONG_COLUMNS = 40, FEW_ROWS = 400 };
+/* From this mean length of the factor's columns on, and these rows, MUMPS's dense kernels beat PETSc's own LU. The fill
+   only sizes the first allocation. */
+enum { LONG_COLUMNS = 40, FEW_ROWS = 400, EXPECTED_FILL = 5 };
 
 /* Reading the options makes a factor for the Jacobian, which MUMPS refuses for Cholesky with BAIJ. */
 PetscErrorCode ProxDefaultsReserve(Prox prox, ProxDefaults *defaults)
@@ -41,13 +43,6 @@ PetscErrorCode ProxDefaultsChoose(Prox prox, ProxDefaults *defaults, PetscBool e
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#if defined(PETSC_HAVE_SUITESPARSE)
-  #define ORDERING MATORDERINGAMD
-#else
-  #define ORDERING MATORDERINGND
-#endif
-
-#if defined(PETSC_HAVE_MUMPS)
 static PetscErrorCode FillsIn(Mat P, PetscBool *fills)
 {
   Mat           factor;
@@ -61,8 +56,8 @@ static PetscErrorCode FillsIn(Mat P, PetscBool *fills)
   PetscCall(MatGetSize(P, &N, NULL));
   if (N <= FEW_ROWS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatFactorInfoInitialize(&options));
-  options.fill = 5;
-  PetscCall(MatGetOrdering(P, ORDERING, &rows, &columns));
+  options.fill = EXPECTED_FILL;
+  PetscCall(MatGetOrdering(P, PROX_ORDERING, &rows, &columns));
   PetscCall(MatGetFactor(P, MATSOLVERPETSC, MAT_FACTOR_CHOLESKY, &factor));
   PetscCall(MatCholeskyFactorSymbolic(factor, P, rows, &options));
   PetscCall(MatGetInfo(factor, MAT_LOCAL, &info));
@@ -73,6 +68,12 @@ static PetscErrorCode FillsIn(Mat P, PetscBool *fills)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#if defined(PETSC_HAVE_MUMPS)
+/* Room for fill, in percent of the estimate, which pivots that are put off exceed by far; and the least pivot, relative
+   to its column, which is small so that few are put off. Refinement makes up for that. */
+enum { ROOM = 100, ROOM_FOR_PIVOTS = 1000 };
+static const PetscReal PIVOT_THRESHOLD = 1e-6;
+
 /* A quasi-definite matrix can be factored in any order. Pivoting would put off most of its small diagonal entries, and
    fill the factor. */
 static PetscErrorCode TuneMumps(PC pc, PetscBool pivots)
@@ -80,15 +81,18 @@ static PetscErrorCode TuneMumps(PC pc, PetscBool pivots)
   const struct {
     PetscInt  index, value;
     PetscBool wanted;
-  } controls[] = {{14, pivots ? 1000 : 100, PETSC_TRUE} /* room, in percent */,
+  } controls[] = {{14, pivots ? ROOM_FOR_PIVOTS : ROOM, PETSC_TRUE},
                   {6, 0, !pivots},
                   {8, 0, !pivots},
                   {12, 1, !pivots} /* no matching or scaling */};
-  Mat       factor;
-  PetscBool given;
-  char      option[32];
+  Mat           factor;
+  PetscBool     given;
+  char          option[32];
+  MatSolverType package;
 
   PetscFunctionBegin;
+  PetscCall(PCFactorGetMatSolverType(pc, &package));
+  if (strcmp(package, MATSOLVERMUMPS) != 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCFactorSetUpMatSolverType(pc));
   PetscCall(PCFactorGetMatrix(pc, &factor));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(controls); k++) {
@@ -97,29 +101,52 @@ static PetscErrorCode TuneMumps(PC pc, PetscBool pivots)
     if (!given && controls[k].wanted) PetscCall(MatMumpsSetIcntl(factor, controls[k].index, controls[k].value));
   }
   PetscCall(ProxOptionGiven(pc, "-mat_mumps_cntl_1", &given));
-  if (!given) PetscCall(MatMumpsSetCntl(factor, 1, pivots ? 1e-6 : 0));
+  if (!given) PetscCall(MatMumpsSetCntl(factor, 1, pivots ? PIVOT_THRESHOLD : 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChoosePackage(PC pc, ProxDefaults *defaults, Mat P, PetscBool pivots)
+#endif
+
+static PetscErrorCode SetPackage(PC pc, ProxDefaults *defaults, MatSolverType package)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscStrncpy(defaults->package, package, sizeof(defaults->package)));
+  PetscCall(PCFactorSetMatSolverType(pc, package));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TryOwnPackage(PC pc, ProxDefaults *defaults, Mat P, PetscBool *fits)
+{
+  Mat factor;
+
+  PetscFunctionBegin;
+  PetscCall(SetPackage(pc, defaults, MATSOLVERPROXLDL));
+  PetscCall(PCFactorSetUpMatSolverType(pc));
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  PetscCall(ProxPackageAnalyse(factor, P, fits));
+  if (!*fits) PetscUseTypeMethod(pc, reset);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Our own package has no pivots, no LU and no choice of order. PETSc's has the last two, on one rank. */
+static PetscErrorCode ChoosePackage(PC pc, ProxDefaults *defaults, Mat P, PetscBool pivots, PetscBool ordered)
 {
   MatSolverType package;
   PetscMPIInt   size;
-  PetscBool     mumps = PETSC_TRUE;
+  PetscBool     own, mumps = (PetscBool)PetscDefined(HAVE_MUMPS);
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
   PetscCall(PCFactorGetMatSolverType(pc, &package));
-  if (package && strcmp(package, defaults->package) != 0) PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
-  else {
-    if (size == 1 && !pivots) PetscCall(FillsIn(P, &mumps));
-    PetscCall(PetscStrncpy(defaults->package, mumps ? MATSOLVERMUMPS : MATSOLVERPETSC, sizeof(defaults->package)));
-    PetscCall(PCFactorSetMatSolverType(pc, defaults->package));
-  }
-  if (mumps) PetscCall(TuneMumps(pc, pivots));
+  if (package && strcmp(package, defaults->package) != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCHOLESKY, &own));
+  if (own && !ordered && !(pivots && mumps)) {
+    PetscCall(TryOwnPackage(pc, defaults, P, &own));
+    if (own) PetscFunctionReturn(PETSC_SUCCESS);
+  } else if (mumps && size == 1 && !pivots) PetscCall(FillsIn(P, &mumps));
+  PetscCall(SetPackage(pc, defaults, mumps ? MATSOLVERMUMPS : MATSOLVERPETSC));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-#endif
 
 /* Reading the options makes a factor of the Jacobian's size, which SuperLU_DIST cannot destroy until it was used. */
 static PetscErrorCode UseFirstFactor(Prox prox, PC pc)
@@ -157,12 +184,10 @@ PetscErrorCode ProxDefaultsFactor(Prox prox, ProxDefaults *defaults, Mat P, Pets
   PetscCall(KSPSetOperators(ksp, mat, P));
   PetscCall(MatDestroy(&mat));
   PetscCall(ProxOptionGiven(pc, "-pc_factor_mat_ordering_type", &given));
-  if (!given) PetscCall(PCFactorSetMatOrderingType(pc, ORDERING));
+  if (!given) PetscCall(PCFactorSetMatOrderingType(pc, PROX_ORDERING));
+  PetscCall(ChoosePackage(pc, defaults, P, pivots, given));
 #if defined(PETSC_HAVE_MUMPS)
-  PetscCall(ChoosePackage(pc, defaults, P, pivots));
-#else
-  (void)defaults;
-  (void)pivots;
+  PetscCall(TuneMumps(pc, pivots));
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }

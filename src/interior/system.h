@@ -16,10 +16,13 @@
 typedef struct {
   ProxProblem  *problem;
   ProxDefaults *defaults;
-  PetscReal    *diagonal; /* D, for the caller to fill */
-  PetscReal    *scale;    /* of the KKT form */
+  PetscReal    *diagonal;      /* D, for the caller to fill */
+  PetscReal    *scale;         /* of the KKT form */
+  PetscReal     largest_scale; /* of x, for the caller to keep current */
   PetscBool     is_kkt, entries;
-  PetscBool     direct; /* the preconditioner is a factorization of the whole operator */
+  PetscBool     assembled; /* the entries make up the whole operator */
+  PetscBool     direct;    /* and the preconditioner is a factorization of it */
+  PetscBool     refines;   /* and the KSP only applies that to the KKT form, so the refinement is left to us */
 
   PetscBool pivots;   /* that factorization is to pivot */
   PetscBool refactor; /* it is to be set up anew: MUMPS does not get over a failure */
@@ -27,9 +30,10 @@ typedef struct {
   ProxKrylov    krylov;
   ProxCondensed condensed;
   ProxKKT       kkt;
-  Mat           shell, P;
-  Vec           b, d, work; /* of the form's size */
-  Vec           x[2], c[2];
+  Mat           shell;
+  KSP           refiner;
+  Vec           b, d;             /* of the form's size */
+  PetscReal    *residual, *trial; /* stacked */
 } ProxSystem;
 
 /* The problem must be linearized. Sets its scale. */
@@ -39,9 +43,13 @@ PetscErrorCode ProxSystemDestroy(ProxSystem *system);
 /* After a new linearization. Sets the scale anew. */
 PetscErrorCode ProxSystemRefresh(ProxSystem *system);
 
-/* After a change of D or of the scale. A factorization gets this much more on its scaled diagonal, to be stable. */
-PetscErrorCode ProxSystemUpdate(ProxSystem *system, PetscReal extra);
+/* After a change of D or of the scale. The regularization goes to the scaled diagonal of a factorization alone. */
+PetscErrorCode ProxSystemUpdate(ProxSystem *system, PetscReal regularization);
 
-/* Aims at a scaled residual of this norm, and returns the one that is left: infinite after a failure. */
+/* Aims at a scaled residual of this norm, and returns the one that is left: infinite after a failure. An
+   infinite target asks for no refinement, and the residual is then not looked at. */
 PetscErrorCode ProxSystemSolve(ProxSystem *system, const PetscReal b[], PetscReal target, PetscReal d[],
                                PetscReal *left);
+
+/* solve.c, for system.c: the KKT form as an operator. */
+PetscErrorCode ProxSystemCreateShell(ProxSystem *system);

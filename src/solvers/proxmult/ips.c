@@ -3,11 +3,27 @@
 #include "interior/interior.h"
 #include "host/bounds.h"
 #include "host/nested.h"
+#include "proximal/runaway.h"
 #include "proximal/trial.h"
 
-enum { EASY = 8, MOST_TRIES = 12, MOST_IDLE = 3 };
-
+/* c grows after each subproblem that was solved, and falls after one that failed. From LARGEST_C on, the
+   multipliers keep less than half of their digits; MOST_TRIES span the range from there to 1. */
 static const PetscReal GROWTH = 5, LARGEST_C = 1e8;
+enum { MOST_TRIES = 12 };
+
+/* The inner SNES is stopped after MOST_STAGNANT steps that neither halve its residual nor change more than the last
+   digits of x. Its linear solves gain at least a digit. */
+static const PetscReal LAST_DIGITS = 1e-12, LOOSEST_SOLVE = 0.1;
+enum { MOST_STAGNANT = 3 };
+
+/* The theory needs c > 2 rho. */
+static const PetscReal RHO_FACTOR = 4;
+
+/* The rounding error of a sum, relative to its terms. */
+static const PetscReal ROUNDING = 100 * PETSC_MACHINE_EPSILON;
+
+/* Without a root the residual levels off, and keeps this part of itself in a step. */
+static const PetscReal LEVEL = 0.9;
 
 typedef struct {
   ProxProblem  *problem;
@@ -15,12 +31,12 @@ typedef struct {
   ProxCondensed newton;
   ProxRule      rule;
   ProxTrial     trial;
-  Vec           x;                /* the inner SNES's */
-  PetscReal    *centre, *centres; /* x_n; and stacked, the multipliers' centres */
-  PetscReal    *s;                /* the extragradient step of x, and then of the multipliers of C */
-  PetscReal     first_c, ceiling; /* rounding has been met above the ceiling */
-  PetscReal     least;            /* the inner residual's record */
-  PetscInt      idle;             /* inner steps since */
+  Vec           x;                  /* the inner SNES's */
+  PetscReal    *centre, *centres;   /* x_n; and stacked, the multipliers' centres */
+  PetscReal    *s;                  /* the extragradient step of x, and then of the multipliers of C */
+  PetscReal     first_c, largest_c; /* a larger c has met rounding */
+  PetscReal     least;              /* the inner residual's least norm */
+  PetscInt      stagnant;           /* inner steps since */
   PetscBool     valid;
   PetscInt      held; /* n if the inner SNES keeps x within its bounds; 0 if they are further constraints */
 } IPS;
@@ -185,19 +201,20 @@ static PetscErrorCode Converged(SNES inner, PetscInt it, PetscReal xnorm, PetscR
   PetscFunctionBegin;
   PetscCall(Judge(ips, inner->vec_sol));
   PetscCall(ProxProblemOutOfTime(ips->problem, &late));
-  ips->idle  = it && gnorm > ips->least / 2 && ynorm <= 1e-12 * xnorm ? ips->idle + 1 : 0;
-  ips->least = it ? PetscMin(ips->least, gnorm) : gnorm;
+  ips->stagnant = it && gnorm > ips->least / 2 && ynorm <= LAST_DIGITS * xnorm ? ips->stagnant + 1 : 0;
+  ips->least    = it ? PetscMin(ips->least, gnorm) : gnorm;
   if (it && step->move) *reason = SNES_CONVERGED_FNORM_RELATIVE;
-  else *reason = late || !ips->valid || ips->idle >= MOST_IDLE ? SNES_DIVERGED_LOCAL_MIN : SNES_CONVERGED_ITERATING;
-  inner->ttol =
-      step->error > 0 ? gnorm * PetscMin(ips->rule.level / step->error, 0.1) : 0; /* for the Krylov tolerance */
+  else
+    *reason =
+        late || !ips->valid || ips->stagnant >= MOST_STAGNANT ? SNES_DIVERGED_LOCAL_MIN : SNES_CONVERGED_ITERATING;
+  inner->ttol = step->error > 0 ? gnorm * PetscMin(ips->rule.level / step->error, LOOSEST_SOLVE)
+                                : 0; /* for the Krylov tolerance */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The theory needs c > 2 rho. */
 static PetscReal LeastC(const IPS *ips)
 {
-  return PetscMax(4 * ips->rule.rho, 1 / LARGEST_C);
+  return PetscMax(RHO_FACTOR * ips->rule.rho, 1 / LARGEST_C);
 }
 
 /* Whether the error is no more than c times the rounding of G, which has c times that of C in it. */
@@ -212,8 +229,7 @@ static PetscErrorCode AtRounding(IPS *ips, PetscBool *at)
   PetscCall(VecCopy(ips->x, work[0]));
   PetscCall(ProxTerms(ips->newton.shell, PETSC_FALSE, work[0], work[1]));
   PetscCall(VecNorm(work[1], NORM_2, &terms));
-  *at =
-      PetscSqrtReal(ips->trial.error2) <= 100 * PETSC_MACHINE_EPSILON * ips->trial.c * terms ? PETSC_TRUE : PETSC_FALSE;
+  *at = PetscSqrtReal(ips->trial.error2) <= ROUNDING * ips->trial.c * terms ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,7 +255,7 @@ static PetscErrorCode FindPoint(IPS *ips)
     if (exact) step->move = SNES_PROX_MOVE_POINT;
     PetscCall(ProxProblemOutOfTime(problem, &late));
   }
-  if (exact) ips->ceiling = PetscMax(ips->trial.c / GROWTH, LeastC(ips));
+  if (exact) ips->largest_c = PetscMax(ips->trial.c / GROWTH, LeastC(ips));
   step->c   = ips->trial.c;
   step->rho = ips->rule.rho;
   PetscCall(VecWAXPY(snes->vec_sol_update, -1, snes->work[2], snes->vec_sol));
@@ -260,24 +276,52 @@ static void MoveCentre(IPS *ips)
   }
 }
 
-static PetscErrorCode Iterate(IPS *ips, PetscBool *ray)
+/* The verdict of runaway.h, which is about F alone. */
+static PetscErrorCode LookForRunaway(IPS *ips)
 {
-  ProxProblem *problem = ips->problem;
-  Prox         prox    = problem->prox;
-  SNES         snes    = prox->snes;
+  ProxProblem     *problem = ips->problem;
+  SNES             snes    = problem->prox->snes;
+  const ProxMetric metric  = {0};
+  ProxRay          ray     = {.d       = snes->work[2],
+                              .point   = problem->xwork[0],
+                              .value   = problem->xwork[1],
+                              .longest = PETSC_INFINITY,
+                              .sense   = 1};
+  PetscReal        reach;
 
   PetscFunctionBegin;
+  PetscCall(VecAXPBY(ray.d, -1, 0, snes->vec_sol_update));
+  PetscCall(ProxRayBegin(problem->prox, &ray));
+  PetscCall(ProxRunaway(problem->prox, &metric, &ray, &reach));
+  if (problem->prox->verdict == SNES_PROX_VERDICT_NO_ROOT) snes->reason = SNES_DIVERGED_LOCAL_MIN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Iterate(IPS *ips, PetscBool *ray)
+{
+  ProxProblem *problem     = ips->problem;
+  Prox         prox        = problem->prox;
+  SNES         snes        = prox->snes;
+  PetscBool    constrained = problem->m > 0 || problem->qp ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < problem->n; i++)
+    if (!isinf(problem->lower[i]) || !isinf(problem->upper[i])) constrained = PETSC_TRUE;
+  PetscCall(ProxAnyRank(problem->comm, &constrained));
   while (!snes->reason && !*ray) {
+    const PetscReal last = snes->norm;
+
     prox->step = (SNESProxStep){.error = -1, .length = 1};
     PetscTryTypeMethod(snes, update, snes->iter);
     ips->trial.c = ProxChooseC(prox, ips->trial.c, &ips->first_c);
     PetscCall(FindPoint(ips));
+    if (!snes->reason) PetscCall(ProxProblemMeasure(problem));
     if (!snes->reason) PetscCall(ProxProblemPublish(problem, snes->iter + 1));
     if (!snes->reason && problem->primal_excess > 1) PetscCall(ProxTryInfeasible(problem, ips->s + problem->n));
     if (!snes->reason) PetscCall(ProxTryRay(problem, ips->s, ray));
+    if (!snes->reason && !constrained && snes->norm > LEVEL * last) PetscCall(LookForRunaway(ips));
     if (!snes->reason) MoveCentre(ips);
-    if (!ProxCIsGiven(prox))
-      ips->trial.c = PetscMin((prox->step.inner <= EASY ? GROWTH : 1) * ips->trial.c, ips->ceiling);
+    if (!ProxCIsGiven(prox)) ips->trial.c = PetscMin(GROWTH * ips->trial.c, ips->largest_c);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -339,8 +383,8 @@ PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES i
   PetscFunctionBegin;
   ips.rule = (ProxRule){prox->criterion ? prox->criterion : SNES_PROX_CRITERION_HYPO_STEP, prox->sigma, prox->tau, 0};
   PetscCall(SNESProxGetRho(prox->snes, &ips.rule.rho));
-  ips.trial.c = PetscMax(1, LeastC(&ips));
-  ips.ceiling = PetscMax(LARGEST_C, ips.trial.c);
+  ips.trial.c   = PetscMax(1, LeastC(&ips));
+  ips.largest_c = PetscMax(LARGEST_C, ips.trial.c);
   PetscCall(PetscMalloc3(problem->n + 1, &ips.centre, size + 1, &ips.centres, size + 1, &ips.s));
   for (size_t i = 0; i < size; i++) problem->scale[i] = 1;
   PetscCall(PetscArraycpy(ips.centre, problem->value, problem->n));

@@ -12,12 +12,14 @@
 #include "solvers/types.h"
 #include "proximal/pointsettings.h"
 #include "interior/interior.h"
+#include "interior/package.h"
 #include "solvers/proxmult/ips.h"
 #include "host/nested.h"
 
-enum { LEAST_BUDGET = 100 };
+/* The barrier route gets one in BUDGET_SHARE of the steps, and at least twice what it needs where it works. */
+enum { BUDGET_SHARE = 3, LEAST_BUDGET = 100 };
 
-static const PetscReal NEARLY_DONE = 1e-4;
+enum { WORK_VECTORS = 5 };
 
 typedef struct {
   Prox          prox;
@@ -67,30 +69,31 @@ static PetscErrorCode Begin(ProxProblem *problem)
   if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxProblemResidual(problem));
   PetscCall(ProxProblemLinearize(problem, &valid));
+  if (valid) PetscCall(ProxProblemMeasure(problem));
   if (valid) PetscCall(ProxProblemPublish(problem, 0));
   else snes->reason = SNES_DIVERGED_JACOBIAN_DOMAIN;
+  problem->prox->first_fnorm = snes->norm;
+  problem->prox->first_xnorm = snes->xnorm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The barrier route has no guarantee. Where it gives up on a problem other than a QP, the published iteration goes on:
-   from the last iterate if that has nearly arrived. Where F saturates, one that is merely better may be far away. */
+/* The barrier route has no guarantee. Where it gives up on a problem other than a QP, the published iteration starts
+   afresh: where F saturates, an iterate with a smaller residual may be far away. */
 static PetscErrorCode SolveByBarrier(ProxMult *pm, ProxProblem *problem)
 {
-  SNES            snes  = pm->prox->snes;
-  const PetscReal first = snes->norm;
-  const PetscBool spare = !problem->qp && problem->given->route == SNES_PROX_ROUTE_AUTO ? PETSC_TRUE : PETSC_FALSE;
+  SNES            snes     = pm->prox->snes;
+  const PetscBool fallback = !problem->qp && problem->given->route == SNES_PROX_ROUTE_AUTO ? PETSC_TRUE : PETSC_FALSE;
   PetscBool       valid;
 
   PetscFunctionBegin;
-  if (spare) problem->budget = PetscMax(LEAST_BUDGET, snes->max_its / 3);
+  if (fallback) problem->budget = PetscMax(LEAST_BUDGET, snes->max_its / BUDGET_SHARE);
   PetscCall(VecCopy(snes->vec_sol, snes->work[3]));
   PetscCall(ProxInteriorSolve(problem, &pm->defaults));
-  if (!spare || (snes->reason != SNES_DIVERGED_LINE_SEARCH && snes->reason != SNES_DIVERGED_LINEAR_SOLVE))
+  if (!fallback || (snes->reason != SNES_DIVERGED_LINE_SEARCH && snes->reason != SNES_DIVERGED_LINEAR_SOLVE))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (!(snes->norm < NEARLY_DONE * first)) {
-    PetscCall(VecCopy(snes->work[3], snes->vec_sol));
-    PetscCall(PetscArrayzero(problem->dual, problem->n + problem->m));
-  }
+  problem->history = (ProxHistory){0};
+  PetscCall(VecCopy(snes->work[3], snes->vec_sol));
+  PetscCall(PetscArrayzero(problem->dual, problem->n + problem->m));
   PetscCall(ProxProblemEvaluate(problem, &valid));
   if (valid) PetscCall(ProxProblemResidual(problem));
   if (valid) PetscCall(ProxProblemLinearize(problem, &valid));
@@ -107,7 +110,7 @@ static PetscErrorCode SNESSolve_ProxMult(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(ChooseRoute(pm->prox, &pm->route));
-  PetscCall(ProxSolvePrepare(pm->prox, 4));
+  PetscCall(ProxSolvePrepare(pm->prox, WORK_VECTORS));
   PetscCall(ProxProblemCreate(pm->prox, &problem));
   PetscCall(Begin(&problem));
   if (!snes->reason && pm->route == SNES_PROX_ROUTE_BARRIER) PetscCall(SolveByBarrier(pm, &problem));
@@ -186,11 +189,12 @@ PetscErrorCode SNESCreate_ProxMult(SNES snes)
   ProxMult *pm;
 
   PetscFunctionBegin;
+  PetscCall(ProxPackageRegister());
   PetscCall(PetscNew(&pm));
   PetscCall(ProxCreate(snes, &type, pm, &pm->prox));
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C",
                                        SNESProxGetBoundMultipliers_ProxMult));
-  ProxSetDefault(snes, abstol, 1e-9);
-  ProxSetDefault(snes, rtol, 1e-8);
+  ProxSetDefault(snes, abstol, PROX_MULT_ATOL);
+  ProxSetDefault(snes, rtol, PROX_MULT_RTOL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,5 +7,7 @@ proxsnes_run(proxmult.planted test_proxmult_planted RANKS 3 ARGS -case Distribut
 proxsnes_script(examples)
 proxsnes_script(collection)
 proxsnes_script(degenerate)
+proxsnes_script(scales)
+proxsnes_test(roots RANKS 1)
 proxsnes_test(factor RANKS 1 3)
 proxsnes_test(families RANKS 1 2)

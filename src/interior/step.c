@@ -1,0 +1,103 @@
+/* The length of the barrier route's step. */
+#include "interior/interior.h"
+
+/* The fraction to the boundary, as Waechter and Biegler call it; and a length below which a step counts as short. */
+static const PetscReal TO_BOUNDARY = 0.995, MOST_TO_BOUNDARY = 0.9999, SHORT = 0.1;
+
+/* Armijo's rule. */
+static const PetscReal SUFFICIENT = 1e-2;
+enum { MOST_HALVINGS = 60 };
+
+/* Levenberg and Marquardt's rule: after more than three halvings the damping grows by a factor, to at least a part of
+   the relative residual. After none it falls by that factor. */
+static const PetscReal FAR_SHORTER = 0.125, DAMPING_FACTOR = 10, FIRST_DAMPING = 1e-2;
+
+/* x and s move by the first length, and the multipliers by the second. For a linear C, only a measurement finds out
+   whether F is valid there. */
+static PetscErrorCode Move(ProxInterior *ip, PetscReal primal, PetscReal dual, PetscBool *valid)
+{
+  ProxProblem *problem = ip->problem;
+  SNES         snes    = problem->prox->snes;
+  PetscScalar *x, *step;
+
+  PetscFunctionBegin;
+  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
+    side->s += primal * side->ds;
+    side->z += dual * side->dz;
+  }
+  for (PetscInt i = problem->n; i < problem->n + problem->m; i++) problem->dual[i] += dual * ip->barrier.d[i];
+  PetscCall(VecGetArray(snes->vec_sol, &x));
+  PetscCall(VecGetArrayWrite(snes->vec_sol_update, &step));
+  for (PetscInt i = 0; i < problem->n; i++) x[i] += step[i] = primal * ip->barrier.d[i];
+  PetscCall(VecRestoreArrayWrite(snes->vec_sol_update, &step));
+  PetscCall(VecRestoreArray(snes->vec_sol, &x));
+  *valid = PETSC_TRUE;
+  PetscCall(ProxProblemEvaluate(problem, problem->given->function ? valid : NULL));
+  if (*valid) PetscCall(ProxInteriorSetMultipliers(ip));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A QP's residuals are linear, so only the boundary limits the step. The more mu is to fall, the closer it may go. */
+static PetscErrorCode StepQuadratic(ProxInterior *ip, PetscBool *valid)
+{
+  const ProxBarrier *barrier  = &ip->barrier;
+  const PetscReal    fall     = barrier->mu > 0 ? barrier->aim / barrier->mu : 0;
+  const PetscReal    fraction = PetscClipInterval(1 - fall, TO_BOUNDARY, MOST_TO_BOUNDARY);
+  const PetscReal    primal   = PetscMin(1, fraction * barrier->step.primal),
+                  dual        = PetscMin(1, fraction * barrier->step.dual);
+
+  PetscFunctionBegin;
+  ip->problem->prox->step.length = PetscMin(primal, dual);
+  PetscCall(Move(ip, primal, dual, valid));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Otherwise the step is halved until the residual has fallen, or stays within a neighbourhood of the central path whose
+  width is proportional to mu. The residual may keep what the step leaves to the damping, or more of that would only
+  make steps shorter.
+*/
+static PetscErrorCode StepGeneral(ProxInterior *ip, PetscReal longest, PetscBool *valid)
+{
+  ProxProblem    *problem = ip->problem;
+  SNES            snes    = problem->prox->snes;
+  const PetscReal before = ip->residual, damping_error = ip->damping * ip->barrier.step.norm;
+  const size_t    count  = ip->barrier.end - ip->barrier.sides;
+  PetscReal       length = longest, *dual;
+  ProxSide       *sides;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(count + 1, &sides, problem->m + 1, &dual));
+  PetscCall(PetscArraycpy(sides, ip->barrier.sides, count));
+  PetscCall(PetscArraycpy(dual, problem->dual + problem->n, problem->m));
+  PetscCall(VecCopy(snes->vec_sol, snes->work[2]));
+  for (PetscInt k = 0; k < MOST_HALVINGS; k++) {
+    const PetscReal allowed = before + length * (damping_error - SUFFICIENT * before);
+
+    PetscCall(Move(ip, length, length, valid));
+    if (*valid) PetscCall(ProxInteriorMeasure(ip, PETSC_FALSE));
+    if (*valid && ip->residual <= PetscMax(allowed, PetscMax(ip->barrier.mu / ip->size, ip->rounding))) break;
+    PetscCall(PetscArraycpy(ip->barrier.sides, sides, count));
+    PetscCall(PetscArraycpy(problem->dual + problem->n, dual, problem->m));
+    PetscCall(VecCopy(snes->work[2], snes->vec_sol));
+    *valid = PETSC_FALSE;
+    length /= 2;
+  }
+  PetscCall(PetscFree2(sides, dual));
+  if (length < FAR_SHORTER * longest)
+    ip->damping = PetscMax(DAMPING_FACTOR * ip->damping, PetscMin(FIRST_DAMPING * before / ip->size, 1));
+  else if (length == longest) ip->damping /= DAMPING_FACTOR;
+  problem->prox->step.length = length;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxInteriorStep(ProxInterior *ip, PetscBool *valid)
+{
+  const PetscReal longest = PetscMin(1, TO_BOUNDARY * PetscMin(ip->barrier.step.primal, ip->barrier.step.dual));
+
+  PetscFunctionBegin;
+  ip->short_steps           = ip->problem->qp && longest < SHORT ? ip->short_steps + 1 : 0;
+  ip->problem->prox->step.c = 1 / (ip->weight + ip->damping);
+  PetscCall(ip->problem->qp ? StepQuadratic(ip, valid) : StepGeneral(ip, longest, valid));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
