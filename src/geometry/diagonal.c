@@ -192,23 +192,24 @@ static PetscErrorCode Equilibrate(const Work *w)
 }
 
 /* Entries that were filled in are the last resort for filling others, since their errors would multiply. */
-static PetscErrorCode Complete(const Work *w, const PetscScalar old[], PetscBool secants, PetscBool *guessed)
+static PetscErrorCode Complete(const Work *w, PetscBool renewed, const PetscScalar old[], PetscBool secants,
+                               PetscBool *guessed)
 {
   PetscBool open = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!(w->bounded && *guessed && old)) {
+  if (!(w->bounded && *guessed && renewed)) {
     PetscCall(FillFromNeighbours(w, &open));
     *guessed = open;
     if (!open) PetscCall(IsDominated(w, guessed));
   }
   if (w->bounded && *guessed) {
     /* Slopes and secants of unknowns that go to a bound swing by many orders, and the barrier would swing with them. */
-    for (PetscInt i = 0; i < w->n && old; i++) w->d[i] = PetscMax(w->slopes[i], old[i]);
-    if (!old) PetscCall(Equilibrate(w));
+    for (PetscInt i = 0; i < w->n && renewed; i++) w->d[i] = PetscMax(w->slopes[i], old[i]);
+    if (!renewed) PetscCall(Equilibrate(w));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  for (PetscInt i = 0; i < w->n && old; i++) w->d[i] = w->d[i] > 0 ? w->d[i] : old[i];
+  for (PetscInt i = 0; i < w->n && renewed; i++) w->d[i] = w->d[i] > 0 ? w->d[i] : old[i];
   if (*guessed || secants) PetscCall(RaiseToSecants(w));
   if (open) PetscCall(FillFromNeighbours(w, &open));
   if (open) PetscCall(FillOpen(w));
@@ -234,7 +235,7 @@ PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool sec
   for (PetscInt i = 0; i < w.n; i++) w.d[i] = w.slopes[i] = PetscMax(Usable(diagonal[i]), Usable(kept * w.slopes[i]));
   PetscCall(VecRestoreArrayRead(Diagonal, &diagonal));
   PetscCall(VecGetArray(D, &d));
-  PetscCall(Complete(&w, kept > 0 ? d : NULL, secants, guessed));
+  PetscCall(Complete(&w, (PetscBool)(kept > 0), d, secants, guessed));
   PetscCall(PetscArraycpy(d, w.d, w.n));
   PetscCall(VecRestoreArray(D, &d));
   PetscCall(VecRestoreArray(Slopes, &w.slopes));
