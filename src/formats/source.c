@@ -87,15 +87,17 @@ void SourceClose(Source *source)
   free(packed);
 }
 
-/* zlib hands out what precedes a cut, so that fault is raised only when the missing bytes are asked for. */
+/* zlib hands out what precedes a cut, so that fault is raised only when the missing bytes are asked for.
+   By then zlib 1.3.2 has forgotten it. */
 static size_t ReadFile(Source *source, unsigned char bytes[], size_t room, size_t needed)
 {
   const int got = gzread(source->file, bytes, (unsigned)room);
   int       code;
 
-  if (got > 0 && (size_t)got >= needed) return (size_t)got;
   (void)gzerror(source->file, &code);
-  if (code == Z_BUF_ERROR) (void)SourceFail(source, "the gzip data is truncated");
+  source->truncated |= code == Z_BUF_ERROR;
+  if (got > 0 && (size_t)got >= needed) return (size_t)got;
+  if (source->truncated) (void)SourceFail(source, "the gzip data is truncated");
   else if (code == Z_DATA_ERROR) (void)SourceFail(source, "the gzip data is corrupt");
   else if (code != Z_OK) (void)SourceFail(source, "cannot read: %s", strerror(errno));
   return got > 0 ? (size_t)got : 0;

@@ -17,6 +17,7 @@ struct Source {
   int64_t         size;    /* of such a file, as it is stored */
   int64_t         member;  /* its place in the archive, from 1; or 0 */
   gzFile          file;
+  bool            truncated; /* zlib has met a cut */
   struct archive *archive;
   Source         *packed;
   unsigned char  *buffer;
