@@ -76,17 +76,64 @@ static PetscErrorCode RequireSymmetry(Mat A, const char path[], const char type[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc 3.18 does not set up the layouts of a parallel SELL matrix that it has converted. */
-static PetscErrorCode Convert(const char type[], Mat *A)
+static PetscErrorCode PreallocateSell(Mat A, Mat sell)
 {
-  PetscLayout rows, columns;
+  PetscInt first, last, left, right, *inside, *outside;
 
   PetscFunctionBeginUser;
+  PetscCall(MatGetOwnershipRange(A, &first, &last));
+  PetscCall(MatGetOwnershipRangeColumn(A, &left, &right));
+  PetscCall(PetscCalloc2(last - first, &inside, last - first, &outside));
+  for (PetscInt i = first; i < last; i++) {
+    const PetscInt *columns;
+    PetscInt        count;
+
+    PetscCall(MatGetRow(A, i, &count, &columns, NULL));
+    for (PetscInt k = 0; k < count; k++) (left <= columns[k] && columns[k] < right ? inside : outside)[i - first]++;
+    PetscCall(MatRestoreRow(A, i, &count, &columns, NULL));
+  }
+  PetscCall(MatSeqSELLSetPreallocation(sell, 0, inside));
+  PetscCall(MatMPISELLSetPreallocation(sell, 0, inside, 0, outside));
+  PetscCall(PetscFree2(inside, outside));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In parallel, MatConvert() puts entries into the wrong columns in PETSc 3.20 to 3.23 at least. */
+static PetscErrorCode ConvertToSell(const char type[], Mat *A)
+{
+  Mat      sell;
+  PetscInt m, n, first;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetLocalSize(*A, &m, &n));
+  PetscCall(MatGetOwnershipRange(*A, &first, NULL));
+  PetscCall(MatCreate(PetscObjectComm((PetscObject)*A), &sell));
+  PetscCall(MatSetSizes(sell, m, n, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetBlockSizesFromMats(sell, *A, *A));
+  PetscCall(MatSetType(sell, type));
+  PetscCall(PreallocateSell(*A, sell));
+  for (PetscInt i = first; i < first + m; i++) {
+    const PetscInt    *columns;
+    const PetscScalar *values;
+    PetscInt           count;
+
+    PetscCall(MatGetRow(*A, i, &count, &columns, &values));
+    PetscCall(MatSetValues(sell, 1, &i, count, columns, values, INSERT_VALUES));
+    PetscCall(MatRestoreRow(*A, i, &count, &columns, &values));
+  }
+  PetscCall(MatAssemblyBegin(sell, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(sell, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatDestroy(A));
+  *A = sell;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Convert(const char type[], Mat *A)
+{
+  PetscFunctionBeginUser;
   if (strstr(type, MATSBAIJ)) PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));
-  if (strcmp(type, MATAIJ) != 0) PetscCall(MatConvert(*A, type, MAT_INPLACE_MATRIX, A));
-  PetscCall(MatGetLayouts(*A, &rows, &columns));
-  PetscCall(PetscLayoutSetUp(rows));
-  PetscCall(PetscLayoutSetUp(columns));
+  if (strstr(type, MATSELL)) PetscCall(ConvertToSell(type, A));
+  else if (strcmp(type, MATAIJ) != 0) PetscCall(MatConvert(*A, type, MAT_INPLACE_MATRIX, A));
   PetscCall(MatSetFromOptions(*A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
