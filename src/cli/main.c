@@ -58,6 +58,13 @@ static PetscErrorCode RunPetsc(int argc, char **argv, const char file[], ExitSta
   return PetscFinalize();
 }
 
+static bool ReaderHasLeft(void)
+{
+  sigset_t pending;
+
+  return !sigpending(&pending) && sigismember(&pending, SIGPIPE) == 1;
+}
+
 /* The arguments are checked before PETSc sees them: in "-log_view A.mtx" it would take the input for an output. */
 static ExitStatus Run(int argc, char **argv, bool speaks)
 {
@@ -73,6 +80,8 @@ static ExitStatus Run(int argc, char **argv, bool speaks)
   if (speaks && Faulted(&fault)) (void)fprintf(stderr, "proxsnes: %s\n", fault.text);
   if (Faulted(&fault)) return EXIT_BAD_INPUT;
   code = RunPetsc(argc, argv, file, &status);
+  /* Newer PETSc fails when the reader of its output, such as head, has had enough. That is no fault of the help. */
+  if (!file && code && ReaderHasLeft()) code = PETSC_SUCCESS;
   return ErrorsEnd(code, status);
 }
 

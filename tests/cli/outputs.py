@@ -22,7 +22,9 @@ class Outputs(Case):
         def limit():
             resource.setrlimit(resource.RLIMIT_FSIZE, (100000, 100000))
 
-        self.assert_refused(self.command("A.mtx", *NEWTON, "-solution", old, preexec_fn=limit), "z.mtx: cannot write")
+        alone = {**os.environ, "OMPI_MCA_btl": "self"}  # shared memory is a file too
+        done = self.command("A.mtx", *NEWTON, "-solution", old, preexec_fn=limit, env=alone)
+        self.assert_refused(done, "z.mtx: cannot write")
         self.assertEqual(old.read_text(), "old")
         self.assertEqual(sorted(os.listdir(self.folder)), ["A.mtx", "z.mtx"])
 
