@@ -47,7 +47,7 @@ tests:
       - export PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
       - proxsnes -version
       - mpiexec -n 2 python examples/budget.py
-      - $CC examples/transport.c -o transport $(pkg-config --cflags --libs proxsnes)
+      - cc examples/transport.c -o transport $(pkg-config --cflags --libs proxsnes)
       - ./transport -da_grid_x 20 -da_grid_y 20
 
 about:

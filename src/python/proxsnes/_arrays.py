@@ -120,6 +120,8 @@ def _solver(kind: str, tol: float | None, options: Options) -> Iterator[SNES]:
         snes.setOptionsPrefix(prefix)
         snes.setType(str(options.get("snes_type", kind)))
         yield snes
+    except petsc().Error as error:
+        raise error.__cause__ or error from None  # petsc4py 3.26 wraps what the user's function raises
     finally:
         snes.destroy()
         for name in options:
