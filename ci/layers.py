@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 SOURCE = Path(__file__).resolve().parents[1] / "src"
-LIBRARY = ["host", "shift", "sweep", "geometry", "proximal", "interior", "spectrum", "solvers"]
+LIBRARY = ["host", "shift", "sweep", "geometry", "proximal", "interior", "sensitivity", "spectrum", "solvers"]
 PROGRAM = ["formats", "cli"]  # these see the library through its public header alone
 
 

@@ -4,6 +4,7 @@
 #include <proxsnes/operator.h>
 #include <proxsnes/proxpoint.h>
 #include <proxsnes/proxmult.h>
+#include <proxsnes/sensitivity.h>
 #include <proxsnes/solvers.h>
 #include <proxsnes/spectrum.h>
 

@@ -11,7 +11,7 @@ module proxsnes
   public :: ProxSNESInitializePackage
   public :: SNESProxSetMetric, SNESProxGetMetric, SNESProxSetMetricMatrix, SNESProxGetMetricMatrix
   public :: SNESProxSetConstraintMatrix, SNESProxSetMultipliers, SNESProxGetMultipliers, SNESProxGetBoundMultipliers
-  public :: SNESProxGetVerdict
+  public :: SNESProxGetVerdict, SNESProxSensitivity, SNESProxSensitivityTranspose
 
   character(*), parameter, public :: SNESVMNPM = 'vmnpm', SNESPROXNEWTON = 'proxnewton', SNESPROXPOINT = 'proxpoint', &
                                      SNESPROXMULT = 'proxmult', PCSWEEP = 'sweep'
@@ -42,6 +42,8 @@ module proxsnes
   procedure(TakesOne), bind(c, name='SNESProxGetBoundMultipliers') :: CGetBoundMultipliers
   procedure(TakesTwo), bind(c, name='SNESProxSetConstraintMatrix') :: CSetConstraintMatrix
   procedure(TakesTwo), bind(c, name='SNESProxSetMultipliers') :: CSetMultipliers
+  procedure(TakesTwo), bind(c, name='SNESProxSensitivity') :: CSensitivity
+  procedure(TakesTwo), bind(c, name='SNESProxSensitivityTranspose') :: CSensitivityTranspose
 
   interface
     integer(c_int) function CInitializePackage() bind(c, name='ProxSNESInitializePackage')
@@ -163,6 +165,22 @@ contains
     ierr = CGetMultipliers(Address(snes%v), handles(1), handles(2))
     call Lend(handles(1), y, PETSC_NULL_VEC)
     call Lend(handles(2), z, PETSC_NULL_VEC)
+  end subroutine
+
+  subroutine SNESProxSensitivity(snes, dF, dx, ierr)
+    SNES, intent(in) :: snes
+    Vec, intent(in) :: dF, dx
+    PetscErrorCode, intent(out) :: ierr
+
+    ierr = CSensitivity(Address(snes%v), Address(dF%v), Address(dx%v))
+  end subroutine
+
+  subroutine SNESProxSensitivityTranspose(snes, g, w, ierr)
+    SNES, intent(in) :: snes
+    Vec, intent(in) :: g, w
+    PetscErrorCode, intent(out) :: ierr
+
+    ierr = CSensitivityTranspose(Address(snes%v), Address(g%v), Address(w%v))
   end subroutine
 
   subroutine SNESProxGetBoundMultipliers(snes, multipliers, ierr)

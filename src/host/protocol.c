@@ -161,6 +161,7 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   prox->withheld                       = SNES_CONVERGED_ITERATING;
   prox->verified                       = NULL;
   if (snes->linesearch) PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_SUCCEEDED));
+  PetscCall(ProxKeptReset(&prox->kept));
   PetscCall(ProxCreateWork(prox, nwork));
   PetscCall(VecZeroEntries(snes->vec_sol_update));
   PetscFunctionReturn(PETSC_SUCCESS);

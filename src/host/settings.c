@@ -46,7 +46,7 @@ PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscError
 }
 
 PROX_STATE(ProxGet, struct _n_Prox, .snes = snes, .c = PETSC_DECIDE, .growth = PETSC_DECIDE, .sigma = 0.9, .tau = 1,
-           .confirm = PETSC_TRUE, .by_field = PETSC_TRUE)
+           .confirm = PETSC_TRUE, .by_field = PETSC_TRUE, .sensitivity_strict = PETSC_TRUE)
 
 PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
 PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCriteria), "be a SNESProxCriterion")
@@ -54,6 +54,8 @@ PARAMETER(Sigma, PetscReal, sigma, sigma >= 0 && sigma < 1, "be at least 0 and b
 PARAMETER(Tau, PetscReal, tau, tau > 0 && tau < 2, "lie strictly between 0 and 2")
 PARAMETER(Fields, PetscBool, by_field, !by_field || by_field == PETSC_TRUE, "be true or false")
 PARAMETER(Confirm, PetscBool, confirm, !confirm || confirm == PETSC_TRUE, "be true or false")
+PARAMETER(SensitivityStrict, PetscBool, sensitivity_strict, !sensitivity_strict || sensitivity_strict == PETSC_TRUE,
+          "be true or false")
 
 static PetscErrorCode CheckC(SNES snes, PetscReal c, PetscBool has_c, PetscReal growth, PetscBool has_growth)
 {
@@ -129,6 +131,8 @@ PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
                              &read.tau, NULL));
   PetscCall(PetscOptionsBool("-snes_prox_confirm", "Accept -snes_rtol only with a small backward error",
                              "SNESProxSetConfirm", read.confirm, &read.confirm, NULL));
+  PetscCall(PetscOptionsBool("-snes_prox_sensitivity_strict", "Raise an error where a derivative may not exist",
+                             "SNESProxSetSensitivityStrict", read.sensitivity_strict, &read.sensitivity_strict, NULL));
   PetscCall(PetscOptionsBool("-snes_prox_fields", "Go on while a small field is still converging", "SNESProxSetFields",
                              prox->by_field, &prox->by_field, NULL));
   PetscCall(SNESMonitorSetFromOptions(snes, "-snes_prox_monitor", "Monitor c, the error, the length and the move",
@@ -140,6 +144,7 @@ PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
   PetscCall(SNESProxSetSigma(snes, read.sigma));
   PetscCall(SNESProxSetTau(snes, read.tau));
   PetscCall(SNESProxSetConfirm(snes, read.confirm));
+  PetscCall(SNESProxSetSensitivityStrict(snes, read.sensitivity_strict));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,6 +160,7 @@ PetscErrorCode ProxView(Prox prox, SNESProxMetric metric, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  sigma: %g\n", (double)prox->sigma));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  tau: %g\n", (double)prox->tau));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  confirm: %s\n", PetscBools[prox->confirm]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  sensitivity_strict: %s\n", PetscBools[prox->sensitivity_strict]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  fields: %s\n", PetscBools[prox->by_field]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /* What all four types keep with a SNES: the parameters that they share, and the state of the protocol. */
 #pragma once
 
-#include "host/compat.h"
+#include "host/kept.h"
 
 typedef struct _n_Prox *Prox;
 
@@ -13,7 +13,7 @@ struct _n_Prox {
   SNESProxCriterion criterion;
   PetscReal         c, growth; /* PETSC_DECIDE unless given */
   PetscReal         sigma, tau;
-  PetscBool         confirm, by_field;
+  PetscBool         confirm, by_field, sensitivity_strict;
 
   /* If set, the protocol judges points by this residual in place of F. */
   PetscErrorCode (*residual)(Prox, Vec x, Vec r);
@@ -32,6 +32,8 @@ struct _n_Prox {
   Mat                   preconditioned; /* the Jacobian under a left nonlinear preconditioner */
 
   Vec lower, upper; /* the bounds in force: both or neither. See bounds.h. */
+
+  ProxKept kept;
 
   SNESProxVerdict verdict;
   Vec             evidence;

@@ -65,6 +65,7 @@ static PetscErrorCode Clear(SNES snes, Prox *found)
 
   PetscFunctionBegin;
   PetscCall(ProxGet(snes, &prox));
+  PetscCall(ProxKeptReset(&prox->kept));
   if (prox->type->reset) PetscCall(prox->type->reset(snes));
   PetscCall(MatDestroy(&prox->preconditioned));
   PetscCall(VecDestroy(&prox->evidence));

@@ -4,6 +4,7 @@
 #include "host/rows.h"
 
 #include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
 
 /*
   Where A has entries and J has none, the KKT form with a diagonal for J makes a constraint preconditioner, which takes
@@ -68,7 +69,7 @@ static PetscErrorCode Resize(const ProxProblem *problem)
   KSP ksp = problem->prox->snes->ksp;
 
   PetscFunctionBegin;
-  if (ksp->setupstage != KSP_SETUP_NEW) PetscCall(KSPReset(ksp));
+  if (ksp->setupstage != KSP_SETUP_NEW || ksp->pc->setupcalled) PetscCall(KSPReset(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,9 +107,12 @@ PetscErrorCode ProxSystemCreate(ProxProblem *problem, ProxDefaults *defaults, Pr
 
 PetscErrorCode ProxSystemDestroy(ProxSystem *system)
 {
+  Prox prox = system->problem->prox;
+
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&system->refiner));
-  if (system->is_kkt) PetscCall(KSPReset(system->problem->prox->snes->ksp));
+  if (system->is_kkt) PetscCall(ProxKeepFactor(&prox->kept, prox->snes->ksp->pc, system->scale));
+  if (system->is_kkt) PetscCall(KSPReset(prox->snes->ksp));
   PetscCall(ProxKrylovEnd(&system->krylov));
   PetscCall(PetscFree4(system->diagonal, system->scale, system->residual, system->trial));
   PetscCall(ProxCondensedDestroy(&system->condensed));

@@ -209,6 +209,7 @@ PetscErrorCode ProxShiftedRelease(Prox prox, ProxShifted *system, PetscBool afte
 
   PetscFunctionBegin;
   if (!system->shifted) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxKeepMatrix(&prox->kept, system->pmat));
   PetscCall(ProxLevelsEnd(prox));
   if (!after_error) PetscCall(ProxLevelsDestroy(&system->levels));
   if (snes->lagpreconditioner == -1 && system->pmat != P) snes->lagpreconditioner = -2; /* once more, then never */

@@ -133,6 +133,12 @@ contains
     call ExpectEntries('z', z, zero)
     PetscCallA(SNESProxGetVerdict(snes, verdict, evidence, size, ierr))
     if (verdict /= SNES_PROX_VERDICT_NONE .or. evidence%v /= PETSC_NULL_VEC%v) error stop 'a verdict on a success'
+    PetscCallA(VecSet(lower, one, ierr))
+    PetscCallA(SNESProxSensitivity(snes, b, lower, ierr))
+    call ExpectEntries('the sensitivity of a fixed x', lower, zero)
+    PetscCallA(VecSet(lower, one, ierr))
+    PetscCallA(SNESProxSensitivityTranspose(snes, b, lower, ierr))
+    call ExpectEntries('its transpose', lower, zero)
 
     PetscCallA(VecSet(lower, two, ierr))
     PetscCallA(VecSet(upper, PETSC_INFINITY, ierr))

@@ -48,6 +48,17 @@ from ._parameters import (
     set_sweep_parameters,
 )
 from ._proxpoint import get_inner_snes, is_accurate, set_kernel_functions, set_resolvent, set_sequence
+from ._sensitivity import (
+    DataGradient,
+    SensitivityReport,
+    SolutionChange,
+    get_sensitivity_ksp,
+    get_sensitivity_report,
+    sensitivity,
+    sensitivity_full,
+    sensitivity_full_transpose,
+    sensitivity_transpose,
+)
 from ._spectrum import (
     MetricBounds,
     Spectrum,
@@ -61,11 +72,14 @@ from ._spectrum import (
 
 __all__ = [
     "Constraints",
+    "DataGradient",
     "MetricBounds",
     "Multipliers",
     "Operator",
     "Parameters",
     "Residuals",
+    "SensitivityReport",
+    "SolutionChange",
     "Spectrum",
     "Step",
     "SweepParameters",
@@ -84,6 +98,8 @@ __all__ = [
     "get_operator",
     "get_parameters",
     "get_residuals",
+    "get_sensitivity_ksp",
+    "get_sensitivity_report",
     "get_spectrum_viewer",
     "get_step",
     "get_sweep_parameters",
@@ -95,6 +111,10 @@ __all__ = [
     "resolvent",
     "resolvent_derivative",
     "root",
+    "sensitivity",
+    "sensitivity_full",
+    "sensitivity_full_transpose",
+    "sensitivity_transpose",
     "set_constraints",
     "set_kernel_functions",
     "set_metric",

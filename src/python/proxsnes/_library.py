@@ -15,7 +15,7 @@ from typing import Any
 # What C passes or returns: float, int, bool, the class of a petsc4py object, or the name of a table of an enum's names.
 Kind = type | str
 
-_OBJECTS = ("SNES", "Vec", "Mat", "Viewer")
+_OBJECTS = ("SNES", "KSP", "Vec", "Mat", "Viewer")
 _PETSC_ERR_USER = 83
 
 

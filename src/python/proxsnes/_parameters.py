@@ -35,6 +35,7 @@ class Parameters(TypedDict, total=False):
     ]
     confirm: bool
     fields: bool
+    sensitivity_strict: bool
     remedy: Literal["auto", "shrink", "newton"]
     acceleration: Literal["auto", "none", "anderson"]
     acceleration_memory: int
@@ -71,6 +72,7 @@ _SNES_SETTERS: _Setters = {
     "SNESProxSetCriterion": {"criterion": "SNESProxCriteria"},
     "SNESProxSetConfirm": {"confirm": bool},
     "SNESProxSetFields": {"fields": bool},
+    "SNESProxSetSensitivityStrict": {"sensitivity_strict": bool},
     "SNESProxSetRemedy": {"remedy": "SNESProxRemedies"},
     "SNESProxSetAcceleration": {"acceleration": "SNESProxAccelerations"},
     "SNESProxSetAccelerationMemory": {"acceleration_memory": int},

@@ -131,6 +131,14 @@ static PetscErrorCode SNESProxGetBoundMultipliers_ProxMult(SNES snes, Vec multip
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For the sensitivities, which set up a Newton system of their own. */
+static PetscErrorCode ProxMultGetDefaults(SNES snes, ProxDefaults **defaults)
+{
+  PetscFunctionBegin;
+  *defaults = &((ProxMult *)snes->data)->defaults;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SNESSetUp_ProxMult(SNES snes)
 {
   PetscFunctionBegin;
@@ -178,6 +186,7 @@ static PetscErrorCode SNESDestroy_ProxMult(SNES snes)
   PetscCall(SNESDestroy(&pm->inner));
   PetscCall(ProxDefaultsWithdraw(pm->prox, &pm->defaults));
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C", NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "ProxMultGetDefaults_C", NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,6 +203,7 @@ PetscErrorCode SNESCreate_ProxMult(SNES snes)
   PetscCall(ProxCreate(snes, &type, pm, &pm->prox));
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C",
                                        SNESProxGetBoundMultipliers_ProxMult));
+  PetscCall(PetscObjectComposeFunction((PetscObject)snes, "ProxMultGetDefaults_C", ProxMultGetDefaults));
   ProxSetDefault(snes, abstol, PROX_MULT_ATOL);
   ProxSetDefault(snes, rtol, PROX_MULT_RTOL);
   PetscFunctionReturn(PETSC_SUCCESS);
