@@ -96,6 +96,9 @@ class Bounds(Case):
         self.assertEqual((done.returncode, report["status"]), (1, "no_root"))
         self.assertAlmostEqual(report["least_residual"], 1, 3)
         self.assertIn("no solution within", done.stderr)
+        for kind in "proxnewton", "proxmult":
+            report = parse_json(self.command("Z.mtx", *options, "-snes_type", kind).stdout)
+            self.assertEqual(report["status"], "no_root", kind)
 
     def test_refusals(self):
         self.vector("l.mtx", [0] * 6 + [2, 0, 0, 0, 0, 3])

@@ -1,9 +1,9 @@
 #include "solvers/proxmult/ips.h"
+#include "solvers/proxmult/noroot.h"
 #include "interior/certificate.h"
 #include "interior/interior.h"
 #include "host/bounds.h"
 #include "host/nested.h"
-#include "proximal/runaway.h"
 #include "proximal/trial.h"
 
 /* c grows after each subproblem that was solved, and falls after one that failed. From LARGEST_C on, the
@@ -21,9 +21,6 @@ static const PetscReal RHO_FACTOR = 4;
 
 /* The rounding error of a sum, relative to its terms. */
 static const PetscReal ROUNDING = 100 * PETSC_MACHINE_EPSILON;
-
-/* Without a root the residual levels off, and keeps this part of itself in a step. */
-static const PetscReal LEVEL = 0.9;
 
 typedef struct {
   ProxProblem  *problem;
@@ -276,41 +273,16 @@ static void MoveCentre(IPS *ips)
   }
 }
 
-/* The verdict of runaway.h, which is about F alone. */
-static PetscErrorCode LookForRunaway(IPS *ips)
-{
-  ProxProblem     *problem = ips->problem;
-  SNES             snes    = problem->prox->snes;
-  const ProxMetric metric  = {0};
-  ProxRay          ray     = {.d       = snes->work[2],
-                              .point   = problem->xwork[0],
-                              .value   = problem->xwork[1],
-                              .longest = PETSC_INFINITY,
-                              .sense   = 1};
-  PetscReal        reach;
-
-  PetscFunctionBegin;
-  PetscCall(VecAXPBY(ray.d, -1, 0, snes->vec_sol_update));
-  PetscCall(ProxRayBegin(problem->prox, &ray));
-  PetscCall(ProxRunaway(problem->prox, &metric, &ray, &reach));
-  if (problem->prox->verdict == SNES_PROX_VERDICT_NO_ROOT) snes->reason = SNES_DIVERGED_LOCAL_MIN;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Iterate(IPS *ips, PetscBool *ray)
 {
-  ProxProblem *problem     = ips->problem;
-  Prox         prox        = problem->prox;
-  SNES         snes        = prox->snes;
-  PetscBool    constrained = problem->m > 0 || problem->qp ? PETSC_TRUE : PETSC_FALSE;
+  ProxProblem *problem = ips->problem;
+  Prox         prox    = problem->prox;
+  SNES         snes    = prox->snes;
+  ProxNoRoot   watch;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < problem->n; i++)
-    if (!isinf(problem->lower[i]) || !isinf(problem->upper[i])) constrained = PETSC_TRUE;
-  PetscCall(ProxAnyRank(problem->comm, &constrained));
+  PetscCall(ProxNoRootBegin(problem, &watch));
   while (!snes->reason && !*ray) {
-    const PetscReal last = snes->norm;
-
     prox->step = (SNESProxStep){.error = -1, .length = 1};
     PetscTryTypeMethod(snes, update, snes->iter);
     ips->trial.c = ProxChooseC(prox, ips->trial.c, &ips->first_c);
@@ -319,7 +291,7 @@ static PetscErrorCode Iterate(IPS *ips, PetscBool *ray)
     if (!snes->reason) PetscCall(ProxProblemPublish(problem, snes->iter + 1));
     if (!snes->reason && problem->primal_excess > 1) PetscCall(ProxTryInfeasible(problem, ips->s + problem->n));
     if (!snes->reason) PetscCall(ProxTryRay(problem, ips->s, ray));
-    if (!snes->reason && !constrained && snes->norm > LEVEL * last) PetscCall(LookForRunaway(ips));
+    if (!snes->reason) PetscCall(ProxNoRootWatch(problem, &watch));
     if (!snes->reason) MoveCentre(ips);
     if (!ProxCIsGiven(prox)) ips->trial.c = PetscMin(GROWTH * ips->trial.c, ips->largest_c);
   }

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "solvers/proxnewton/active.h"
-#include "solvers/proxnewton/escape.h"
+#include "proximal/escape.h"
 #include "solvers/proxnewton/inside.h"
 
 typedef enum { PROX_PHASE_ACTIVE, PROX_PHASE_BARRIER, PROX_PHASE_FINISH } ProxPhase;

@@ -71,6 +71,36 @@ static PetscErrorCode RunningAwayIsNoSuccess(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A floor holds the chain if its loads point down, and otherwise there is no solution. */
+static PetscErrorCode NoRootWithinBounds(void)
+{
+  PetscFunctionBeginUser;
+  for (seed = 1; seed <= 24; seed++) {
+    Small           small = {.n = 2 + seed % 7, .function = FreeChain, .jacobian = FreeChainJacobian};
+    Vec             lower, upper;
+    SNESProxVerdict verdict;
+
+    scale   = PetscPowReal(10, 3 * TestRandom(seed, 0, 1));
+    missing = (seed % 3 ? 1 : -1) * PetscPowReal(10, TestRandom(seed, 0, 2));
+    PetscCall(TestOptions("-snes_type proxmult"));
+    PetscCall(SmallCreate(&small, 1));
+    PetscCall(VecDuplicate(small.x, &lower));
+    PetscCall(VecDuplicate(small.x, &upper));
+    PetscCall(VecZeroEntries(lower));
+    PetscCall(VecSet(upper, PETSC_INFINITY));
+    PetscCall(SNESVISetVariableBounds(small.snes, lower, upper));
+    PetscCall(SmallSolve(&small));
+    PetscCall(SNESProxGetVerdict(small.snes, &verdict, NULL, NULL));
+    Expect(missing < 0 ? small.reason > 0 : small.reason < 0 && verdict == SNES_PROX_VERDICT_NO_ROOT,
+           "Seed %d, scale %g, %g missing: %s, verdict %s", (int)seed, scale, missing,
+           SNESConvergedReasons[small.reason], SNESProxVerdicts[verdict]);
+    PetscCall(VecDestroy(&lower));
+    PetscCall(VecDestroy(&upper));
+    PetscCall(SmallDestroy(&small));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void Fading(PETSC_UNUSED PetscInt n, const PetscReal x[], PetscReal f[])
 {
   f[0] = seed ? -exp(-x[0]) : x[0] - hypot(x[0], 1);
@@ -166,5 +196,5 @@ static PetscErrorCode RootAtZero(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(NoRootIsSaid), TEST(RunningAwayIsNoSuccess), TEST(FadingIsNoSuccess), TEST(FaintRowsCount),
-          TEST(RootAtZero))
+TEST_MAIN(TEST(NoRootIsSaid), TEST(RunningAwayIsNoSuccess), TEST(NoRootWithinBounds), TEST(FadingIsNoSuccess),
+          TEST(FaintRowsCount), TEST(RootAtZero))

@@ -8,7 +8,7 @@
 */
 #pragma once
 
-#include "solvers/proxnewton/box.h"
+#include "proximal/ray.h"
 
 typedef struct {
   PetscReal limit;  /* |v| when it last fell to a half */

@@ -1,7 +1,8 @@
-#include "solvers/proxnewton/escape.h"
+#include "proximal/escape.h"
 #include "geometry/diagonal.h"
 #include "host/bounds.h"
 #include "host/protocol.h"
+#include "proximal/box.h"
 #include "proximal/runaway.h"
 
 /* The radius must have grown by this factor while v stayed, or v may be the rounding error at a solution. */
