@@ -26,65 +26,67 @@ static PetscReal Receding(const ProxProblem *problem, PetscInt i, PetscReal d)
   return isinf(d > 0 ? problem->upper[i] : problem->lower[i]) ? d : 0;
 }
 
-/* Loads the entries of the right sign that reach this fraction of the largest, which is measured in balanced units.
-   A ray belongs to x, and any other candidate to the constraints. */
-static PetscErrorCode Clean(const ProxProblem *problem, const PetscReal candidate[], PetscBool ray, PetscReal level,
-                            Vec v, PetscReal *largest)
+typedef struct {
+  PetscReal sum, terms;        /* the quantity that must be negative */
+  PetscReal misses;            /* equations that do not hold */
+  PetscReal residual, largest; /* in balanced units: the largest of their residuals, and of the candidate's entries */
+} Tally;
+
+/* Loads the entries that have the right sign, and in balanced units at least this size. A ray belongs to x, and any
+   other candidate to the constraints. */
+static PetscErrorCode Clean(const ProxProblem *problem, const PetscReal candidate[], PetscBool ray, PetscReal least,
+                            Vec v, Tally *tally)
 {
   const PetscInt offset = ray ? 0 : problem->n, count = ray ? problem->n : problem->m;
   PetscScalar   *entries;
 
   PetscFunctionBegin;
-  *largest = 0;
+  *tally = (Tally){0};
   PetscCall(VecGetArrayWrite(v, &entries));
   for (PetscInt i = 0; i < count; i++) {
-    entries[i] = ray            ? Receding(problem, i, candidate[i])
-                 : problem->box ? ProxAdmissible(problem, offset + i, candidate[i])
-                                : candidate[i];
-    *largest   = PetscMax(*largest, PetscAbsReal(entries[i]) / problem->scale[offset + i]);
+    const PetscReal entry = ray            ? Receding(problem, i, candidate[i])
+                            : problem->box ? ProxAdmissible(problem, offset + i, candidate[i])
+                                           : candidate[i];
+    const PetscReal size  = PetscAbsReal(entry) / problem->scale[offset + i];
+
+    entries[i] = size < least ? 0 : entry;
+    ProxRaise(&tally->largest, size);
   }
-  PetscCall(ProxReduce(problem, MPIU_MAX, 1, largest));
-  for (PetscInt i = 0; i < count; i++)
-    if (PetscAbsReal(entries[i]) < level * *largest * problem->scale[offset + i]) entries[i] = 0;
   PetscCall(VecRestoreArrayWrite(v, &entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef struct {
-  PetscReal sum, terms; /* the quantity that must be negative */
-  PetscReal misses;     /* equations that do not hold */
-  PetscReal far;        /* equations that miss by more than NEAR times the candidate's size */
-} Tally;
-
 static PetscErrorCode Total(const ProxProblem *problem, Tally *tally)
 {
-  PetscReal sums[] = {tally->sum, tally->terms, tally->misses, tally->far};
+  ProxTotals totals = {{tally->sum, tally->terms, tally->misses}, {tally->residual, tally->largest}};
 
   PetscFunctionBegin;
-  PetscCall(ProxReduce(problem, MPIU_SUM, 4, sums));
-  *tally = (Tally){sums[0], sums[1], sums[2], sums[3]};
+  PetscCall(ProxReduceTotals(problem, &totals));
+  *tally = (Tally){totals.sum[0], totals.sum[1], totals.sum[2], totals.max[0], totals.max[1]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Count(Tally *tally, PetscReal error, PetscReal terms, PetscReal scale, PetscReal largest)
+static void Count(Tally *tally, PetscReal error, PetscReal terms, PetscReal scale)
 {
   tally->misses += !(PetscAbsReal(error) <= EXACT * terms);
-  tally->far += !(PetscAbsReal(error) * scale <= NEAR * largest);
+  ProxRaise(&tally->residual, PetscAbsReal(error) * scale);
 }
 
 /* For a set other than a box, the projection of a far point along y takes the place of the bounds. Where it changes
    nothing, the set is open and y must be zero. A cone keeps the part of y that is normal to it, and its term is zero.
  */
-static PetscErrorCode TallySet(ProxProblem *problem, Vec v, PetscReal largest, Tally *tally)
+static PetscErrorCode TallySet(ProxProblem *problem, Vec v, Tally *tally)
 {
-  const PetscReal far =
-      FAR_POINT * (1 + PetscMax(problem->prox->snes->xnorm, problem->given->residuals.primal)) / largest;
+  PetscReal    far;
   Vec          b = problem->given->b, projection = problem->cwork[1];
   PetscBool    cone;
   PetscScalar *y, *p;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)problem->given->T, PROXOPERATORSOC, &cone));
+  PetscCall(ProxReduce(problem, MPIU_MAX, 1, &tally->largest));
+  if (!(tally->largest > 0 && tally->largest < PETSC_INFINITY)) PetscFunctionReturn(PETSC_SUCCESS);
+  far = FAR_POINT * (1 + PetscMax(problem->prox->snes->xnorm, problem->given->residuals.primal)) / tally->largest;
   PetscCall(VecScale(v, far));
   PetscCall(ProxOperatorResolvent(problem->given->T, 1, v, projection));
   PetscCall(VecGetArray(v, &y));
@@ -106,13 +108,13 @@ static PetscErrorCode TallySet(ProxProblem *problem, Vec v, PetscReal largest, T
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckMultipliers(ProxProblem *problem, Vec v, PetscReal largest, Tally *tally)
+static PetscErrorCode CheckMultipliers(ProxProblem *problem, Vec v, Tally *tally)
 {
   const PetscInt     n = problem->n;
   const PetscScalar *y, *product, *terms;
 
   PetscFunctionBegin;
-  if (!problem->box) PetscCall(TallySet(problem, v, largest, tally));
+  if (!problem->box) PetscCall(TallySet(problem, v, tally));
   PetscCall(MatMultTranspose(problem->A, v, problem->xwork[0]));
   PetscCall(VecCopy(v, problem->cwork[1]));
   PetscCall(ProxTerms(problem->A, PETSC_TRUE, problem->cwork[1], problem->xwork[1]));
@@ -126,7 +128,7 @@ static PetscErrorCode CheckMultipliers(ProxProblem *problem, Vec v, PetscReal la
     tally->sum += dual * bound;
     tally->terms += PetscAbsReal(dual * bound);
     if (i >= n) continue;
-    Count(tally, product[i] + dual, terms[i], problem->scale[i], largest);
+    Count(tally, product[i] + dual, terms[i], problem->scale[i]);
     /* What is left of A'y + z must not explain the sum near the iterate; nor must the rounding of z. */
     tally->terms +=
         PetscAbsReal((product[i] + dual) * problem->value[i]) / MARGIN + ROUNDING_OF_Z * terms[i] * PetscAbsReal(bound);
@@ -138,7 +140,7 @@ static PetscErrorCode CheckMultipliers(ProxProblem *problem, Vec v, PetscReal la
 }
 
 /* Counts the entries of M d that are not zero or, for the constraints, that do not recede. */
-static PetscErrorCode CheckProduct(ProxProblem *problem, PetscBool rows, Vec d, PetscReal largest, Tally *tally)
+static PetscErrorCode CheckProduct(ProxProblem *problem, PetscBool rows, Vec d, Tally *tally)
 {
   const PetscInt     offset = rows ? problem->n : 0, count = rows ? problem->m : problem->n;
   Mat                M   = rows ? problem->A : problem->J;
@@ -153,19 +155,19 @@ static PetscErrorCode CheckProduct(ProxProblem *problem, PetscBool rows, Vec d, 
   PetscCall(VecGetArrayRead(out[1], &terms));
   for (PetscInt i = 0; i < count; i++)
     Count(tally, product[i] - (rows ? Receding(problem, offset + i, product[i]) : 0), terms[i],
-          problem->scale[offset + i], largest);
+          problem->scale[offset + i]);
   PetscCall(VecRestoreArrayRead(out[1], &terms));
   PetscCall(VecRestoreArrayRead(out[0], &product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckRay(ProxProblem *problem, Vec v, PetscReal largest, Tally *tally)
+static PetscErrorCode CheckRay(ProxProblem *problem, Vec v, Tally *tally)
 {
   const PetscScalar *d, *q;
 
   PetscFunctionBegin;
-  PetscCall(CheckProduct(problem, PETSC_TRUE, v, largest, tally));
-  PetscCall(CheckProduct(problem, PETSC_FALSE, v, largest, tally));
+  PetscCall(CheckProduct(problem, PETSC_TRUE, v, tally));
+  PetscCall(CheckProduct(problem, PETSC_FALSE, v, tally));
   PetscCall(VecGetArrayRead(v, &d));
   PetscCall(VecGetArrayRead(problem->q, &q));
   for (PetscInt i = 0; i < problem->n; i++) {
@@ -179,18 +181,17 @@ static PetscErrorCode CheckRay(ProxProblem *problem, Vec v, PetscReal largest, T
 
 static PetscErrorCode Try(ProxProblem *problem, const PetscReal candidate[], PetscBool ray, PetscBool *found)
 {
-  Vec       v = ray ? problem->prox->snes->work[0] : problem->cwork[0];
+  Vec       v     = ray ? problem->prox->snes->work[0] : problem->cwork[0];
+  Tally     tally = {0};
   PetscReal largest;
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(levels); k++) {
-    Tally tally = {0};
-
-    PetscCall(Clean(problem, candidate, ray, levels[k], v, &largest));
-    if (!(largest > 0 && largest < PETSC_INFINITY)) break;
-    PetscCall(ray ? CheckRay(problem, v, largest, &tally) : CheckMultipliers(problem, v, largest, &tally));
+    PetscCall(Clean(problem, candidate, ray, levels[k] * tally.largest, v, &tally));
+    PetscCall(ray ? CheckRay(problem, v, &tally) : CheckMultipliers(problem, v, &tally));
     PetscCall(Total(problem, &tally));
-    if (!k && (tally.far > 0 || (tally.misses == 0 && tally.sum > 0))) break;
+    if (!(tally.largest > 0 && tally.largest < PETSC_INFINITY)) break;
+    if (!k && !(tally.residual <= NEAR * tally.largest && tally.sum <= 0)) break;
     if (tally.misses > 0 || !(tally.sum < -MARGIN * tally.terms)) continue;
     PetscCall(VecNorm(v, NORM_INFINITY, &largest));
     PetscCall(ProxSetVerdict(problem->prox, ray ? SNES_PROX_VERDICT_UNBOUNDED : SNES_PROX_VERDICT_INFEASIBLE,

@@ -207,17 +207,39 @@ static PetscErrorCode DropPattern(ProxKKT *kkt)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxKKTAssemble(ProxProblem *problem, ProxKKT *kkt)
+/* Whether every rank knows, without a reduction, that the pattern has stayed. */
+static PetscErrorCode NotePatterns(const ProxProblem *problem, ProxKKT *kkt, PetscBool *kept)
 {
-  ProxKKT   old  = *kkt;
-  PetscBool same = old.start ? PETSC_TRUE : PETSC_FALSE, fresh;
+  const Mat mats[] = {problem->P, problem->H, problem->A};
 
   PetscFunctionBegin;
+  *kept = PETSC_TRUE;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(mats); k++) {
+    ProxPattern now = {mats[k] ? -1 : 0, 0};
+    PetscBool   aij = PETSC_FALSE;
+
+    if (mats[k]) PetscCall(PetscObjectTypeCompare((PetscObject)mats[k], MATMPIAIJ, &aij));
+    if (aij) PetscCall(PetscObjectGetId((PetscObject)mats[k], &now.id));
+    if (aij) PetscCall(MatGetNonzeroState(mats[k], &now.state));
+    if (now.id < 0 || now.id != kkt->patterns[k].id || now.state != kkt->patterns[k].state) *kept = PETSC_FALSE;
+    kkt->patterns[k] = now;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxKKTAssemble(ProxProblem *problem, ProxKKT *kkt)
+{
+  ProxKKT   old;
+  PetscBool same = kkt->start ? PETSC_TRUE : PETSC_FALSE, fresh, kept;
+
+  PetscFunctionBegin;
+  PetscCall(NotePatterns(problem, kkt, &kept));
+  old = *kkt;
   PetscCall(Collect(problem, kkt));
   if (same) PetscCall(PetscArraycmp(old.start, kkt->start, kkt->size + 1, &same));
   if (same) PetscCall(PetscArraycmp(old.column, kkt->column, kkt->start[kkt->size], &same));
   fresh = PetscNot(same);
-  if (old.start) PetscCall(ProxAnyRank(problem->comm, &fresh));
+  if (old.start && !kept) PetscCall(ProxAnyRank(problem->comm, &fresh));
   if (fresh) {
     PetscCall(DropPattern(kkt));
     PetscCall(FindGhosts(problem, kkt));

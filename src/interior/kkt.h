@@ -5,6 +5,12 @@
 
 #include "interior/problem.h"
 
+/* What identifies a pattern, on all ranks alike. The id is 0 for no matrix, and -1 for one that is not MPIAIJ. */
+typedef struct {
+  PetscObjectId    id;
+  PetscObjectState state;
+} ProxPattern;
+
 /* This rank's rows, unscaled, with increasing columns and every diagonal entry. */
 typedef struct {
   PetscInt     size, first;
@@ -16,9 +22,10 @@ typedef struct {
   PetscSF    sf;      /* fetches them */
   PetscReal *ghosted; /* one such array, for anybody's use */
 
-  PetscReal    typical[2]; /* the sizes of J and A when they were first equilibrated */
-  Mat          transpose;  /* of A */
-  Mat          mat;        /* made by ProxKKTFill(), and dropped when the pattern changes */
+  ProxPattern  patterns[3]; /* of P, H and A, when they were last collected */
+  PetscReal    typical[2];  /* the sizes of J and A when they were first equilibrated */
+  Mat          transpose;   /* of A */
+  Mat          mat;         /* made by ProxKKTFill(), and dropped when the pattern changes */
   PetscScalar *storage;
 } ProxKKT;
 

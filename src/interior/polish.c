@@ -1,7 +1,6 @@
 /*
   Where a slack and its multiplier both tend to zero, the barrier leaves each at the root of mu. So the bounds that hold
-  are guessed, and the equations that remain are solved by proximal Newton steps with one factorization. A wrong guess
-  is mended as in a primal-dual active set method.
+  are guessed, and the equations that remain are solved by proximal Newton steps with one factorization.
 */
 #include "interior/interior.h"
 
@@ -11,7 +10,7 @@ static const PetscReal REGULARIZATION = 1e-7;
 
 /* The steps go on while they shrink by this factor, and are above the iterate's rounding. */
 static const PetscReal CONTRACTION = 0.25;
-enum { MOST_STEPS = 8, MOST_GUESSES = 3 };
+enum { MOST_STEPS = 8 };
 
 /* Tapia's indicator, which has no units: a bound holds if its slack shrinks faster than its multiplier. The sign is
    that of the side. */
@@ -83,23 +82,14 @@ static PetscErrorCode SolveOn(ProxInterior *ip, const signed char active[], Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Brings x within its bounds and the multipliers to their signs, and changes the guess where that was needed. */
-static PetscErrorCode Project(ProxProblem *problem, signed char active[], PetscReal *changes)
+/* Brings x within its bounds and the multipliers to their signs. What a wrong guess loses by that shows in the
+ * residuals. */
+static void Project(ProxProblem *problem, const signed char active[])
 {
-  PetscFunctionBegin;
-  *changes = 0;
   for (PetscInt i = 0; i < problem->n + problem->m; i++) {
-    const PetscReal   v = problem->value[i], nearest = ProxNearest(problem, i, v);
-    const signed char before = active[i];
-
-    if (ProxIsEquality(problem, i)) continue;
-    if (before * problem->dual[i] < 0) problem->dual[i] = active[i] = 0;
-    if (!before && v != nearest) active[i] = v > nearest ? 1 : -1;
-    if (i < problem->n) problem->value[i] = nearest;
-    *changes += active[i] != before;
+    if (active[i] * problem->dual[i] < 0 && !ProxIsEquality(problem, i)) problem->dual[i] = 0;
+    if (i < problem->n) problem->value[i] = ProxNearest(problem, i, problem->value[i]);
   }
-  PetscCall(ProxReduce(problem, MPIU_SUM, 1, changes));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The last evaluation leaves the host with the by-products of the point that is kept. */
@@ -116,22 +106,19 @@ PetscErrorCode ProxInteriorPolish(ProxInterior *ip)
   ProxProblem    *problem = ip->problem;
   const PetscInt  size    = problem->n + problem->m;
   const PetscReal before  = problem->excess;
-  PetscReal      *x, *dual, changes = 1;
+  PetscReal      *x, *dual;
   signed char    *active;
-  PetscBool       valid = PETSC_TRUE, better = PETSC_FALSE;
+  PetscBool       valid;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(problem->n + 1, &x, size + 1, &dual, size + 1, &active));
   PetscCall(PetscArraycpy(x, problem->value, problem->n));
   PetscCall(PetscArraycpy(dual, problem->dual, size));
   Guess(ip, active);
-  for (int k = 0; k < MOST_GUESSES && changes > 0 && valid && !better; k++) {
-    PetscCall(SolveOn(ip, active, &valid));
-    if (valid) PetscCall(Project(problem, active, &changes));
-    if (valid) PetscCall(Measure(problem, &valid));
-    better = (PetscBool)(valid && problem->excess <= before);
-  }
-  if (!better) {
+  PetscCall(SolveOn(ip, active, &valid));
+  if (valid) Project(problem, active);
+  if (valid) PetscCall(Measure(problem, &valid));
+  if (!(valid && problem->excess <= before)) {
     PetscCall(PetscArraycpy(problem->value, x, problem->n));
     PetscCall(PetscArraycpy(problem->dual, dual, size));
     PetscCall(Measure(problem, &valid));

@@ -65,6 +65,7 @@ typedef struct {
   PetscBool   passed;       /* the test on the user's data */
   PetscBool   settled;      /* x is not running away, so the size of its terms may excuse a residual */
   PetscReal   gap_size;     /* what a QP's gap is compared with, but without the objective's constant */
+  PetscReal   gap_excess;   /* the ratio of that gap to its tolerance */
   PetscReal   largest_term; /* of the dual residual */
   ProxSizes   sizes;
   ProxHistory history;

@@ -17,6 +17,9 @@ static const PetscReal STRICT = 1e-3;
    than SHORT_STEP of itself, and the residual does not fall to LONG_WAY of what it was. */
 static const PetscReal SHORT_STEP = 1e-4, LONG_WAY = 1e-2;
 
+/* After a gap of this many tolerances, the next iterate is not worth the products that find its terms. */
+static const PetscReal FAR_GAP = 1e5;
+
 enum { GAP, PRODUCTS, OBJECTIVE, GAP_TERMS, FINITE };
 enum { PRIMAL, PRIMAL_EXCESS, DUAL, FUNCTION, TERMS, STEP, PLAIN, BALANCED = PLAIN + PROX_PARTS };
 
@@ -187,7 +190,9 @@ static PetscErrorCode Total(ProxProblem *problem, ProxTotals *totals)
 
   PetscFunctionBegin;
   *totals = (ProxTotals){{0}, {0}};
-  if (snes->rtol > 0) PetscCall(ProxProblemTerms(problem, problem->value, problem->dual + problem->n, PETSC_TRUE));
+  if (snes->rtol > 0 && (problem->gap_excess < FAR_GAP || problem->feasibility))
+    PetscCall(ProxProblemTerms(problem, problem->value, problem->dual + problem->n, PETSC_TRUE));
+  else PetscCall(PetscArrayzero(problem->terms, problem->n + problem->m));
   PetscCall(MeasurePrimal(problem, totals));
   PetscCall(VecGetArrayRead(snes->vec_func, &f));
   PetscCall(VecGetArrayRead(problem->r, &r));
@@ -235,8 +240,8 @@ PetscErrorCode ProxProblemMeasure(ProxProblem *problem)
     residuals->objective = sum[OBJECTIVE] + problem->given->constant;
     residuals->gap       = PetscMax(PetscAbsReal(sum[GAP]), sum[PRODUCTS]);
     problem->gap_size    = PetscAbsReal(sum[OBJECTIVE]) + SHARE * sum[GAP_TERMS];
-    ProxRaise(&problem->excess,
-              Excess(problem, residuals->gap, PetscAbsReal(residuals->objective) + SHARE * sum[GAP_TERMS]));
+    problem->gap_excess  = Excess(problem, residuals->gap, PetscAbsReal(residuals->objective) + SHARE * sum[GAP_TERMS]);
+    ProxRaise(&problem->excess, problem->gap_excess);
   }
   problem->passed = (PetscBool)((problem->feasibility ? problem->primal_excess : problem->excess) <= 1);
   if (!problem->passed || problem->absolute) PetscFunctionReturn(PETSC_SUCCESS);
