@@ -68,6 +68,7 @@ static PetscErrorCode WriteJSON(MPI_Comm comm, const Settings *settings, const R
   PrintNumber(&output, "residual", report->residual);
   if (!report->is_program) PrintNumber(&output, "tolerance", report->tolerance);
   PrintNumber(&output, "seconds", report->seconds);
+  PrintNumber(&output, "processor_seconds", report->processor_seconds);
   PrintDiagnosis(&output, report);
   PrintString(&output, "solver", report->solver);
   PrintString(&output, "reason", report->reason);

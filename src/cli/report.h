@@ -18,7 +18,7 @@ typedef struct {
   PetscInt  unknowns, iterations, linear_solves, linear_iterations, sweeps;
   PetscReal residual, tolerance;
   PetscReal error; /* the largest difference from a root that was made, or negative if none is known */
-  double    seconds;
+  double    seconds, processor_seconds;
 
   SNESProxVerdict verdict;
   PetscReal       evidence_norm, evidence_size; /* see SNESProxGetVerdict() */

@@ -2,6 +2,7 @@
 #include "cli/solve.h"
 
 #include <petsctime.h>
+#include <time.h>
 
 PetscErrorCode SolverCreate(MPI_Comm comm, const char default_type[], SNES *snes)
 {
@@ -40,16 +41,19 @@ PetscErrorCode SolverRun(SNES snes, Vec z, Report *report)
 {
   KSP            ksp;
   PetscLogDouble begin, end;
+  clock_t        ticks;
   const char    *type, *reason;
 
   PetscFunctionBeginUser;
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPConvergedReasonViewSet(ksp, CountSolve, &report->linear_solves, NULL));
   PetscCall(PetscBarrier((PetscObject)snes));
+  ticks = clock();
   PetscCall(PetscTime(&begin));
   PetscCall(SNESSolve(snes, NULL, z));
   PetscCall(PetscTime(&end));
-  report->seconds = end - begin;
+  report->seconds           = end - begin;
+  report->processor_seconds = (double)(clock() - ticks) / CLOCKS_PER_SEC;
   PetscCall(VecGetSize(z, &report->unknowns));
   PetscCall(SNESGetIterationNumber(snes, &report->iterations));
   PetscCall(SNESGetLinearSolveIterations(snes, &report->linear_iterations));
