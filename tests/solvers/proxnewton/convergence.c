@@ -104,6 +104,8 @@ static PetscErrorCode Units(void)
   Run         plain, scaled;
 
   PetscFunctionBeginUser;
+  /* UMFPACK's own scaling of the rows rounds differently for very large and very small ones. */
+  PetscCall(TestOptions("-mat_umfpack_scale NONE -redundant_mat_umfpack_scale NONE"));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) {
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, FindFamily(names[k]), 7, 2, &p));
     PetscCall(Solve(&p, 2, &plain));
