@@ -66,6 +66,7 @@ find_package(MPI REQUIRED COMPONENTS C)
 # The dense sweep and the mixing call BLAS and LAPACK, which must be the ones that PETSc calls.
 set(blas_libraries ${PETSC_STATIC_LIBRARIES})
 list(FILTER blas_libraries INCLUDE REGEX "blas|lapack|blis|flame|mkl")
+list(FILTER blas_libraries EXCLUDE REGEX "scalapack|cublas|hipblas|rocblas")
 foreach(name IN LISTS blas_libraries)
   find_library(PROXSNES_BLAS_${name} ${name} HINTS ${PETSC_STATIC_LIBRARY_DIRS} REQUIRED)
   list(APPEND blas_files ${PROXSNES_BLAS_${name}})
