@@ -1,4 +1,5 @@
-/* proxsnes: proximal solvers for monotone problems, as PETSc SNES types. */
+/** @file
+    The one header that a program includes. */
 #pragma once
 
 #include <proxsnes/operator.h>
@@ -8,5 +9,9 @@
 #include <proxsnes/solvers.h>
 #include <proxsnes/spectrum.h>
 
-/* Registers the types with PETSc. Call it after PetscInitialize(); calling it again does nothing. */
+/** Registers the types with PETSc. Call it on every rank after PetscInitialize(); calling it again does nothing. It is
+    an error if the library was built for another PETSc. A program that loads the library by `-dll_append` need not call
+    it.
+    @not_collective
+    @see SNESSetType(), #SNESPROXNEWTON, #SNESPROXMULT, #SNESPROXPOINT, #SNESVMNPM, #PCSWEEP */
 PROXSNES_EXTERN PetscErrorCode ProxSNESInitializePackage(void);
