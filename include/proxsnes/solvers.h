@@ -97,6 +97,14 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetAccelerationMemory(SNES snes, PetscInt
 /* The sweeps of vmnpm's last solve. SNESGetLinearSolveIterations() gives its CG iterations. */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetSweeps(SNES snes, PetscInt *sweeps);
 
+/* -snes_prox_reuse. With "auto", the default, proxnewton keeps its preconditioner from step to step and from solve to
+   solve, for as long as that is cheaper than a new one. */
+typedef enum { SNES_PROX_REUSE_AUTO, SNES_PROX_REUSE_NEVER } SNESProxReuse;
+PROXSNES_EXTERN const char *const SNESProxReuses[];
+
+PROXSNES_EXTERN PetscErrorCode SNESProxSetReuse(SNES snes, SNESProxReuse reuse);
+PROXSNES_EXTERN PetscErrorCode SNESProxGetReuse(SNES snes, SNESProxReuse *reuse);
+
 /* -snes_prox_confirm, on by default: meeting -snes_rtol counts only if the point's backward error is small too. */
 PROXSNES_EXTERN PetscErrorCode SNESProxSetConfirm(SNES snes, PetscBool confirm);
 PROXSNES_EXTERN PetscErrorCode SNESProxGetConfirm(SNES snes, PetscBool *confirm);

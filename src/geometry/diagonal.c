@@ -1,6 +1,7 @@
 #include "geometry/diagonal.h"
 #include "host/noise.h"
 #include "host/rows.h"
+#include "host/sums.h"
 
 enum { SAMPLES = 4 }; /* products with noise: with fewer, some rows of a large matrix would seem far too short */
 
@@ -9,33 +10,24 @@ enum { RUIZ_ITERATIONS = 6 };
 /* The diagonal carries J's size while no row of D^-1/2 J D^-1/2 has a greater squared length. */
 static const PetscReal DOMINATED = 1e3;
 
-static PetscErrorCode WeightedNorm(Vec Scale, PetscBool inverse, Vec V, PetscReal *norm)
-{
-  const PetscScalar *scale, *v;
-  PetscReal          sum = 0;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  if (!Scale) PetscFunctionReturn(VecNorm(V, NORM_2, norm));
-  PetscCall(VecGetLocalSize(V, &n));
-  PetscCall(VecGetArrayRead(Scale, &scale));
-  PetscCall(VecGetArrayRead(V, &v));
-  for (PetscInt i = 0; i < n; i++) sum += PetscSqr(inverse ? v[i] / scale[i] : v[i] * scale[i]);
-  PetscCall(VecRestoreArrayRead(V, &v));
-  PetscCall(VecRestoreArrayRead(Scale, &scale));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)V)));
-  *norm = PetscSqrtReal(sum);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ProxValueNorm(Vec scale, Vec v, PetscReal *norm)
 {
-  return WeightedNorm(scale, PETSC_FALSE, v, norm);
+  ProxSums sums = {0};
+
+  PetscFunctionBegin;
+  PetscCall(ProxSumsValueNorm(&sums, scale, v, NULL, norm));
+  PetscCall(ProxSumsEnd(&sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxStepNorm(Vec scale, Vec v, PetscReal *norm)
 {
-  return WeightedNorm(scale, PETSC_TRUE, v, norm);
+  ProxSums sums = {0};
+
+  PetscFunctionBegin;
+  PetscCall(ProxSumsStepNorm(&sums, scale, v, NULL, norm));
+  PetscCall(ProxSumsEnd(&sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* This rank's entries. In d, 0 stands for one that is not known yet. */
@@ -98,12 +90,10 @@ static PetscErrorCode IsOpen(const Work *w, PetscBool *open)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Does nothing unless some rows are open, and says whether any still are. */
+/* Says whether any rows are still open. */
 static PetscErrorCode FillFromNeighbours(const Work *w, PetscBool *open)
 {
   PetscFunctionBegin;
-  PetscCall(IsOpen(w, open));
-  if (!*open) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Couplings(w, SAMPLES));
   for (PetscInt i = 0; i < w->n; i++) w->d[i] = w->d[i] > 0 ? w->d[i] : w->rows[i];
   PetscCall(IsOpen(w, open));
@@ -193,13 +183,14 @@ static PetscErrorCode Equilibrate(const Work *w)
 
 /* Entries that were filled in are the last resort for filling others, since their errors would multiply. */
 static PetscErrorCode Complete(const Work *w, PetscBool renewed, const PetscScalar old[], PetscBool secants,
-                               PetscBool *guessed)
+                               PetscBool *guessed, PetscBool *filled)
 {
   PetscBool open = PETSC_FALSE;
 
   PetscFunctionBegin;
+  PetscCall(IsOpen(w, filled));
   if (!(w->bounded && *guessed && renewed)) {
-    PetscCall(FillFromNeighbours(w, &open));
+    if (*filled) PetscCall(FillFromNeighbours(w, &open));
     *guessed = open;
     if (!open) PetscCall(IsDominated(w, guessed));
   }
@@ -216,29 +207,36 @@ static PetscErrorCode Complete(const Work *w, PetscBool renewed, const PetscScal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec Slopes, Vec D,
+PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec *Slopes, Vec D,
                                  PetscBool *guessed)
 {
   Work               w        = {.snes = prox->snes, .J = J, .bounded = (PetscBool)(prox->lower != NULL)};
-  Vec                Diagonal = prox->snes->work[0];
-  const PetscScalar *diagonal;
+  Vec                Diagonal = prox->snes->work[0], Old = *Slopes ? *Slopes : D;
+  const PetscScalar *diagonal, *old;
   PetscScalar       *d;
+  PetscBool          filled;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(D, &w.n));
   PetscCall(VecGetSize(D, &w.N));
   PetscCall(VecGetOwnershipRange(D, &w.first, NULL));
-  PetscCall(PetscMalloc3(w.n, &w.d, w.n, &w.rows, w.n, &w.columns));
+  PetscCall(PetscMalloc4(w.n, &w.d, w.n, &w.rows, w.n, &w.columns, w.n, &w.slopes));
   PetscCall(MatGetDiagonal(J, Diagonal));
   PetscCall(VecGetArrayRead(Diagonal, &diagonal));
-  PetscCall(VecGetArray(Slopes, &w.slopes));
-  for (PetscInt i = 0; i < w.n; i++) w.d[i] = w.slopes[i] = PetscMax(Usable(diagonal[i]), Usable(kept * w.slopes[i]));
+  PetscCall(VecGetArrayRead(Old, &old));
+  for (PetscInt i = 0; i < w.n; i++) w.d[i] = w.slopes[i] = PetscMax(Usable(diagonal[i]), Usable(kept * old[i]));
+  PetscCall(VecRestoreArrayRead(Old, &old));
   PetscCall(VecRestoreArrayRead(Diagonal, &diagonal));
   PetscCall(VecGetArray(D, &d));
-  PetscCall(Complete(&w, (PetscBool)(kept > 0), d, secants, guessed));
+  PetscCall(Complete(&w, (PetscBool)(kept > 0), d, secants, guessed, &filled));
   PetscCall(PetscArraycpy(d, w.d, w.n));
   PetscCall(VecRestoreArray(D, &d));
-  PetscCall(VecRestoreArray(Slopes, &w.slopes));
-  PetscCall(PetscFree3(w.d, w.rows, w.columns));
+  if (!*Slopes && (filled || secants || *guessed)) PetscCall(VecDuplicate(D, Slopes));
+  if (*Slopes) {
+    PetscCall(VecGetArrayWrite(*Slopes, &d));
+    PetscCall(PetscArraycpy(d, w.slopes, w.n));
+    PetscCall(VecRestoreArrayWrite(*Slopes, &d));
+  }
+  PetscCall(PetscFree4(w.d, w.rows, w.columns, w.slopes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,11 +12,11 @@
 #include "host/settings.h"
 
 /*
-  "slopes" remembers J's diagonal: no entry of it falls below "kept" times what it was. J must offer its diagonal.
-  "guessed" says that this does not carry J's size; on entry, that it did not before. Overwrites the SNES's first two
-  work vectors.
+  "slopes" remembers J's diagonal: no entry of it falls below "kept" times what it was. It is created once it differs
+  from D. J must offer its diagonal. "guessed" says that this does not carry J's size; on entry, that it did not before.
+  Overwrites the SNES's first two work vectors.
 */
-PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec slopes, Vec D,
+PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec *slopes, Vec D,
                                  PetscBool *guessed);
 
 /* |scale * v| for a value of F, or |v / scale| for a step, where scale is D^-1/2. NULL stands for ones. */

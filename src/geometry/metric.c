@@ -111,11 +111,8 @@ PetscErrorCode ProxMetricBegin(Prox prox, ProxMetric *metric, SNESProxMetric kin
 
 PetscErrorCode ProxMetricBuildUnits(Prox prox, ProxMetric *metric, Mat J, Mat P, PetscReal kept, PetscBool secants)
 {
-  const PetscScalar *d;
-  PetscScalar       *scale;
-  PetscBool          has, inverse, guessed = metric->guessed;
-  PetscInt           n;
-  PC                 pc;
+  PetscBool has, inverse, guessed = metric->guessed;
+  PC        pc;
 
   PetscFunctionBegin;
   if (metric->kind != SNES_PROX_METRIC_AUTO) PetscFunctionReturn(PETSC_SUCCESS);
@@ -127,17 +124,13 @@ PetscErrorCode ProxMetricBuildUnits(Prox prox, ProxMetric *metric, Mat J, Mat P,
   if (!metric->scale) {
     PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->scale));
     PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->diagonal));
-    PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->slopes));
-    PetscCall(VecZeroEntries(metric->slopes));
+    PetscCall(VecZeroEntries(metric->diagonal));
   }
-  PetscCall(ProxDiagonalRenew(prox, J, kept, secants, metric->slopes, metric->diagonal, &guessed));
+  PetscCall(ProxDiagonalRenew(prox, J, kept, secants, &metric->slopes, metric->diagonal, &guessed));
   metric->guessed |= guessed;
-  PetscCall(VecGetLocalSize(metric->scale, &n));
-  PetscCall(VecGetArrayRead(metric->diagonal, &d));
-  PetscCall(VecGetArrayWrite(metric->scale, &scale));
-  for (PetscInt i = 0; i < n; i++) scale[i] = 1 / PetscSqrtReal(d[i]);
-  PetscCall(VecRestoreArrayWrite(metric->scale, &scale));
-  PetscCall(VecRestoreArrayRead(metric->diagonal, &d));
+  PetscCall(VecCopy(metric->diagonal, metric->scale));
+  PetscCall(VecSqrtAbs(metric->scale));
+  PetscCall(VecReciprocal(metric->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -148,11 +148,11 @@ static PetscErrorCode Assess(Prox prox, PetscReal size, PetscReal field_size, As
   const PetscInt   count     = SUMS * prox->fields->count;
   PetscReal       *sums, residuals = 0, responses = 0;
   PetscInt         N;
-  Vec              residual = snes->vec_func, response;
+  Vec              residual = snes->vec_func, response = prox->spare;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(2 * count, &sums));
-  PetscCall(VecDuplicate(snes->vec_func, &response));
+  PetscCall(response ? PetscObjectReference((PetscObject)response) : VecDuplicate(snes->vec_func, &response));
   if (prox->lower) PetscCall(VecDuplicate(snes->vec_func, &residual));
   if (prox->lower) PetscCall(ProxNaturalResiduals(prox, prox->step.diagonal, snes->vec_sol, snes->vec_func, residual));
   /* A root at zero has no scale of its own, and takes a small part of its field's earlier size. */

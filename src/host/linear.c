@@ -1,5 +1,6 @@
 #include "host/linear.h"
 #include "host/defaults.h"
+#include "host/sums.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
@@ -135,19 +136,18 @@ static PetscErrorCode SolveWithGAMG(Prox prox, Notes *notes, KSP ksp, PC pc, Vec
 
 static PetscErrorCode Judge(KSP ksp, Vec x, ProxLinearOutcome *outcome)
 {
-  KSPConvergedReason reason;
-  PetscReal          norm;
-  int                worst;
+  MPI_Comm                 comm   = PetscObjectComm((PetscObject)ksp);
+  const KSPConvergedReason reason = ksp->reason;
+  ProxSums                 sums   = {0};
+  PetscReal                norm = 0, unsolved = 0, failed = 0;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetConvergedReason(ksp, &reason));
-  worst = reason > 0 ? PROX_LINEAR_SOLVED : PROX_LINEAR_PARTIAL;
-  if (reason == KSP_DIVERGED_PC_FAILED || reason == KSP_DIVERGED_NANORINF) worst = PROX_LINEAR_FAILED;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ksp)));
-  *outcome = (ProxLinearOutcome)worst;
-  if (*outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecNorm(x, NORM_2, &norm));
-  if (PetscIsInfOrNanReal(norm) || (norm == 0 && *outcome == PROX_LINEAR_PARTIAL)) *outcome = PROX_LINEAR_FAILED;
+  PetscCall(ProxSumsValueNorm(&sums, NULL, x, NULL, &norm));
+  PetscCall(ProxSumsAdd(&sums, comm, reason <= 0, &unsolved));
+  PetscCall(ProxSumsAdd(&sums, comm, reason == KSP_DIVERGED_PC_FAILED || reason == KSP_DIVERGED_NANORINF, &failed));
+  PetscCall(ProxSumsEnd(&sums));
+  *outcome = unsolved > 0 ? PROX_LINEAR_PARTIAL : PROX_LINEAR_SOLVED;
+  if (failed > 0 || norm == PETSC_INFINITY || (norm == 0 && unsolved > 0)) *outcome = PROX_LINEAR_FAILED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

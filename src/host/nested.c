@@ -34,12 +34,18 @@ PetscErrorCode ProxNestedGet(SNES snes, SNES *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The host's choices about the preconditioner that they share hold for the inner solver too. */
 PetscErrorCode ProxNestedAttach(SNES snes, SNES *inner)
 {
+  SNESProxReuse reuse = SNES_PROX_REUSE_AUTO;
+
   PetscFunctionBegin;
   PetscCall(ProxNestedGet(snes, inner));
   PetscCall(ShareKSP(snes, *inner));
   if (!((PetscObject)*inner)->type_name) PetscCall(SNESSetType(*inner, SNESPROXNEWTON));
+  PetscCall(SNESProxGetReuse(snes, &reuse));
+  if (reuse == SNES_PROX_REUSE_NEVER || snes->lagpreconditioner != 1 || snes->lagjacobian != 1)
+    PetscCall(SNESProxSetReuse(*inner, SNES_PROX_REUSE_NEVER));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,7 @@
 #include "host/protocol.h"
 #include "host/bounds.h"
 #include "host/fields.h"
+#include "host/sums.h"
 
 #include <petscdm.h>
 
@@ -74,15 +75,15 @@ static PetscErrorCode MeasureGiven(Prox prox, PetscReal *norm)
 
 static PetscErrorCode Record(Prox prox, PetscInt it, PetscReal fnorm)
 {
-  SNES      snes = prox->snes;
-  PetscReal xnorm, ynorm;
+  SNES      snes  = prox->snes;
+  ProxSums  sums  = {0};
+  PetscReal xnorm = 0, ynorm = 0;
 
   PetscFunctionBegin;
   PetscCall(VecScale(snes->vec_sol_update, -1));
-  PetscCall(VecNormBegin(snes->vec_sol, NORM_2, &xnorm));
-  PetscCall(VecNormBegin(snes->vec_sol_update, NORM_2, &ynorm));
-  PetscCall(VecNormEnd(snes->vec_sol, NORM_2, &xnorm));
-  PetscCall(VecNormEnd(snes->vec_sol_update, NORM_2, &ynorm));
+  PetscCall(ProxSumsValueNorm(&sums, NULL, snes->vec_sol, NULL, &xnorm));
+  PetscCall(ProxSumsValueNorm(&sums, NULL, snes->vec_sol_update, NULL, &ynorm));
+  PetscCall(ProxSumsEnd(&sums));
   PetscCall(PetscObjectSAWsTakeAccess((PetscObject)snes));
   snes->iter  = it;
   snes->norm  = fnorm;
@@ -160,6 +161,7 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   prox->reduction                      = 1;
   prox->withheld                       = SNES_CONVERGED_ITERATING;
   prox->verified                       = NULL;
+  prox->spare                          = NULL;
   if (snes->linesearch) PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_SUCCEEDED));
   PetscCall(ProxKeptReset(&prox->kept));
   PetscCall(ProxCreateWork(prox, nwork));
@@ -239,10 +241,9 @@ PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid)
+static PetscErrorCode ComputeJacobian(Prox prox, Mat *J, Mat *P)
 {
-  SNES      snes = prox->snes;
-  PetscBool error;
+  SNES snes = prox->snes;
 
   PetscFunctionBegin;
   *J                        = prox->preconditioned ? prox->preconditioned : snes->jacobian;
@@ -253,8 +254,38 @@ PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid)
     *J = snes->jacobian;
     *P = snes->jacobian_pre;
   }
-  error = snes->jacobiandomainerror;
-  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), &error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid)
+{
+  PetscBool error;
+
+  PetscFunctionBegin;
+  PetscCall(ComputeJacobian(prox, J, P));
+  error = prox->snes->jacobiandomainerror;
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)prox->snes), &error));
   *valid = error ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The diagonal of these formats takes no messages, so a rank that has given up may leave it out. */
+PetscErrorCode ProxJacobianWithFiniteDiagonal(Prox prox, Mat *J, Mat *P, PetscBool *valid)
+{
+  SNES      snes = prox->snes;
+  ProxSums  sums = {0};
+  PetscReal norm = 0, errors = 0;
+  PetscBool local;
+
+  PetscFunctionBegin;
+  PetscCall(ComputeJacobian(prox, J, P));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)*P, &local, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ,
+                                          MATSEQSBAIJ, MATMPISBAIJ, ""));
+  PetscCall(VecZeroEntries(snes->work[0]));
+  if (local && !snes->jacobiandomainerror) PetscCall(MatGetDiagonal(*P, snes->work[0]));
+  PetscCall(ProxSumsValueNorm(&sums, NULL, snes->work[0], NULL, &norm));
+  PetscCall(ProxSumsAdd(&sums, PetscObjectComm((PetscObject)snes), snes->jacobiandomainerror, &errors));
+  PetscCall(ProxSumsEnd(&sums));
+  *valid = (PetscBool)(errors == 0 && norm < PETSC_INFINITY);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

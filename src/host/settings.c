@@ -12,6 +12,7 @@ const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "proje
 const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infeasible", "unbounded", "jump",
                                         "stalled_field",
                                         "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
+const char *const SNESProxReuses[]   = {"auto", "never", "SNESProxReuse", "SNES_PROX_REUSE_", NULL};
 /* clang-format on */
 
 static const char METRIC_KEY[] = "proxsnes_metric";
@@ -50,6 +51,7 @@ PROX_STATE(ProxGet, struct _n_Prox, .snes = snes, .c = PETSC_DECIDE, .growth = P
 
 PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
 PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCriteria), "be a SNESProxCriterion")
+PARAMETER(Reuse, SNESProxReuse, reuse, LISTED(reuse, SNESProxReuses), "be a SNESProxReuse")
 PARAMETER(Sigma, PetscReal, sigma, sigma >= 0 && sigma < 1, "be at least 0 and below 1")
 PARAMETER(Tau, PetscReal, tau, tau > 0 && tau < 2, "lie strictly between 0 and 2")
 PARAMETER(Fields, PetscBool, by_field, !by_field || by_field == PETSC_TRUE, "be true or false")
@@ -135,6 +137,8 @@ PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
                              "SNESProxSetSensitivityStrict", read.sensitivity_strict, &read.sensitivity_strict, NULL));
   PetscCall(PetscOptionsBool("-snes_prox_fields", "Go on while a small field is still converging", "SNESProxSetFields",
                              prox->by_field, &prox->by_field, NULL));
+  PetscCall(PetscOptionsEnum("-snes_prox_reuse", "Keep the preconditioner while that is cheaper", "SNESProxSetReuse",
+                             SNESProxReuses, (PetscEnum)prox->reuse, (PetscEnum *)&prox->reuse, NULL));
   PetscCall(SNESMonitorSetFromOptions(snes, "-snes_prox_monitor", "Monitor c, the error, the length and the move",
                                       "SNESProxMonitor", SNESProxMonitor, NULL));
   PetscCall(CheckC(snes, read.c, has_c, read.growth, has_growth));
@@ -162,5 +166,6 @@ PetscErrorCode ProxView(Prox prox, SNESProxMetric metric, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  confirm: %s\n", PetscBools[prox->confirm]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  sensitivity_strict: %s\n", PetscBools[prox->sensitivity_strict]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  fields: %s\n", PetscBools[prox->by_field]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  reuse: %s\n", SNESProxReuses[prox->reuse]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

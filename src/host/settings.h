@@ -11,6 +11,7 @@ struct _n_Prox {
 
   SNESProxMetric    metric;
   SNESProxCriterion criterion;
+  SNESProxReuse     reuse;
   PetscReal         c, growth; /* PETSC_DECIDE unless given */
   PetscReal         sigma, tau;
   PetscBool         confirm, by_field, sensitivity_strict;
@@ -28,6 +29,7 @@ struct _n_Prox {
   PetscReal remaining; /* with bounds: the part of the first residual that is left, in the solver's own norm; or 0 */
   PetscReal reduction; /* of the least residual in the solver's own norms, if it has any; or 1 */
   Mat       verified;  /* lent: a Jacobian that has just predicted the last step, or NULL */
+  Vec       spare;     /* lent, or NULL: a third work vector that is free between steps */
   struct _n_ProxFields *fields;
   Mat                   preconditioned; /* the Jacobian under a left nonlinear preconditioner */
 

@@ -2,6 +2,7 @@
 #include "geometry/diagonal.h"
 #include "host/bounds.h"
 #include "host/protocol.h"
+#include "host/sums.h"
 
 enum { MOST_TRIES = 60, MOST_DOUBLINGS = 6 };
 
@@ -39,50 +40,104 @@ PetscErrorCode ProxRayResidual(Prox prox, const ProxRay *ray, Vec x, Vec f, Pets
   return prox->lower ? ProxNaturalNorm(prox, ray->scale, x, f, norm) : ProxValueNorm(ray->scale, f, norm);
 }
 
-PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t)
+/* With bounds this is a reduction of its own. */
+static PetscErrorCode AddResidual(Prox prox, ProxSums *sums, const ProxRay *ray, Vec scale, Vec x, Vec f,
+                                  PetscReal *norm)
 {
-  PetscScalar dot;
+  return prox->lower ? ProxNaturalNorm(prox, scale, x, f, norm) : ProxSumsValueNorm(sums, scale, f, ray->work, norm);
+}
+
+/* phi0 is the bare product until Orient(). */
+static PetscErrorCode AddStart(Prox prox, ProxSums *sums, ProxRay *ray)
+{
+  SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  ray->t   = t;
-  ray->phi = ray->residual = PETSC_INFINITY;
+  ray->size      = snes->xnorm;
+  ray->residual0 = snes->norm;
+  PetscCall(ProxSumsDot(sums, snes->vec_func, ray->d, &ray->phi0));
+  PetscCall(ProxSumsStepNorm(sums, ray->scale, ray->d, ray->work, &ray->length));
+  if (ray->scale) PetscCall(ProxSumsStepNorm(sums, ray->scale, snes->vec_sol, ray->work, &ray->size));
+  if (ray->scale) PetscCall(AddResidual(prox, sums, ray, ray->scale, snes->vec_sol, snes->vec_func, &ray->residual0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Evaluates F at t. phi is the bare product until Conclude(). */
+static PetscErrorCode AddTrial(Prox prox, ProxSums *sums, ProxRay *ray, PetscReal t)
+{
+  PetscFunctionBegin;
+  ray->t = t;
   PetscCall(VecWAXPY(ray->point, t, ray->d, prox->snes->vec_sol));
   PetscCall(ProxClip(prox, ray->point));
-  PetscCall(ProxEvaluate(prox, ray->point, ray->value, &ray->fnorm));
-  if (ray->fnorm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
-  ray->residual = ray->fnorm;
-  if (ray->scale) PetscCall(ProxRayResidual(prox, ray, ray->point, ray->value, &ray->residual));
-  PetscCall(VecDot(ray->value, ray->d, &dot));
-  if (PetscIsInfOrNanScalar(dot)) PetscFunctionReturn(PETSC_SUCCESS);
-  ray->phi = ray->sense * dot + ray->phi_offset + t * ray->phi_slope;
-  if (t <= ray->longest) PetscCall(CheckMonotone(prox, ray));
+  PetscCall(ProxEvaluateUnchecked(prox, ray->point, ray->value));
+  PetscCall(AddResidual(prox, sums, ray, NULL, ray->point, ray->value, &ray->fnorm));
+  if (ray->scale) PetscCall(AddResidual(prox, sums, ray, ray->scale, ray->point, ray->value, &ray->residual));
+  PetscCall(ProxSumsDot(sums, ray->value, ray->d, &ray->phi));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Orient(ProxRay *ray)
+{
+  ray->phi0 = ray->sense * ray->phi0 + ray->phi_offset;
+}
+
+static PetscErrorCode Conclude(Prox prox, ProxRay *ray)
+{
+  const PetscReal dot = ray->phi;
+
+  PetscFunctionBegin;
+  if (!(ray->fnorm < PETSC_INFINITY)) ray->fnorm = PETSC_INFINITY;
+  if (!ray->scale || ray->fnorm == PETSC_INFINITY) ray->residual = ray->fnorm;
+  ray->phi = PETSC_INFINITY;
+  if (ray->fnorm == PETSC_INFINITY || PetscIsInfOrNanReal(dot)) PetscFunctionReturn(PETSC_SUCCESS);
+  ray->phi = ray->sense * dot + ray->phi_offset + ray->t * ray->phi_slope;
+  if (ray->t <= ray->longest) PetscCall(CheckMonotone(prox, ray));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t)
+{
+  ProxSums sums = {0};
+
+  PetscFunctionBegin;
+  PetscCall(AddTrial(prox, &sums, ray, t));
+  PetscCall(ProxSumsEnd(&sums));
+  PetscCall(Conclude(prox, ray));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxRayMeasure(Prox prox, ProxRay *ray)
 {
-  PetscScalar dots[2];
+  ProxSums sums = {0};
 
   PetscFunctionBegin;
-  PetscCall(VecMDot(ray->d, 2, (Vec[]){ray->d, prox->snes->vec_func}, dots));
-  ray->length    = PetscSqrtReal(dots[0]);
-  ray->size      = prox->snes->xnorm;
-  ray->residual0 = prox->snes->norm;
-  if (ray->scale) {
-    PetscCall(ProxStepNorm(ray->scale, ray->d, &ray->length));
-    PetscCall(ProxStepNorm(ray->scale, prox->snes->vec_sol, &ray->size));
-    PetscCall(ProxRayResidual(prox, ray, prox->snes->vec_sol, prox->snes->vec_func, &ray->residual0));
+  PetscCall(AddStart(prox, &sums, ray));
+  PetscCall(ProxSumsEnd(&sums));
+  Orient(ray);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxRayProbe(Prox prox, ProxRay *ray, Vec Jd, Vec scale, PetscReal *remainder)
+{
+  ProxSums sums = {0};
+
+  PetscFunctionBegin;
+  PetscCall(AddStart(prox, &sums, ray));
+  PetscCall(AddTrial(prox, &sums, ray, PetscMin(1, ray->longest)));
+  if (Jd) {
+    PetscCall(VecWAXPY(ray->work, -1, prox->snes->vec_func, ray->value));
+    PetscCall(VecAXPY(ray->work, -ray->t, Jd));
+    PetscCall(ProxSumsValueNorm(&sums, scale, ray->work, ray->work, remainder));
   }
-  ray->phi0 = ray->sense * dots[1] + ray->phi_offset;
+  PetscCall(ProxSumsEnd(&sums));
+  Orient(ray);
+  PetscCall(Conclude(prox, ray));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray)
 {
-  PetscFunctionBegin;
-  PetscCall(ProxRayMeasure(prox, ray));
-  PetscCall(ProxRayTry(prox, ray, PetscMin(1, ray->longest)));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return ProxRayProbe(prox, ray, NULL, NULL, NULL);
 }
 
 /* rise = 1 + phi(t) / |phi(0)| grows from 0, and is 1 at the root. t is 0 for no sample. */
@@ -180,10 +235,11 @@ static PetscErrorCode Shrinkage(Prox prox, ProxRay *ray, const ProxMerit *merit,
   *ratio = PETSC_INFINITY;
   if (t != ray->t) PetscCall(ProxRayTry(prox, ray, t));
   if (ray->fnorm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  *ratio = ray->residual / merit->size;
+  if (!merit->b) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(G, 1, merit->b, prox->snes->vec_func));
   PetscCall(VecAXPBYPCZ(G, 1, t, -1, ray->value, merit->shift_d));
-  if (merit->scale) PetscCall(VecPointwiseMult(G, G, merit->scale));
-  PetscCall(VecNorm(G, NORM_2, ratio));
+  PetscCall(ProxValueNorm(merit->scale, G, ratio));
   *ratio = *ratio < PETSC_INFINITY ? *ratio / merit->size : PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,6 +9,7 @@
 typedef struct {
   Vec       d;
   Vec       scale;   /* of the norms below, apart from fnorm: see geometry/diagonal.h */
+  Vec       work;    /* lent, or NULL: with it the norms need no access to arrays */
   PetscReal longest; /* the greatest t allowed */
   PetscReal sense;   /* 1, or -1 to work with -F */
   PetscReal phi_offset,
@@ -35,6 +36,9 @@ PetscErrorCode ProxRayMeasure(Prox prox, ProxRay *ray);
 PetscErrorCode ProxRayBegin(Prox prox, ProxRay *ray);
 PetscErrorCode ProxRayTry(Prox prox, ProxRay *ray, PetscReal t);
 
+/* ProxRayBegin(), which in the same reduction finds |scale (F(y + td) - F(y) - t Jd)|. The ray must have its work. */
+PetscErrorCode ProxRayProbe(Prox prox, ProxRay *ray, Vec Jd, Vec scale, PetscReal *remainder);
+
 /* The norm of the residual in the ray's scale; with bounds, of the natural one. */
 PetscErrorCode ProxRayResidual(Prox prox, const ProxRay *ray, Vec x, Vec f, PetscReal *norm);
 
@@ -49,7 +53,8 @@ static inline PetscBool ProxRayIsFlat(const ProxRay *ray)
 /* Finds where phi crosses zero from below, which for a gradient is the least energy on the ray. */
 PetscErrorCode ProxRayFindRoot(Prox prox, ProxRay *ray);
 
-/* G(t) = F(y + td) - F(y) - b + t shift_d, whose entries are weighted by scale unless that is NULL. */
+/* G(t) = F(y + td) - F(y) - b + t shift_d, whose entries are weighted by scale unless that is NULL. Without a b it is
+ * F(y + td). */
 typedef struct {
   Vec       b, shift_d, scale;
   PetscReal size; /* |G(0)| */

@@ -14,6 +14,7 @@ PetscErrorCode ProxShiftedReset(ProxShifted *system)
   PetscCall(VecDestroy(&system->scaled));
   PetscCall(MatDestroy(&system->balanced));
   PetscCall(ProxLevelsDestroy(&system->levels));
+  PetscCall(ProxReuseReset(&system->reuse));
   *system = (ProxShifted){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -265,7 +266,10 @@ PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, Pr
   if (system->diagonal && !system->scale) PetscCall(SolveOnOldLevels(prox, system, b, d, &solved));
   system->old_levels = solved;
   *outcome           = PROX_LINEAR_SOLVED;
-  if (!solved) PetscCall(ProxLinearSolve(prox, prox->snes->ksp, system->scale ? system->scaled : b, d, outcome));
+  system->reuse.kept = PETSC_FALSE;
+  /* A preconditioner that was built with other unknowns held would hide their equations. */
+  if (!system->shifted || !prox->lower) PetscCall(ProxReuseSolve(prox, &system->reuse, system->leeway, b, d, outcome));
+  else if (!solved) PetscCall(ProxLinearSolve(prox, prox->snes->ksp, system->scale ? system->scaled : b, d, outcome));
   if (!solved) system->fresh_its = *outcome == PROX_LINEAR_SOLVED ? prox->snes->ksp->its : 0;
   if (system->scale) PetscCall(VecPointwiseMult(d, system->scale, d));
   if (system->diagonal) PetscCall(ProxLevelsEnd(prox));

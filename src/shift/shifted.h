@@ -2,7 +2,7 @@
 #pragma once
 
 #include "shift/levels.h"
-#include "host/linear.h"
+#include "host/reuse.h"
 #include "shift/sum.h"
 
 typedef struct {
@@ -15,6 +15,8 @@ typedef struct {
   Mat          balanced;
   MatNullSpace nullspace;
   ProxLevels   levels;
+  ProxReuse    reuse;
+  PetscReal    leeway;        /* set by the caller: the tolerance of ProxReuseSolve() */
   PetscBool    same_jacobian; /* set by the caller: J is what it was in the last solve */
   PetscBool    old_levels;    /* the last solve had no set-up of its own, though the shift had changed */
   PetscInt     fresh_its;     /* of the last solve that had one; 0 if it failed */

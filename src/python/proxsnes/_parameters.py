@@ -36,6 +36,7 @@ class Parameters(TypedDict, total=False):
     confirm: bool
     fields: bool
     sensitivity_strict: bool
+    reuse: Literal["auto", "never"]
     remedy: Literal["auto", "shrink", "newton"]
     acceleration: Literal["auto", "none", "anderson"]
     acceleration_memory: int
@@ -73,6 +74,7 @@ _SNES_SETTERS: _Setters = {
     "SNESProxSetConfirm": {"confirm": bool},
     "SNESProxSetFields": {"fields": bool},
     "SNESProxSetSensitivityStrict": {"sensitivity_strict": bool},
+    "SNESProxSetReuse": {"reuse": "SNESProxReuses"},
     "SNESProxSetRemedy": {"remedy": "SNESProxRemedies"},
     "SNESProxSetAcceleration": {"acceleration": "SNESProxAccelerations"},
     "SNESProxSetAccelerationMemory": {"acceleration_memory": int},

@@ -3,8 +3,9 @@
 #include "proximal/trial.h"
 
 enum {
-  FREE_STEPS  = 30, /* without a record */
-  LOOSE_STEPS = 20  /* on one subproblem, after which mu no longer falls */
+  FREE_STEPS      = 30, /* without a record */
+  UNWATCHED_STEPS = 8,  /* after which the records' norm is fixed, so that an easy solve needs no copy of it */
+  LOOSE_STEPS     = 20  /* on one subproblem, after which mu no longer falls */
 };
 
 static const PetscReal RECORD = 0.99; /* of the last one */
@@ -18,11 +19,13 @@ void ProxCentreBegin(Prox prox, ProxCentre *centre)
 PetscErrorCode ProxCentreHold(Prox prox, ProxCentre *centre, ProxDescent *descent)
 {
   PetscFunctionBegin;
-  if (descent->model.progress == 0) {
+  if (++centre->steps == UNWATCHED_STEPS) {
     PetscCall(VecDestroy(&centre->scale));
     if (descent->ray.scale) PetscCall(VecDuplicate(descent->ray.scale, &centre->scale));
     if (descent->ray.scale) PetscCall(VecCopy(descent->ray.scale, centre->scale));
-    if (descent->ray.scale) centre->record = descent->ray.residual0;
+    if (descent->ray.scale)
+      *centre = (ProxCentre){
+          .z = centre->z, .scale = centre->scale, .record = descent->ray.residual0, .steps = centre->steps};
   }
   if (!descent->guarded || descent->centre) PetscFunctionReturn(PETSC_SUCCESS);
   if (!centre->z) PetscCall(VecDuplicate(prox->snes->vec_sol, &centre->z));
@@ -54,7 +57,8 @@ PetscErrorCode ProxCentreMove(Prox prox, ProxCentre *centre, ProxDescent *descen
   PetscBool record;
 
   PetscFunctionBegin;
-  if (centre->scale) PetscCall(ProxValueNorm(centre->scale, prox->snes->vec_func, &norm));
+  if (centre->scale && centre->steps >= UNWATCHED_STEPS)
+    PetscCall(ProxValueNorm(centre->scale, prox->snes->vec_func, &norm));
   record       = norm <= RECORD * centre->record ? PETSC_TRUE : PETSC_FALSE;
   centre->idle = record ? 0 : centre->idle + 1;
   if (record) centre->record = norm;

@@ -11,10 +11,11 @@
 
 typedef struct {
   Vec       z;
-  Vec       scale; /* of the norm in which records count: that of the first step */
+  Vec       scale; /* of the norm in which records count: that of an early step */
   PetscReal record;
   PetscInt  idle;  /* steps since the record */
   PetscInt  inner; /* steps on the present subproblem */
+  PetscInt  steps;
 } ProxCentre;
 
 void ProxCentreBegin(Prox prox, ProxCentre *centre);

@@ -11,6 +11,12 @@ enum { MOST_TRIES = 12, MOST_FAILED_SOLVES = 5, MOST_STEPS_WITHOUT_JACOBIAN = 10
    factor. After failed solves it climbs from the third number by the fourth, so that the last try is far above J. */
 static const PetscReal AFTER_SEARCH = 1e-6, TIGHTER = 100, AFTER_SOLVE = 1e-10, PER_SOLVE = 1e3;
 
+/* The matrix is likely to change much after a step of this part of the iterate, if the shift and F's curvature have
+ left that part of the residual. */
+static const PetscReal FAR = 0.2, CURVED = 0.02;
+
+static const PetscReal STEADY = 0.1; /* the most that the linear model may have missed, as a part of the residual */
+
 PetscErrorCode ProxDescentReset(ProxDescent *descent)
 {
   PetscFunctionBegin;
@@ -35,9 +41,12 @@ PetscErrorCode ProxDescentRestart(Prox prox, ProxDescent *descent, PetscBool ide
   PetscCall(ProxForcingBegin(prox, &descent->forcing));
   PetscCall(VecGetSize(snes->vec_sol, &N));
   ProxWeightBegin(&descent->weight, N);
-  descent->ray    = (ProxRay){.d = snes->vec_sol_update, .point = snes->work[2], .value = snes->work[3], .sense = 1};
-  descent->merit  = (ProxMerit){.b = snes->work[4], .shift_d = snes->work[5]};
-  descent->Jd     = snes->work[6];
+  descent->ray = (ProxRay){
+      .d = snes->vec_sol_update, .point = snes->work[2], .value = snes->work[3], .work = snes->work[1], .sense = 1};
+  descent->merit  = (ProxMerit){0};
+  descent->Jd     = snes->work[4];
+  descent->steady = descent->far_step = PETSC_FALSE;
+  prox->spare                         = descent->ray.point;
   descent->centre = descent->stiffness = descent->force = NULL;
   descent->guarded                                      = ProxCIsGiven(prox) && !prox->lower ? PETSC_TRUE : PETSC_FALSE;
   descent->backtracked                                  = PETSC_FALSE;
@@ -51,7 +60,8 @@ PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
 {
   PetscFunctionBegin;
   PetscCall(ProxDescentRestart(prox, descent, ProxCIsGiven(prox)));
-  descent->best.norm = PETSC_INFINITY;
+  descent->best      = (ProxBest){.x = descent->best.x, .norm = PETSC_INFINITY};
+  descent->best.lazy = (PetscBool)(!prox->lower && !prox->snes->ops->update && !prox->snes->npc);
   if (!prox->snes->reason) PetscCall(ProxBestOffer(prox, &descent->best, prox->snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -201,6 +211,7 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   if (!ray->scale) ray->residual0 = snes->norm;
   if (ray->fnorm == PETSC_INFINITY) snes->reason = SNES_DIVERGED_FUNCTION_NANORINF;
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(ray->fnorm < descent->best.norm)) PetscCall(ProxBestLeave(prox, &descent->best));
   PetscCall(VecCopy(ray->point, snes->vec_sol));
   PetscCall(VecCopy(ray->value, snes->vec_func));
   PetscCall(ProxBestOffer(prox, &descent->best, ray->fnorm));
@@ -212,6 +223,10 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   prox->step.v        = snes->vec_func;
   prox->step.metric   = descent->metric.mat;
   prox->step.diagonal = descent->metric.diagonal;
+  descent->far_step   = (PetscBool)(ray->t * ray->length > FAR * ray->size &&
+                                  feedback->remainder + feedback->shift_residual / ray->residual0 > CURVED);
+  descent->steady     = (PetscBool)(descent->model.finite && !descent->model.perturbed && !prox->lower &&
+                                descent->weight.mu == 0 && ray->t == 1 && feedback->remainder <= STEADY && !changed);
   if (!descent->model.finite) PetscFunctionReturn(PETSC_SUCCESS);
   descent->steps_without_jacobian = 0;
   feedback->t                     = ray->t / PetscMin(ray->longest, 1);

@@ -13,7 +13,7 @@
 #include "solvers/proxnewton/weight.h"
 
 enum { PROX_ROUNDING_MARGIN = 100 }; /* a residual within this factor of F's rounding error tells nothing */
-enum { PROX_DESCENT_WORK = 7 };      /* the SNES's work vectors that it needs */
+enum { PROX_DESCENT_WORK = 5 };      /* the SNES's work vectors that it needs while G is F */
 
 typedef struct {
   /* The caller's, and lent. NULL stands for y, and for zeros. An infinite stiffness holds an unknown still. */
@@ -27,13 +27,15 @@ typedef struct {
   ProxShifted  system;
   ProxForcing  forcing;
   ProxRay      ray;             /* its d is the SNES's update vector */
-  ProxMerit    merit;           /* b = -G(y) and shift_d = shift * d */
+  ProxMerit    merit;           /* b = -G(y) and shift_d = shift * d; both are NULL for as long as G has been F */
   Vec          Jd, freedom;     /* freedom^2 = |J| / (|J| + stiffness), row by row */
   Vec          scale;           /* that times the metric's */
   PetscReal    asymmetry;       /* negative until it is needed */
   PetscReal    linear_residual; /* the true relative residual of the solve for d */
   ProxFeedback feedback;
   PetscInt     steps_without_jacobian; /* steps in a row without a Jacobian */
+  PetscBool    far_step;               /* in the last step J changed too much for an old preconditioner */
+  PetscBool    steady;                 /* the last step was Newton's, and followed its linear model */
   PetscBool    backtracked;            /* a step has been cut short, or failed */
   ProxBest     best;
 } ProxDescent;

@@ -3,10 +3,15 @@
 #include "geometry/diagonal.h"
 #include "host/bounds.h"
 #include "host/protocol.h"
+#include "host/sums.h"
 
 /* A KSP that stops within so many iterations, at this part of the residual, has done what the user asked for. */
 enum { FEW_ITERATIONS = 100 };
 static const PetscReal USEFUL_SOLVE = 0.5;
+
+/* An old preconditioner's norm can hide equations. A solve is done again if it leaves the first part of the true
+   residual, and the second multiple of what was wanted. */
+static const PetscReal MOST_LEFT = 0.1, MOST_MISSED = 10;
 
 static const PetscReal NEGATIVE = -0.3; /* J is, if its mean eigenvalue is below this part of its size */
 static const PetscReal RIGID    = 1e12; /* an infinite stiffness, relative to the Jacobian */
@@ -53,6 +58,11 @@ static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
 
   PetscFunctionBegin;
   descent->ray.scale = descent->merit.scale = descent->metric.scale;
+  if (descent->weight.mu > 0 || descent->stiffness || descent->model.perturbed) {
+    PetscCall(ProxCreateWork(prox, PROX_DESCENT_WORK + 2));
+    descent->merit.b       = prox->snes->work[PROX_DESCENT_WORK];
+    descent->merit.shift_d = prox->snes->work[PROX_DESCENT_WORK + 1];
+  }
   if (descent->stiffness) PetscCall(VecNorm(descent->stiffness, NORM_INFINITY, &stiffest));
   if (descent->weight.mu == 0 && stiffest == 0)
     PetscFunctionReturn(ProxShiftedSet(prox, &descent->system, descent->model.J, descent->model.P, NULL));
@@ -97,8 +107,11 @@ static PetscErrorCode HoldStill(const ProxDescent *descent, Vec V)
 /* A symmetric J has <w, Jd> = <Jw, d>. The w that shows a skew part best is Jd itself, for which b stands in. */
 PetscErrorCode ProxDescentAsymmetry(Prox prox, ProxDescent *descent, PetscReal *asymmetry)
 {
-  Vec scale = descent->merit.scale, b = descent->merit.b, w = scale ? prox->snes->work[0] : b, Jw = prox->snes->work[1];
-  PetscScalar straight, transposed;
+  SNES      snes  = prox->snes;
+  Vec       scale = descent->merit.scale, b = descent->merit.b ? descent->merit.b : snes->vec_func;
+  Vec       w = scale ? snes->work[0] : b, Jw = snes->work[1];
+  ProxSums  sums     = {0};
+  PetscReal straight = 0, transposed = 0;
 
   PetscFunctionBegin;
   if (scale) PetscCall(VecPointwiseMult(w, scale, b));
@@ -106,46 +119,51 @@ PetscErrorCode ProxDescentAsymmetry(Prox prox, ProxDescent *descent, PetscReal *
   PetscCall(ProxBoundsGuardBegin(prox));
   PetscCall(MatMult(descent->model.J, w, Jw));
   PetscCall(ProxBoundsGuardEnd(prox));
-  PetscCall(VecDotBegin(w, descent->Jd, &straight));
-  PetscCall(VecDotBegin(Jw, descent->ray.d, &transposed));
-  PetscCall(VecDotEnd(w, descent->Jd, &straight));
-  PetscCall(VecDotEnd(Jw, descent->ray.d, &transposed));
-  *asymmetry = PetscAbsScalar(straight - transposed) / PetscSqr(descent->merit.size);
+  PetscCall(ProxSumsDot(&sums, w, descent->Jd, &straight));
+  PetscCall(ProxSumsDot(&sums, Jw, descent->ray.d, &transposed));
+  PetscCall(ProxSumsEnd(&sums));
+  *asymmetry = PetscAbsReal(straight - transposed) / PetscSqr(descent->merit.size);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Until F is tried along the ray, its value can hold b. */
+static Vec RightSide(const ProxDescent *descent)
+{
+  return descent->merit.b ? descent->merit.b : descent->ray.value;
 }
 
 /* Sets Jd and shift_d, and measures them in one reduction. */
 static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
 {
   const PetscBool identity = descent->metric.kind == SNES_PROX_METRIC_IDENTITY ? PETSC_TRUE : PETSC_FALSE;
-  Vec             d = descent->ray.d, shift_d = descent->merit.shift_d, residual = prox->snes->work[0],
-      Ad               = identity ? d : prox->snes->work[1];
-  Vec         others[] = {Ad, descent->merit.b};
-  PetscScalar dots[2];
-  PetscReal   metric_length;
+  ProxMerit      *merit    = &descent->merit;
+  Vec d = descent->ray.d, b = RightSide(descent), work = prox->snes->work[0], Ad = identity ? d : prox->snes->work[1];
+  ProxSums  sums   = {0};
+  PetscReal square = 0, slope = 0, metric_length = 0;
 
   PetscFunctionBegin;
   PetscCall(MatMult(descent->model.J, d, descent->Jd));
-  PetscCall(ProxValueNorm(descent->merit.scale, descent->merit.b, &descent->merit.size));
+  if (!identity) PetscCall(ProxMetricMult(&descent->metric, d, Ad));
+  PetscCall(ProxSumsDot(&sums, d, Ad, &square));
+  PetscCall(ProxSumsDot(&sums, d, b, &slope));
+  if (!descent->metric.scale) PetscCall(ProxSumsValueNorm(&sums, NULL, Ad, NULL, &metric_length));
+  PetscCall(ProxSumsValueNorm(&sums, merit->scale, b, work, &merit->size));
+  PetscCall(VecWAXPY(work, -1, b, descent->Jd));
+  if (descent->system.shifted) {
+    PetscCall(VecPointwiseMult(merit->shift_d, descent->shift.diagonal, d));
+    if (descent->shift.metric) PetscCall(VecAXPY(merit->shift_d, descent->shift.mu, Ad));
+    PetscCall(VecAXPY(work, 1, merit->shift_d));
+  } else if (merit->shift_d) PetscCall(VecZeroEntries(merit->shift_d));
+  PetscCall(ProxSumsValueNorm(&sums, merit->scale, work, work, &descent->linear_residual));
+  PetscCall(ProxSumsEnd(&sums));
+
+  descent->feedback.curvature = PetscAbsReal(slope) / square;
+  descent->feedback.shift_residual =
+      descent->weight.mu * (descent->metric.scale ? PetscSqrtReal(square) : metric_length);
+  if (descent->linear_residual < PETSC_INFINITY)
+    descent->linear_residual = merit->size > 0 ? descent->linear_residual / merit->size : 0;
   descent->asymmetry = -1;
   if (!descent->model.assembled) PetscCall(ProxDescentAsymmetry(prox, descent, &descent->asymmetry));
-  if (!identity) PetscCall(ProxMetricMult(&descent->metric, d, Ad));
-  PetscCall(descent->system.shifted ? VecPointwiseMult(shift_d, descent->shift.diagonal, d) : VecZeroEntries(shift_d));
-  if (descent->system.shifted && descent->shift.metric) PetscCall(VecAXPY(shift_d, descent->shift.mu, Ad));
-  PetscCall(VecWAXPY(residual, 1, descent->Jd, shift_d));
-  PetscCall(VecAXPY(residual, -1, descent->merit.b));
-  if (descent->merit.scale) PetscCall(VecPointwiseMult(residual, descent->merit.scale, residual));
-  PetscCall(VecMDotBegin(d, 2, others, dots));
-  PetscCall(VecNormBegin(Ad, NORM_2, &metric_length));
-  PetscCall(VecNormBegin(residual, NORM_2, &descent->linear_residual));
-  PetscCall(VecMDotEnd(d, 2, others, dots));
-  PetscCall(VecNormEnd(Ad, NORM_2, &metric_length));
-  PetscCall(VecNormEnd(residual, NORM_2, &descent->linear_residual));
-
-  descent->feedback.curvature = PetscAbsScalar(dots[1]) / dots[0];
-  descent->feedback.shift_residual =
-      descent->weight.mu * (descent->metric.scale ? PetscSqrtReal(dots[0]) : metric_length);
-  descent->linear_residual = descent->merit.size > 0 ? descent->linear_residual / descent->merit.size : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,7 +171,7 @@ static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
 PetscErrorCode ProxDescentSetRightSide(Prox prox, ProxDescent *descent)
 {
   const ProxModel *model = &descent->model;
-  Vec              b = descent->merit.b, offset = descent->Jd;
+  Vec              b = RightSide(descent), offset = descent->Jd;
 
   PetscFunctionBegin;
   PetscCall(VecAXPBY(b, -1, 0, model->perturbed ? model->value : prox->snes->vec_func));
@@ -169,7 +187,7 @@ PetscErrorCode ProxDescentSetRightSide(Prox prox, ProxDescent *descent)
 
 PetscErrorCode ProxDescentSolve(Prox prox, ProxDescent *descent, PetscBool again, ProxLinearOutcome *outcome)
 {
-  Vec b = descent->merit.b, d = descent->ray.d, residual = descent->Jd, change = descent->merit.shift_d;
+  Vec b = RightSide(descent), d = descent->ray.d, residual = descent->Jd, change = descent->merit.shift_d;
 
   PetscFunctionBegin;
   PetscCall(ProxDescentSetRightSide(prox, descent));
@@ -182,6 +200,12 @@ PetscErrorCode ProxDescentSolve(Prox prox, ProxDescent *descent, PetscBool again
   if (again) PetscCall(VecAXPY(d, 1, change));
   PetscCall(HoldStill(descent, d));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool Misled(const ProxDescent *descent)
+{
+  return (PetscBool)(descent->system.reuse.kept &&
+                     descent->linear_residual > PetscMax(MOST_LEFT, MOST_MISSED * descent->forcing.wanted));
 }
 
 static PetscErrorCode Solve(Prox prox, ProxDescent *descent, const ProxStepRule *rule, PetscBool *found)
@@ -200,6 +224,7 @@ static PetscErrorCode Solve(Prox prox, ProxDescent *descent, const ProxStepRule 
   *found = descent->linear_residual < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(KSPGetIterationNumber(prox->snes->ksp, &its));
   if (descent->linear_residual <= USEFUL_SOLVE && its < FEW_ITERATIONS) descent->feedback.ksp_gave_up = PETSC_FALSE;
+  if (Misled(descent)) PetscFunctionReturn(PETSC_SUCCESS);
   if (descent->feedback.ksp_gave_up || descent->linear_residual > USEFUL_SOLVE) descent->ray.ksp_failed = PETSC_TRUE;
   if (*found) ProxForcingObserve(&descent->forcing, descent->linear_residual);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -215,19 +240,25 @@ PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, const ProxStep
   PetscFunctionBegin;
   *found = PETSC_FALSE;
   /* For hosts whose Jacobian uses F's by-products. */
-  if (retry) PetscCall(ProxEvaluate(prox, snes->vec_sol, descent->merit.b, &norm));
+  if (retry) PetscCall(ProxEvaluate(prox, snes->vec_sol, descent->ray.value, &norm));
   PetscCall(ProxBoundsGuardBegin(prox));
   PetscCall(ProxModelBegin(prox, model, &descent->metric,
                            (ProxModelRequest){.refresh          = retry,
                                               .frozen           = descent->guarded,
-                                              .after_short_step = descent->weight.damping > 0}));
+                                              .after_short_step = descent->weight.damping > 0,
+                                              .steady           = descent->steady && !retry}));
   if (model->finite) {
     /* Many hosts write the residual with the other sign. */
     if (model->progress == 0 && !retry && !prox->lower && model->trace < NEGATIVE * model->size)
       descent->ray.sense = -1;
     if (descent->guarded) descent->weight.shifted = PETSC_TRUE;
     ProxWeightChoose(prox, &descent->weight, model);
+    descent->system.leeway = retry || descent->far_step ? 0 : ProxForcingLeeway(prox, &descent->forcing);
     PetscCall(Solve(prox, descent, rule, found));
+    if (Misled(descent)) {
+      ProxReuseDistrust(&descent->system.reuse);
+      PetscCall(Solve(prox, descent, rule, found));
+    }
   }
   PetscCall(ProxModelEnd(prox, model));
   PetscCall(ProxBoundsGuardEnd(prox));

@@ -13,6 +13,9 @@ static const PetscReal NEARLY_DONE = 30, OF_TARGET = 0.05;
 /* The KSP measures in its own norm, so it is asked for more by the factor that it last missed by; up to a point. */
 static const PetscReal MOST_EXCESS = 100, LEAST_RTOL = 1e-10;
 
+/* Iterations with old factors are cheap beside a further step, and go on to this part of the forcing term. */
+static const PetscReal OF_FORCING = 0.1;
+
 PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing)
 {
   PetscBool given;
@@ -21,7 +24,7 @@ PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing)
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(prox->snes->ksp, &rtol, NULL, NULL, NULL));
   PetscCall(ProxOptionGiven(prox->snes->ksp, "-ksp_rtol", &given));
-  *forcing      = (ProxForcing){.wanted = PROX_STOCK_RTOL, .excess = 1};
+  *forcing      = (ProxForcing){.wanted = PROX_STOCK_RTOL, .excess = 1, .first_remainder = forcing->first_remainder};
   forcing->ours = !given && rtol == PROX_STOCK_RTOL && !prox->snes->ksp_ewconv ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,6 +51,17 @@ PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *sy
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A problem that was all but linear in the last solve still takes one step. */
+PetscReal ProxForcingLeeway(Prox prox, const ProxForcing *forcing)
+{
+  SNES            snes   = prox->snes;
+  const PetscReal target = OF_TARGET * PetscMax(snes->ttol, snes->abstol) / snes->norm;
+  const PetscReal first  = PetscMin(PetscMax(target, OF_REMAINDER * forcing->first_remainder), forcing->wanted);
+
+  return snes->iter + 1 >= snes->max_its ? LEAST_RTOL
+                                         : PetscMax(OF_FORCING * (snes->iter ? forcing->wanted : first), LEAST_RTOL);
+}
+
 void ProxForcingObserve(ProxForcing *forcing, PetscReal linear_residual)
 {
   forcing->excess = PetscClipInterval(linear_residual / forcing->asked, 1, MOST_EXCESS);
@@ -59,6 +73,7 @@ void ProxForcingUpdate(Prox prox, ProxForcing *forcing, PetscReal remainder, Pet
   const PetscReal target = PetscMax(prox->snes->ttol, prox->snes->abstol) / fnorm;
   PetscReal       wanted = OF_REMAINDER * remainder * PetscMin(ratio, 1);
 
+  if (!prox->snes->iter) forcing->first_remainder = remainder;
   if (target < 1 && wanted < NEARLY_DONE * target) wanted = OF_TARGET * target;
   forcing->wanted = PetscClipInterval(wanted, LEAST_FORCING, MOST_FORCING);
 }

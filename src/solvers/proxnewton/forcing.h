@@ -4,16 +4,20 @@
 #include "shift/shifted.h"
 
 typedef struct {
-  PetscBool ours;      /* the user has chosen neither a tolerance nor -snes_ksp_ew */
-  PetscReal wanted;    /* the next solve's true residual, relative to its right side */
-  PetscReal excess;    /* of the true residual over the one that the KSP tests, as last seen */
-  PetscReal asked;     /* of the KSP in the last solve */
-  PetscBool true_norm; /* CG is to test the true residual, unless the user has chosen a norm or a tolerance */
+  PetscBool ours;            /* the user has chosen neither a tolerance nor -snes_ksp_ew */
+  PetscReal wanted;          /* the next solve's true residual, relative to its right side */
+  PetscReal excess;          /* of the true residual over the one that the KSP tests, as last seen */
+  PetscReal asked;           /* of the KSP in the last solve */
+  PetscBool true_norm;       /* CG is to test the true residual, unless the user has chosen a norm or a tolerance */
+  PetscReal first_remainder; /* of the first step of the last solve */
 } ProxForcing;
 
 PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing);
 PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *system, Vec b, Vec d,
                                 ProxLinearOutcome *outcome);
+
+/* How far to iterate with old factors, in place of an exact solve. */
+PetscReal ProxForcingLeeway(Prox prox, const ProxForcing *forcing);
 
 /* Tells of the last solve's true relative residual. */
 void ProxForcingObserve(ProxForcing *forcing, PetscReal linear_residual);

@@ -114,10 +114,11 @@ static PetscErrorCode Compute(Prox prox, ProxModel *model, ProxMetric *metric, P
 
   PetscFunctionBegin;
   if (force) snes->lagjacobian = 1;
-  PetscCall(ProxJacobian(prox, &model->J, &model->P, &model->finite));
+  PetscCall(
+      (request.steady ? ProxJacobianWithFiniteDiagonal : ProxJacobian)(prox, &model->J, &model->P, &model->finite));
   if (force) snes->lagjacobian = lag;
   if (request.refresh) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_FALSE));
-  PetscCall(Examine(prox, model, metric, request));
+  if (!request.steady) PetscCall(Examine(prox, model, metric, request));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,6 +212,7 @@ PetscErrorCode ProxModelBegin(Prox prox, ProxModel *model, ProxMetric *metric, P
   flat = model->zero_rows == 1 || (model->zero_rows > FLAT && model->progress == 0) ? PETSC_TRUE : PETSC_FALSE;
   if (model->finite && (!flat || request.frozen || request.refresh || snes->lagjacobian != 1))
     PetscFunctionReturn(PETSC_SUCCESS);
+  request.steady = PETSC_FALSE;
   if (!model->point) PetscCall(VecDuplicate(snes->vec_sol, &model->point));
   if (!model->value) PetscCall(VecDuplicate(snes->vec_func, &model->value));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(sides); k++) {

@@ -21,6 +21,7 @@ typedef struct {
   PetscBool refresh;          /* a step has failed, so lagging is suspended */
   PetscBool frozen;           /* the metric stays as it is, and any finite Jacobian is used */
   PetscBool after_short_step; /* a step has been short of late, so the metric does not go by J alone */
+  PetscBool steady;           /* the last step followed its linear model, so the metric and the sizes still hold */
 } ProxModelRequest;
 
 /*

@@ -87,6 +87,7 @@ static PetscErrorCode Next(Prox prox, ProxRestart *restart, ProxDescent *descent
     PetscCall(SNESLineSearchSetType(restart->linesearch, SNESLINESEARCHBT));
   }
   snes->reason = SNES_CONVERGED_ITERATING;
+  PetscCall(ProxBestLeave(prox, &descent->best));
   PetscCall(
       ProxBestRestore(prox, restart->attempt == PROX_ATTEMPT_LAST ? &descent->best : &(ProxBest){.x = restart->start}));
   PetscCall(ProxDescentRestart(prox, descent, restart->attempt == PROX_ATTEMPT_LAST ? PETSC_FALSE : PETSC_TRUE));

@@ -14,22 +14,17 @@ static const PetscReal GRADIENT = 1e-4, NEARLY_SYMMETRIC = 1, SKEW = 1.9;
 /* Tries the first point, and compares F there with the linear model. */
 static PetscErrorCode Probe(Prox prox, ProxDescent *descent)
 {
-  ProxRay    *ray     = &descent->ray;
-  Vec         work    = prox->snes->work[0];
-  PetscScalar dots[2] = {0};
+  ProxRay    *ray       = &descent->ray;
+  PetscReal   remainder = 0;
+  PetscScalar dots[2]   = {0};
 
   PetscFunctionBegin;
   if (descent->force) PetscCall(VecMDot(ray->d, 2, (Vec[]){descent->force, descent->merit.shift_d}, dots));
   ray->phi_offset    = -dots[0];
   ray->phi_slope     = dots[1];
   ray->rounding_rate = PETSC_MACHINE_EPSILON * descent->model.size;
-  PetscCall(ProxRayBegin(prox, ray));
-  if (ray->fnorm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecWAXPY(work, -1, prox->snes->vec_func, ray->value));
-  PetscCall(VecAXPY(work, -ray->t, descent->Jd));
-  if (descent->merit.scale) PetscCall(VecPointwiseMult(work, work, descent->merit.scale));
-  PetscCall(VecNorm(work, NORM_2, &descent->feedback.remainder));
-  descent->feedback.remainder /= descent->merit.size;
+  PetscCall(ProxRayProbe(prox, ray, descent->Jd, descent->merit.scale, &remainder));
+  if (ray->fnorm < PETSC_INFINITY) descent->feedback.remainder = remainder / descent->merit.size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -41,7 +41,7 @@ class Hosts(unittest.TestCase):
     def test_rediscretised_levels_are_shifted(self):
         options = "-mms 2 -par 1 -da_refine 4 -pc_type mg -snes_prox_c 0.01 -snes_prox_c_growth 4 -ksp_rtol 1e-8"
         for inner in "proxnewton", "newtonls":
-            self.assertLessEqual(self.solve(EX5, f"{options} -prox_snes_type {inner}")[1], 8)
+            self.assertLessEqual(self.solve(EX5, f"{options} -snes_prox_reuse never -prox_snes_type {inner}")[1], 8)
 
     def test_stale_gamg_hierarchy_is_replaced(self):
         """The first Jacobian is nearly diagonal. With its hierarchy, later solves take hundreds of iterations."""
