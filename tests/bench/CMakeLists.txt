@@ -7,6 +7,9 @@ foreach(source IN LISTS sources)
   set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name})
 endforeach()
 
+include(${PROJECT_SOURCE_DIR}/ci/cmake/tutorials.cmake)
+proxsnes_tutorial(ts ex26)
+
 find_library(PROXSNES_KINSOL sundials_kinsol)
 find_library(PROXSNES_NVECTOR sundials_nvecserial)
 if(PROXSNES_KINSOL AND PROXSNES_NVECTOR)

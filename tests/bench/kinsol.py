@@ -1,4 +1,4 @@
-"""Time on the p-Laplacian example beside newtonls and SUNDIALS's KINSOL, with GAMG for all."""
+"""Time on the p-Laplacian example beside newtonls and SUNDIALS's KINSOL, with one preconditioner for all."""
 
 import re
 from functools import partial
@@ -13,12 +13,12 @@ def example(program, options):
 
 
 rows = []
-for options in "-p 4 -pyramid", "-p 1.5 -pyramid", "-p 4", "-p 1.5":
+for options in "-p 4 -pyramid", "-p 1.5 -pyramid", "-p 4", "-p 1.5", *(f"-p 2.1 -pyramid{pc}" for pc in ("", " -pc_type lu")):
     ours, kinsol = (partial(example, program) for program in (EXAMPLES / "plaplace", DRIVERS / "kinsol"))
     runs = [(ours, ""), (ours, "-snes_type newtonls -snes_max_it 200"), (kinsol, "-lag 1"), (kinsol, "-lag 10")]
     best = best_of(2, {k: partial(solve, f"{options} {more}") for k, (solve, more) in enumerate(runs)})
     rows.append(
         [f"`{options}`", *(f"{seconds:.2f} ({count})" if count else "fails" for seconds, count in best.values())]
     )
-header = ["`plaplace -da_refine 3`", "`proxnewton`", "`newtonls`", "KINSOL", "KINSOL, GAMG lagged by 10"]
+header = ["`plaplace -da_refine 3`", "`proxnewton`", "`newtonls`", "KINSOL", "KINSOL, lagged by 10"]
 write_table("docs/benchmarks.md", "kinsol", header, rows)

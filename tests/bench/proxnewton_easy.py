@@ -1,24 +1,45 @@
-"""What proxnewton costs where Newton's method already works."""
+"""proxnewton where Newton's method already works: its time, and how that and its memory grow."""
 
 from functools import partial
 
 from common import best_of, timed_tutorial, write_table
+from tutorials import geometric_mean
 
-CASES = {
-    "-da_refine 8 -pc_type mg": 769**2,
-    "-da_refine 7 -pc_type gamg": 385**2,
-    "-da_refine 7 -snes_mf -ksp_type cg -snes_max_it 1 -ksp_max_it 50 -snes_convergence_test skip": 385**2,
-}
+PAGE = "docs/benchmarks.md"
+CAVITY = "-lidvelocity 100 -grashof 1e3"
+CASES = [
+    f"ts_ex26 -da_refine 4 -ts_max_steps 20 {CAVITY} -pc_type lu",
+    "snes_ex5 -da_refine 7 -par 6 -pc_type lu",
+    "snes_ex18 -da_refine 5 -pc_type gamg",
+    "snes_ex5 -da_refine 7 -par 6 -pc_type gamg",
+    f"snes_ex19 -da_refine 5 {CAVITY} -pc_type lu",
+    "snes_ex5 -da_refine 8 -par 6 -pc_type mg",
+]
+LAGS = 2, 3, -2
+
+
+def timings(rounds, case, options):
+    measures = {name: partial(timed_tutorial, f"{case} {more}", limit=30) for name, more in options.items()}
+    return best_of(rounds, measures, key=lambda timing: timing.seconds if timing.steps else float("inf"))
+
+
+BOTH = {kind: f"-snes_type {kind}" for kind in ("newtonls", "proxnewton")}
+rows, ratios = [], []
+for case in CASES:
+    stock, ours = timings(3, case, BOTH).values()
+    lagged = timings(1, case, {n: f"-snes_lag_preconditioner {n} -snes_lag_preconditioner_persists -snes_ksp_ew" for n in LAGS})
+    lag = min((n for n in LAGS if lagged[n].steps), key=lambda n: lagged[n].seconds)
+    ratios.append((ours.seconds / stock.seconds, lagged[lag].seconds / stock.seconds))
+    name = case.replace(f" {CAVITY}", "").replace("_", " ", 1)
+    rows.append([f"`{name}`", f"{stock.seconds:.2f}", f"{ratios[-1][0]:.2f}", f"{ratios[-1][1]:.2f} ({lag})"])
+rows.append(["Geometric mean", "", *(f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))])
+write_table(PAGE, "easy", ["Tutorial", "`newtonls`, s", "`proxnewton` over it", "Its best lag over it"], rows)
+
 rows = []
-for options, n in CASES.items():
-    kinds = "newtonls", "proxnewton"
-    measures = {kind: partial(timed_tutorial, f"snes_ex5 {options} -snes_type {kind}") for kind in kinds}
-    stock, ours = best_of(5, measures, key=lambda timing: timing.seconds).values()
-    extra = f"{(ours.memory - stock.memory) / (8 * n):.1f}"
-    if "-snes_mf" in options:
-        rows.append(["`-da_refine 7 -snes_mf`, one step", "", "", "", "", extra])
-    else:
-        times = f"{stock.seconds:.2f}", f"{ours.seconds:.2f}", f"{ours.seconds / stock.seconds:.2f}"
-        rows.append([f"`{options}`", *times, f"{ours.own:.0%}", extra])
-header = ["ex5", "`newtonls`, s", "`proxnewton`, s", "Ratio", "Own code", "Extra memory, vectors"]
-write_table("docs/benchmarks.md", "easy", header, rows)
+for side in 316, 1000:
+    stock, ours = timings(2, f"snes_ex5 -par 6 -da_grid_x {side} -da_grid_y {side} -pc_type gamg", BOTH).values()
+    n = side**2
+    sizes = f"{1e6 * ours.seconds / n:.1f}", f"{ours.memory / n:.0f}", f"{(ours.memory - stock.memory) / (8 * n):.1f}"
+    rows.append([f"{n:,}", *sizes, f"{ours.seconds / stock.seconds:.2f}"])
+header = ["Unknowns", "Microseconds each", "Bytes each", "Extra memory, vectors", "Time over `newtonls`"]
+write_table(PAGE, "growth", header, rows)

@@ -10,9 +10,11 @@ MODELLED = 100, 1000, 10000
 LATENCY = 2e-3  # ms
 NEIGHBOURS_ON_8, NEIGHBOURS = 5, 8  # of a rank within a 2 x 4 and within a large array of ranks, with a box stencil
 STRIPS = 32
+UNTROUBLED = "-snes_type proxnewton -p 2.1 -snes_rtol 1e-14 -snes_stol 0 -snes_max_it 3"
 SOLVERS = {
     "`newtonls`": "-snes_type newtonls",
     "`proxnewton`": "-snes_type proxnewton",
+    "`proxnewton`, an untroubled step": UNTROUBLED,
     "`proxnewton` with bounds": "-snes_type proxnewton -bounded",
     "`vmnpm`, published": "-snes_type vmnpm -snes_prox_acceleration none",
     "`proxpoint`": "-snes_type proxpoint",
@@ -20,11 +22,19 @@ SOLVERS = {
 }
 
 
-def count(options, ranks):
-    """Linear solves, evaluations, reductions and messages, each per step."""
+def totals(options, ranks):
+    """Steps, linear solves, evaluations, reductions and messages."""
     common = "-p 3 -pyramid -da_refine 1 -snes_max_it 20 -ksp_type cg -pc_type jacobi"
-    steps, *totals = map(int, output(DRIVERS / "scaling", *f"{common} {options}".split(), ranks=ranks).split())
-    return [total / steps for total in totals]
+    return [*map(int, output(DRIVERS / "scaling", *f"{common} {options}".split(), ranks=ranks).split())]
+
+
+def count(options, ranks):
+    """The last four of those per step; or in the third step of an easy problem."""
+    steps, *sums = totals(options, ranks)
+    if options != UNTROUBLED:
+        return [total / steps for total in sums]
+    _, *earlier = totals(f"{options} -snes_max_it 2", ranks)
+    return [total - before for total, before in zip(sums, earlier, strict=True)]
 
 
 counted, modelled = [], []

@@ -209,5 +209,41 @@ static PetscErrorCode HostSolvesAfterwards(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(CostlyOnesAreKept), TEST(UselessOnesAreReplaced), TEST(HostsAndCheapOnesStay),
+#if defined(PETSC_USE_LOG) && !defined(PETSC_USE_DEBUG)
+/* Notes the least number of reductions between two iterations, and the count at the last. */
+static PetscErrorCode CountReductions(PETSC_UNUSED SNES snes, PetscInt it, PETSC_UNUSED PetscReal norm, void *context)
+{
+  PetscLogDouble *counts = context;
+
+  PetscFunctionBeginUser;
+  if (it) counts[0] = PetscMin(counts[0], petsc_allreduce_ct - counts[1]);
+  counts[1] = petsc_allreduce_ct;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#endif
+
+/* The host and its KSP make the same reductions for both. */
+static PetscErrorCode FewReductions(void)
+{
+  PetscFunctionBeginUser;
+#if defined(PETSC_USE_LOG) && !defined(PETSC_USE_DEBUG)
+  PetscLogDouble counts[2][2] = {{INFINITY}, {INFINITY}};
+  Heat           heat;
+
+  for (int ours = 0; ours < 2; ours++) {
+    PetscCall(HeatCreate(ours ? "-ksp_type preonly -pc_type redundant"
+                              : "-ksp_type preonly -pc_type redundant -snes_type newtonls",
+                         &heat));
+    heat.rate = 10;
+    PetscCall(VecZeroEntries(heat.old));
+    PetscCall(SNESMonitorSet(heat.snes, CountReductions, counts[ours], NULL));
+    PetscCall(SNESSolve(heat.snes, NULL, heat.u));
+    PetscCall(HeatDestroy(&heat));
+  }
+  Expect(counts[1][0] <= counts[0][0] + 2, "%g reductions a step, to newtonls's %g", counts[1][0], counts[0][0]);
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(FewReductions), TEST(CostlyOnesAreKept), TEST(UselessOnesAreReplaced), TEST(HostsAndCheapOnesStay),
           TEST(HostSolvesAfterwards))
