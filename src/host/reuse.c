@@ -229,6 +229,7 @@ static PetscErrorCode SolveWithOld(Prox prox, ProxReuse *reuse, PetscReal tolera
   PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
   PetscCall(code);
   prox->snes->linear_its += ksp->its;
+  if (ksp != hosts) hosts->totalits += ksp->its;
   hosts->its    = ksp->its;
   hosts->reason = ksp->reason;
   reuse->kept   = (PetscBool)(ksp->reason > 0);
