@@ -134,7 +134,7 @@ static PetscErrorCode EstimateRows(ProxProblem *problem, PetscReal norms[])
 static PetscErrorCode Collect(ProxProblem *problem, ProxKKT *kkt)
 {
   Block      blocks[BLOCKS];
-  size_t     room;
+  size_t     room = 0;
   PetscInt   xfirst, cfirst;
   PetscReal *diagonal;
   PetscBool  entries = PETSC_TRUE;
