@@ -116,9 +116,9 @@ static PetscErrorCode Describe(Prox prox, char text[], size_t length)
                                       "The function jumps over zero, by %g, at a point with entries from %g to %g",
                                       size, (double)least, (double)most));
   default:
-    PetscFunctionReturn(PetscSNPrintf(
-        text, length, "There is no root within %g of the start: the residual tends to a vector of norm %g", size,
-        (double)norm));
+    PetscFunctionReturn(PetscSNPrintf(text, length,
+                                      "There is no root within %g of the start: the residual cannot fall below %g",
+                                      size, (double)norm));
   }
 }
 

@@ -5,6 +5,8 @@
 /* Parts of the ball that must be free of roots, and of |v| by which F may differ from v. Steps go out by STRIDE. */
 static const PetscReal BALL = 0.1, BALL_OF_WEAK_KSP = 1e-5, NEAR_LIMIT = 0.1, STRIDE = 1e3;
 
+static const PetscReal FLAT = 0.99; /* of F's slope, left after the last stride */
+
 /* F's rounding error at the ray's point, per unit of t: from what changing each entry of d a little does there. */
 static PetscErrorCode RoundingError(Prox prox, const ProxRay *ray, PetscReal *rounding_error)
 {
@@ -99,5 +101,45 @@ PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, Pe
   /* A longer step would magnify what is left in d beside the direction of escape. Full steps make that fade. */
   ray->longest = PetscMin(ray->longest, ProxRayIsFlat(ray) ? first : *reach);
   PetscCall(ProxRayTry(prox, ray, first));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* F at start + t d, and minus its slope along d. */
+static PetscErrorCode Pull(Prox prox, ProxRay *ray, Vec start, PetscReal t, PetscReal *pull)
+{
+  PetscScalar dot = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(ray->point, ray->t = t, ray->d, start));
+  PetscCall(ProxEvaluate(prox, ray->point, ray->value, &ray->fnorm));
+  if (ray->fnorm < PETSC_INFINITY) PetscCall(VecDot(ray->value, ray->d, &dot));
+  *pull = -dot / ray->length;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first stride is short, so that a host is asked for far values only once F has shown no sign of turning. */
+PetscErrorCode ProxRunawayOverall(Prox prox, ProxRay *ray, Vec start)
+{
+  PetscReal first, pull, before = 0, rounding_error, limit;
+
+  PetscFunctionBegin;
+  ray->scale = NULL;
+  PetscCall(VecWAXPY(ray->d, -1, start, prox->snes->vec_sol));
+  PetscCall(VecNorm(ray->d, NORM_2, &ray->length));
+  if (!(ray->length > 0 && ray->length < PETSC_INFINITY)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Pull(prox, ray, start, 1, &first));
+  if (!(first > PROX_LEAST_LIMIT * prox->first_fnorm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Pull(prox, ray, start, 2, &pull));
+  if (!(pull > first / 2)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RoundingError(prox, ray, &rounding_error));
+  limit = pull / PetscMax(rounding_error / PROX_ROUNDING_SHARE, pull / PROX_FARTHEST);
+  if (!(limit > STRIDE)) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = (int)(PetscLogReal(limit) / PetscLogReal(STRIDE)); k >= 0 && pull > NEAR_LIMIT * first; k--) {
+    before = pull;
+    PetscCall(Pull(prox, ray, start, limit / PetscPowRealInt(STRIDE, k), &pull));
+  }
+  if (ray->t == limit && pull > FLAT * before && pull > BALL_OF_WEAK_KSP * ray->fnorm)
+    PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NO_ROOT, -pull / ray->length, ray->d,
+                             limit * ray->length * pull / ray->fnorm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,3 +23,8 @@
   good, and otherwise 0. Overwrites the SNES's first two work vectors.
 */
 PetscErrorCode ProxRunaway(Prox prox, const ProxMetric *metric, ProxRay *ray, PetscReal *reach);
+
+/* After a failure, for steps that ran away without settling on one direction: looks along the whole way from the start,
+   to the same limit. The evidence is then an e with <F(x), e> >= <e, e> for all x, which v would be the longest of.
+   Overwrites the ray, and the SNES's first two work vectors. */
+PetscErrorCode ProxRunawayOverall(Prox prox, ProxRay *ray, Vec start);

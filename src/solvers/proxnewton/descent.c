@@ -4,6 +4,7 @@
 #include "host/defaults.h"
 #include "proximal/jump.h"
 #include "host/protocol.h"
+#include "proximal/runaway.h"
 
 enum { MOST_TRIES = 12, MOST_FAILED_SOLVES = 5, MOST_STEPS_WITHOUT_JACOBIAN = 10 };
 
@@ -67,11 +68,21 @@ PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
 }
 
 /* A smoother keeps its step: the residual may rise where the error falls. */
-PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent)
+PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent, Vec start)
 {
-  SNES snes = prox->snes;
+  SNES            snes = prox->snes;
+  const PetscBool lost =
+      (PetscBool)(snes->reason == SNES_DIVERGED_MAX_IT || snes->reason == SNES_DIVERGED_LINE_SEARCH ||
+                  snes->reason == SNES_DIVERGED_LINEAR_SOLVE || snes->reason == SNES_DIVERGED_JACOBIAN_DOMAIN);
 
   PetscFunctionBegin;
+  if (lost && !ProxIsSmoother(snes) && !prox->verdict && !prox->lower && !descent->ray.nonmonotone &&
+      descent->ray.sense > 0) {
+    ProxRay ray = descent->ray;
+
+    PetscCall(ProxRunawayOverall(prox, &ray, start));
+    if (prox->verdict) snes->reason = SNES_DIVERGED_LOCAL_MIN;
+  }
   if (snes->reason < 0 && !ProxIsSmoother(snes)) PetscCall(ProxBestRestore(prox, &descent->best));
   if ((snes->reason == SNES_DIVERGED_LINE_SEARCH || snes->reason == SNES_DIVERGED_MAX_IT) && !ProxIsSmoother(snes) &&
       !prox->verdict && !prox->lower && snes->ops->converged == SNESConvergedDefault && descent->backtracked)

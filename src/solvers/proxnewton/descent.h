@@ -42,7 +42,7 @@ typedef struct {
 
 /* Brackets a solve. After a failure, the end returns to the best point. */
 PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent);
-PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent);
+PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent, Vec start);
 PetscErrorCode ProxDescentReset(ProxDescent *descent);
 
 /* Forgets all but the best point. Unless the user has chosen a metric, it is the identity or that of diagonal.h. */

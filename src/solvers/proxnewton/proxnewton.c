@@ -85,7 +85,7 @@ static PetscErrorCode Solve(ProxNewton *pn)
     PetscCall(ProxRestartIfStuck(prox, &pn->restart, &pn->descent, &restarted));
     if (restarted) ProxCentreBegin(prox, &pn->centre);
   }
-  PetscCall(ProxDescentEnd(prox, &pn->descent));
+  PetscCall(ProxDescentEnd(prox, &pn->descent, pn->restart.start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

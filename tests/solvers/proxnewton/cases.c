@@ -126,6 +126,46 @@ static PetscErrorCode ExpectNoRoot(Small *small, const PetscReal least[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A net of 6 x 6 knots in a frame, whose threads pull with less than 1: the 24 at the frame cannot carry 36. */
+static void Net(PETSC_UNUSED PetscInt n, const PetscReal x[], PetscReal f[])
+{
+  for (int i = 0; i < 36; i++) {
+    const PetscReal ends[] = {i % 6 ? x[i - 1] : 0, (i + 1) % 6 ? x[i + 1] : 0, i >= 6 ? x[i - 6] : 0,
+                              i < 30 ? x[i + 6] : 0};
+
+    f[i] = -1;
+    for (int k = 0; k < 4; k++) f[i] += tanh(pow(x[i] - ends[k], 3));
+  }
+}
+
+/* The steps need not have settled on a direction when they run out. */
+static PetscErrorCode NoRootAtTheEnd(void)
+{
+  Small           net = {.n = 36, .function = Net};
+  SNESProxVerdict verdict;
+  Vec             evidence;
+  PetscReal       e[SMALL_MOST], x[SMALL_MOST], f[SMALL_MOST];
+
+  PetscFunctionBeginUser;
+  PetscCall(TestOptions("-snes_max_it 4"));
+  PetscCall(SmallCreate(&net, 0));
+  PetscCall(SmallSolve(&net));
+  PetscCall(SNESProxGetVerdict(net.snes, &verdict, &evidence, NULL));
+  Expect(net.reason == SNES_DIVERGED_LOCAL_MIN && verdict == SNES_PROX_VERDICT_NO_ROOT, "%s, verdict %s",
+         SNESConvergedReasons[net.reason], SNESProxVerdicts[verdict]);
+  PetscCall(SmallGet(evidence, e));
+  for (int seed = 0; seed < 50; seed++) {
+    PetscReal excess = 0;
+
+    for (int i = 0; i < 36; i++) x[i] = seed * (TestRandom(seed, i, 0) - 10 * e[i]);
+    Net(36, x, f);
+    for (int i = 0; i < 36; i++) excess += (f[i] - e[i]) * e[i];
+    Expect(excess > -1e-9, "<F(x) - e, e> is %g", excess);
+  }
+  PetscCall(SmallDestroy(&net));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode NoRoot(void)
 {
   Small spring = {.n = 2, .function = Spring, .jacobian = SpringMatrix}, bounded = EQUATION(Bounded);
@@ -222,4 +262,5 @@ static PetscErrorCode FlatStart(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(Scalars), TEST(NearestRoot), TEST(NoRoot), TEST(NotMonotone), TEST(Hopeless), TEST(FlatStart))
+TEST_MAIN(TEST(Scalars), TEST(NearestRoot), TEST(NoRoot), TEST(NoRootAtTheEnd), TEST(NotMonotone), TEST(Hopeless),
+          TEST(FlatStart))
