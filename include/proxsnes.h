@@ -1,5 +1,20 @@
 /** @file
     The one header that a program includes. */
+
+/** @mainpage
+    Proximal solvers for monotone problems, as PETSc types. Include proxsnes.h, and call ProxSNESInitializePackage().
+
+    | Header        | Subject                                                                  |
+    |---------------|--------------------------------------------------------------------------|
+    | solvers.h     | proxnewton, vmnpm and the sweep; shared parameters, monitor and verdicts |
+    | proxmult.h    | Constraints and multipliers                                              |
+    | proxpoint.h   | Resolvents, Bregman kernels and secant updates                           |
+    | operator.h    | Boxes, norms, cones and other simple operators                           |
+    | sensitivity.h | Derivatives of the solution                                              |
+    | spectrum.h    | Checking monotonicity                                                    |
+
+    Every function returns a PetscErrorCode, for PetscCall(). An object that is *lent* must not be destroyed. Options
+    follow the prefix of their object. */
 #pragma once
 
 #include <proxsnes/operator.h>
