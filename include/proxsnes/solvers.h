@@ -364,9 +364,9 @@ typedef enum {
   SNES_PROX_VERDICT_NONE,
   /** The evidence is a step s that was tried from an iterate x; `size = <F(x + s) - F(x), s> / <s, s> < 0`. */
   SNES_PROX_VERDICT_NOT_MONOTONE,
-  /** The evidence is the least vector in the closure of F's range; size is the radius of a ball around the start that
-      holds no root, if F is monotone. With bounds it is a vector e with `<F(x), e> >= <e, e>` for every x within them,
-      where no bound stops a move along -e; a solution would have `<F(x), e> <= 0`. */
+  /** The evidence is a vector e with `<F(x), e> >= <e, e>` for every x, as a rule the least one in the closure of F's
+      range; size is the radius of a ball around the start that holds no root, if F is monotone. With bounds that is for
+      every x within them, and no bound stops a move along -e; a solution would have `<F(x), e> <= 0`. */
   SNES_PROX_VERDICT_NO_ROOT,
   /** The evidence is multipliers y of the constraints, with largest entry 1; size < 0 is the most that `<y, u - C(x)>`
       can be for u in T's domain and x within its bounds, where a feasible x would give 0. */
