@@ -9,6 +9,7 @@ proxsnes_run(examples.plaplace.newtonls example_plaplace RANKS 1 ARGS -snes_type
 
 proxsnes_run(examples.obstacle example_obstacle RANKS 1 3 ARGS -da_refine 2 -ksp_type cg -pc_type mg -snes_max_it 25)
 proxsnes_run(examples.obstacle.sequence example_obstacle RANKS 2 ARGS -snes_grid_sequence 2 -pc_type mg -snes_max_it 6)
+proxsnes_run(examples.net example_net RANKS 2 ARGS -snes_type proxnewton -floor 0.15 -sensitivity)
 
 foreach(name american traffic logistic heart_scale)
   proxsnes_script(${name})

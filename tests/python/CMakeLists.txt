@@ -9,6 +9,7 @@ proxsnes_register(python.module.n3 3 ${MPIEXEC_EXECUTABLE} -n 3 ${PROXSNES_PYTHO
 proxsnes_register(python.arrays 1 ${PROXSNES_PYTHON} ${here}/arrays.py)
 proxsnes_register(python.sensitivity 3 ${MPIEXEC_EXECUTABLE} -n 3 ${PROXSNES_PYTHON} ${here}/sensitivity.py)
 proxsnes_register(python.budget 2 ${PROXSNES_PYTHON} ${here}/budget.py)
+proxsnes_register(python.net 2 ${PROXSNES_PYTHON} ${here}/net.py)
 if(PROXSNES_FENICS)
   proxsnes_register(python.fenics 1 ${PROXSNES_PYTHON} ${here}/fenics.py)
 endif()
