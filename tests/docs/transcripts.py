@@ -1,0 +1,66 @@
+"""Runs the commands in the manual's console blocks, and compares what they print with what the manual shows.
+
+The tutorial's commands are run again with its Python program, and its excerpts must stand in the two programs.
+With --update, the outputs that differ are written into the pages. The manual shows those of Debian's PETSc, so
+`ci/hosts tutorial` runs this and ctest does not.
+"""
+
+import math
+import re
+import sys
+from functools import partial
+
+from programs import SOURCE, run
+
+CONSOLE = re.compile(r"(?<=^```console\n).*?(?=^```$)", re.MULTILINE | re.DOTALL)
+EXCHANGE = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+EXCERPT = re.compile(r"^```(c|python)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"-?\d+(\.\d*)?(e[-+]\d+)?")
+C_PROGRAM, PYTHON_PROGRAM = "build/examples/net", "/usr/bin/python3 examples/net.py"
+PYTHON_PATH = "export PYTHONPATH=$PWD/build/lib/python3/dist-packages PETSC_DIR=/usr/lib/petsc"
+
+
+def same_word(shown, printed):
+    if NUMBER.fullmatch(shown) and NUMBER.fullmatch(printed):
+        return math.isclose(float(shown), float(printed), rel_tol=1e-3, abs_tol=2e-6)
+    return shown in (printed, "...")
+
+
+def agree(shown, printed):
+    """Whether the outputs are the same but for rounding. In the manual, three dots stand for any one word."""
+    ours, theirs = shown.split(), printed.split()
+    return len(ours) == len(theirs) and all(map(same_word, ours, theirs))
+
+
+def replay(exchange, faults):
+    """Return a command with its present output."""
+    command, shown = exchange.groups()
+    for variant in dict.fromkeys([command, command.replace(C_PROGRAM, PYTHON_PROGRAM)]):
+        done = run("bash", "-c", f"{PYTHON_PATH}\n{variant}", cwd=SOURCE)
+        if not agree(shown, done.stdout):
+            faults.append(f"$ {variant}\n{done.stdout}{done.stderr}The manual has\n{shown}")
+            shown = done.stdout if variant == command else shown
+    return f"$ {command}\n{shown}"
+
+
+def stale_excerpts():
+    for language, excerpt in EXCERPT.findall((SOURCE / "docs" / "tutorial.md").read_text()):
+        program = SOURCE / "examples" / {"c": "net.c", "python": "net.py"}[language]
+        lines = {line.strip() for line in program.read_text().splitlines()}
+        yield from (f"{program.name} lacks: {line}" for line in excerpt.splitlines() if line.strip() not in lines)
+
+
+def main():
+    faults = list(stale_excerpts())
+    for page in SOURCE / "README.md", *sorted(SOURCE.glob("docs/*.md")):
+        text = page.read_text()
+        present = CONSOLE.sub(lambda block: EXCHANGE.sub(partial(replay, faults=faults), block[0]), text)
+        if count := sum(len(EXCHANGE.findall(block)) for block in CONSOLE.findall(text)):
+            print(f"{page.name}: {count} commands", flush=True)
+        if "--update" in sys.argv and present != text:
+            page.write_text(present)
+    return "\n".join(faults) or None
+
+
+if __name__ == "__main__":
+    sys.exit(main())
