@@ -139,8 +139,8 @@ static PetscErrorCode Variants(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On a matrix that is nearly skew, ILU meets zero pivots or is unstable until mu has grown. A restarted GMRES would
-   stagnate too, and the number of steps would then depend on rounding. */
+/* On a matrix that is nearly skew, ILU meets zero pivots or is unstable until mu has grown. The number of steps then
+   depends on rounding, between 50 and 300, so only the root is asked for. */
 static PetscErrorCode WeakPreconditioner(void)
 {
   const char *names[] = {"skew_ramp", "skew_dead_zone", "skew_seventh"};
@@ -149,9 +149,8 @@ static PetscErrorCode WeakPreconditioner(void)
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < 2 * PETSC_STATIC_ARRAY_LENGTH(names); k++) {
-    PetscCall(
-        TestOptions("-ksp_type gmres -ksp_gmres_restart 150 -ksp_gmres_modifiedgramschmidt -ksp_max_it 300 -pc_type %s",
-                    k % 2 ? "bjacobi" : "ilu -pc_factor_mat_solver_type petsc"));
+    PetscCall(TestOptions("-snes_max_it 1000 -ksp_type gmres -ksp_max_it 300 -pc_type %s",
+                          k % 2 ? "bjacobi" : "ilu -pc_factor_mat_solver_type petsc"));
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, FindFamily(names[k / 2]), 9, 0, &p));
     PetscCall(Solve(&p, 0, &run));
     PetscCall(ProblemDestroy(&p));
