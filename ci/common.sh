@@ -67,10 +67,12 @@ install_build_packages() {
   has make || export CMAKE_GENERATOR=Ninja
 }
 
-# build FOLDER TARGET [CMake options]
+# build FOLDER TARGET[,TARGET...] [CMake options]
 build() {
+  local targets
+  IFS=, read -ra targets <<<"$2"
   cmake -S . -B "$1" --log-level=WARNING "${@:3}"
-  cmake --build "$1" --target "$2" --parallel "$jobs"
+  cmake --build "$1" --target "${targets[@]}" --parallel "$jobs"
 }
 
 run_tests() {

@@ -23,6 +23,8 @@ class Outputs(Case):
             resource.setrlimit(resource.RLIMIT_FSIZE, (100000, 100000))
 
         alone = {**os.environ, "OMPI_MCA_btl": "self"}  # shared memory is a file too
+        if self.command("-version", preexec_fn=limit, env=alone).returncode:
+            self.skipTest("this MPI cannot start under the limit")
         done = self.command("A.mtx", *NEWTON, "-solution", old, preexec_fn=limit, env=alone)
         self.assert_refused(done, "z.mtx: cannot write")
         self.assertEqual(old.read_text(), "old")

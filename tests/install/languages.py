@@ -69,7 +69,8 @@ class Fortran(Case):
         module = self.pkg_config("--variable=fortran_module")
         host = self.compile("-DUSE_MODULE", *module, HERE / "host.F90", *self.pkg_config("--libs"))
         for ranks in 1, 2:
-            succeed(host, "-snes_type", "proxnewton", ranks=ranks)
+            output = succeed(host, "-snes_type", "proxnewton", "-snes_converged_reason", ranks=ranks)
+            self.assertIn("infeasible", output)
 
     def test_example_in_a_project_in_fortran_alone(self):
         sources = f"${{proxsnes_FORTRAN_MODULE}} {SOURCE}/examples/cable.F90"
