@@ -197,7 +197,7 @@ class Callbacks(Case):
         asked, accurate = [], []
 
         def resolvent(snes, c, z, y, v):
-            ((z + c * vector(TARGET)) / (1 + c)).copy(y)
+            ((z + vector(c * TARGET)) / (1 + c)).copy(y)
             v.waxpy(-1, vector(TARGET), y)
             accurate.append(proxsnes.is_accurate(snes, y, v))
 
@@ -216,7 +216,7 @@ class Callbacks(Case):
         snes, points = solver("proxpoint"), []
         proxsnes.set_kernel_functions(
             snes,
-            lambda x, g: (2 * x).copy(g),
+            lambda x, g: (x * 2).copy(g),
             lambda g, x, slope: ((g / 2).copy(x), slope.set(0.5)),
             lambda x, y: (x - y).norm() ** 2,
         )
