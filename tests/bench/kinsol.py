@@ -13,7 +13,13 @@ def example(program, options):
 
 
 rows = []
-for options in "-p 4 -pyramid", "-p 1.5 -pyramid", "-p 4", "-p 1.5", *(f"-p 2.1 -pyramid{pc}" for pc in ("", " -pc_type lu")):
+for options in (
+    "-p 4 -pyramid",
+    "-p 1.5 -pyramid",
+    "-p 4",
+    "-p 1.5",
+    *(f"-p 2.1 -pyramid{pc}" for pc in ("", " -pc_type lu")),
+):
     ours, kinsol = (partial(example, program) for program in (EXAMPLES / "plaplace", DRIVERS / "kinsol"))
     runs = [(ours, ""), (ours, "-snes_type newtonls -snes_max_it 200"), (kinsol, "-lag 1"), (kinsol, "-lag 10")]
     best = best_of(2, {k: partial(solve, f"{options} {more}") for k, (solve, more) in enumerate(runs)})

@@ -27,7 +27,9 @@ BOTH = {kind: f"-snes_type {kind}" for kind in ("newtonls", "proxnewton")}
 rows, ratios = [], []
 for case in CASES:
     stock, ours = timings(3, case, BOTH).values()
-    lagged = timings(1, case, {n: f"-snes_lag_preconditioner {n} -snes_lag_preconditioner_persists -snes_ksp_ew" for n in LAGS})
+    lagged = timings(
+        1, case, {n: f"-snes_lag_preconditioner {n} -snes_lag_preconditioner_persists -snes_ksp_ew" for n in LAGS}
+    )
     lag = min((n for n in LAGS if lagged[n].steps), key=lambda n: lagged[n].seconds)
     ratios.append((ours.seconds / stock.seconds, lagged[lag].seconds / stock.seconds))
     name = case.replace(f" {CAVITY}", "").replace("_", " ", 1)
