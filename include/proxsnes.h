@@ -23,6 +23,7 @@
 #include <proxsnes/sensitivity.h>
 #include <proxsnes/solvers.h>
 #include <proxsnes/spectrum.h>
+#include <proxsnes/tao.h>
 
 /** Registers the types with PETSc. Call it on every rank after PetscInitialize(); calling it again does nothing. It is
     an error if the library was built for another PETSc. A program that loads the library by `-dll_append` need not call

@@ -6,6 +6,7 @@ function(proxsnes_tutorial package name)
   find_path(PROXSNES_TUTORIALS snes/tutorials/ex5.c NO_DEFAULT_PATH DOC "PETSc's src folder, with its tutorials"
             PATHS ${PETSC_DIR}/src ${PETSC_PREFIX}/share/petsc/examples/src)
   set(source ${PROXSNES_TUTORIALS}/${package}/tutorials/${name}.c)
+  string(REPLACE / _ package ${package}) # as in tao/bound
   set(target tutorial_${package}_${name})
   if(TARGET ${target} OR NOT EXISTS ${source})
     return()

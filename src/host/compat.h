@@ -40,6 +40,16 @@ PetscErrorCode ProxReasonViewerRestore(SNES snes, PetscViewer *viewer);
   #define ProxSetDefault PetscObjectParameterSetDefault
 #endif
 
+/* The same for a TAO. */
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define ProxTaoSetDefault(tao, field, value)                                                                         \
+    do {                                                                                                               \
+      if (!(tao)->field##_changed) (tao)->field = (value);                                                             \
+    } while (0)
+#else
+  #define ProxTaoSetDefault PetscObjectParameterSetDefault
+#endif
+
 /* A container's destructor gets its pointer before 3.23, and the pointer's address since. */
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscErrorCode PetscCtxDestroyFn(void *);

@@ -24,6 +24,8 @@ static PetscErrorCode RegisterAll(void)
   PetscCall(SNESRegister(SNESPROXNEWTON, SNESCreate_ProxNewton));
   PetscCall(SNESRegister(SNESPROXPOINT, SNESCreate_ProxPoint));
   PetscCall(SNESRegister(SNESPROXMULT, SNESCreate_ProxMult));
+  PetscCall(TaoRegister(TAOPROXNEWTON, TaoCreate_ProxNewton));
+  PetscCall(TaoRegister(TAOPROXMULT, TaoCreate_ProxMult));
   PetscCall(PCRegister(PCSWEEP, PCCreate_Sweep));
   PetscCall(ProxSpectrumRegisterOption());
   PetscCall(PetscRegisterFinalize(ProxSNESFinalizePackage));

@@ -1,4 +1,4 @@
-/* The constructors of the SNES types. */
+/* The constructors of the SNES and TAO types. */
 #pragma once
 
 #include "host/compat.h"
@@ -7,3 +7,6 @@ PetscErrorCode SNESCreate_VMNPM(SNES snes);
 PetscErrorCode SNESCreate_ProxNewton(SNES snes);
 PetscErrorCode SNESCreate_ProxPoint(SNES snes);
 PetscErrorCode SNESCreate_ProxMult(SNES snes);
+
+PetscErrorCode TaoCreate_ProxNewton(Tao tao);
+PetscErrorCode TaoCreate_ProxMult(Tao tao);

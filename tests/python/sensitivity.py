@@ -48,6 +48,18 @@ class Sensitivities(unittest.TestCase):
         self.assertEqual((report.weak, report.singular, report.converged), (1, False, True))
         self.assertIn(report.active - held.sum(), (0, 1))
 
+    def test_tao(self):
+        def objective(_, x, g):
+            g.waxpy(-1, vector(TARGET), x)
+            return g.dot(g) / 2
+
+        tao, x = PETSc.TAO().create(), vector(np.zeros(SIZE))
+        tao.setType("proxnewton")
+        tao.setObjectiveGradient(objective, x.duplicate())
+        tao.solve(x)
+        self.expect(x, TARGET)
+        self.expect(proxsnes.sensitivity(proxsnes.get_tao_snes(tao), vector(CHANGE)), -CHANGE)
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -69,6 +69,7 @@ from ._spectrum import (
     set_spectrum_viewer,
     view_spectrum,
 )
+from ._tao import get_tao_snes
 
 __all__ = [
     "Constraints",
@@ -104,6 +105,7 @@ __all__ = [
     "get_step",
     "get_sweep_parameters",
     "get_sweeps",
+    "get_tao_snes",
     "get_verdict",
     "is_accurate",
     "load",
