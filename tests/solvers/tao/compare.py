@@ -12,8 +12,9 @@ from programs import BUILD, LIBRARY, run
 TIGHT = "-tao_gatol 1e-7 -tao_grtol 0 -tao_max_it 500"
 FIT = "-tao_gatol 1e-5 -tao_max_it 500"
 UNCONSTRAINED, BOUND, CONSTRAINED = ("nls", "bnls"), ("tron", "bnls"), ("almm", "pdipm")
+WITHOUT_HESSIAN = "nls -tao_mf_hessian -tao_nls_pc_type none", "bqnls"
 CASES = [
-    ("unconstrained_burgers_spectral", f"{FIT} -Tend 0.1", ("nls -tao_mf_hessian", "bqnls")),
+    ("unconstrained_burgers_spectral", f"{FIT} -Tend 0.1", WITHOUT_HESSIAN),
     ("unconstrained_eptorsion1", TIGHT, UNCONSTRAINED),
     ("unconstrained_eptorsion2", TIGHT, UNCONSTRAINED),
     ("unconstrained_eptorsion3", TIGHT, BOUND),
@@ -25,7 +26,7 @@ CASES = [
     (
         "unconstrained_spectraladjointassimilation",
         f"{FIT} -ts_adapt_dt_max 3e-3 -E 10 -N 8 -ncoeff 5",
-        ("nls -tao_mf_hessian", "bqnls"),
+        WITHOUT_HESSIAN,
     ),
     ("bound_jbearing2", f"{TIGHT} -mx 20 -my 20", BOUND),
     ("bound_plate2", f"{TIGHT} -mx 20 -my 20", BOUND),
@@ -64,7 +65,7 @@ if not built:
 for name, options, peers in built:
     kind = "proxmult" if name.startswith("constrained") else "proxnewton"
     ours, others = solve(name, kind, options), {peer: solve(name, peer, options) for peer in peers}
-    counts = ", ".join(f"{peer} {found[0] if found else 'fails'}" for peer, found in others.items())
+    counts = ", ".join(f"{peer.split()[0]} {found[0] if found else 'fails'}" for peer, found in others.items())
     print(f"{name}: {kind} {ours and ours[0]} iterations, f = {ours and ours[1][0]}; {counts}", flush=True)
     assert ours, f"{name}: {kind} failed"
     assert any(others.values()), f"{name}: there is nothing to compare with"
