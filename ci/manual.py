@@ -1,0 +1,88 @@
+"""Checks that the manual is whole: entries for functions, lines for options and examples, and targets for links.
+
+It reads the XML that ci/reference leaves. Doxygen itself has refused an entry that lacks an argument.
+"""
+
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+
+ROOT = Path(__file__).resolve().parents[1]
+COLLECTIVITIES = {"Collective", "Logically collective", "Not collective"}
+OWN_OPTION = r"-(?:snes_prox|tao_prox|pc_sweep|prox_operator)_\w+"
+DECLARED_OPTION = r'PetscOptions[A-Z]\w+\("(-\w+)"'
+
+
+def read(pattern: str) -> str:
+    return "".join(file.read_text() for file in sorted(ROOT.glob(pattern)))
+
+
+def reference_entries() -> dict[str, ElementTree.Element]:
+    """Doxygen makes no page for a header without a description."""
+    headers = map(ElementTree.parse, ROOT.glob("build/reference/xml/*_8h.xml"))
+    return {
+        entry.findtext("name", ""): entry
+        for header in headers
+        if header.find("compounddef/briefdescription/para") is not None
+        for entry in header.iterfind(".//memberdef[@kind='function']")
+    }
+
+
+def function_faults() -> Iterator[str]:
+    entries = reference_entries()
+    for name in re.findall(r"^PROXSNES_EXTERN [^(;]*?(\w+)\(", read("include/**/*.h"), re.MULTILINE):
+        entry = entries.get(name)
+        if entry is None or entry.find("briefdescription/para") is None:
+            yield f"{name}() has no entry: it needs a /** comment, in a header that starts with /** @file"
+            continue
+        if sum(title.text in COLLECTIVITIES for title in entry.iter("title")) != 1:
+            yield f"{name}() needs one of @collective, @logically_collective and @not_collective"
+        described = {parameter.text for parameter in entry.iter("parametername")}
+        for argument in entry.iterfind("param/declname"):
+            if argument.text not in described:
+                yield f"{name}() needs @param {argument.text}"
+        if entry.find(".//simplesect[@kind='see']") is None:
+            yield f"{name}() needs @see, with the related calls"
+
+
+def option_faults() -> Iterator[str]:
+    library = "".join(file.read_text() for file in ROOT.glob("src/**/*.c") if file.parent.name != "cli")
+    options = {*re.findall(f'"({OWN_OPTION})"', library), *re.findall(DECLARED_OPTION, library)}
+    places = {
+        "docs/options.md": read("docs/options.md"),
+        "the headers' @options": " ".join(re.findall(r"@options.*", read("include/**/*.h"))),
+    }
+    for place, text in places.items():
+        yield from (f"{option} is missing from {place}" for option in sorted(options) if f"`{option}`" not in text)
+    named = set(re.findall(rf"(?<!\w){OWN_OPTION}", read("README.md") + read("docs/*.md") + read("include/**/*.h")))
+    yield from (f"The manual names {option}, which the library does not read" for option in sorted(named - options))
+
+
+def example_faults() -> Iterator[str]:
+    gallery = read("docs/gallery.md")
+    for example in sorted(ROOT.glob("examples/*")):
+        if example.suffix in (".c", ".py", ".F90") and f"/{example.name})" not in gallery:
+            yield f"examples/{example.name} is missing from docs/gallery.md"
+
+
+def anchors(page: Path) -> set[str]:
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def link_faults() -> Iterator[str]:
+    for page in ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")):
+        for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                yield f"{page.relative_to(ROOT)} links to {path}#{anchor}, which does not exist"
+
+
+def main() -> None:
+    sys.exit("\n".join([*function_faults(), *option_faults(), *example_faults(), *link_faults()]) or None)
+
+
+if __name__ == "__main__":
+    main()
