@@ -12,6 +12,7 @@
     | operator.h    | Boxes, norms, cones and other simple operators                           |
     | sensitivity.h | Derivatives of the solution                                              |
     | spectrum.h    | Checking monotonicity                                                    |
+    | tao.h         | The solvers as TAO types                                                 |
 
     Every function returns a PetscErrorCode, for PetscCall(). An object that is *lent* must not be destroyed. Options
     follow the prefix of their object. */
