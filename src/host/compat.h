@@ -70,6 +70,13 @@ typedef PetscErrorCodeFn *ProxMatOperation;
   #define KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED KSP_GMRES_CGS_REFINE_IFNEEDED
 #endif
 
+/* Whether the KSP scales its matrix in place, which 3.26 no longer offers. */
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define ProxKSPScales(ksp) ((ksp)->dscale)
+#else
+  #define ProxKSPScales(ksp) PETSC_FALSE
+#endif
+
 /* The divergence tolerance that turns the test off. */
 #if PETSC_VERSION_LT(3, 22, 0)
   #define PROX_NO_DIVTOL (-1)

@@ -87,7 +87,7 @@ static PetscErrorCode MayKeep(Prox prox, KSP ksp, PetscBool *may)
   PetscFunctionBegin;
   *may = PETSC_FALSE;
   if (prox->reuse == SNES_PROX_REUSE_NEVER || snes->lagpreconditioner != 1 || snes->lagjacobian != 1 ||
-      pc->reusepreconditioner || ksp->dscale || ksp->guess)
+      pc->reusepreconditioner || ProxKSPScales(ksp) || ksp->guess)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxOptionGiven(snes, "-snes_lag_preconditioner", &lag));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &hosts, PCSHELL, "python", PCMAT, ""));
