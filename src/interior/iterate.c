@@ -4,6 +4,9 @@
 /* The rounding error of a sum, relative to its terms. */
 static const PetscReal ROUNDING = 10 * PETSC_MACHINE_EPSILON;
 
+/* Balancing weakens the proximal term as x grows. Where F saturates, x would grow geometrically without this limit. */
+static const PetscReal MOST_BALANCE = 1e8;
+
 enum { PRIMAL, DUAL, PRODUCTS, TERMS, FINITE };
 enum { LARGEST_SCALE = 2 };
 
@@ -112,8 +115,9 @@ static PetscReal Balance(ProxInterior *ip, const ProxTotals *totals)
 {
   ProxProblem    *problem = ip->problem;
   const PetscReal primal = totals->max[PRIMAL], dual = totals->max[DUAL];
-  const PetscReal factor = primal > 0 && dual > 0 ? PetscSqrtReal(primal / dual) : 1;
+  PetscReal       factor = primal > 0 && dual > 0 ? PetscSqrtReal(primal / dual) : 1;
 
+  if (!problem->qp) factor = PetscClipInterval(factor, 1 / MOST_BALANCE, MOST_BALANCE);
   for (PetscInt i = 0; i < problem->n; i++) problem->scale[i] *= factor;
   for (PetscInt i = problem->n; i < problem->n + problem->m; i++) problem->scale[i] *= 1 / factor;
   ip->size = PetscMax(primal / factor, dual * factor);

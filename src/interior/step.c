@@ -29,6 +29,8 @@ static PetscErrorCode Move(ProxInterior *ip, PetscReal primal, PetscReal dual, P
   PetscCall(VecGetArray(snes->vec_sol, &x));
   PetscCall(VecGetArrayWrite(snes->vec_sol_update, &step));
   for (PetscInt i = 0; i < problem->n; i++) x[i] += step[i] = primal * ip->barrier.d[i];
+  /* A slack below the rounding error of x does not keep x inside. Only a QP may be evaluated outside. */
+  for (PetscInt i = 0; i < problem->n && !problem->qp; i++) x[i] = ProxNearest(problem, i, x[i]);
   PetscCall(VecRestoreArrayWrite(snes->vec_sol_update, &step));
   PetscCall(VecRestoreArray(snes->vec_sol, &x));
   *valid = PETSC_TRUE;

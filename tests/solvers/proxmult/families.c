@@ -50,4 +50,15 @@ static PetscErrorCode EveryFamily(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(EveryFamily))
+/* F saturates, and the barrier route runs away. It must hand over before x overflows. */
+static PetscErrorCode RunawayStaysFinite(void)
+{
+  PetscInt k = 0;
+
+  PetscFunctionBeginUser;
+  while (k + 1 < FamilyCount && strcmp(Families[k].name, "scaled_limited") != 0) k++;
+  PetscCall(Solve(&Families[k], 63, SNES_PROX_ROUTE_AUTO));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(EveryFamily), TEST(RunawayStaysFinite))
