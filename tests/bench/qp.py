@@ -7,7 +7,6 @@ are kept in build/qp-peers-LIMIT.json, so that a run can be resumed; delete that
 import json
 import math
 import os
-import resource
 import signal
 import sys
 import tempfile
@@ -19,6 +18,7 @@ from programs import BUILD, COMMAND, SHARED, run
 
 TOLERANCE, LIMIT, SHIFT = 1e-6, int(os.environ.get("PROXSNES_QP_LIMIT", "60")), 10
 PEERS = {"piqp": ("PIQP", "0.7.0"), "proxsuite": ("ProxQP", "0.8.0"), "osqp": ("OSQP", "1.1.3")}
+PEER_SCRIPT = Path(__file__).parent / "qp_peers" / "solve.py"
 PYTHON, KEPT = BUILD / "peers" / "bin" / "python", BUILD / f"qp-peers-{LIMIT}.json"
 
 
@@ -28,30 +28,29 @@ def judged(path, seconds, x, multipliers):
 
 
 def with_peer(peer, path):
-    done = run(
-        PYTHON, Path(__file__).parent / "qp_peers" / "solve.py", peer, path, TOLERANCE, LIMIT, timeout=30 * LIMIT
-    )
+    done = run(PYTHON, PEER_SCRIPT, peer, path, TOLERANCE, LIMIT, timeout=30 * LIMIT)
     if done.returncode not in (0, -signal.SIGPROF):
         sys.exit(f"{peer} failed on {path}:\n{done.stderr}")
     return None if done.returncode else judged(path, *json.loads(done.stdout.splitlines()[-1]))
 
 
 def with_proxmult(path):
-    """The solve's processor time is at most its elapsed time, and at most that of the whole process."""
     with tempfile.TemporaryDirectory() as folder:
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         options = f"-snes_atol {TOLERANCE} -snes_rtol 0 -snes_prox_time_limit {20 * LIMIT}"
         options += " -solution x -multipliers y -report -"
         report = json.loads(run(COMMAND, path, *options.split(), cwd=folder, timeout=30 * LIMIT).stdout)
-        seconds = min(report["seconds"], sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
         x, multipliers = ([float(line) for line in Path(folder, name).read_text().splitlines()[2:]] for name in "xy")
-    return judged(path, seconds, x, multipliers)
+    return judged(path, report["processor_seconds"], x, multipliers)
+
+
+def install_peers(peers):
+    if not PYTHON.exists():
+        output(sys.executable, "-m", "venv", PYTHON.parents[1])
+    output(PYTHON, "-m", "pip", "install", "scipy", *(f"{peer}=={PEERS[peer][1]}" for peer in peers))
 
 
 def peer_times(paths):
-    if not PYTHON.exists():
-        output(sys.executable, "-m", "venv", PYTHON.parents[1])
-    output(PYTHON, "-m", "pip", "install", "scipy", *(f"{peer}=={version}" for peer, (_, version) in PEERS.items()))
+    install_peers(PEERS)
     kept = json.loads(KEPT.read_text()) if KEPT.exists() else {}
     for peer in PEERS:
         times = kept.setdefault(peer, {})
@@ -84,7 +83,6 @@ def main():
             "fails on",
             *(path.name.split(".")[0] for path, time in zip(paths, times, strict=True) if time is None),
         )
-        both = geometric_mean([a / b for a, b in zip(times, piqp, strict=True) if a and b])
         mean = shifted_mean(times)
         rows.append(
             (
@@ -92,7 +90,6 @@ def main():
                 sum(time is not None for time in times),
                 f"{mean:.2f}",
                 f"{mean / shifted_mean(piqp):.2f}",
-                f"{both:.2f}",
             )
         )
     header = (
@@ -100,7 +97,6 @@ def main():
         f"Solved in {LIMIT} s, of {len(paths)}",
         "Shifted geometric mean, s",
         "Ratio to PIQP",
-        "Unshifted ratio, where both solve",
     )
     write_table("docs/proxmult.md", "qp", header, rows)
 

@@ -1,5 +1,5 @@
 """solve.py PEER FILE TOLERANCE SECONDS prints the time, x and the multipliers as JSON. The time is the processor's,
-for the peer's set-up and solve. Past the limit, the process is ended."""
+for the peer's set-up and solve. Past the limit, the process is ended. A tolerance of 0 leaves PIQP its defaults."""
 
 import json
 import signal
@@ -40,8 +40,9 @@ def with_piqp(data, tolerance):
     others = data.is_row & data.bounded & ~data.equal
     (A, b, _), (G, lower, upper) = data.part(data.equal), data.part(others)
     solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = tolerance
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 0
+    if tolerance:
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = tolerance
+        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 0
     yield
     solver.setup(data.Q, data.q, A, b, G, lower, upper, data.lower[data.m :], data.upper[data.m :])
     solver.solve()
