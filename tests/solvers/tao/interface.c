@@ -34,7 +34,7 @@ static PetscErrorCode Reasons(void)
   Status first, status;
 
   PetscFunctionBegin;
-  PetscCall(ExpectReason(CONVEX, "-tao_max_it 0", TAO_DIVERGED_MAXITS, &first));
+  PetscCall(ExpectReason(CONVEX, "-tao_gatol 1e9", TAO_CONVERGED_GATOL, &first));
   PetscCall(ExpectReason(CONVEX, "-tao_max_it 1", TAO_DIVERGED_MAXITS, &status));
   Expect(first.its == 0 && status.its == 1 && status.f < first.f, "%d iterations", (int)status.its);
   PetscCall(ExpectReason(CONVEX, "-tao_gatol 1e-2", TAO_CONVERGED_GATOL, &status));

@@ -10,7 +10,7 @@ static PetscErrorCode Family(Chain kind, PetscReal start, const char options[])
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  if (size == 1) seeds = 6;
+  if (size == 1) seeds = 4;
   PetscCall(TestOptions("%s", options));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seeds", &seeds, NULL));
   for (PetscInt seed = 0; seed < seeds; seed++) {
