@@ -25,8 +25,8 @@ requirements:
     - slepc ${{ petsc }}.* real_*
     - ${{ mpi }}
     - libarchive
-    - libblas
-    - liblapack
+    - libblas * *netlib # whose names every other BLAS of conda-forge answers to
+    - liblapack * *netlib
     - zlib
     - python
   run:
