@@ -15,6 +15,9 @@ static const PetscReal ENTRIES_PER_SOLVE = 4, ENTRIES_PER_DENSE_SOLVE = 10;
    not arithmetic, and costs at least the second number. One below the third is not worth keeping. */
 static const PetscReal FLOP_SPEED = 2, MULTIGRID_PRICE = 5, LEAST_PRICE = 3;
 
+/* A solve that takes so many times the price has little to gain, and much to lose if it is abandoned. */
+static const PetscReal LONG_SOLVE = 3;
+
 enum { MOST_SETBACKS = 6 }; /* each doubles the pause */
 
 /* Stands before the KSP's own convergence test. */
@@ -202,6 +205,12 @@ static PetscErrorCode Iterating(ProxReuse *reuse, KSP hosts, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The iterations that a new preconditioner would take, beyond the first. */
+static PetscReal Expected(const ProxReuse *reuse, KSP ksp)
+{
+  return -reuse->pace * PetscLogReal(PetscMax(ksp->rtol, PETSC_MACHINE_EPSILON));
+}
+
 /* A solve may cost as much more as a set-up would. The preconditioner has had its time when the last solve's rent
    exceeds the mean cost of all, its price included. */
 static PetscErrorCode SolveWithOld(Prox prox, ProxReuse *reuse, PetscReal tolerance, Vec b, Vec x)
@@ -218,7 +227,7 @@ static PetscErrorCode SolveWithOld(Prox prox, ProxReuse *reuse, PetscReal tolera
   strict                   = ksp->errorifnotconverged;
   ksp->rtol                = reuse->exact ? PetscMin(hosts->rtol, tolerance) : rtol;
   ksp->errorifnotconverged = PETSC_FALSE;
-  WatchBegin(ksp, 1 + reuse->price - reuse->pace * PetscLogReal(PetscMax(ksp->rtol, PETSC_MACHINE_EPSILON)), &watch);
+  WatchBegin(ksp, 1 + reuse->price + Expected(reuse, ksp), &watch);
   watch.enough = PetscMax(ksp == hosts ? rtol : hosts->rtol, PETSC_MACHINE_EPSILON);
   PetscCall(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
   code = KSPSolve(ksp, b, x);
@@ -253,7 +262,7 @@ PetscErrorCode ProxReuseSolve(Prox prox, ProxReuse *reuse, PetscReal tolerance, 
   if (!may) reuse->mat = 0;
   if (!may) PetscFunctionReturn(ProxLinearSolve(prox, ksp, b, x, outcome));
   PetscCall(IsOld(reuse, ksp->pc, &old));
-  if (old && tolerance > 0 && reuse->pause-- <= 0) {
+  if (old && tolerance > 0 && Expected(reuse, ksp) <= LONG_SOLVE * reuse->price && reuse->pause-- <= 0) {
     reuse->pause = 0;
     PetscCall(SolveWithOld(prox, reuse, tolerance, b, x));
     *outcome = PROX_LINEAR_SOLVED;

@@ -204,6 +204,15 @@ PetscBool ProxDescentAtRounding(Prox prox, const ProxDescent *descent)
                      PROX_ROUNDING_MARGIN * PETSC_MACHINE_EPSILON * descent->model.typical * size);
 }
 
+static PetscBool IsFar(const ProxDescent *descent)
+{
+  const ProxRay  *ray  = &descent->ray;
+  const PetscReal left = descent->feedback.remainder + descent->feedback.shift_residual / ray->residual0;
+
+  return (PetscBool)(ray->t != 1 || descent->feedback.remainder > STEADY ||
+                     (ray->length > FAR * ray->size && left > CURVED));
+}
+
 PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
 {
   SNES          snes     = prox->snes;
@@ -234,8 +243,7 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   prox->step.v        = snes->vec_func;
   prox->step.metric   = descent->metric.mat;
   prox->step.diagonal = descent->metric.diagonal;
-  descent->far_step   = (PetscBool)(ray->t * ray->length > FAR * ray->size &&
-                                  feedback->remainder + feedback->shift_residual / ray->residual0 > CURVED);
+  descent->far_step   = IsFar(descent);
   descent->steady     = (PetscBool)(descent->model.finite && !descent->model.perturbed && !prox->lower &&
                                 descent->weight.mu == 0 && ray->t == 1 && feedback->remainder <= STEADY && !changed);
   if (!descent->model.finite) PetscFunctionReturn(PETSC_SUCCESS);
