@@ -47,7 +47,7 @@ class Sources(unittest.TestCase):
         (self.folder / "CMakeLists.txt").write_text(PROJECT.format(url=self.publish()))
         shutil.copy(SOURCE / "examples" / "transport.c", self.folder)
         build = self.folder / "build"
-        self.succeed(CMAKE, "-S", self.folder, "-B", build)
+        self.succeed("env", "-u", "CMAKE_BUILD_TYPE", CMAKE, "-S", self.folder, "-B", build)
         self.succeed(CMAKE, "--build", build, "--target", "transport")
         self.assertIn(str(build / "_deps"), self.succeed("ldd", build / "transport"))
         self.assertIn("CONVERGED", self.succeed(build / "transport", "-da_grid_x", 20, "-da_grid_y", 20))

@@ -25,13 +25,14 @@ static PetscErrorCode EvaluateValues(TaoAdapter *adapter, Vec x)
 {
   Tao             tao         = adapter->tao;
   TaoConstraints *constraints = &adapter->constraints;
+  Vec             unlocked    = constraints->at[VALUES]; /* as TAO's own solvers pass it */
   PetscBool       moved       = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(TaoAdapterMoved(x, constraints->at[VALUES], constraints->valid[VALUES], &moved));
+  PetscCall(TaoAdapterMoved(x, unlocked, constraints->valid[VALUES], &moved));
   if (!moved) PetscFunctionReturn(PETSC_SUCCESS);
-  if (tao->DE) PetscCall(TaoComputeEqualityConstraints(tao, x, tao->constraints_equality));
-  if (tao->DI) PetscCall(TaoComputeInequalityConstraints(tao, x, tao->constraints_inequality));
+  if (tao->DE) PetscCall(TaoComputeEqualityConstraints(tao, unlocked, tao->constraints_equality));
+  if (tao->DI) PetscCall(TaoComputeInequalityConstraints(tao, unlocked, tao->constraints_inequality));
   PetscCall(Stack(constraints, tao->DE ? tao->constraints_equality : NULL, tao->DI ? tao->constraints_inequality : NULL,
                   0, constraints->c));
   constraints->valid[VALUES] = PETSC_TRUE;

@@ -30,6 +30,7 @@ void TaoAdapterForget(TaoAdapter *adapter)
   adapter->last.valid = adapter->constraints.valid[0] = adapter->constraints.valid[1] = PETSC_FALSE;
 }
 
+/* The SNES locks x, and TAO does not for constraints, whose callbacks may take its array. So they get a copy. */
 static PetscErrorCode EvaluateGradient(TaoAdapter *adapter, Vec x)
 {
   TaoPoint *last  = &adapter->last;
@@ -40,7 +41,7 @@ static PetscErrorCode EvaluateGradient(TaoAdapter *adapter, Vec x)
   if (!moved) PetscFunctionReturn(PETSC_SUCCESS);
   last->f = 0;
   PetscCall(adapter->objective ? TaoComputeObjectiveAndGradient(adapter->tao, x, &last->f, last->g)
-                               : TaoComputeConstraints(adapter->tao, x, last->g));
+                               : TaoComputeConstraints(adapter->tao, last->x, last->g));
   last->valid = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -75,6 +75,7 @@ static PetscErrorCode Caps(PETSC_UNUSED Tao tao, Vec x, Vec c, void *context)
   const Chain *chain = context;
 
   PetscFunctionBegin;
+  PetscCall(VecSetErrorIfLocked(x, 2)); /* TAO's tutorials call VecGetArray() here */
   PetscCall(MatMult(chain->Ai, x, c));
   PetscCall(VecShift(c, chain->cap));
   PetscFunctionReturn(PETSC_SUCCESS);
