@@ -32,8 +32,12 @@ if(NOT PETSC_FOUND)
   message(FATAL_ERROR "There is no PETSc 3.18 or later. Install petsc and slepc (conda, Spack) or petsc-dev and "
                       "slepc-dev (Debian), or set PETSC_DIR, PETSC_ARCH and SLEPC_DIR.")
 endif()
-# MPI, zlib and libarchive that lie beside PETSc are the ones that it was built with.
+# MPI, zlib and libarchive that lie beside PETSc are the ones that it was built with. conda's compilers see their
+# own environment's, and not the system's.
 list(APPEND CMAKE_PREFIX_PATH ${PETSC_PREFIX})
+if(DEFINED ENV{CONDA_PREFIX} AND EXISTS "$ENV{CONDA_PREFIX}/bin/cc")
+  list(APPEND CMAKE_PREFIX_PATH $ENV{CONDA_PREFIX})
+endif()
 
 find_file(petsc_conf petscconf.h PATHS ${PETSC_INCLUDE_DIRS} ${PETSC_INCLUDEDIR} NO_DEFAULT_PATH NO_CACHE REQUIRED)
 file(STRINGS ${petsc_conf} petsc_complex REGEX "^#define PETSC_USE_COMPLEX ")
