@@ -9,8 +9,9 @@ find_program(PROXSNES_PYTHON python3 HINTS /usr/bin DOC "A Python whose petsc4py
 set(test_environment
     OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_hwloc_base_binding_policy=none
+    MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=100
     OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
-    PRTE_MCA_hwloc_default_binding_policy=none MPIR_CVAR_ENABLE_HEAVY_YIELD=1
+    PRTE_MCA_hwloc_default_binding_policy=none
     OMPI_MCA_odls_base_sigkill_timeout=0 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=1
     # Open MPI keeps memory until exit, so leaks are looked for in PETSc's own accounts: see TestMain().
     ASAN_OPTIONS=detect_leaks=0
