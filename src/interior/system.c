@@ -144,10 +144,11 @@ static PetscErrorCode SplitSaddlePoint(const ProxSystem *system)
 
 static PetscErrorCode UpdateKKT(ProxSystem *system, PetscReal regularization)
 {
-  ProxProblem    *problem = system->problem;
-  const PetscBool fresh   = system->kkt.mat ? PETSC_FALSE : PETSC_TRUE;
-  PetscReal      *shift   = system->trial, unassembled;
-  PetscBool       local   = PETSC_FALSE;
+  ProxProblem    *problem  = system->problem;
+  const PetscBool fresh    = system->kkt.mat ? PETSC_FALSE : PETSC_TRUE;
+  const PetscReal stiffest = PetscSqrtReal(PETSC_MAX_REAL); /* some releases of MUMPS stop the program at an overflow */
+  PetscReal      *shift    = system->trial, unassembled;
+  PetscBool       local    = PETSC_FALSE;
   Mat             P;
 
   PetscFunctionBegin;
@@ -156,7 +157,8 @@ static PetscErrorCode UpdateKKT(ProxSystem *system, PetscReal regularization)
   if (local) regularization = 1;
   PetscCall(ProxProblemUnassembledCurvature(problem, &unassembled));
   for (PetscInt i = 0; i < problem->n + problem->m; i++)
-    shift[i] = (i < problem->n ? 1 : -1) * (system->diagonal[i] * PetscSqr(system->scale[i]) + regularization);
+    shift[i] = (i < problem->n ? 1 : -1) *
+               PetscMin(system->diagonal[i] * PetscSqr(system->scale[i]) + regularization, stiffest);
   for (PetscInt i = 0; i < problem->n && unassembled > 0; i++)
     shift[i] += unassembled * PetscSqr(system->scale[i] / problem->scale[i]);
   PetscCall(ProxKKTFill(problem->comm, &system->kkt, system->scale, shift));
