@@ -8,8 +8,8 @@ static const PetscReal LEAP     = 3;     /* a step that is so many times as long
 
 static const PetscReal NEAR_REACH = 1e3; /* rounding error hides F within so many steps */
 
-/* Levels of ProxDescentAsymmetry(). */
-static const PetscReal GRADIENT = 1e-4, NEARLY_SYMMETRIC = 1, SKEW = 1.9;
+/* Levels of ProxDescentAsymmetry(). A skew J has 2, and one whose fields are coupled one way can have far more. */
+static const PetscReal GRADIENT = 1e-4, NEARLY_SYMMETRIC = 1, LEAST_SKEW = 1.9, MOST_SKEW = 2.2;
 
 /* Tries the first point, and compares F there with the linear model. */
 static PetscErrorCode Probe(Prox prox, ProxDescent *descent)
@@ -37,13 +37,15 @@ static PetscBool InRounding(const ProxDescent *descent)
   return (PetscBool)(PetscMax(ray->residual, ray->residual0) <= PROX_ROUNDING_MARGIN * ray->rounding_rate * ray->size);
 }
 
-/* Only |F| judges a step along which J is skew. If F is bounded, that lets it go so far that the way back is long. */
+/* Only |F| judges a step along which J is skew. If F is bounded, that lets it go so far that the way back is long.
+   A field that starts at zero and is driven by another has a long way to go, but then J is monotone along d. */
 static PetscBool Leaps(Prox prox, const ProxDescent *descent)
 {
   const ProxRay *ray = &descent->ray;
 
   if (descent->guarded || prox->lower || ray->nonmonotone || prox->step.tries > 1 || ray->size == 0) return PETSC_FALSE;
-  return descent->asymmetry > SKEW && ray->length > LEAP * ray->size ? PETSC_TRUE : PETSC_FALSE;
+  if (descent->asymmetry > MOST_SKEW && ray->phi0 < 0) return PETSC_FALSE;
+  return descent->asymmetry > LEAST_SKEW && ray->length > LEAP * ray->size ? PETSC_TRUE : PETSC_FALSE;
 }
 
 PetscBool ProxDescentRejectSingular(ProxDescent *descent)

@@ -23,6 +23,11 @@ class Hard(unittest.TestCase):
                 ratios.append(ours / stock)
         self.assertLess(geometric_mean(ratios), 0.7)
 
+    def test_long_first_steps_of_coupled_fields_are_kept(self):
+        for flow in "-lidvelocity 10 -grashof 1e2", "-lidvelocity 1 -grashof 1e4":
+            ours, stock = (steps(output(f"snes_ex19 -da_refine 3 {flow} {LU} {kind}"))[-1] for kind in (OURS, ""))
+            self.assertLessEqual(ours, stock, flow)
+
     def test_eight_ranks(self):
         self.assertLessEqual(steps(output(f"{HARD[3]} -da_refine 3 {OURS} -pc_type redundant", ranks=8))[-1], 20)
 
