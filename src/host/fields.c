@@ -4,6 +4,7 @@
 #include <petsc/private/dmimpl.h>
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
+#include <petsc/private/vecimpl.h>
 #include <petscdmda.h>
 
 enum { LARGEST_BLOCK = 64 }; /* a larger one is an element's unknowns, and not a point's fields */
@@ -11,6 +12,7 @@ enum { LARGEST_BLOCK = 64 }; /* a larger one is an element's unknowns, and not a
 PetscErrorCode ProxFieldsDestroy(ProxFields *fields)
 {
   PetscFunctionBegin;
+  if (*fields) PetscCall(VecDestroyVecs((*fields)->count, &(*fields)->masks));
   if (*fields) PetscCall(PetscFree((*fields)->of));
   if (*fields) PetscCall(PetscFree((*fields)->field));
   PetscCall(PetscFree(*fields));
@@ -155,39 +157,81 @@ static PetscErrorCode FromSplits(Prox prox)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Measure(Prox prox)
+/* This rank's sums of squares, with one entry for each field in each part. */
+enum { ROWS, RESIDUALS, UNKNOWNS, PARTS };
+
+static PetscErrorCode SumByArrays(ProxFields fields, Vec X, Vec R, PetscReal sums[])
 {
-  enum { ROWS, RESIDUALS, UNKNOWNS, SUMS };
-  ProxFields         fields = prox->fields;
-  Vec                R      = prox->snes->work[0];
   const PetscScalar *x, *r;
-  PetscReal         *sums;
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(SUMS * fields->count, &sums));
-  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, NULL, prox->snes->vec_sol, prox->snes->vec_func, R));
-  else R = prox->snes->vec_func;
   PetscCall(VecGetLocalSize(R, &n));
-  PetscCall(VecGetArrayRead(prox->snes->vec_sol, &x));
+  PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayRead(R, &r));
   for (PetscInt i = 0; i < n; i++) {
-    PetscReal *own = sums + SUMS * fields->of[i];
-
-    own[ROWS]++;
-    own[RESIDUALS] += r[i] * r[i];
-    own[UNKNOWNS] += x[i] * x[i];
+    sums[ROWS * fields->count + fields->of[i]]++;
+    sums[RESIDUALS * fields->count + fields->of[i]] += r[i] * r[i];
+    sums[UNKNOWNS * fields->count + fields->of[i]] += x[i] * x[i];
   }
   PetscCall(VecRestoreArrayRead(R, &r));
-  PetscCall(VecRestoreArrayRead(prox->snes->vec_sol, &x));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(SUMS * fields->count), MPIU_REAL, MPIU_SUM,
-                             PetscObjectComm((PetscObject)R)));
-  for (PetscInt k = 0; k < fields->count; k++) {
-    ProxField       *field = &fields->field[k];
-    const PetscReal *own   = sums + SUMS * k;
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    field->norm    = PetscSqrtReal(own[RESIDUALS]);
-    field->largest = PetscMax(field->largest, PetscSqrtReal(own[UNKNOWNS] / PetscMax(own[ROWS], 1)));
+static PetscErrorCode CreateMasks(ProxFields fields, Vec X)
+{
+  PetscScalar *mask;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(X, &n));
+  PetscCall(VecDuplicateVecs(X, fields->count, &fields->masks));
+  for (PetscInt k = 0; k < fields->count; k++) {
+    PetscCall(VecGetArrayWrite(fields->masks[k], &mask));
+    for (PetscInt i = 0; i < n; i++) mask[i] = fields->of[i] == k;
+    PetscCall(VecRestoreArrayWrite(fields->masks[k], &mask));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same at the price of a vector for each field. An array would be copied from the device. */
+static PetscErrorCode SumByMasks(ProxFields fields, Vec X, Vec R, Vec squares, PetscReal sums[])
+{
+  PetscFunctionBegin;
+  if (!fields->masks) PetscCall(CreateMasks(fields, X));
+  for (PetscInt part = 0; part < PARTS; part++) {
+    Vec V = part == UNKNOWNS ? X : R;
+
+    PetscCall(part == ROWS ? VecSet(squares, 1) : VecPointwiseMult(squares, V, V));
+    PetscUseTypeMethod(squares, mdot_local, fields->count, fields->masks, &sums[part * fields->count]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Measure(Prox prox)
+{
+  SNES           snes   = prox->snes;
+  ProxFields     fields = prox->fields;
+  const PetscInt count  = fields->count;
+  Vec            R      = prox->lower ? snes->work[0] : snes->vec_func;
+  PetscReal     *sums;
+  PetscBool      on_host;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(PARTS * count, &sums));
+  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, NULL, snes->vec_sol, snes->vec_func, R));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)R, &on_host, VECSEQ, VECMPI, VECSHARED, VECNEST, ""));
+  PetscCall(on_host ? SumByArrays(fields, snes->vec_sol, R, sums)
+                    : SumByMasks(fields, snes->vec_sol, R, snes->work[1], sums));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(PARTS * count), MPIU_REAL, MPIU_SUM,
+                             PetscObjectComm((PetscObject)R)));
+  for (PetscInt k = 0; k < count; k++) {
+    ProxField      *field = &fields->field[k];
+    const PetscReal mean  = sums[UNKNOWNS * count + k] / PetscMax(sums[ROWS * count + k], 1);
+
+    field->norm    = PetscSqrtReal(sums[RESIDUALS * count + k]);
+    field->largest = PetscMax(field->largest, PetscSqrtReal(mean));
   }
   PetscCall(PetscFree(sums));
   PetscFunctionReturn(PETSC_SUCCESS);

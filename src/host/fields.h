@@ -15,6 +15,7 @@ typedef struct _n_ProxFields {
   PetscInt   count;
   PetscInt  *of; /* the field of each of this rank's rows; NULL if there is only one */
   ProxField *field;
+  Vec       *masks; /* 1 in a field's rows; only for vectors that may live on a device */
 } * ProxFields;
 
 static inline PetscInt ProxFieldOf(const struct _n_ProxFields *fields, PetscInt row)

@@ -6,11 +6,10 @@ typedef struct {
   Vec *reflected;
 } Guard;
 
-static PROX_STATE(GuardGet, Guard, 0)
+PROX_STATIC_STATE(GuardGet, Guard, 0)
 
-    /* Splits the step to x in two: ahead gets the entries that stay within the bounds, and behind the others, reversed.
-     */
-    static PetscErrorCode Reflect(Prox prox, Vec X, Vec ahead, Vec behind, PetscBool *outside)
+/* Splits the step to x in two: ahead gets the entries that stay within the bounds, and behind the others, reversed. */
+static PetscErrorCode Reflect(Prox prox, Vec X, Vec ahead, Vec behind, PetscBool *outside)
 {
   const Vec          vectors[] = {X, prox->snes->vec_sol, prox->lower, prox->upper};
   const PetscScalar *a[4];

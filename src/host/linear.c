@@ -14,10 +14,10 @@ typedef struct {
   PetscInt gamg_its;   /* of the last solve with a new hierarchy */
 } Notes;
 
-static PROX_STATE(NotesGet, Notes, .icc_levels = -1)
+PROX_STATIC_STATE(NotesGet, Notes, .icc_levels = -1)
 
-    /* PETSc has no parallel ICC, so each rank factors its own block. */
-    static PetscErrorCode DistributeICC(Notes *notes, KSP ksp, PC pc)
+/* PETSc has no parallel ICC, so each rank factors its own block. */
+static PetscErrorCode DistributeICC(Notes *notes, KSP ksp, PC pc)
 {
   PetscMPIInt size;
   PetscBool   icc, blocks, chosen;
@@ -134,6 +134,43 @@ static PetscErrorCode SolveWithGAMG(Prox prox, Notes *notes, KSP ksp, PC pc, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#if defined(PETSC_HAVE_MUMPS)
+/* MUMPS's room for fill, in percent of its estimate: the factor by which it rises, from at least the second number. */
+enum { ROOM_RISE = 4, LEAST_ROOM = 25, MOST_ROOM = 10000 };
+
+/* Pivots that are put off can outgrow that room. A factor that has failed cannot be used again, and is replaced. */
+static PetscErrorCode MakeRoom(KSP ksp, PetscBool *made)
+{
+  enum { ROOM = 14, ALLOCATION_FAILED = -13 };
+  PC            pc      = ksp->pc;
+  MatSolverType package = NULL;
+  Mat           factor;
+  PetscInt      room, status;
+  PetscBool     factors, given;
+
+  PetscFunctionBegin;
+  *made = PETSC_FALSE;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
+  if (!factors || pc->failedreason != PC_FACTOR_OUTMEMORY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorGetMatSolverType(pc, &package));
+  PetscCall(ProxOptionGiven(pc, "-mat_mumps_icntl_14", &given));
+  if (given || strcmp(package, MATSOLVERMUMPS) != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  PetscCall(MatMumpsGetIcntl(factor, ROOM, &room));
+  PetscCall(MatMumpsGetInfog(factor, 1, &status));
+  if (status == ALLOCATION_FAILED || room >= MOST_ROOM) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscUseTypeMethod(pc, reset);
+  pc->setupcalled = PETSC_FALSE;
+  ksp->setupstage = PetscMin(ksp->setupstage, KSP_SETUP_NEWMATRIX);
+  PetscCall(Outdate(ksp));
+  PetscCall(PCFactorSetUpMatSolverType(pc));
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  PetscCall(MatMumpsSetIcntl(factor, ROOM, ROOM_RISE * PetscMax(room, LEAST_ROOM)));
+  *made = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#endif
+
 static PetscErrorCode Judge(KSP ksp, Vec x, ProxLinearOutcome *outcome)
 {
   MPI_Comm                 comm   = PetscObjectComm((PetscObject)ksp);
@@ -186,6 +223,13 @@ PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutco
 {
   PetscFunctionBegin;
   PetscCall(ProxLinearSolveUnjudged(prox, ksp, b, x));
+#if defined(PETSC_HAVE_MUMPS)
+  for (PetscBool again = PETSC_TRUE; again;) {
+    PetscCall(MakeRoom(ksp, &again));
+    if (again) PetscCall(VecZeroEntries(x));
+    if (again) PetscCall(ProxLinearSolveUnjudged(prox, ksp, b, x));
+  }
+#endif
   PetscCall(Judge(ksp, x, outcome));
   PetscCall(ProxLinearConclude(prox, ksp, *outcome));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -91,9 +91,9 @@ typedef struct {
   PCMGGalerkinType host_galerkin; /* in place of this */
 } Coarsening;
 
-static PROX_STATE(CoarseningGet, Coarsening, 0)
+PROX_STATIC_STATE(CoarseningGet, Coarsening, 0)
 
-    PetscErrorCode ProxKSPUseGalerkin(Prox prox, PCMGGalerkinType type)
+PetscErrorCode ProxKSPUseGalerkin(Prox prox, PCMGGalerkinType type)
 {
   PCMGGalerkinType old;
   Coarsening      *state;

@@ -12,11 +12,13 @@
 static const PetscReal ENTRIES_PER_SOLVE = 4, ENTRIES_PER_DENSE_SOLVE = 10;
 
 /* Other set-ups go by their logged flops, which are faster than an iteration's by this factor. Multigrid's is mostly
-   not arithmetic, and costs at least the second number. One below the third is not worth keeping. */
+   not arithmetic, and is taken to cost the second number. One below the third is not worth keeping. */
 static const PetscReal FLOP_SPEED = 2, MULTIGRID_PRICE = 5, LEAST_PRICE = 3;
 
 /* A solve that takes so many times the price has little to gain, and much to lose if it is abandoned. */
 static const PetscReal LONG_SOLVE = 3;
+
+static const PetscReal TRIAL = 0.25; /* the part of its budget that any solve gets */
 
 enum { MOST_SETBACKS = 6 }; /* each doubles the pause */
 
@@ -45,8 +47,8 @@ void ProxReuseDistrust(ProxReuse *reuse)
   reuse->setbacks = PetscMin(reuse->setbacks + 1, MOST_SETBACKS);
 }
 
-/* From a quarter of the budget on it settles for less, and gives up if the gain is under half of what would get there
-   in time. */
+/* After the trial, a solve that is behind settles for the host's tolerance. It gives up if the gain is under half of
+   what would get there in time. */
 static PetscErrorCode Converged(KSP ksp, PetscInt it, PetscReal norm, KSPConvergedReason *reason, void *context)
 {
   Watch          *watch = context;
@@ -57,7 +59,8 @@ static PetscErrorCode Converged(KSP ksp, PetscInt it, PetscReal norm, KSPConverg
   if (!it) watch->first = norm;
   watch->last = norm;
   PetscCall(watch->converged(ksp, it, norm, reason, watch->context));
-  if (*reason || it < 2 || spent < 0.25) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*reason || it < 2 || spent < TRIAL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (norm < watch->first * PetscPowReal(ksp->rtol, spent)) PetscFunctionReturn(PETSC_SUCCESS);
   if (norm <= watch->enough * watch->first) *reason = KSP_CONVERGED_RTOL;
   else if (spent >= 1 || norm > watch->first * PetscPowReal(watch->enough, spent / 2)) *reason = KSP_DIVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -223,12 +226,12 @@ static PetscErrorCode SolveWithOld(Prox prox, ProxReuse *reuse, PetscReal tolera
 
   PetscFunctionBegin;
   PetscCall(Iterating(reuse, hosts, &ksp));
-  rtol                     = ksp->rtol;
+  rtol                     = hosts->rtol;
   strict                   = ksp->errorifnotconverged;
-  ksp->rtol                = reuse->exact ? PetscMin(hosts->rtol, tolerance) : rtol;
+  ksp->rtol                = reuse->exact ? PetscMin(rtol, tolerance) : rtol;
   ksp->errorifnotconverged = PETSC_FALSE;
   WatchBegin(ksp, 1 + reuse->price + Expected(reuse, ksp), &watch);
-  watch.enough = PetscMax(ksp == hosts ? rtol : hosts->rtol, PETSC_MACHINE_EPSILON);
+  watch.enough = PetscMax(rtol, PETSC_MACHINE_EPSILON);
   PetscCall(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
   code = KSPSolve(ksp, b, x);
   WatchEnd(ksp, &watch);

@@ -65,6 +65,7 @@ PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscError
     PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
   }
 /* NOLINTEND(bugprone-macro-parentheses) */
+#define PROX_STATIC_STATE(...) static PROX_STATE(__VA_ARGS__)
 
 /* Creates it on first use. */
 PetscErrorCode ProxGet(SNES snes, Prox *prox);

@@ -73,10 +73,10 @@ typedef struct {
   PetscErrorCode (*compute_operators)(KSP, Mat, Mat, void *); /* the host's */
 } Hook;
 
-static PROX_STATE(HookGet, Hook, 0)
+PROX_STATIC_STATE(HookGet, Hook, 0)
 
-    /* Finds no level outside a solve of ours, or for a KSP nested deeper. */
-    static PetscErrorCode FindLevel(SNES snes, const Hook *hook, KSP ksp, Level **level)
+/* Finds no level outside a solve of ours, or for a KSP nested deeper. */
+static PetscErrorCode FindLevel(SNES snes, const Hook *hook, KSP ksp, Level **level)
 {
   PC       pc;
   PetscInt count;

@@ -5,6 +5,8 @@
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
+static const PetscReal NOISE = 1e-3; /* a part of b along a null space that is taken for error */
+
 PetscErrorCode ProxShiftedReset(ProxShifted *system)
 {
   PetscFunctionBegin;
@@ -232,7 +234,7 @@ static PetscErrorCode RemoveNoise(MatNullSpace nullspace, Vec b, Vec d)
   PetscCall(VecNorm(rest, NORM_2, &part));
   PetscCall(VecNorm(b, NORM_2, &whole));
   PetscCall(VecDestroy(&rest));
-  if (part <= 1e-3 * whole) PetscCall(MatNullSpaceRemove(nullspace, d));
+  if (part <= NOISE * whole) PetscCall(MatNullSpaceRemove(nullspace, d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -267,9 +269,8 @@ PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, Pr
   system->old_levels = solved;
   *outcome           = PROX_LINEAR_SOLVED;
   system->reuse.kept = PETSC_FALSE;
-  /* A preconditioner that was built with other unknowns held would hide their equations. */
-  if (!system->shifted || !prox->lower) PetscCall(ProxReuseSolve(prox, &system->reuse, system->leeway, b, d, outcome));
-  else if (!solved) PetscCall(ProxLinearSolve(prox, prox->snes->ksp, system->scale ? system->scaled : b, d, outcome));
+  if (system->scale) PetscCall(ProxLinearSolve(prox, prox->snes->ksp, system->scaled, d, outcome));
+  else if (!solved) PetscCall(ProxReuseSolve(prox, &system->reuse, system->leeway, b, d, outcome));
   if (!solved) system->fresh_its = *outcome == PROX_LINEAR_SOLVED ? prox->snes->ksp->its : 0;
   if (system->scale) PetscCall(VecPointwiseMult(d, system->scale, d));
   if (system->diagonal) PetscCall(ProxLevelsEnd(prox));

@@ -15,23 +15,28 @@ static const PetscReal TYPICAL_REACH = 0.5;
 /* Holds the unknowns that F presses against a bound; with "all", every one that is at a bound. */
 static PetscErrorCode Hold(Prox prox, ProxActive *active, ProxDescent *descent, PetscBool all)
 {
+  enum { LEAVING, CHANGED, COUNTS };
   ProxBox      box;
   PetscScalar *stiffness;
+  PetscInt     counts[COUNTS] = {0};
 
   PetscFunctionBegin;
   PetscCall(ProxBoxGet(prox, descent, &box));
-  PetscCall(VecGetArrayWrite(descent->stiffness, &stiffness));
-  active->clipped = PETSC_FALSE;
+  PetscCall(VecGetArray(descent->stiffness, &stiffness));
   for (PetscInt i = 0; i < box.n; i++) {
     const PetscBool low = box.x[i] == box.lower[i], high = box.x[i] == box.upper[i];
     const PetscBool held = (low && (all || high || box.f[i] > 0)) || (high && (all || box.f[i] < 0));
 
+    counts[LEAVING] += (low || high) && !held;
+    counts[CHANGED] += stiffness[i] != (held ? PETSC_INFINITY : 0);
     stiffness[i] = held ? PETSC_INFINITY : 0;
-    if ((low || high) && !held) active->clipped = PETSC_TRUE;
   }
-  PetscCall(VecRestoreArrayWrite(descent->stiffness, &stiffness));
+  PetscCall(VecRestoreArray(descent->stiffness, &stiffness));
   PetscCall(ProxBoxRestore(&box));
-  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)prox->snes), &active->clipped));
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, counts, COUNTS, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)prox->snes)));
+  active->clipped        = (PetscBool)(counts[LEAVING] > 0);
+  descent->new_stiffness = (PetscBool)(counts[CHANGED] > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

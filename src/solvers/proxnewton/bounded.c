@@ -35,6 +35,7 @@ PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *bounded, Vec start)
   PetscCall(ProxBoundedReset(bounded));
   *bounded = (ProxBounded){.start = start, .record = PETSC_INFINITY};
   if (prox->lower) PetscCall(VecDuplicate(prox->lower, &bounded->stiffness));
+  if (prox->lower) PetscCall(VecZeroEntries(bounded->stiffness));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,6 +28,21 @@ PetscErrorCode ProxDescentReset(ProxDescent *descent)
   PetscCall(VecDestroy(&descent->freedom));
   PetscCall(VecDestroy(&descent->scale));
   PetscCall(VecDestroy(&descent->best.x));
+  descent->last_xnorm = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDescentAllocate(Prox prox, ProxDescent *descent, PetscBool shifted)
+{
+  enum { POINT = PROX_DESCENT_WORK, JD, B, SHIFT_D, ALL };
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(ProxCreateWork(prox, shifted ? ALL : B));
+  descent->ray.point = prox->spare = snes->work[POINT];
+  descent->Jd                      = snes->work[JD];
+  if (shifted) descent->merit.b = snes->work[B];
+  if (shifted) descent->merit.shift_d = snes->work[SHIFT_D];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,12 +57,10 @@ PetscErrorCode ProxDescentRestart(Prox prox, ProxDescent *descent, PetscBool ide
   PetscCall(ProxForcingBegin(prox, &descent->forcing));
   PetscCall(VecGetSize(snes->vec_sol, &N));
   ProxWeightBegin(&descent->weight, N);
-  descent->ray = (ProxRay){
-      .d = snes->vec_sol_update, .point = snes->work[2], .value = snes->work[3], .work = snes->work[1], .sense = 1};
+  descent->ray    = (ProxRay){.d = snes->vec_sol_update, .value = snes->work[2], .work = snes->work[1], .sense = 1};
   descent->merit  = (ProxMerit){0};
-  descent->Jd     = snes->work[4];
-  descent->steady = descent->far_step = PETSC_FALSE;
-  prox->spare                         = descent->ray.point;
+  descent->Jd     = NULL;
+  descent->steady = descent->far_step = descent->new_stiffness = PETSC_FALSE;
   descent->centre = descent->stiffness = descent->force = NULL;
   descent->guarded                                      = ProxCIsGiven(prox) && !prox->lower ? PETSC_TRUE : PETSC_FALSE;
   descent->backtracked                                  = PETSC_FALSE;
@@ -57,11 +70,17 @@ PetscErrorCode ProxDescentRestart(Prox prox, ProxDescent *descent, PetscBool ide
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A solve that begins where a calm one ended, as a time step does, goes on with its model. */
 PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent)
 {
+  const PetscBool near = (PetscBool)(PetscAbsReal(prox->snes->xnorm - descent->last_xnorm) < FAR * descent->last_xnorm);
+
   PetscFunctionBegin;
   PetscCall(ProxDescentRestart(prox, descent, ProxCIsGiven(prox)));
-  descent->best      = (ProxBest){.x = descent->best.x, .norm = PETSC_INFINITY};
+  descent->steady = descent->model.inherited = (PetscBool)(near && descent->metric.scale && !prox->lower);
+  descent->calm                              = PETSC_TRUE;
+  descent->last_xnorm                        = 0;
+  descent->best                              = (ProxBest){.x = descent->best.x, .norm = PETSC_INFINITY};
   descent->best.lazy = (PetscBool)(!prox->lower && !prox->snes->ops->update && !prox->snes->npc);
   if (!prox->snes->reason) PetscCall(ProxBestOffer(prox, &descent->best, prox->snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,6 +95,7 @@ PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent, Vec start)
                   snes->reason == SNES_DIVERGED_LINEAR_SOLVE || snes->reason == SNES_DIVERGED_JACOBIAN_DOMAIN);
 
   PetscFunctionBegin;
+  if (lost) PetscCall(ProxDescentAllocate(prox, descent, PETSC_FALSE));
   if (lost && !ProxIsSmoother(snes) && !prox->verdict && !prox->lower && !descent->ray.nonmonotone &&
       descent->ray.sense > 0) {
     ProxRay ray = descent->ray;
@@ -87,6 +107,8 @@ PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent, Vec start)
   if ((snes->reason == SNES_DIVERGED_LINE_SEARCH || snes->reason == SNES_DIVERGED_MAX_IT) && !ProxIsSmoother(snes) &&
       !prox->verdict && !prox->lower && snes->ops->converged == SNESConvergedDefault && descent->backtracked)
     PetscCall(ProxFindJump(prox, &descent->ray));
+  if (snes->reason > 0 && descent->calm && descent->steady && !descent->metric.guessed)
+    descent->last_xnorm = snes->xnorm;
   PetscCall(ProxSolveEnd(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -101,6 +123,7 @@ static PetscErrorCode SearchAlongResidual(Prox prox, ProxDescent *descent)
   ray->t = 0;
   if (prox->lower || descent->steps_without_jacobian++ >= MOST_STEPS_WITHOUT_JACOBIAN)
     PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxDescentAllocate(prox, descent, PETSC_FALSE));
   PetscCall(VecAXPBY(ray->d, -ray->sense * (snes->xnorm > 0 ? snes->xnorm : 1) / snes->norm, 0, snes->vec_func));
   ray->scale    = NULL;
   ray->longest  = PETSC_INFINITY;
@@ -246,6 +269,7 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   descent->far_step   = IsFar(descent);
   descent->steady     = (PetscBool)(descent->model.finite && !descent->model.perturbed && !prox->lower &&
                                 descent->weight.mu == 0 && ray->t == 1 && feedback->remainder <= STEADY && !changed);
+  if (!descent->steady) descent->calm = PETSC_FALSE;
   if (!descent->model.finite) PetscFunctionReturn(PETSC_SUCCESS);
   descent->steps_without_jacobian = 0;
   feedback->t                     = ray->t / PetscMin(ray->longest, 1);

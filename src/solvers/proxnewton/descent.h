@@ -13,12 +13,13 @@
 #include "solvers/proxnewton/weight.h"
 
 enum { PROX_ROUNDING_MARGIN = 100 }; /* a residual within this factor of F's rounding error tells nothing */
-enum { PROX_DESCENT_WORK = 5 };      /* the SNES's work vectors that it needs while G is F */
+enum { PROX_DESCENT_WORK = 3 };      /* the SNES's work vectors that it needs before it has a direction */
 
 typedef struct {
   /* The caller's, and lent. NULL stands for y, and for zeros. An infinite stiffness holds an unknown still. */
   Vec       centre, stiffness, force;
   PetscBool guarded;
+  PetscBool new_stiffness; /* it is not the last step's */
 
   ProxMetric   metric;
   ProxModel    model;
@@ -36,6 +37,8 @@ typedef struct {
   PetscInt     steps_without_jacobian; /* steps in a row without a Jacobian */
   PetscBool    far_step;               /* in the last step J changed too much for an old preconditioner */
   PetscBool    steady;                 /* the last step was Newton's, and followed its linear model */
+  PetscBool    calm;                   /* so were all steps of this solve */
+  PetscReal    last_xnorm;             /* at the end of the last solve, if that was a calm success; or else 0 */
   PetscBool    backtracked;            /* a step has been cut short, or failed */
   ProxBest     best;
 } ProxDescent;
@@ -44,6 +47,10 @@ typedef struct {
 PetscErrorCode ProxDescentBegin(Prox prox, ProxDescent *descent);
 PetscErrorCode ProxDescentEnd(Prox prox, ProxDescent *descent, Vec start);
 PetscErrorCode ProxDescentReset(ProxDescent *descent);
+
+/* Gives the ray a point, and the descent Jd. They wait until after the first set-up of the preconditioner, which is
+   when most programs need the most memory. With "shifted", the merit gets its vectors too. */
+PetscErrorCode ProxDescentAllocate(Prox prox, ProxDescent *descent, PetscBool shifted);
 
 /* Forgets all but the best point. Unless the user has chosen a metric, it is the identity or that of diagonal.h. */
 PetscErrorCode ProxDescentRestart(Prox prox, ProxDescent *descent, PetscBool identity);

@@ -49,7 +49,8 @@ static PetscErrorCode Stiffen(ProxDescent *descent, Vec shift)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The shift is rewritten only if it differs, so that a lagged Jacobian keeps its preconditioner. */
+/* The shift is rewritten only if it differs, so that a lagged Jacobian keeps its preconditioner. With bounds, a change
+   overrules the host's lag. */
 static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
 {
   ProxShift shift    = {.diagonal = prox->snes->work[1]};
@@ -58,11 +59,8 @@ static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
 
   PetscFunctionBegin;
   descent->ray.scale = descent->merit.scale = descent->metric.scale;
-  if (descent->weight.mu > 0 || descent->stiffness || descent->model.perturbed) {
-    PetscCall(ProxCreateWork(prox, PROX_DESCENT_WORK + 2));
-    descent->merit.b       = prox->snes->work[PROX_DESCENT_WORK];
-    descent->merit.shift_d = prox->snes->work[PROX_DESCENT_WORK + 1];
-  }
+  if (descent->weight.mu > 0 || descent->stiffness || descent->model.perturbed)
+    PetscCall(ProxDescentAllocate(prox, descent, PETSC_TRUE));
   if (descent->stiffness) PetscCall(VecNorm(descent->stiffness, NORM_INFINITY, &stiffest));
   if (descent->weight.mu == 0 && stiffest == 0)
     PetscFunctionReturn(ProxShiftedSet(prox, &descent->system, descent->model.J, descent->model.P, NULL));
@@ -75,7 +73,6 @@ static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
   if (descent->stiffness) PetscCall(Stiffen(descent, shift.diagonal));
   PetscCall(VecEqual(shift.diagonal, descent->shift.diagonal, &same));
   if (!same) PetscCall(VecCopy(shift.diagonal, descent->shift.diagonal));
-  /* A preconditioner that was built with other unknowns held would hide their equations from the KSP. */
   if (!same && descent->stiffness) PetscCall(KSPSetReusePreconditioner(prox->snes->ksp, PETSC_FALSE));
   descent->system.same_jacobian = (PetscBool)(descent->model.unchanged && descent->stiffness && !shift.metric);
   descent->shift.mu             = shift.mu;
@@ -220,6 +217,7 @@ static PetscErrorCode Solve(Prox prox, ProxDescent *descent, const ProxStepRule 
   descent->feedback =
       (ProxFeedback){.ksp_gave_up = outcome == PROX_LINEAR_PARTIAL ? PETSC_TRUE : PETSC_FALSE, .remainder = 1};
   if (outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxDescentAllocate(prox, descent, PETSC_FALSE));
   PetscCall(Measure(prox, descent));
   *found = descent->linear_residual < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(KSPGetIterationNumber(prox->snes->ksp, &its));
@@ -236,6 +234,8 @@ PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, const ProxStep
   SNES       snes  = prox->snes;
   ProxModel *model = &descent->model;
   PetscReal  norm;
+  /* A preconditioner that was built with other unknowns held would hide their equations from the KSP. */
+  const PetscBool anew = (PetscBool)(retry || descent->far_step || descent->new_stiffness);
 
   PetscFunctionBegin;
   *found = PETSC_FALSE;
@@ -253,7 +253,7 @@ PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, const ProxStep
       descent->ray.sense = -1;
     if (descent->guarded) descent->weight.shifted = PETSC_TRUE;
     ProxWeightChoose(prox, &descent->weight, model);
-    descent->system.leeway = retry || descent->far_step ? 0 : ProxForcingLeeway(prox, &descent->forcing);
+    descent->system.leeway = anew ? 0 : ProxForcingLeeway(prox, &descent->forcing);
     PetscCall(Solve(prox, descent, rule, found));
     if (Misled(descent)) {
       ProxReuseDistrust(&descent->system.reuse);

@@ -242,8 +242,9 @@ PetscErrorCode ProxInsideFind(Prox prox, ProxInside *inside)
   ProxDescent *descent = inside->descent;
 
   PetscFunctionBegin;
-  descent->weight.floor = PROXIMAL_SHARE * inside->barrier.mu / PetscSqr(inside->depth);
-  descent->force        = inside->force;
+  descent->weight.floor  = PROXIMAL_SHARE * inside->barrier.mu / PetscSqr(inside->depth);
+  descent->force         = inside->force;
+  descent->new_stiffness = PETSC_TRUE;
   PetscCall(VecZeroEntries(inside->force));
   PetscCall(SetStiffness(prox, inside));
   PetscCall(ProxDescentFind(prox, descent, &(ProxStepRule){Direct, Search, inside}));

@@ -83,7 +83,9 @@ static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, P
   PetscFunctionBegin;
   if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
   if (!request.frozen || !prox->snes->iter)
-    PetscCall(ProxMetricBuildUnits(prox, metric, model->J, model->P, model->progress, request.after_short_step));
+    PetscCall(ProxMetricBuildUnits(prox, metric, model->J, model->P, model->inherited ? 0 : model->progress,
+                                   request.after_short_step));
+  model->inherited = PETSC_FALSE;
   if (model->progress > 0) model->progress = 1;
   PetscCall(ProxMatHasEntries(model->P, &entries));
   PetscCall(PetscObjectTypeCompare((PetscObject)model->J, MATMFFD, &differenced));

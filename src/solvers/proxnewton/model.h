@@ -15,6 +15,7 @@ typedef struct {
   PetscBool unchanged; /* its product with the noise is that of the last one, to the last bit */
   PetscBool perturbed; /* it was taken at a point nearby */
   Vec       point, value;
+  PetscBool inherited; /* the sizes and the metric are those of an earlier solve */
 } ProxModel;
 
 typedef struct {

@@ -9,6 +9,7 @@ proxsnes_test(matrices RANKS 1 3)
 proxsnes_test(handover RANKS 1 2)
 proxsnes_test(units RANKS 1 2)
 proxsnes_test(reuse RANKS 1 2)
+proxsnes_test(packages RANKS 1 2)
 
 include(${PROJECT_SOURCE_DIR}/ci/cmake/tutorials.cmake)
 foreach(name ex5 ex9 ex15 ex18 ex19 ex25 ex48 ex58)

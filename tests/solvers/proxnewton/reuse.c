@@ -5,6 +5,8 @@
 
 #include <petsc/private/pcimpl.h>
 
+enum { SIDE = 48, N = SIDE * SIDE };
+
 typedef struct {
   SNES      snes;
   Mat       K, J;
@@ -42,7 +44,6 @@ static PetscErrorCode Jacobian(PETSC_UNUSED SNES snes, Vec u, Mat J, PETSC_UNUSE
 
 static PetscErrorCode HeatCreate(const char options[], Heat *heat)
 {
-  enum { SIDE = 48, N = SIDE * SIDE };
   PetscInt first, end;
 
   PetscFunctionBeginUser;
@@ -65,6 +66,7 @@ static PetscErrorCode HeatCreate(const char options[], Heat *heat)
   PetscCall(VecZeroEntries(heat->u));
   PetscCall(SNESCreate(PETSC_COMM_WORLD, &heat->snes));
   PetscCall(SNESSetFunction(heat->snes, NULL, Function, heat));
+  PetscCall(SNESSetSolution(heat->snes, heat->u));
   PetscCall(SNESSetJacobian(heat->snes, heat->J, heat->J, Jacobian, heat));
   PetscCall(SNESSetFromOptions(heat->snes));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -209,41 +211,105 @@ static PetscErrorCode HostSolvesAfterwards(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An obstacle holds the middle of the square, and the rest goes on converging around it. */
+static PetscErrorCode KeptWhileTheSameBoundsHold(void)
+{
+  Heat     heat[2];
+  PetscInt setups[2];
+  Vec      lower, upper;
+
+  PetscFunctionBeginUser;
+  for (int kept = 0; kept < 2; kept++) {
+    PetscCall(HeatCreate(Direct(), &heat[kept]));
+    PetscCall(SNESProxSetReuse(heat[kept].snes, kept ? SNES_PROX_REUSE_AUTO : SNES_PROX_REUSE_NEVER));
+    PetscCall(VecDuplicate(heat[kept].u, &lower));
+    PetscCall(VecDuplicate(heat[kept].u, &upper));
+    PetscCall(VecSet(lower, PETSC_NINFINITY));
+    PetscCall(VecSet(upper, PETSC_INFINITY));
+    PetscCall(VecSetValue(upper, SIDE * (SIDE + 1) / 2, 0, INSERT_VALUES));
+    PetscCall(VecAssemblyBegin(upper));
+    PetscCall(VecAssemblyEnd(upper));
+    PetscCall(SNESVISetVariableBounds(heat[kept].snes, lower, upper));
+    PetscCall(VecDestroy(&lower));
+    PetscCall(VecDestroy(&upper));
+    heat[kept].rate = 10;
+    PetscCall(March(&heat[kept], 3, 1, &setups[kept]));
+  }
+  Expect(setups[1] < setups[0] && heat[1].steps <= heat[0].steps, "%d set-ups in %d steps, against %d in %d",
+         (int)setups[1], (int)heat[1].steps, (int)setups[0], (int)heat[0].steps);
+  PetscCall(ExpectNear(heat[1].u, heat[0].u, 1e-7, "the solution under the obstacle"));
+  for (int kept = 0; kept < 2; kept++) PetscCall(HeatDestroy(&heat[kept]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After calm time steps the host goes on from the same point with another problem, whose J is of quite another size. */
+static PetscErrorCode AnotherProblemFollows(void)
+{
+  const PetscReal factors[] = {1e-9, 1e9};
+  Heat            used, unused;
+  PetscInt        setups;
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(factors); k++) {
+    PetscCall(HeatCreate(Direct(), &used));
+    PetscCall(HeatCreate(Direct(), &unused));
+    PetscCall(March(&used, 4, 1, &setups));
+    PetscCall(VecCopy(used.u, unused.u));
+    for (int j = 0; j < 2; j++) {
+      Heat *heat = j ? &used : &unused;
+
+      heat->steps = 0;
+      heat->rate  = 0;
+      PetscCall(MatScale(heat->K, factors[k]));
+      PetscCall(March(heat, 1, 1, &setups));
+    }
+    Expect(used.steps <= unused.steps + 1, "%d steps, and %d for a new SNES", (int)used.steps, (int)unused.steps);
+    PetscCall(ExpectNear(used.u, unused.u, 1e-6, "the other problem's solution"));
+    PetscCall(HeatDestroy(&used));
+    PetscCall(HeatDestroy(&unused));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 #if defined(PETSC_USE_LOG) && !defined(PETSC_USE_DEBUG)
-/* Notes the least number of reductions between two iterations, and the count at the last. */
+/* Notes the reductions of the first two steps, and the count at the last iteration. */
 static PetscErrorCode CountReductions(PETSC_UNUSED SNES snes, PetscInt it, PETSC_UNUSED PetscReal norm, void *context)
 {
   PetscLogDouble *counts = context;
 
   PetscFunctionBeginUser;
-  if (it) counts[0] = PetscMin(counts[0], petsc_allreduce_ct - counts[1]);
-  counts[1] = petsc_allreduce_ct;
+  if (it == 1 || it == 2) counts[it] = petsc_allreduce_ct - counts[0];
+  counts[0] = petsc_allreduce_ct;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 #endif
 
-/* The host and its KSP make the same reductions for both. */
+/* The host and its KSP make the same reductions for both. A time step that follows another has no costly first step. */
 static PetscErrorCode FewReductions(void)
 {
   PetscFunctionBeginUser;
 #if defined(PETSC_USE_LOG) && !defined(PETSC_USE_DEBUG)
-  PetscLogDouble counts[2][2] = {{INFINITY}, {INFINITY}};
+  PetscLogDouble counts[2][3] = {{0}};
   Heat           heat;
+  PetscInt       setups;
 
   for (int ours = 0; ours < 2; ours++) {
-    PetscCall(HeatCreate(ours ? "-ksp_type preonly -pc_type redundant"
-                              : "-ksp_type preonly -pc_type redundant -snes_type newtonls",
+    PetscCall(HeatCreate(ours ? "-ksp_type preonly -pc_type redundant -snes_rtol 1e-11"
+                              : "-ksp_type preonly -pc_type redundant -snes_rtol 1e-11 -snes_type newtonls",
                          &heat));
     heat.rate = 10;
-    PetscCall(VecZeroEntries(heat.old));
+    PetscCall(March(&heat, 2, 1, &setups));
+    PetscCall(VecCopy(heat.u, heat.old));
     PetscCall(SNESMonitorSet(heat.snes, CountReductions, counts[ours], NULL));
     PetscCall(SNESSolve(heat.snes, NULL, heat.u));
     PetscCall(HeatDestroy(&heat));
   }
-  Expect(counts[1][0] <= counts[0][0] + 2, "%g reductions a step, to newtonls's %g", counts[1][0], counts[0][0]);
+  for (int it = 1; it <= 2; it++)
+    Expect(counts[1][it] <= counts[0][it] + 2, "step %d: %g reductions, to newtonls's %g", it, counts[1][it],
+           counts[0][it]);
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 TEST_MAIN(TEST(FewReductions), TEST(CostlyOnesAreKept), TEST(UselessOnesAreReplaced), TEST(HostsAndCheapOnesStay),
-          TEST(HostSolvesAfterwards))
+          TEST(HostSolvesAfterwards), TEST(KeptWhileTheSameBoundsHold), TEST(AnotherProblemFollows))
