@@ -252,6 +252,7 @@ static PetscErrorCode OneReductionASweep(void)
   Cost    loose, tight;
 
   PetscFunctionBeginUser;
+  if (PetscDefined(USE_DEBUG)) PetscFunctionReturn(PETSC_SUCCESS); /* it checks each scalar argument by a reduction */
   PetscCall(ProblemCreate(PETSC_COMM_WORLD,
                           &(Family){"linear", SQUARE, {LINEAR, 1, 0}, {NONE, 0, 0}, 0.1, 0, PETSC_FALSE}, 16, 0,
                           &problem));
