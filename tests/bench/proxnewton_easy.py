@@ -15,7 +15,17 @@ CASES = [
     f"snes_ex19 -da_refine 5 {CAVITY} -pc_type lu",
     "snes_ex5 -da_refine 8 -par 6 -pc_type mg",
 ]
+OTHERS = [
+    "snes_ex18 -da_refine 6 -pc_type lu",
+    "snes_ex25 -da_refine 6 -pc_type lu",
+    "snes_ex25 -da_refine 6 -pc_type mg",
+    "snes_ex5 -da_refine 6 -par 6 -pc_type ilu",
+    f"snes_ex19 -da_refine 5 {CAVITY} -pc_type mg",
+    f"ts_ex26 -da_refine 4 -ts_max_steps 20 {CAVITY} -pc_type ilu",
+    "snes_ex48 -M 5 -P 3 -da_refine 2 -thi_mat_type aij -pc_type mg",
+]
 LAGS = 2, 3, -2
+BOTH = {kind: f"-snes_type {kind}" for kind in ("newtonls", "proxnewton")}
 
 
 def timings(rounds, case, options):
@@ -23,19 +33,23 @@ def timings(rounds, case, options):
     return best_of(rounds, measures, key=lambda timing: timing.seconds if timing.steps else float("inf"))
 
 
-BOTH = {kind: f"-snes_type {kind}" for kind in ("newtonls", "proxnewton")}
-rows, ratios = [], []
-for case in CASES:
-    stock, ours = timings(3, case, BOTH).values()
-    lagged = timings(
-        1, case, {n: f"-snes_lag_preconditioner {n} -snes_lag_preconditioner_persists -snes_ksp_ew" for n in LAGS}
-    )
-    lag = min((n for n in LAGS if lagged[n].steps), key=lambda n: lagged[n].seconds)
-    ratios.append((ours.seconds / stock.seconds, lagged[lag].seconds / stock.seconds))
-    name = case.replace(f" {CAVITY}", "").replace("_", " ", 1)
-    rows.append([f"`{name}`", f"{stock.seconds:.2f}", f"{ratios[-1][0]:.2f}", f"{ratios[-1][1]:.2f} ({lag})"])
-rows.append(["Geometric mean", "", *(f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))])
-write_table(PAGE, "easy", ["Tutorial", "`newtonls`, s", "`proxnewton` over it", "Its best lag over it"], rows)
+def compare(table, cases):
+    rows, ratios = [], []
+    for case in cases:
+        stock, ours = timings(3, case, BOTH).values()
+        lagged = timings(
+            1, case, {n: f"-snes_lag_preconditioner {n} -snes_lag_preconditioner_persists -snes_ksp_ew" for n in LAGS}
+        )
+        lag = min((n for n in LAGS if lagged[n].steps), key=lambda n: lagged[n].seconds)
+        ratios.append((ours.seconds / stock.seconds, lagged[lag].seconds / stock.seconds))
+        name = case.replace(f" {CAVITY}", "").replace("_", " ", 1)
+        rows.append([f"`{name}`", f"{stock.seconds:.2f}", f"{ratios[-1][0]:.2f}", f"{ratios[-1][1]:.2f} ({lag})"])
+    rows.append(["Geometric mean", "", *(f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))])
+    write_table(PAGE, table, ["Tutorial", "`newtonls`, s", "`proxnewton` over it", "Its best lag over it"], rows)
+
+
+compare("easy", CASES)
+compare("easy_others", OTHERS)
 
 rows = []
 for side in 316, 1000:
