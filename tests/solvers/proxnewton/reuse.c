@@ -271,7 +271,10 @@ static PetscErrorCode AnotherProblemFollows(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#if defined(PETSC_USE_LOG) && !defined(PETSC_USE_DEBUG)
+/* A debug PETSc adds reductions, and one whose MPI has large counts does not log its own. */
+#if defined(PETSC_USE_LOG) && !defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_MPI_LARGE_COUNT)
+  #define COUNTS_REDUCTIONS
+
 /* Notes the reductions of the first two steps, and the count at the last iteration. */
 static PetscErrorCode CountReductions(PETSC_UNUSED SNES snes, PetscInt it, PETSC_UNUSED PetscReal norm, void *context)
 {
@@ -288,7 +291,7 @@ static PetscErrorCode CountReductions(PETSC_UNUSED SNES snes, PetscInt it, PETSC
 static PetscErrorCode FewReductions(void)
 {
   PetscFunctionBeginUser;
-#if defined(PETSC_USE_LOG) && !defined(PETSC_USE_DEBUG)
+#if defined(COUNTS_REDUCTIONS)
   PetscLogDouble counts[2][3] = {{0}};
   Heat           heat;
   PetscInt       setups;
