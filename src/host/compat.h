@@ -30,8 +30,10 @@ typedef PetscOptionItems  ProxOptionItems;
 PetscErrorCode ProxReasonViewerGet(SNES snes, PetscViewer *viewer);
 PetscErrorCode ProxReasonViewerRestore(SNES snes, PetscViewer *viewer);
 
-/* A type's own default for a field of the SNES, unless the user has chosen tolerances. */
+/* A type's own default for a field of the SNES, unless the user has chosen tolerances. Since 3.22 a constructor
+   must first set the common defaults. */
 #if PETSC_VERSION_LT(3, 22, 0)
+  #define SNESParametersInitialize(snes) PETSC_SUCCESS
   #define ProxSetDefault(snes, field, value)                                                                           \
     do {                                                                                                               \
       if (!(snes)->tolerancesset) (snes)->field = (value);                                                             \
@@ -42,6 +44,7 @@ PetscErrorCode ProxReasonViewerRestore(SNES snes, PetscViewer *viewer);
 
 /* The same for a TAO. */
 #if PETSC_VERSION_LT(3, 22, 0)
+  #define TaoParametersInitialize(tao) PETSC_SUCCESS
   #define ProxTaoSetDefault(tao, field, value)                                                                         \
     do {                                                                                                               \
       if (!(tao)->field##_changed) (tao)->field = (value);                                                             \

@@ -122,6 +122,7 @@ PetscErrorCode ProxCreate(SNES snes, const ProxType *type, void *data, Prox *pro
   snes->ops->destroy        = Destroy;
   snes->usesksp = snes->usesnpc = PETSC_TRUE;
   snes->npcside                 = PC_RIGHT;
+  PetscCall(SNESParametersInitialize(snes));
   ProxSetDefault(snes, max_its, type->max_its);
   ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
   /* The distance to a root falls, but the residual may rise by any factor on the way. */

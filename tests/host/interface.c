@@ -65,6 +65,28 @@ static PetscErrorCode SettingsOutlastTheType(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode OnlyTheUsersTolerancesOutlastTheType(void)
+{
+  const SNESType next[] = {SNESPROXNEWTON, SNESNEWTONLS};
+  SNES           snes;
+  PetscReal      stock, atol;
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 4; k++) {
+    const PetscReal given = k < 2 ? 0 : 1e-3;
+
+    PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
+    PetscCall(SNESGetTolerances(snes, &stock, NULL, NULL, NULL, NULL));
+    PetscCall(SNESSetType(snes, SNESPROXMULT));
+    if (given > 0) PetscCall(SNESSetTolerances(snes, given, 1e-8, 1e-8, 50, 1000));
+    PetscCall(SNESSetType(snes, next[k % 2]));
+    PetscCall(SNESGetTolerances(snes, &atol, NULL, NULL, NULL, NULL));
+    Expect(atol == (given > 0 ? given : stock), "%s has the absolute tolerance %g", next[k % 2], (double)atol);
+    PetscCall(SNESDestroy(&snes));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Resolvent(PETSC_UNUSED SNES snes, PetscReal c, Vec z, Vec y, Vec v, PetscReal *eps,
                                 PETSC_UNUSED void *context)
 {
@@ -218,4 +240,4 @@ static PetscErrorCode Reports(void)
 }
 
 TEST_MAIN(TEST(SettingsOutlastTheType), TEST(CallbacksAndObjectsComeBack), TEST(OperatorTellsItsSettings),
-          TEST(Reports))
+          TEST(Reports), TEST(OnlyTheUsersTolerancesOutlastTheType))

@@ -185,6 +185,8 @@ static PetscErrorCode SNESDestroy_ProxMult(SNES snes)
   PetscCall(ProxNestedReset(pm->inner));
   PetscCall(SNESDestroy(&pm->inner));
   PetscCall(ProxDefaultsWithdraw(pm->prox, &pm->defaults));
+  /* In small units the next type would meet this tolerance anywhere. */
+  if (snes->abstol == PROX_MULT_ATOL) ProxSetDefault(snes, abstol, PROX_STOCK_ATOL);
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C", NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "ProxMultGetDefaults_C", NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

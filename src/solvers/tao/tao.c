@@ -125,6 +125,7 @@ static PetscErrorCode Create(Tao tao, SNESType type)
   tao->ops->setfromoptions = TaoSetFromOptions_Prox;
   tao->ops->view           = TaoView_Prox;
   tao->ops->destroy        = TaoDestroy_Prox;
+  PetscCall(TaoParametersInitialize(tao));
   ProxTaoSetDefault(tao, max_it, MOST_ITERATIONS);
   PetscCall(SNESCreate(PetscObjectComm((PetscObject)tao), &adapter->snes));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)adapter->snes, (PetscObject)tao, 1));
