@@ -32,6 +32,25 @@ PetscErrorCode ProxMatHasDiagonal(Mat mat, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxMatHasGaps(Mat mat, PetscBool *gaps)
+{
+  ProxRows  rows;
+  PetscInt  place = 0;
+  PetscBool aij;
+
+  PetscFunctionBegin;
+  *gaps = PETSC_FALSE;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (!aij) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxRowsGet(mat, &rows));
+  for (PetscInt i = 0; i < rows.n && place >= 0; i++)
+    PetscCall(PetscFindInt(i, rows.own.start[i + 1] - rows.own.start[i], rows.own.column + rows.own.start[i], &place));
+  PetscCall(ProxRowsRestore(&rows));
+  *gaps = (PetscBool)(place < 0);
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)mat), gaps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxMatAsAIJ(Mat mat, Mat *aij)
 {
   PetscBool is;

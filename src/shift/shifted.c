@@ -71,6 +71,38 @@ static PetscErrorCode WantsOriginal(PC pc, Mat P, PetscBool *wants)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc's own factorizations do, which are also the default, and the default within the other types here. */
+static PetscErrorCode RefusesGaps(PC pc, PetscBool *refuses)
+{
+  MatSolverType package = NULL;
+  PetscBool     factors;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCILU, PCCHOLESKY, PCICC, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, refuses, PCBJACOBI, PCASM, PCGASM, PCREDUNDANT, ""));
+  if (factors) PetscCall(PCFactorGetMatSolverType(pc, &package));
+  if (!((PetscObject)pc)->type_name || (factors && (!package || strcmp(package, MATSOLVERPETSC) == 0)))
+    *refuses = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxShiftedIsNeeded(Prox prox, ProxShifted *system, Mat P, PetscBool *needed)
+{
+  ProxStamp pattern = {.id = ((PetscObject)P)->id};
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(prox->snes->ksp, &pc));
+  PetscCall(RefusesGaps(pc, needed));
+  if (!*needed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetNonzeroState(P, &pattern.state));
+  if (pattern.id != system->examined.id || pattern.state != system->examined.state)
+    PetscCall(ProxMatHasGaps(P, &system->gaps));
+  system->examined = pattern;
+  *needed          = system->gaps;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether the metric can be added to P and leave it fit for a preconditioner. If not, its diagonal stands in. */
 static PetscErrorCode TakesMetric(Mat P, Mat metric, PetscBool *takes)
 {

@@ -22,7 +22,12 @@ typedef struct {
   PetscInt     fresh_its;     /* of the last solve that had one; 0 if it failed */
   PetscBool    failed;        /* the last solve did */
   PetscBool    shifted;       /* the KSP has other matrices than the host's */
+  PetscBool    gaps;          /* in the diagonal of the host's P, when it had the next field's identity and pattern */
+  ProxStamp    examined;
 } ProxShifted;
+
+/* Whether the preconditioner would refuse P for gaps in its diagonal. A shift fills them, even one of zero. */
+PetscErrorCode ProxShiftedIsNeeded(Prox prox, ProxShifted *system, Mat P, PetscBool *needed);
 
 /* The shift must have a diagonal, and stay as it is until the last solve. "Form" leaves the KSP's operators. "Set"
    takes NULL for no shift, and then gives the KSP the host's own matrices. */

@@ -55,14 +55,15 @@ static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
 {
   ProxShift shift    = {.diagonal = prox->snes->work[1]};
   PetscReal stiffest = 0;
-  PetscBool same;
+  PetscBool same, shifted = (PetscBool)(descent->weight.mu > 0);
 
   PetscFunctionBegin;
   descent->ray.scale = descent->merit.scale = descent->metric.scale;
-  if (descent->weight.mu > 0 || descent->stiffness || descent->model.perturbed)
+  if (!shifted) PetscCall(ProxShiftedIsNeeded(prox, &descent->system, descent->model.P, &shifted));
+  if (shifted || descent->stiffness || descent->model.perturbed)
     PetscCall(ProxDescentAllocate(prox, descent, PETSC_TRUE));
   if (descent->stiffness) PetscCall(VecNorm(descent->stiffness, NORM_INFINITY, &stiffest));
-  if (descent->weight.mu == 0 && stiffest == 0)
+  if (!shifted && stiffest == 0)
     PetscFunctionReturn(ProxShiftedSet(prox, &descent->system, descent->model.J, descent->model.P, NULL));
   if (!descent->shift.diagonal) {
     PetscCall(VecDuplicate(shift.diagonal, &descent->shift.diagonal));

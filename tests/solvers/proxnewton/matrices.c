@@ -239,13 +239,16 @@ static PetscErrorCode FormatsWithBounds(void)
 
 static PetscErrorCode Patterns(void)
 {
+  const char *const options[] = {"", "-pc_type none -ksp_gmres_restart 50", "-pc_type redundant",
+                                 "-ksp_gmres_restart 50"};
+
   PetscFunctionBeginUser;
-  for (int k = 0; k < 4; k++) {
+  for (int k = 0; k < 8; k++) {
     Host host = {.skew = 1, .cubed = N / 2, .growing = k % 2};
 
-    PetscCall(Create(&host, MATAIJ, k));
+    PetscCall(Create(&host, MATAIJ, k % 4));
     if (k < 2) PetscCall(TestUseLU(host.snes));
-    PetscCall(TestOptions("%s", k < 2 ? "" : "-pc_type none -ksp_gmres_restart 50"));
+    PetscCall(TestOptions("%s", options[k / 2]));
     PetscCall(Finish(&host, "Without a diagonal"));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
