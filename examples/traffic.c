@@ -11,7 +11,8 @@ static const char help[] =
 #include <petscdmda.h>
 #include <proxsnes.h>
 
-enum { WAYS = 4, DESTINATIONS = 4, TIME = WAYS * DESTINATIONS };
+/* PETSc 3.23 crashes when it makes the matrix of a DMDA with more than ten fields. */
+enum { WAYS = 4, DESTINATIONS = PETSC_VERSION_MINOR == 23 ? 2 : 4, TIME = WAYS * DESTINATIONS };
 static const PetscInt  EAST[WAYS] = {1, 0, -1, 0}, NORTH[WAYS] = {0, 1, 0, -1};
 static const PetscReal TRIPS = 1.5; /* per second, to each destination */
 
@@ -233,8 +234,8 @@ int main(int argc, char **argv)
   PetscCall(SNESVISetComputeVariableBounds(snes, Bounds));
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCSetType(pc, PCLU));
-  PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  PetscCall(PCSetType(pc, PetscDefined(HAVE_MUMPS) ? PCLU : PCREDUNDANT));
+  if (PetscDefined(HAVE_MUMPS)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
   PetscCall(SNESSetFromOptions(snes));
   PetscCall(SNESSolve(snes, NULL, u));
   PetscCall(Report(snes, da, u, &right));
