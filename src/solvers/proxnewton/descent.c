@@ -171,7 +171,7 @@ static PetscBool HasPoint(const ProxRay *ray)
   return ray->t > 0 && ray->fnorm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
 }
 
-PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, const ProxStepRule *rule)
+static PetscErrorCode Find(Prox prox, ProxDescent *descent, const ProxStepRule *rule)
 {
   SNES                snes    = prox->snes;
   ProxRay            *ray     = &descent->ray;
@@ -216,6 +216,20 @@ PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, const ProxStepRu
     RaiseWeight(descent, found, failed);
   }
   PetscCall(ProxStall(prox, longest > 0 ? longest : PETSC_INFINITY, reason));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A metric that was guessed can be so uneven that rounding error ends the search. */
+PetscErrorCode ProxDescentFind(Prox prox, ProxDescent *descent, const ProxStepRule *rule)
+{
+  PetscFunctionBegin;
+  PetscCall(Find(prox, descent, rule));
+  if (prox->snes->reason != SNES_DIVERGED_LINE_SEARCH || rule || !descent->metric.guessed || descent->ray.nonmonotone)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  prox->snes->reason = SNES_CONVERGED_ITERATING;
+  prox->snes->numFailures--;
+  PetscCall(ProxDescentUseIdentity(prox, descent));
+  PetscCall(Find(prox, descent, rule));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
