@@ -1,5 +1,6 @@
 """A callback that raises an error on one rank ends the job with the host's message, and does not hang."""
 
+import tempfile
 import unittest
 
 from programs import BUILD, run
@@ -7,12 +8,13 @@ from programs import BUILD, run
 
 class OneRank(unittest.TestCase):
     def test_job_ends(self):
+        """The message goes to a file, since MPICH's launcher drops what it has not passed on when a rank aborts."""
         for kind in "vmnpm", "proxnewton", "proxpoint", "proxmult":
-            with self.subTest(kind=kind):
-                program = BUILD / "tests" / "host" / "protocol"
-                process = run(program, "-case", "ErrorOnOneRank", "-fail", kind, ranks=2, timeout=60)
+            with self.subTest(kind=kind), tempfile.NamedTemporaryFile("r") as errors:
+                command = BUILD / "tests" / "host" / "protocol", "-case", "ErrorOnOneRank", "-fail", kind
+                process = run("sh", "-c", 'exec "$@" >>"$0" 2>&1', errors.name, *command, ranks=2, timeout=60)
                 self.assertNotEqual(process.returncode, 0)
-                self.assertIn("The host's own error", process.stdout + process.stderr)
+                self.assertIn("The host's own error", errors.read())
 
 
 if __name__ == "__main__":

@@ -228,7 +228,8 @@ static PetscErrorCode ReusesWith(Model model, const char options[])
 
 static PetscErrorCode Reuse(void)
 {
-  Model model = {.N = 300, .seed = 4, .diagonal = 2.01, .cubic = 1};
+  Model       model = {.N = 300, .seed = 4, .diagonal = 2.01, .cubic = 1};
+  PetscMPIInt size;
 
   PetscFunctionBegin;
   for (int k = 0; k < 2; k++) {
@@ -239,6 +240,8 @@ static PetscErrorCode Reuse(void)
     model.skew = 0.5;
     PetscCall(ReusesWith(model, "-ksp_type preonly -pc_type redundant"));
   }
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  if (size > 1 && !PetscDefined(HAVE_MUMPS)) PetscFunctionReturn(PETSC_SUCCESS); /* proxmult then has no factors */
   model.M = 40;
   PetscCall(ReusesWith(model, ""));
   model.skew = model.cubic = 0;

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import qps
 from degenerate import planted
-from programs import COMMAND, run
+from programs import COMMAND, petsc_has, run
 
 SEEDS = range(int(os.environ.get("PROXSNES_SEEDS", "12")))
 SUM = [(0, 0, 1), (0, 1, 1)]
@@ -52,7 +52,8 @@ class Scales(unittest.TestCase):
         self.assert_vertex(scaled(CHEAPER, 1e-9), 1e-7, "-ksp_type", "cg", "-pc_type", "jacobi")
 
     def test_degenerate_solution_to_rounding(self):
-        for c, ranks in (1, 1), (1e-12, 1), (1, 2):
+        """It takes a direct solver."""
+        for c, ranks in (1, 1), (1e-12, 1), (1, 2 if petsc_has("MUMPS") else 1):
             with self.subTest(c=c, ranks=ranks):
                 self.assert_vertex(scaled(DEGENERATE, c), 1e-14, ranks=ranks)
 
