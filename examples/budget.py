@@ -33,7 +33,7 @@ def create_solver(kind: str, values: PETSc.Vec) -> PETSc.SNES:
         f.array = x.array_r**3 - values.array_r
 
     def hessian(_: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, __: PETSc.Mat) -> None:
-        matrix.setDiagonal(3 * x * x)
+        matrix.setDiagonal(x * x * 3)
 
     snes = PETSc.SNES().create()
     snes.setType(kind)
@@ -52,7 +52,7 @@ def solve(snes: PETSc.SNES, exact: PETSc.Vec) -> str:
 def with_operator(values: PETSc.Vec, exact: PETSc.Vec) -> None:
     snes = create_solver("proxpoint", values)
     proxsnes.set_operator(snes, proxsnes.Operator("simplex", weight=exact.sum()))
-    proxsnes.set_metric(snes, diagonal_matrix(1 + values))  # the curvature grows with the value
+    proxsnes.set_metric(snes, diagonal_matrix(values + 1))  # the curvature grows with the value
     PETSc.Sys.Print("operator:", solve(snes, exact))
 
 
@@ -60,7 +60,7 @@ def with_constraints(values: PETSc.Vec, exact: PETSc.Vec) -> None:
     total = PETSc.Mat().createAIJ((1, values.sizes), nnz=values.size)
     total.setValues(0, range(*values.owner_range), np.ones(values.local_size))
     total.assemble()
-    budget, lower, upper = total.createVecLeft(), 0 * values, values.duplicate()
+    budget, lower, upper = total.createVecLeft(), values * 0, values.duplicate()
     budget.set(exact.sum())
     upper.set(PETSc.INFINITY)
 

@@ -81,7 +81,7 @@ static PetscErrorCode Compare(PC pc, Mat A, PetscInt seed, PetscBool symmetric)
 /* The matrix then gains entries, and last the settings change. */
 static PetscErrorCode EveryFormatAndDirection(void)
 {
-  const MatType types[] = {MATAIJ, MATBAIJ, MATSBAIJ, MATDENSE};
+  const MatType types[] = {MATAIJ, TEST_GROWING_BAIJ, MATSBAIJ, MATDENSE};
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 12; k++) {

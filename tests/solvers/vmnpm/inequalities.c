@@ -232,7 +232,7 @@ static PetscErrorCode LooseSolves(void)
 /* The start at zero makes the first Jacobian sparser than the later ones. */
 static PetscErrorCode FormatsAndGrowingPatterns(void)
 {
-  const MatType types[] = {MATAIJ, MATBAIJ, MATSBAIJ, MATDENSE};
+  const MatType types[] = {MATAIJ, TEST_GROWING_BAIJ, MATSBAIJ, MATDENSE};
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 4 * TEST_LAYOUTS; k++) {
