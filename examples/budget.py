@@ -44,7 +44,7 @@ def create_solver(kind: str, values: PETSc.Vec) -> PETSc.SNES:
 
 
 def solve(snes: PETSc.SNES, exact: PETSc.Vec) -> str:
-    x = 0 * exact
+    x = exact * 0
     snes.solve(None, x)
     return f"reason {snes.reason} iterations {snes.its} error {(x - exact).norm(PETSc.NormType.INFINITY):.1e}"
 
