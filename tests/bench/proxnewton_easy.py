@@ -33,23 +33,29 @@ def timings(rounds, case, options):
     return best_of(rounds, measures, key=lambda timing: timing.seconds if timing.steps else float("inf"))
 
 
-def compare(table, cases):
-    rows, ratios = [], []
-    for case in cases:
-        stock, ours = timings(3, case, BOTH).values()
-        lagged = timings(
-            1, case, {n: f"-snes_lag_preconditioner {n} -snes_lag_preconditioner_persists -snes_ksp_ew" for n in LAGS}
-        )
-        lag = min((n for n in LAGS if lagged[n].steps), key=lambda n: lagged[n].seconds)
-        ratios.append((ours.seconds / stock.seconds, lagged[lag].seconds / stock.seconds))
-        name = case.replace(f" {CAVITY}", "").replace("_", " ", 1)
-        rows.append([f"`{name}`", f"{stock.seconds:.2f}", f"{ratios[-1][0]:.2f}", f"{ratios[-1][1]:.2f} ({lag})"])
-    rows.append(["Geometric mean", "", *(f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))])
-    write_table(PAGE, table, ["Tutorial", "`newtonls`, s", "`proxnewton` over it", "Its best lag over it"], rows)
+def compare(case):
+    """Return newtonls's seconds, proxnewton's ratio to them, and the case's row."""
+    stock, ours = timings(5, case, BOTH).values()
+    assert stock.steps and ours.steps, f"{case} has failed"
+    name, ratio = case.replace(f" {CAVITY}", "").replace("_", " ", 1), ours.seconds / stock.seconds
+    return stock.seconds, ratio, [f"`{name}`", f"{stock.seconds:.2f}", f"{ratio:.2f}"]
 
 
-compare("easy", CASES)
-compare("easy_others", OTHERS)
+HEADER = ["Tutorial", "`newtonls`, s", "`proxnewton` over it"]
+rows, ratios = [], []
+for case in CASES:
+    seconds, ratio, row = compare(case)
+    lagged = timings(
+        1, case, {n: f"-snes_lag_preconditioner {n} -snes_lag_preconditioner_persists -snes_ksp_ew" for n in LAGS}
+    )
+    lag = min((n for n in LAGS if lagged[n].steps), key=lambda n: lagged[n].seconds)
+    ratios.append((ratio, lagged[lag].seconds / seconds))
+    rows.append([*row, f"{ratios[-1][1]:.2f} ({lag})"])
+rows.append(["Geometric mean", "", *(f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))])
+write_table(PAGE, "easy", [*HEADER, "Its best lag over it"], rows)
+
+_, ratios, rows = zip(*map(compare, OTHERS), strict=True)
+write_table(PAGE, "easy_others", HEADER, [*rows, ["Geometric mean", "", f"{geometric_mean(ratios):.2f}"]])
 
 rows = []
 for side in 316, 1000:
