@@ -7,7 +7,7 @@
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *ProxOptionItems;
 #else
-typedef PetscOptionItems  ProxOptionItems;
+typedef PetscOptionItems   ProxOptionItems;
 #endif
 
 #if PETSC_VERSION_LT(3, 25, 0)
@@ -65,7 +65,7 @@ typedef PetscErrorCode PetscCtxDestroyFn(void *);
 #if PETSC_VERSION_LT(3, 24, 0)
 typedef void (*ProxMatOperation)(void);
 #else
-typedef PetscErrorCodeFn *ProxMatOperation;
+typedef PetscErrorCodeFn  *ProxMatOperation;
 #endif
 
 #if PETSC_VERSION_LT(3, 26, 0)
@@ -78,6 +78,19 @@ typedef PetscErrorCodeFn *ProxMatOperation;
   #define ProxKSPScales(ksp) ((ksp)->dscale)
 #else
   #define ProxKSPScales(ksp) PETSC_FALSE
+#endif
+
+#if PETSC_VERSION_LT(3, 24, 0)
+typedef PetscErrorCode (*ProxKSPTestDestroy)(void *);
+#else
+typedef PetscCtxDestroyFn *ProxKSPTestDestroy;
+#endif
+
+/* Where a KSP has the hooks of -snes_ksp_ew. Before 3.26 they share the place of the program's own. */
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define ProxKSPForEW(ksp, field) ((ksp)->field)
+#else
+  #define ProxKSPForEW(ksp, field) ((ksp)->field##_ew)
 #endif
 
 /* The divergence tolerance that turns the test off. */
@@ -111,5 +124,5 @@ static inline PetscErrorCode ProxAnyRank(MPI_Comm comm, PetscBool *flag)
 #if PETSC_VERSION_LT(3, 22, 0)
 typedef PetscInt ProxRankCount;
 #else
-typedef PetscMPIInt       ProxRankCount;
+typedef PetscMPIInt        ProxRankCount;
 #endif

@@ -1,20 +1,21 @@
-/* A type's own choices for the SNES's KSP. They yield to the user's, and are taken back when the type leaves. */
+/* linear/ksp/defaults.h, for the SNES's KSP. */
 #pragma once
 
 #include "host/settings.h"
+#include "linear/ksp/defaults.h"
 
-/* PETSc's settings for a KSP. One that still has them counts as not chosen. */
-#define PROX_STOCK_RTOL   ((PetscReal)1e-5)
-#define PROX_STOCK_ATOL   ((PetscReal)1e-50)
-#define PROX_STOCK_MAX_IT 10000
+static inline PetscErrorCode ProxDefaultsSet(Prox prox, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type,
+                                             PetscBool read)
+{
+  KSP ksp;
 
-typedef struct {
-  char ksp[32], pc[32], package[32]; /* the types that we set; another one is the user's */
-} ProxDefaults;
+  PetscFunctionBegin;
+  PetscCall(SNESGetKSP(prox->snes, &ksp));
+  PetscCall(ProxKSPSetDefaults(ksp, defaults, ksp_type, pc_type, read));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-/* Whether the option is set, under the prefix of this PETSc object. */
-PetscErrorCode ProxOptionGiven(void *object, const char option[], PetscBool *given);
-
-/* Call it before the KSP reads its options, or PETSc's defaults look like a choice. After that, a new PC must read. */
-PetscErrorCode ProxDefaultsSet(Prox prox, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type, PetscBool read);
-PetscErrorCode ProxDefaultsWithdraw(Prox prox, ProxDefaults *defaults);
+static inline PetscErrorCode ProxDefaultsWithdraw(Prox prox, ProxDefaults *defaults)
+{
+  return ProxKSPWithdrawDefaults(prox->snes->ksp, defaults);
+}

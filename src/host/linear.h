@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/settings.h"
+#include "linear/ksp/solve.h"
 
 typedef enum {
   PROX_LINEAR_SOLVED,
@@ -12,9 +13,9 @@ typedef enum {
 /* The outcome is the same on all ranks. The iterations count as the SNES's, whichever KSP took them. */
 PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutcome *outcome);
 
-/* Tries without a set-up, although the matrix has changed. fresh_its is what a solve took after the last one. If it is
-   not solved, x is zero and the next solve has a set-up. */
-PetscErrorCode ProxLinearSolveKept(Prox prox, KSP ksp, PetscInt fresh_its, Vec b, Vec x, PetscBool *solved);
+/* The same, where the preconditioner may be one of an earlier matrix. */
+PetscErrorCode ProxLinearSolveLagged(Prox prox, KSP ksp, const ProxLagRequest *request, Vec b, Vec x,
+                                     ProxLinearOutcome *outcome, PetscBool *kept);
 
 /* The first and the last part of ProxLinearSolve(), for a caller that finds the outcome in a reduction of its own. */
 PetscErrorCode ProxLinearSolveUnjudged(Prox prox, KSP ksp, Vec b, Vec x);

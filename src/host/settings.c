@@ -17,32 +17,12 @@ const char *const SNESProxReuses[]   = {"auto", "never", "SNESProxReuse", "SNES_
 
 static const char METRIC_KEY[] = "proxsnes_metric";
 
-static PetscErrorCode Free(void *context)
-{
-  void *state = ProxContainerContent(context);
-
-  return PetscFree(state);
-}
-
 PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscErrorCode (*destroy)(void *), void **state,
                             PetscBool *fresh)
 {
-  PetscContainer container;
-
   PetscFunctionBegin;
   PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  PetscCall(PetscObjectQuery((PetscObject)snes, key, (PetscObject *)&container));
-  *fresh = container ? PETSC_FALSE : PETSC_TRUE;
-  if (container) {
-    PetscCall(PetscContainerGetPointer(container, state));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscCalloc(size, state));
-  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
-  PetscCall(PetscContainerSetPointer(container, *state));
-  PetscCall(PetscContainerSetCtxDestroy(container, (PetscCtxDestroyFn *)(destroy ? destroy : Free)));
-  PetscCall(PetscObjectCompose((PetscObject)snes, key, (PetscObject)container));
-  PetscCall(PetscContainerDestroy(&container));
+  PetscCall(ProxObjectState((PetscObject)snes, key, size, destroy, state, fresh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

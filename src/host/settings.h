@@ -1,6 +1,7 @@
 /* What all four types keep with a SNES: the parameters that they share, and the state of the protocol. */
 #pragma once
 
+#include "host/composed.h"
 #include "host/kept.h"
 
 typedef struct _n_Prox *Prox;

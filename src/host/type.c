@@ -2,6 +2,7 @@
 #include "host/protocol.h"
 #include "host/bounds.h"
 #include "host/fields.h"
+#include "host/linear.h"
 #include "host/operators.h"
 
 static const PetscReal STOCK_DIVTOL = 1e4;
@@ -47,6 +48,18 @@ PetscErrorCode ProxSetUp(SNES snes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Solve(SNES snes)
+{
+  Prox prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  PetscCall(ProxKSPResume(snes->ksp));
+  PetscCall(prox->type->solve(snes));
+  PetscCall(ProxHandBackKSP(prox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode View(SNES snes, PetscViewer viewer)
 {
   Prox      prox;
@@ -66,6 +79,8 @@ static PetscErrorCode Clear(SNES snes, Prox *found)
   PetscFunctionBegin;
   PetscCall(ProxGet(snes, &prox));
   PetscCall(ProxKeptReset(&prox->kept));
+  PetscCall(ProxKSPResume(snes->ksp));
+  if (snes->ksp) PetscCall(ProxLagReset(snes->ksp));
   if (prox->type->reset) PetscCall(prox->type->reset(snes));
   PetscCall(MatDestroy(&prox->preconditioned));
   PetscCall(VecDestroy(&prox->evidence));
@@ -97,7 +112,7 @@ static PetscErrorCode Destroy(SNES snes)
   PetscCall(Clear(snes, &prox));
   if (prox->type->destroy) PetscCall(prox->type->destroy(snes));
   if (snes->divtol == PROX_NO_DIVTOL) snes->divtol = STOCK_DIVTOL;
-  PetscCall(ProxKSPRelease(prox));
+  PetscCall(ProxKSPRestore(snes->ksp, snes->jacobian, snes->jacobian_pre));
   snes->ops->reset      = NULL; /* SNESSetType() leaves it in place before PETSc 3.24 */
   prox->residual        = NULL;
   prox->own_points_only = PETSC_FALSE;
@@ -114,7 +129,7 @@ PetscErrorCode ProxCreate(SNES snes, const ProxType *type, void *data, Prox *pro
   PetscCall(TakeOver(snes));
   (*prox)->type             = type;
   snes->data                = data;
-  snes->ops->solve          = type->solve;
+  snes->ops->solve          = Solve;
   snes->ops->setup          = type->setup ? type->setup : ProxSetUp;
   snes->ops->setfromoptions = type->setfromoptions;
   snes->ops->view           = View;

@@ -11,6 +11,7 @@
 #pragma once
 
 #include "interior/system.h"
+#include "linear/ksp/overdue.h"
 #include "shift/shifted.h"
 
 /* A part that is laid out like x, and one like C(x). The second is empty without constraints. */
@@ -59,6 +60,7 @@ typedef struct {
     PetscBool   flip;       /* and is to be applied the other way round */
     PetscBool   renewed;    /* at any time for this solution */
     Mat         mat, pmat;  /* the KSP's, to be given back */
+    ProxPCHeld  held;       /* while it is kept */
     Mat         Jt, Pt;     /* transposes */
     ProxShifted shifted;    /* without constraints */
     ProxShift   shift;

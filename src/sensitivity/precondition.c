@@ -54,8 +54,8 @@ static PetscErrorCode TakeUpPC(ProxLinearization *lin, PetscBool *usable)
   PetscCall(HasForgottenBounds(lin, ksp->pc, &forgotten));
   PetscCall(PCApplyTransposeExists(ksp->pc, &transposes));
   *usable = (PetscBool)(ksp->pc->setupcalled && !none && !forgotten && (transposes || !lin->pc.flip));
+  if (*usable) PetscCall(ProxPCHold(ksp->pc, PETSC_FALSE, &lin->pc.held));
   if (*usable && P) PetscCall(ProxKSPSetOperators(ksp, P, P, PETSC_TRUE));
-  if (*usable) PetscCall(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,6 +77,7 @@ PetscErrorCode ProxPreconditionerBegin(ProxLinearization *lin)
   PetscBool usable = (PetscBool)(lin->prox->kept.factor != NULL), wants = PETSC_FALSE;
 
   PetscFunctionBegin;
+  PetscCall(ProxKSPResume(ksp));
   PetscCall(WantsTranspose(lin, &wants));
   lin->pc.flip = (PetscBool)(wants != lin->pc.transposed);
   if (lin->constrained && !lin->pc.rhs) PetscCall(SetSlopes(lin));
@@ -125,7 +126,7 @@ static PetscErrorCode RenewShifted(ProxLinearization *lin, Mat J, Mat P)
   }
   PetscCall(VecRestoreArrayWrite(lin->pc.freedom, &freedom));
   PetscCall(VecRestoreArrayWrite(lin->pc.shift.diagonal, &shift));
-  PetscCall(KSPSetReusePreconditioner(prox->snes->ksp, PETSC_FALSE));
+  PetscCall(ProxPCRelease(&lin->pc.held, PETSC_TRUE));
   PetscCall(ProxShiftedSet(prox, &lin->pc.shifted, J, P, &lin->pc.shift));
   if (lin->report.active) PetscCall(ProxShiftedBalance(prox, &lin->pc.shifted, lin->pc.freedom));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -185,7 +186,8 @@ PetscErrorCode ProxPreconditionerEnd(ProxLinearization *lin)
     PetscCall(ProxKSPSetOperators(ksp, lin->pc.mat, lin->pc.pmat, (PetscBool)(lin->pc.stage == PROX_PC_KEPT)));
   PetscCall(MatDestroy(&lin->pc.mat));
   PetscCall(MatDestroy(&lin->pc.pmat));
-  PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
+  PetscCall(ProxPCRelease(&lin->pc.held, PETSC_FALSE));
+  PetscCall(ProxHandBackKSP(lin->prox));
   lin->pc.stage = PROX_PC_ABSENT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

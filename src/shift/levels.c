@@ -142,11 +142,15 @@ PetscErrorCode ProxLevelsBegin(Prox prox, ProxLevels *levels, Vec diagonal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxLevelsRenew(Prox prox, ProxLevels levels, PetscBool *renewed)
+PetscErrorCode ProxLevelsRenew(Prox prox, PetscBool *renewed)
 {
-  PC pc;
+  PC         pc;
+  Hook      *hook;
+  ProxLevels levels;
 
   PetscFunctionBegin;
+  PetscCall(HookGet(prox->snes, &hook));
+  levels   = hook->levels;
   *renewed = (PetscBool)(levels && levels->count > 0);
   for (PetscInt l = 0; *renewed && l < levels->count; l++) *renewed = (PetscBool)(levels->level[l].mat != NULL);
   if (!*renewed) PetscFunctionReturn(PETSC_SUCCESS);

@@ -10,6 +10,6 @@ PetscErrorCode ProxLevelsBegin(Prox prox, ProxLevels *levels, Vec diagonal);
 PetscErrorCode ProxLevelsEnd(Prox prox);
 
 /* Within that bracket: gives the coarse operators of the last set-up the present shift, if all of them had one. */
-PetscErrorCode ProxLevelsRenew(Prox prox, ProxLevels levels, PetscBool *renewed);
+PetscErrorCode ProxLevelsRenew(Prox prox, PetscBool *renewed);
 
 PetscErrorCode ProxLevelsDestroy(ProxLevels *levels);

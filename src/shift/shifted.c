@@ -16,7 +16,6 @@ PetscErrorCode ProxShiftedReset(ProxShifted *system)
   PetscCall(VecDestroy(&system->scaled));
   PetscCall(MatDestroy(&system->balanced));
   PetscCall(ProxLevelsDestroy(&system->levels));
-  PetscCall(ProxReuseReset(&system->reuse));
   *system = (ProxShifted){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -196,8 +195,7 @@ static PetscErrorCode HandOver(Prox prox, ProxShifted *system, Mat P, PetscBool 
 
   PetscFunctionBegin;
   PetscCall(Alike(system, P, old, system->pmat, &alike));
-  if (old && old != system->pmat) PetscCall(KSPSetReusePreconditioner(ksp, PETSC_FALSE));
-  PetscCall(ProxKSPSetOperators(ksp, system->mat, system->pmat, alike && !failed));
+  PetscCall(ProxKSPReplaceOperators(ksp, system->mat, system->pmat, alike && !failed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -247,7 +245,6 @@ PetscErrorCode ProxShiftedRelease(Prox prox, ProxShifted *system, PetscBool afte
   PetscCall(ProxKeepMatrix(&prox->kept, system->pmat));
   PetscCall(ProxLevelsEnd(prox));
   if (!after_error) PetscCall(ProxLevelsDestroy(&system->levels));
-  if (snes->lagpreconditioner == -1 && system->pmat != P) snes->lagpreconditioner = -2; /* once more, then never */
   PetscCall(Unshift(prox, system, J, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -270,40 +267,23 @@ static PetscErrorCode RemoveNoise(MatNullSpace nullspace, Vec b, Vec d)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Most of multigrid's set-up goes into coarse Jacobians and bounds on eigenvalues. While only the shift changes the
-   former are the same, and the latter seldom matter. */
-static PetscErrorCode SolveOnOldLevels(Prox prox, ProxShifted *system, Vec b, Vec d, PetscBool *solved)
+/* Most of multigrid's set-up goes into coarse Jacobians, which stay the same while only the shift changes. */
+static PetscErrorCode UpdateLevels(void *prox, PetscBool *updated)
 {
-  KSP              ksp = prox->snes->ksp;
-  PetscObjectState state;
-  PetscBool        untested, renewed = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  *solved = PETSC_FALSE;
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &untested));
-  if (!system->same_jacobian || !system->fresh_its || untested || ksp->normtype == KSP_NORM_NONE)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectStateGet((PetscObject)ksp->pc->pmat, &state));
-  if (ProxPCValueState(ksp->pc) == state) renewed = system->old_levels;
-  else if (ProxPCValueState(ksp->pc) >= 0) PetscCall(ProxLevelsRenew(prox, system->levels, &renewed));
-  if (renewed) PetscCall(ProxLinearSolveKept(prox, ksp, system->fresh_its, b, d, solved));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return ProxLevelsRenew(prox, updated);
 }
 
 PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome)
 {
-  PetscBool solved = PETSC_FALSE;
+  const ProxLagRequest request = {
+      .tolerance = system->leeway, .update = system->same_jacobian ? UpdateLevels : NULL, .context = prox};
 
   PetscFunctionBegin;
   if (system->diagonal) PetscCall(ProxLevelsBegin(prox, &system->levels, system->diagonal));
   if (system->scale) PetscCall(VecPointwiseMult(system->scaled, system->scale, b));
-  if (system->diagonal && !system->scale) PetscCall(SolveOnOldLevels(prox, system, b, d, &solved));
-  system->old_levels = solved;
-  *outcome           = PROX_LINEAR_SOLVED;
   system->reuse.kept = PETSC_FALSE;
   if (system->scale) PetscCall(ProxLinearSolve(prox, prox->snes->ksp, system->scaled, d, outcome));
-  else if (!solved) PetscCall(ProxReuseSolve(prox, &system->reuse, system->leeway, b, d, outcome));
-  if (!solved) system->fresh_its = *outcome == PROX_LINEAR_SOLVED ? prox->snes->ksp->its : 0;
+  else PetscCall(ProxReuseSolve(prox, &system->reuse, request, b, d, outcome));
   if (system->scale) PetscCall(VecPointwiseMult(d, system->scale, d));
   if (system->diagonal) PetscCall(ProxLevelsEnd(prox));
   system->failed = *outcome == PROX_LINEAR_FAILED ? PETSC_TRUE : PETSC_FALSE;

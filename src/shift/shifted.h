@@ -16,10 +16,8 @@ typedef struct {
   MatNullSpace nullspace;
   ProxLevels   levels;
   ProxReuse    reuse;
-  PetscReal    leeway;        /* set by the caller: the tolerance of ProxReuseSolve() */
+  PetscReal    leeway;        /* set by the caller: the tolerance of a ProxLagRequest */
   PetscBool    same_jacobian; /* set by the caller: J is what it was in the last solve */
-  PetscBool    old_levels;    /* the last solve had no set-up of its own, though the shift had changed */
-  PetscInt     fresh_its;     /* of the last solve that had one; 0 if it failed */
   PetscBool    failed;        /* the last solve did */
   PetscBool    shifted;       /* the KSP has other matrices than the host's */
   PetscBool    gaps;          /* in the diagonal of the host's P, when it had the next field's identity and pattern */

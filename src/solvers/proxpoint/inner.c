@@ -1,5 +1,6 @@
 /* Running the inner SNES, or the user's resolvent, until the rule holds. */
 #include "solvers/proxpoint/point.h"
+#include "linear/ksp/hooks.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/linesearchimpl.h>
@@ -136,13 +137,6 @@ static PetscErrorCode Inherit(Point *pp, SNES inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Eisenstat and Walker's hooks follow the residuals of the SNES that is their context. */
-static void Redirect(KSP ksp, SNES from, SNES to)
-{
-  if (ksp->prectx == from) ksp->prectx = to;
-  if (ksp->postctx == from) ksp->postctx = to;
-}
-
 static PetscErrorCode RunInner(Point *pp)
 {
   SNES           snes = pp->prox->snes, inner;
@@ -158,9 +152,9 @@ static PetscErrorCode RunInner(Point *pp)
   pp->inner.least = pp->inner.distance = PETSC_INFINITY;
   PetscCall(ProxBoundsGuardBegin(pp->prox));
   before = snes->ksp->totalits;
-  Redirect(snes->ksp, snes, inner);
+  PetscCall(ProxKSPRedirectForcing(snes->ksp, snes, inner));
   code = SNESSolve(inner, NULL, pp->inner.u);
-  Redirect(snes->ksp, inner, snes);
+  PetscCall(ProxKSPRedirectForcing(snes->ksp, inner, snes));
   PetscCall(ProxBoundsGuardEnd(pp->prox));
   PetscCall(ProxLevelsEnd(pp->prox));
   if (pp->form == FORM_BOUNDED) PetscCall(VecDestroy(&inner->xl));

@@ -88,6 +88,40 @@ static PetscErrorCode MumpsGetsRoom(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The factor through which the program has set a control stays the PC's, and keeps the control. */
+static PetscErrorCode MumpsKeepsItsFactor(void)
+{
+  PetscFunctionBeginUser;
+#if defined(PETSC_HAVE_MUMPS)
+  Linear    linear;
+  KSP       ksp;
+  PC        pc;
+  Mat       before, after;
+  PetscReal threshold;
+  PetscInt  room;
+
+  PetscCall(TestOptions("-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_6 0"));
+  PetscCall(Create(1e-5, VECSTANDARD, &linear));
+  PetscCall(SNESGetKSP(linear.snes, &ksp));
+  PetscCall(KSPSetOperators(ksp, linear.K, linear.K));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCFactorSetUpMatSolverType(pc));
+  PetscCall(PCFactorGetMatrix(pc, &before));
+  PetscCall(PetscObjectReference((PetscObject)before));
+  PetscCall(MatMumpsSetCntl(before, 1, 0.9));
+  PetscCall(SNESSolve(linear.snes, linear.b, linear.x));
+  PetscCall(PCFactorGetMatrix(pc, &after));
+  PetscCall(MatMumpsGetCntl(after, 1, &threshold));
+  PetscCall(MatMumpsGetIcntl(after, 14, &room));
+  Expect(room >= 100, "MUMPS did not run out of room");
+  Expect(after == before && threshold == 0.9, "another factor, or the threshold %g", (double)threshold);
+  PetscCall(ExpectNear(linear.x, linear.root, 1e-8, "the root"));
+  PetscCall(MatDestroy(&before));
+  PetscCall(Destroy(&linear));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Duplicate(Vec x, Vec *copy)
 {
   PetscFunctionBeginUser;
@@ -138,4 +172,4 @@ static PetscErrorCode FieldsOfForeignVectors(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(MumpsGetsRoom), TEST(FieldsOfForeignVectors))
+TEST_MAIN(TEST(MumpsGetsRoom), TEST(MumpsKeepsItsFactor), TEST(FieldsOfForeignVectors))

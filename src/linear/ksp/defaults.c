@@ -1,4 +1,4 @@
-#include "host/defaults.h"
+#include "linear/ksp/defaults.h"
 
 PetscErrorCode ProxOptionGiven(void *object, const char option[], PetscBool *given)
 {
@@ -20,14 +20,12 @@ static PetscErrorCode IsToChange(void *object, const char option[], const char c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDefaultsSet(Prox prox, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type, PetscBool read)
+PetscErrorCode ProxKSPSetDefaults(KSP ksp, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type, PetscBool read)
 {
-  KSP       ksp;
   PC        pc;
   PetscBool change = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(SNESGetKSP(prox->snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(IsToChange(ksp, "-ksp_type", defaults->ksp, ksp_type, &change));
   if (change) {
@@ -43,9 +41,8 @@ PetscErrorCode ProxDefaultsSet(Prox prox, ProxDefaults *defaults, KSPType ksp_ty
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDefaultsWithdraw(Prox prox, ProxDefaults *defaults)
+PetscErrorCode ProxKSPWithdrawDefaults(KSP ksp, ProxDefaults *defaults)
 {
-  KSP       ksp = prox->snes->ksp;
   PC        pc;
   PetscBool ours;
 

@@ -1,0 +1,22 @@
+/* A solver's own choices for the program's KSP. They yield to the user's, and are taken back when the solver leaves. */
+#pragma once
+
+#include "host/compat.h"
+
+/* PETSc's settings for a KSP. One that still has them counts as not chosen. */
+#define PROX_STOCK_RTOL   ((PetscReal)1e-5)
+#define PROX_STOCK_ATOL   ((PetscReal)1e-50)
+#define PROX_STOCK_MAX_IT 10000
+
+typedef struct {
+  char ksp[32], pc[32], package[32]; /* the types that we set; another one is the user's */
+} ProxDefaults;
+
+/* Whether the option is set, under the prefix of this PETSc object. */
+PetscErrorCode ProxOptionGiven(void *object, const char option[], PetscBool *given);
+
+/* Call it before the KSP reads its options, or PETSc's defaults look like a choice. After that, a new PC must read. */
+PetscErrorCode ProxKSPSetDefaults(KSP ksp, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type, PetscBool read);
+
+/* Does nothing for NULL. */
+PetscErrorCode ProxKSPWithdrawDefaults(KSP ksp, ProxDefaults *defaults);

@@ -1,0 +1,1 @@
+proxsnes_test(afterwards RANKS 1 2)
