@@ -27,7 +27,6 @@ PetscErrorCode ProxBestRestore(Prox prox, const ProxBest *best)
 
   PetscFunctionBegin;
   if (best->norm == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
-  prox->verified = NULL;
   if (!best->current) PetscCall(VecCopy(best->x, snes->vec_sol));
   PetscCall(ProxEvaluate(prox, snes->vec_sol, snes->vec_func, &snes->norm));
   PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));

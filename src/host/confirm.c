@@ -1,215 +1,356 @@
 /*
-  Whether a success is one. PETSc's default test trusts the first residual as a scale, takes a small step for
-  convergence, and lets large equations hide small ones. Here each success must be backed by a backward error: the
-  residual has to be less than its response, which is the change in F when every unknown changes by a small part of
-  itself. That is asked of the whole, of each field, and of the single rows that hold most of a field's unknowns.
+  The test of success. PETSc's default test trusts the first residual as a scale, takes a short step for convergence,
+  and lets large equations hide small ones. So what it accepts is only a candidate, and Accept() has the last word:
+
+    - each row's residual is less than what the row changes by when the unknowns change within their tolerances
+      (a componentwise backward error: Oettli and Prager, Numer. Math. 6, 1964);
+    - the residual is small along the point itself, which it is not at a point far larger than the problem asks for.
+
+  Both use values of F around the point that is returned, so they hold for any Jacobian, or none.
 */
 #include "host/protocol.h"
 #include "host/bounds.h"
 #include "host/fields.h"
 
-/* Backward errors: that of rounding, and one that is still small. */
-static const PetscReal ROUNDING = 1000 * PETSC_MACHINE_EPSILON, LENIENT = 1e-4;
+#include <petscdm.h>
 
-/* The first look allows this multiple of -snes_rtol, so that an ordinary solve stops where PETSc's own would. */
-static const PetscReal FIRST_LOOK = 100;
+/* The relative error of a point as a whole; and of each unknown, as a multiple of -snes_rtol. */
+static const PetscReal FORWARD = 1e-4, OF_RTOL = 1e3;
 
-/* The part of a field's rows, or of its squared unknowns, that may fail. The response is a random sum, and cancels in
-   a few rows by chance. */
-static const PetscReal FAILING_SHARE = 0.1;
+static const PetscReal ROUNDING = 500 * PETSC_MACHINE_EPSILON;
 
-/* A field has stalled after so many iterations that did not bring its residual below this part of its record. Those
- that end near the record count for more: that is rounding error, and not an overshoot. */
-static const PetscReal RECORD = 0.9, HOVERING = 10;
-enum { IDLE_ITERATIONS = 10, HOVERING_COUNT = 4 };
+static const PetscReal MARGIN = 10; /* between quantities whose order of magnitude alone is known */
 
-/* Each unknown changes by a part of its own size, but no less than if that were a part of its field's. */
+enum {
+  SAMPLES = 6, /* of random changes, since a row's terms may cancel in one; most points need one or two */
+  IDLE    = 3  /* candidates in a row without progress in the rows that fail, after which those are taken for noise */
+};
+
+/*
+  An unknown may change by a part of its size, which is the lesser of itself and of its change in this solve; by its
+  rounding error; and by what an inexact linear solve leaves in all the unknowns of its field.
+*/
 typedef struct {
-  PetscReal part, least;
-  PetscReal floor; /* for the size of a field */
-} Change;
+  PetscReal part, rounding;
+  PetscReal of_field; /* the most that the linear solve is allowed, as a part of the field's size */
+  PetscBool stalled;  /* no step gains anything, so an unknown near zero has the rounding error of the others */
+} Tolerance;
 
-static PetscErrorCode Perturb(Prox prox, Change size, Vec change)
+typedef struct {
+  PetscInt           n, first;
+  const PetscScalar *x, *f, *start, *step, *lower, *upper;
+  Vec                vectors[6];
+} Arrays;
+
+static PetscErrorCode Access(Arrays *a, PetscErrorCode (*access)(Vec, const PetscScalar **))
 {
-  PetscInt     first, end;
-  PetscScalar *x;
+  const PetscScalar **arrays[] = {&a->x, &a->f, &a->start, &a->step, &a->lower, &a->upper};
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(change, &first, &end));
-  PetscCall(VecCopy(prox->snes->vec_sol, change));
-  PetscCall(VecGetArray(change, &x));
-  for (PetscInt i = 0; i < end - first; i++) {
-    const PetscReal least =
-        size.least * PetscMax(prox->fields->field[ProxFieldOf(prox->fields, i)].largest, size.floor);
-
-    x[i] = size.part * (ProxSign(first + i) + ProxNoise(first + i)) * PetscMax(PetscAbsScalar(x[i]), least);
-  }
-  PetscCall(VecRestoreArray(change, &x));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++)
+    if (a->vectors[k]) PetscCall(access(a->vectors[k], arrays[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The response to a change in one direction; infinite on all ranks if F is undefined there. */
-static PetscErrorCode Difference(Prox prox, Change size, PetscReal sign, Vec residual, Vec response, PetscBool *defined)
-{
-  Vec       point = prox->snes->work[0];
-  PetscReal norm;
-
-  PetscFunctionBegin;
-  PetscCall(Perturb(prox, size, point));
-  PetscCall(VecAYPX(point, sign, prox->snes->vec_sol));
-  PetscCall(ProxClip(prox, point));
-  PetscCall(ProxEvaluate(prox, point, response, &norm));
-  *defined = norm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
-  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, prox->step.diagonal, point, response, response));
-  PetscCall(VecAXPY(response, -1, residual));
-  PetscCall(VecAbs(response));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Of two opposite changes the lesser counts, since one of them may cross a jump in F, or leave its domain. */
-static PetscErrorCode RespondByValues(Prox prox, Change size, Vec residual, Vec response)
-{
-  Vec       other = prox->snes->work[1];
-  PetscBool ahead, behind;
-
-  PetscFunctionBegin;
-  PetscCall(Difference(prox, size, 1, residual, response, &ahead));
-  PetscCall(Difference(prox, size, -1, residual, other, &behind));
-  if (ahead && behind) PetscCall(ProxVecLeast(other, response));
-  else if (!ahead) PetscCall(behind ? VecCopy(other, response) : VecZeroEntries(response));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Respond(Prox prox, Change size, Vec residual, Vec response)
+static PetscErrorCode GetArrays(Prox prox, Arrays *a)
 {
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  if (prox->verified) {
-    PetscCall(Perturb(prox, size, snes->work[0]));
-    PetscCall(ProxBoundsGuardBegin(prox));
-    PetscCall(MatMult(prox->verified, snes->work[0], response));
-    PetscCall(ProxBoundsGuardEnd(prox));
-  } else PetscCall(RespondByValues(prox, size, residual, response));
+  *a =
+      (Arrays){.vectors = {snes->vec_sol, snes->vec_func, prox->start, snes->vec_sol_update, prox->lower, prox->upper}};
+  PetscCall(VecGetLocalSize(snes->vec_sol, &a->n));
+  PetscCall(VecGetOwnershipRange(snes->vec_sol, &a->first, NULL));
+  PetscCall(Access(a, VecGetArrayRead));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Hosts keep by-products of the last evaluation, and expect those of the solution. */
-static PetscErrorCode RestoreHost(Prox prox)
+static inline PetscReal Start(const Arrays *a, PetscInt i)
 {
-  PetscBool evaluated = PETSC_TRUE;
-  PetscReal norm;
-
-  PetscFunctionBegin;
-  if (prox->verified) PetscCall(PetscObjectTypeCompare((PetscObject)prox->verified, MATMFFD, &evaluated));
-  if (evaluated) PetscCall(ProxEvaluate(prox, prox->snes->vec_sol, prox->snes->work[1], &norm));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return a->start ? a->start[i] : 0;
 }
 
-enum { RESIDUALS, RESPONSES, UNKNOWNS, FAILING, ROWS, FAILING_ROWS, SUMS };
-
-static PetscErrorCode Sum(Prox prox, Vec Residual, Vec Response, PetscReal allowance, PetscReal sums[])
+static inline PetscReal Size(const Arrays *a, PetscInt i)
 {
-  const Vec          vectors[] = {prox->snes->vec_sol, Residual, Response};
-  const PetscScalar *a[3];
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(Residual, &n));
-  for (int k = 0; k < 3; k++) PetscCall(VecGetArrayRead(vectors[k], &a[k]));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal x = a[0][i], residual = PetscAbsScalar(a[1][i]), response = PetscAbsScalar(a[2][i]);
-    PetscReal      *own = sums + SUMS * ProxFieldOf(prox->fields, i);
-
-    own[RESIDUALS] += residual * residual;
-    own[RESPONSES] += response < PETSC_INFINITY ? response * response : 0;
-    own[UNKNOWNS] += x * x;
-    own[FAILING] += residual <= allowance * response ? 0 : x * x;
-    own[ROWS]++;
-    own[FAILING_ROWS] += residual > allowance * response;
-  }
-  for (int k = 0; k < 3; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(SUMS * prox->fields->count), MPIU_REAL, MPIU_SUM,
-                             PetscObjectComm((PetscObject)Residual)));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PetscMin(PetscAbsReal(a->x[i]), PetscAbsReal(a->x[i] - Start(a, i)));
 }
 
+static inline PetscBool IsActive(const Arrays *a, PetscInt i)
+{
+  return (PetscBool)(a->lower && a->x[i] == (a->f[i] > 0 ? a->lower[i] : a->upper[i]));
+}
+
+/* The state of one test. */
 typedef struct {
-  PetscBool whole;   /* the whole residual passes */
-  PetscInt  pending; /* of the fields that fail, the one with the latest record; or -1 */
-} Assessment;
+  PetscReal *floor;    /* for each field: the change that any of its unknowns is allowed */
+  char      *open;     /* for each row: 0 once it has passed */
+  PetscReal  failing;  /* the sum of the open rows' residuals */
+  PetscReal  backward; /* the norm of all rows' residuals, over that of their changes */
+} Test;
 
-/* The whole must have a backward error below the first size, and the fields below the second. */
-static PetscErrorCode Assess(Prox prox, PetscReal size, PetscReal field_size, Assessment *result)
+/* A host that names its fields, or has a grid, has told which unknowns share a unit. Otherwise a tiny unknown may be a
+   trace species, and is excused only as far as the linear solve was inexact. */
+static PetscErrorCode SetFloors(Prox prox, Tolerance tolerance, Test *test)
 {
-  SNES             snes      = prox->snes;
-  const ProxField *field     = prox->fields->field;
-  const PetscReal  allowance = field_size / size;
-  const PetscInt   count     = SUMS * prox->fields->count;
-  PetscReal       *sums, residuals = 0, responses = 0;
-  PetscInt         N;
-  Vec              residual = snes->vec_func, response = prox->spare;
+  enum { ROWS, SIZES, STEPS, SUMS };
+  const PetscInt count = prox->fields->count;
+  PetscReal     *sums, rows = 0;
+  PetscBool      grid;
+  Arrays         a;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(2 * count, &sums));
-  PetscCall(response ? PetscObjectReference((PetscObject)response) : VecDuplicate(snes->vec_func, &response));
-  if (prox->lower) PetscCall(VecDuplicate(snes->vec_func, &residual));
-  if (prox->lower) PetscCall(ProxNaturalResiduals(prox, prox->step.diagonal, snes->vec_sol, snes->vec_func, residual));
-  /* A root at zero has no scale of its own, and takes a small part of its field's earlier size. */
-  PetscCall(Respond(prox, (Change){size, size, 0}, residual, response));
-  PetscCall(Sum(prox, residual, response, allowance, sums));
-  /* A shift can hold the unknowns of small equations at zero, where they have no weight. Then the rows are counted. */
-  if (prox->by_field && prox->step.c < PETSC_INFINITY && !prox->lower) {
-    PetscCall(VecGetSize(residual, &N));
-    PetscCall(
-        Respond(prox, (Change){size, 1, prox->fields->of ? 0 : snes->xnorm / PetscSqrtReal(N)}, residual, response));
-    PetscCall(Sum(prox, residual, response, allowance, sums + count));
-  }
-  PetscCall(RestoreHost(prox));
-  result->pending = -1;
-  for (PetscInt k = 0; k < prox->fields->count; k++) {
-    const PetscReal *own = sums + SUMS * k, *even = own + count;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)prox->snes->dm, &grid, DMDA, DMPLEX, ""));
+  PetscCall(PetscCalloc1(SUMS * count, &sums));
+  PetscCall(GetArrays(prox, &a));
+  for (PetscInt i = 0; i < a.n; i++) {
+    PetscReal *own = sums + SUMS * ProxFieldOf(prox->fields, i);
 
-    residuals += own[RESIDUALS];
-    responses += own[RESPONSES];
-    if (!prox->by_field ||
-        (own[RESIDUALS] <= PetscSqr(allowance) * own[RESPONSES] && own[FAILING] <= FAILING_SHARE * own[UNKNOWNS] &&
-         even[FAILING_ROWS] <= FAILING_SHARE * even[ROWS]))
-      continue;
-    if (result->pending < 0 || field[k].idle < field[result->pending].idle) result->pending = k;
+    own[ROWS]++;
+    own[SIZES] += PetscSqr(Size(&a, i));
+    own[STEPS] += PetscSqr(a.step[i]);
   }
-  result->whole = (PetscBool)(residuals <= responses);
-  if (prox->lower) PetscCall(VecDestroy(&residual));
-  PetscCall(VecDestroy(&response));
+  PetscCall(Access(&a, VecRestoreArrayRead));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(SUMS * count), MPIU_REAL, MPIU_SUM,
+                             PetscObjectComm((PetscObject)prox->snes)));
+  for (PetscInt k = 0; k < count; k++) rows += sums[SUMS * k + ROWS];
+  for (PetscInt k = 0; k < count; k++) {
+    const PetscReal *own   = sums + SUMS * k;
+    PetscReal        floor = tolerance.of_field * PetscSqrtReal(own[SIZES]);
+
+    if (!grid && count == 1 && prox->linear_error < 1)
+      floor = prox->linear_error < PetscSqr(MARGIN) * ROUNDING
+                  ? 0
+                  : PetscMin(floor, MARGIN * prox->linear_error * PetscSqrtReal(own[STEPS]));
+    test->floor[k] = floor / PetscSqrtReal(PetscMax(own[ROWS], 1));
+    if (tolerance.stalled) test->floor[k] += tolerance.rounding * prox->snes->xnorm / PetscSqrtReal(rows);
+  }
   PetscCall(PetscFree(sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The backward error that -snes_rtol asks for. */
-static PetscReal Wanted(Prox prox, PetscBool first_look)
+/* A change turns round at a bound and at zero, where F's domain may end. */
+static PetscErrorCode Perturb(Prox prox, Tolerance tolerance, const Test *test, int sample, PetscReal side, Vec point)
 {
-  const PetscReal size = PetscMax(prox->snes->rtol, ROUNDING);
-
-  return first_look ? PetscMax(size, PetscMin(FIRST_LOOK * size, LENIENT)) : size;
-}
-
-/* Far enough out any residual is rounding error, so a point that has run away without gain proves nothing. */
-static PetscBool RanAway(Prox prox)
-{
-  return prox->ran_away || ProxRanAway(prox->snes->xnorm / prox->first_xnorm,
-                                       PetscMin(prox->snes->norm / prox->first_fnorm, prox->reduction));
-}
-
-/* The evidence is the field's part of the function vector. */
-static PetscErrorCode NameStalled(Prox prox, PetscInt stalled)
-{
-  Vec          part = prox->snes->work[0];
-  PetscScalar *f;
-  PetscInt     n;
+  PetscScalar *y;
+  PetscInt     N;
+  Arrays       a;
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(prox->snes->vec_func, part));
+  PetscCall(VecGetSize(point, &N));
+  PetscCall(GetArrays(prox, &a));
+  PetscCall(VecGetArrayWrite(point, &y));
+  for (PetscInt i = 0; i < a.n; i++) {
+    const PetscReal x = a.x[i], noise = side * ProxNoise((PetscInt64)sample * N + a.first + i);
+    const PetscReal allowed = tolerance.part * Size(&a, i) + tolerance.rounding * PetscAbsReal(x) +
+                              test->floor[ProxFieldOf(prox->fields, i)] +
+                              (tolerance.stalled ? tolerance.rounding * PetscAbsReal(Start(&a, i)) : 0);
+    const PetscReal change = IsActive(&a, i) ? 0 : allowed * (noise + PetscCopysignReal(0.5, noise));
+
+    y[i] = (x + change < 0) != (x < 0) ? x - change : x + change;
+    if (a.lower && (y[i] < a.lower[i] || y[i] > a.upper[i]))
+      y[i] = PetscClipInterval(2 * x - y[i], a.lower[i], a.upper[i]);
+  }
+  PetscCall(VecRestoreArrayWrite(point, &y));
+  PetscCall(Access(&a, VecRestoreArrayRead));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A row must pass on both sides, since a change may cross a kink or a jump; but on one if F is undefined on the other.
+   It must change by twice its residual: any term that vanishes on the way changes it by once. */
+static PetscErrorCode Sample(Prox prox, Tolerance tolerance, int sample, Test *test)
+{
+  enum { OPEN = 1, PASSED = 2, FAILED = 4 };
+  enum { FAILING, RESIDUALS, CHANGES, SUMS = CHANGES + 2 };
+  SNES      snes       = prox->snes;
+  PetscReal sums[SUMS] = {0}, change2;
+
+  PetscFunctionBegin;
+  for (int side = 0; side < 2; side++) {
+    const PetscScalar *value;
+    Arrays             a;
+
+    PetscCall(Perturb(prox, tolerance, test, sample, 1 - 2 * side, snes->work[0]));
+    PetscCall(ProxEvaluateUnchecked(prox, snes->work[0], snes->work[1]));
+    PetscCall(GetArrays(prox, &a));
+    PetscCall(VecGetArrayRead(snes->work[1], &value));
+    for (PetscInt i = 0; i < a.n; i++) {
+      const PetscReal residual = IsActive(&a, i) ? 0 : PetscAbsReal(a.f[i]), change = PetscAbsReal(value[i] - a.f[i]);
+
+      sums[CHANGES + side] += change < PETSC_INFINITY ? PetscSqr(change) : INFINITY;
+      if (test->open[i] && change < PETSC_INFINITY) test->open[i] |= 2 * residual <= change ? PASSED : FAILED;
+      if (!side) continue;
+      test->open[i] = (char)(test->open[i] && test->open[i] != (OPEN | PASSED) && residual > 0);
+      sums[RESIDUALS] += PetscSqr(residual);
+      sums[FAILING] += test->open[i] ? residual : 0;
+    }
+    PetscCall(VecRestoreArrayRead(snes->work[1], &value));
+    PetscCall(Access(&a, VecRestoreArrayRead));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)snes)));
+  test->failing  = sums[FAILING];
+  change2        = PetscMax(PetscMin(sums[CHANGES], sums[CHANGES + 1]), PETSC_REAL_MIN);
+  test->backward = PetscMin(test->backward, PetscSqrtReal(sums[RESIDUALS] / change2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without -snes_prox_fields only the norms count. A sample that closes no row is the last but one. */
+static PetscErrorCode RowsPass(Prox prox, Tolerance tolerance, Test *test, PetscBool *pass)
+{
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(prox->snes->vec_sol, &n));
+  for (PetscInt i = 0; i < n; i++) test->open[i] = 1;
+  PetscCall(SetFloors(prox, tolerance, test));
+  test->backward = test->failing = PETSC_INFINITY;
+  *pass                          = PETSC_FALSE;
+  for (int k = 0, useless = 0; k < SAMPLES && useless < 2 && !*pass; k++) {
+    const PetscReal before = test->failing;
+
+    PetscCall(Sample(prox, tolerance, k, test));
+    useless = test->failing < before ? 0 : useless + 1;
+    *pass   = (PetscBool)(prox->by_field ? test->failing == 0 : test->backward <= 1);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Far out, each row is the difference of huge terms. Along s = -FORWARD x they cancel, and <F, s> over the change in it
+  estimates the relative error. If the point has grown and the residual has not fallen, that change may be rounding
+  error itself, and must stand clear of every row's share. Newton's own direction needs no such estimate; nor does a
+  start at zero, whose residual is the load.
+*/
+static PetscErrorCode IsNear(Prox prox, PetscBool *near)
+{
+  enum { SLOPE, SLOPES, CHANGE, CHANGES, SUMS };
+  SNES               snes       = prox->snes;
+  const PetscBool    risen      = (PetscBool)(snes->norm > PetscSqr(MARGIN) * prox->least_fnorm);
+  PetscReal          sums[SUMS] = {0};
+  const PetscScalar *value;
+  PetscScalar       *y;
+  Arrays             a;
+
+  PetscFunctionBegin;
+  *near = PETSC_TRUE;
+  if (snes->xnorm == 0 || (!prox->start && snes->norm <= snes->ttol)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (prox->newton_length < PetscMin(snes->stol, PETSC_SQRT_MACHINE_EPSILON) * snes->xnorm && !risen)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GetArrays(prox, &a));
+  PetscCall(VecGetArrayWrite(snes->work[0], &y));
+  for (PetscInt i = 0; i < a.n; i++) y[i] = IsActive(&a, i) ? a.x[i] : (1 - FORWARD) * a.x[i];
+  PetscCall(VecRestoreArrayWrite(snes->work[0], &y));
+  PetscCall(Access(&a, VecRestoreArrayRead));
+  PetscCall(ProxClip(prox, snes->work[0]));
+  PetscCall(ProxEvaluateUnchecked(prox, snes->work[0], snes->work[1]));
+  PetscCall(GetArrays(prox, &a));
+  PetscCall(VecGetArray(snes->work[0], &y));
+  PetscCall(VecGetArrayRead(snes->work[1], &value));
+  for (PetscInt i = 0; i < a.n; i++) {
+    const PetscReal s = y[i] - a.x[i], change = (value[i] - a.f[i]) * s;
+
+    sums[SLOPE] += a.f[i] * s;
+    sums[SLOPES] += PetscAbsReal(a.f[i] * s);
+    sums[CHANGE] += change;
+    sums[CHANGES] += PetscAbsReal(change);
+  }
+  PetscCall(VecRestoreArrayRead(snes->work[1], &value));
+  PetscCall(VecRestoreArray(snes->work[0], &y));
+  PetscCall(Access(&a, VecRestoreArrayRead));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)snes)));
+  if (snes->norm > snes->ttol && (risen ? snes->xnorm > 2 * prox->first_xnorm
+                                        : ProxRanAway(snes->xnorm / prox->first_xnorm, snes->norm / prox->first_fnorm)))
+    *near = (PetscBool)(PetscSqr(MARGIN) * sums[SLOPES] <= PetscAbsReal(sums[CHANGE]));
+  else if (PetscAbsReal(sums[SLOPE]) > PetscAbsReal(sums[CHANGE]) + PETSC_SQRT_MACHINE_EPSILON * sums[CHANGES])
+    *near = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Passes(Prox prox, Tolerance tolerance, Test *test, PetscBool *pass)
+{
+  PetscFunctionBegin;
+  PetscCall(RowsPass(prox, tolerance, test, pass));
+  if (!*pass) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IsNear(prox, pass));
+  /* A large part along a null space that came with the start is no fault. */
+  if (!*pass && tolerance.stalled && prox->snes->xnorm <= 2 * prox->first_xnorm)
+    PetscCall(RowsPass(prox, (Tolerance){0, ROUNDING / MARGIN, 0, PETSC_TRUE}, test, pass));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Writes the point with the unknowns of the open rows on their bounds, or at zero, where they are close to that. */
+static PetscErrorCode Round(Prox prox, const Test *test, Vec point, PetscBool *changed)
+{
+  PetscScalar *y;
+  PetscInt     N;
+  Arrays       a;
+
+  PetscFunctionBegin;
+  *changed = PETSC_FALSE;
+  PetscCall(VecGetSize(point, &N));
+  PetscCall(GetArrays(prox, &a));
+  PetscCall(VecGetArrayWrite(point, &y));
+  for (PetscInt i = 0; i < a.n; i++) {
+    const PetscReal close = FORWARD * PetscMax(prox->snes->xnorm / PetscSqrtReal(N), PetscAbsReal(Start(&a, i)));
+    const PetscReal bound = !a.lower ? PETSC_INFINITY : a.f[i] > 0 ? a.lower[i] : a.upper[i];
+
+    y[i] = a.x[i];
+    if (test->open[i] && PetscAbsReal(a.x[i] - bound) <= close) y[i] = bound;
+    else if (test->open[i] && PetscAbsReal(a.x[i]) <= close) y[i] = 0;
+    *changed |= y[i] != a.x[i];
+  }
+  PetscCall(VecRestoreArrayWrite(point, &y));
+  PetscCall(Access(&a, VecRestoreArrayRead));
+  PetscCall(ProxClip(prox, point));
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)point), changed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No relative error is small on the way to zero or to a bound. So that limit is tried, and returned if it passes. */
+static PetscErrorCode TryLimit(Prox prox, Tolerance tolerance, Test *test, PetscBool *pass)
+{
+  SNES            snes = prox->snes;
+  const PetscReal norm = snes->norm, xnorm = snes->xnorm;
+  const Test      before = *test;
+  PetscBool       changed;
+  Vec            *kept;
+
+  PetscFunctionBegin;
+  PetscCall(Round(prox, test, snes->work[0], &changed));
+  if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxEvaluate(prox, snes->work[0], snes->work[1], &snes->norm));
+  if (snes->norm <= PetscMax(norm, snes->ttol)) {
+    PetscCall(VecDuplicateVecs(snes->vec_sol, 2, &kept));
+    PetscCall(VecCopy(snes->vec_sol, kept[0]));
+    PetscCall(VecCopy(snes->vec_func, kept[1]));
+    PetscCall(VecCopy(snes->work[0], snes->vec_sol));
+    PetscCall(VecCopy(snes->work[1], snes->vec_func));
+    PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
+    PetscCall(Passes(prox, tolerance, test, pass));
+    if (*pass) PetscCall(VecAXPBYPCZ(snes->vec_sol_update, 1, -1, 1, kept[0], snes->vec_sol));
+    if (!*pass) PetscCall(VecCopy(kept[0], snes->vec_sol));
+    if (!*pass) PetscCall(VecCopy(kept[1], snes->vec_func));
+    PetscCall(VecDestroyVecs(2, &kept));
+  }
+  if (*pass) PetscFunctionReturn(PETSC_SUCCESS);
+  snes->norm  = norm;
+  snes->xnorm = xnorm;
+  *test       = before;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first field that has an open row is named. The evidence is its part of the function vector. */
+static PetscErrorCode NameField(Prox prox, const Test *test)
+{
+  Vec          part    = prox->snes->work[0];
+  PetscInt     stalled = prox->fields->count, n;
+  PetscScalar *f;
+
+  PetscFunctionBegin;
   PetscCall(VecGetLocalSize(part, &n));
+  for (PetscInt i = 0; i < n; i++) stalled = test->open[i] ? PetscMin(stalled, prox->fields->of[i]) : stalled;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stalled, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)part)));
+  if (stalled == prox->fields->count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(prox->snes->vec_func, part));
   PetscCall(VecGetArray(part, &f));
   for (PetscInt i = 0; i < n; i++) f[i] = prox->fields->of[i] == stalled ? f[i] : 0;
   PetscCall(VecRestoreArray(part, &f));
@@ -217,73 +358,103 @@ static PetscErrorCode NameStalled(Prox prox, PetscInt stalled)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a solve that will get no further: grants the reason if the whole passes. A field that the host has named may
-   fail, and is then named in turn. */
-static PetscErrorCode Concede(Prox prox, PetscReal size, SNESConvergedReason reason)
+/* The one function that grants a success. With "last", a field that prevents it is named. */
+static PetscErrorCode Accept(Prox prox, Tolerance tolerance, PetscBool last, Test *test, PetscBool *pass)
 {
-  const PetscBool named = prox->fields->of ? PETSC_TRUE : PETSC_FALSE;
-  Assessment      found;
+  SNES     snes = prox->snes;
+  PetscInt n;
 
   PetscFunctionBegin;
-  PetscCall(Assess(prox, size, named ? Wanted(prox, PETSC_TRUE) : PetscMax(size, LENIENT), &found));
-  if (!found.whole || (found.pending >= 0 && !named)) PetscFunctionReturn(PETSC_SUCCESS);
-  prox->snes->reason = reason;
-  if (found.pending >= 0) PetscCall(NameStalled(prox, found.pending));
+  PetscCall(VecGetLocalSize(snes->vec_sol, &n));
+  PetscCall(PetscMalloc2(prox->fields->count, &test->floor, n + 1, &test->open));
+  PetscCall(Passes(prox, tolerance, test, pass));
+  if (!*pass && last && prox->fields->of && test->backward <= 1) PetscCall(NameField(prox, test));
+  if (!*pass && test->failing > 0) PetscCall(TryLimit(prox, tolerance, test, pass));
+  PetscCall(PetscFree2(test->floor, test->open));
+  /* Hosts keep by-products of the last evaluation, and expect those of the solution. */
+  PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, snes->work[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void CountIdle(ProxFields fields)
+/* Once the residual has fallen by -snes_rtol. Otherwise only rounding error excuses it; and little of that, unless the
+   step that would not reduce it was Newton's. */
+static Tolerance Choose(Prox prox, PetscBool stalled)
 {
-  for (ProxField *field = fields->field; field < fields->field + fields->count; field++) {
-    const PetscInt count = field->norm < HOVERING * field->record ? HOVERING_COUNT : 1;
+  SNES            snes = prox->snes;
+  const PetscReal part = PetscMin(OF_RTOL * snes->rtol, PetscMax(MARGIN * snes->rtol, FORWARD));
 
-    field->idle = field->norm < RECORD * field->record ? 0 : field->idle + count;
-    if (!field->idle) field->record = field->norm;
-  }
+  if (snes->norm <= snes->ttol) return (Tolerance){part, ROUNDING, snes->rtol, stalled};
+  return (Tolerance){0, prox->linear_error < 1 ? ROUNDING : MARGIN * PETSC_MACHINE_EPSILON, ROUNDING, stalled};
+}
+
+static PetscBool IsOurs(Prox prox)
+{
+  return (PetscBool)(prox->snes->ops->converged == SNESConvergedDefault && !prox->own_points_only);
+}
+
+/* What is left of the way, if the steps go on shrinking as the residual has. */
+static PetscBool HasArrived(Prox prox, PetscReal last_fnorm)
+{
+  SNES            snes  = prox->snes;
+  const PetscReal steps = snes->norm / PetscMax(last_fnorm - snes->norm, snes->norm / MARGIN);
+
+  return (PetscBool)(steps * snes->ynorm <=
+                     PetscMax(snes->rtol, FORWARD) * PetscMax(snes->xnorm, FORWARD * prox->first_xnorm));
 }
 
 PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
 {
-  SNES                      snes   = prox->snes;
-  const SNESConvergedReason reason = snes->reason;
-  const PetscReal           wanted = Wanted(prox, prox->rtol_rejected ? PETSC_FALSE : PETSC_TRUE);
-  Assessment                found  = {PETSC_FALSE, -1};
+  SNES            snes      = prox->snes;
+  const PetscBool relative  = (PetscBool)(snes->reason == SNES_CONVERGED_FNORM_RELATIVE);
+  Tolerance       tolerance = Choose(prox, (PetscBool)(prox->idle >= IDLE));
+  Test            test      = {.failing = snes->norm};
+  PetscBool       pass      = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (snes->norm == 0 || snes->ops->converged != SNESConvergedDefault) PetscFunctionReturn(PETSC_SUCCESS);
-  if (reason == SNES_CONVERGED_SNORM_RELATIVE) {
-    if (!prox->own_points_only && !prox->step.interior && !RanAway(prox))
-      PetscCall(Assess(prox, ROUNDING, Wanted(prox, PETSC_TRUE), &found));
-  } else if (reason != SNES_CONVERGED_FNORM_RELATIVE || !prox->confirm || prox->own_points_only)
+  if (relative ? !prox->confirm || prox->own_points_only : snes->reason != SNES_CONVERGED_SNORM_RELATIVE)
     PetscFunctionReturn(PETSC_SUCCESS);
-  /* Unknowns at or near a bound of zero have no weight in a backward error, but do in the solver's own norm. */
-  else if (prox->remaining > Wanted(prox, PETSC_TRUE)) found.whole = PETSC_FALSE;
-  /* The next step, if it is as much shorter than the last as the residual is, must be short too. */
-  else if (snes->ynorm * snes->norm <=
-           PetscMax(wanted, LENIENT) * PetscMax(snes->xnorm, 1e-3 * prox->first_xnorm) * last_fnorm) {
-    PetscCall(Assess(prox, wanted, Wanted(prox, PETSC_TRUE), &found));
-    if (!found.whole) prox->rtol_rejected = PETSC_TRUE;
+  /* A first residual that has proved to be no measure leaves the backward error as the only one. */
+  if (prox->strict && !tolerance.stalled) tolerance.part /= PetscSqr(MARGIN);
+  if (relative ? HasArrived(prox, last_fnorm) : IsOurs(prox) && !prox->ran_away)
+    PetscCall(Accept(prox, tolerance, PETSC_FALSE, &test, &pass));
+  if (relative && !prox->strict && MARGIN * test.backward > 1 && snes->rtol < FORWARD / OF_RTOL) {
+    prox->strict = PETSC_TRUE;
+    pass         = (PetscBool)(pass && snes->norm == 0);
   }
-  if (found.whole && found.pending < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(snes, "Going on in spite of %s: the backward error is large\n", SNESConvergedReasons[reason]));
+  if (pass) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(snes, "Going on in spite of %s: the error may be large\n", SNESConvergedReasons[snes->reason]));
   snes->reason = SNES_CONVERGED_ITERATING;
-  if (!found.whole) PetscFunctionReturn(PETSC_SUCCESS);
-  prox->rtol_rejected = PETSC_TRUE;
-  prox->withheld      = reason;
-  CountIdle(prox->fields);
-  if (prox->fields->field[found.pending].idle >= IDLE_ITERATIONS) PetscCall(ProxConcede(prox));
+  prox->rtol_rejected |= relative;
+  prox->idle = 2 * test.failing < prox->least_failing && test.failing > 0 ? 0 : prox->idle + 1;
+  if (!prox->idle) prox->least_failing = test.failing;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxConcede(Prox prox)
 {
+  SNES            snes = prox->snes;
+  const PetscBool spent =
+      (PetscBool)(snes->reason == SNES_DIVERGED_MAX_IT || snes->reason == SNES_DIVERGED_FUNCTION_COUNT);
+  PetscBool pass;
+
+  PetscFunctionBegin;
+  if (!IsOurs(prox) || !snes->iter || !(snes->norm <= snes->ttol) || (spent && !prox->fields->of))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Accept(prox, Choose(prox, PETSC_TRUE), PETSC_TRUE, &(Test){0}, &pass));
+  if (pass && !spent) snes->reason = SNES_CONVERGED_FNORM_RELATIVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxIsStationary(Prox prox, PetscReal length, PetscBool *success)
+{
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  if (snes->ops->converged != SNESConvergedDefault || prox->own_points_only || !snes->iter)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  if (snes->norm <= snes->ttol) PetscCall(Concede(prox, PetscMax(snes->rtol, LENIENT), SNES_CONVERGED_FNORM_RELATIVE));
-  else if (prox->withheld == SNES_CONVERGED_SNORM_RELATIVE) PetscCall(Concede(prox, ROUNDING, prox->withheld));
+  *success = PETSC_FALSE;
+  if (IsOurs(prox) && !prox->ran_away && (length < snes->stol * snes->xnorm || snes->norm <= snes->ttol))
+    PetscCall(Accept(prox, Choose(prox, PETSC_TRUE), PETSC_FALSE, &(Test){0}, success));
+  if (*success) snes->reason = snes->norm <= snes->ttol ? SNES_CONVERGED_FNORM_RELATIVE : SNES_CONVERGED_SNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -292,12 +463,10 @@ PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  snes->reason   = reason;
-  prox->verified = NULL;
+  snes->reason = reason;
   if (ProxIsSmoother(snes))
     snes->reason = snes->ops->converged == SNESConvergedSkip ? SNES_CONVERGED_ITS : SNES_DIVERGED_MAX_IT;
-  else if (length < snes->stol * snes->xnorm && !prox->own_points_only && !RanAway(prox))
-    PetscCall(Concede(prox, PetscMin(snes->stol, PETSC_SQRT_MACHINE_EPSILON), SNES_CONVERGED_SNORM_RELATIVE));
+  else PetscCall(ProxIsStationary(prox, length, &(PetscBool){PETSC_FALSE}));
   if (snes->reason == SNES_DIVERGED_LINE_SEARCH) snes->numFailures++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -34,7 +34,6 @@ static PetscErrorCode Create(Prox prox, PetscInt count)
   if (count > 1) PetscCall(PetscCalloc1(n + 1, &fields->of));
   for (PetscInt k = 0; k < count; k++) {
     PetscCall(PetscSNPrintf(fields->field[k].name, sizeof(fields->field[k].name), "%" PetscInt_FMT, k));
-    fields->field[k].record = PETSC_INFINITY;
   }
   prox->fields = fields;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -157,25 +156,17 @@ static PetscErrorCode FromSplits(Prox prox)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* This rank's sums of squares, with one entry for each field in each part. */
-enum { ROWS, RESIDUALS, UNKNOWNS, PARTS };
-
-static PetscErrorCode SumByArrays(ProxFields fields, Vec X, Vec R, PetscReal sums[])
+/* This rank's sum of squares for each field. */
+static PetscErrorCode SumByArrays(ProxFields fields, Vec R, PetscReal sums[])
 {
-  const PetscScalar *x, *r;
+  const PetscScalar *r;
   PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(R, &n));
-  PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayRead(R, &r));
-  for (PetscInt i = 0; i < n; i++) {
-    sums[ROWS * fields->count + fields->of[i]]++;
-    sums[RESIDUALS * fields->count + fields->of[i]] += r[i] * r[i];
-    sums[UNKNOWNS * fields->count + fields->of[i]] += x[i] * x[i];
-  }
+  for (PetscInt i = 0; i < n; i++) sums[fields->of[i]] += r[i] * r[i];
   PetscCall(VecRestoreArrayRead(R, &r));
-  PetscCall(VecRestoreArrayRead(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,16 +187,12 @@ static PetscErrorCode CreateMasks(ProxFields fields, Vec X)
 }
 
 /* The same at the price of a vector for each field. An array would be copied from the device. */
-static PetscErrorCode SumByMasks(ProxFields fields, Vec X, Vec R, Vec squares, PetscReal sums[])
+static PetscErrorCode SumByMasks(ProxFields fields, Vec R, Vec squares, PetscReal sums[])
 {
   PetscFunctionBegin;
-  if (!fields->masks) PetscCall(CreateMasks(fields, X));
-  for (PetscInt part = 0; part < PARTS; part++) {
-    Vec V = part == UNKNOWNS ? X : R;
-
-    PetscCall(part == ROWS ? VecSet(squares, 1) : VecPointwiseMult(squares, V, V));
-    PetscUseTypeMethod(squares, mdot_local, fields->count, fields->masks, &sums[part * fields->count]);
-  }
+  if (!fields->masks) PetscCall(CreateMasks(fields, R));
+  PetscCall(VecPointwiseMult(squares, R, R));
+  PetscUseTypeMethod(squares, mdot_local, fields->count, fields->masks, sums);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -219,31 +206,23 @@ static PetscErrorCode Measure(Prox prox)
   PetscBool      on_host;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(PARTS * count, &sums));
+  PetscCall(PetscCalloc1(count, &sums));
   if (prox->lower) PetscCall(ProxNaturalResiduals(prox, NULL, snes->vec_sol, snes->vec_func, R));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)R, &on_host, VECSEQ, VECMPI, VECSHARED, VECNEST, ""));
-  PetscCall(on_host ? SumByArrays(fields, snes->vec_sol, R, sums)
-                    : SumByMasks(fields, snes->vec_sol, R, snes->work[1], sums));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(PARTS * count), MPIU_REAL, MPIU_SUM,
-                             PetscObjectComm((PetscObject)R)));
-  for (PetscInt k = 0; k < count; k++) {
-    ProxField      *field = &fields->field[k];
-    const PetscReal mean  = sums[UNKNOWNS * count + k] / PetscMax(sums[ROWS * count + k], 1);
-
-    field->norm    = PetscSqrtReal(sums[RESIDUALS * count + k]);
-    field->largest = PetscMax(field->largest, PetscSqrtReal(mean));
-  }
+  PetscCall(on_host ? SumByArrays(fields, R, sums) : SumByMasks(fields, R, snes->work[1], sums));
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)count, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)R)));
+  for (PetscInt k = 0; k < count; k++) fields->field[k].norm = PetscSqrtReal(sums[k]);
   PetscCall(PetscFree(sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxFieldsUpdate(Prox prox, PetscInt it)
+PetscErrorCode ProxFieldsUpdate(Prox prox)
 {
   PetscErrorCode (*const sources[])(Prox) = {FromDM, FromNest, FromBlocks, FromSplits};
   const size_t    count                   = PETSC_STATIC_ARRAY_LENGTH(sources);
   const PetscBool wanted                  = prox->by_field && !prox->own_points_only ? PETSC_TRUE : PETSC_FALSE;
   size_t          k                       = count - 1;
-  PetscInt        N;
 
   PetscFunctionBegin;
   if (!prox->fields || (!wanted && prox->fields->of)) {
@@ -251,13 +230,7 @@ PetscErrorCode ProxFieldsUpdate(Prox prox, PetscInt it)
     k = 0;
   }
   for (; k < count && wanted && !prox->fields->of; k++) PetscCall(sources[k](prox));
-  for (PetscInt j = 0; j < prox->fields->count && !it; j++) {
-    prox->fields->field[j].largest = 0;
-    prox->fields->field[j].record  = PETSC_INFINITY;
-  }
-  PetscCall(VecGetSize(prox->snes->vec_sol, &N));
   if (prox->fields->of) PetscCall(Measure(prox));
   else prox->fields->field->norm = prox->snes->norm;
-  if (!prox->fields->of && !it) prox->fields->field->largest = prox->snes->xnorm / PetscSqrtReal(PetscMax(N, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,10 +5,7 @@
 
 typedef struct {
   char      name[64];
-  PetscReal norm;    /* of its residual, at the last iteration */
-  PetscReal largest; /* the greatest root mean square that its unknowns have had; if it is alone, that of the start */
-  PetscReal record;  /* the least norm since the SNES's own test was met */
-  PetscInt  idle;    /* iterations since then */
+  PetscReal norm; /* of its residual, at the last iteration */
 } ProxField;
 
 typedef struct _n_ProxFields {
@@ -24,5 +21,5 @@ static inline PetscInt ProxFieldOf(const struct _n_ProxFields *fields, PetscInt 
 }
 
 /* For each iteration. Looks for fields until it has found some, and measures them at the SNES's solution. */
-PetscErrorCode ProxFieldsUpdate(Prox prox, PetscInt it);
+PetscErrorCode ProxFieldsUpdate(Prox prox);
 PetscErrorCode ProxFieldsDestroy(ProxFields *fields);

@@ -98,6 +98,19 @@ static PetscErrorCode Record(Prox prox, PetscInt it, PetscReal fnorm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* After the test, which may have moved from the point that had this residual. */
+static PetscErrorCode Monitor(Prox prox, PetscReal fnorm)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  if (!snes->reason && snes->iter >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
+  if (snes->conv_hist && snes->conv_hist_len && snes->conv_hist[snes->conv_hist_len - 1] == fnorm)
+    snes->conv_hist[snes->conv_hist_len - 1] = snes->norm;
+  PetscCall(SNESMonitor(snes, snes->iter, snes->norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxPublishJudged(Prox prox, PetscInt it, PetscReal fnorm, SNESConvergedReason reason)
 {
   SNES snes = prox->snes;
@@ -106,8 +119,7 @@ PetscErrorCode ProxPublishJudged(Prox prox, PetscInt it, PetscReal fnorm, SNESCo
   PetscCall(Record(prox, it, fnorm));
   if (snes->ops->converged == SNESConvergedDefault) snes->reason = reason;
   else PetscUseTypeMethod(snes, converged, it, snes->xnorm, snes->ynorm, fnorm, &snes->reason, snes->cnvP);
-  if (!snes->reason && it >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
-  PetscCall(SNESMonitor(snes, it, fnorm));
+  PetscCall(Monitor(prox, fnorm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,12 +130,12 @@ static PetscErrorCode Publish(Prox prox, PetscInt it, PetscReal fnorm)
 
   PetscFunctionBegin;
   PetscCall(Record(prox, it, fnorm));
-  PetscCall(ProxFieldsUpdate(prox, it));
+  PetscCall(ProxFieldsUpdate(prox));
+  if (it) prox->least_fnorm = PetscMin(prox->least_fnorm, fnorm);
   PetscUseTypeMethod(snes, converged, it, snes->xnorm, snes->ynorm, fnorm, &snes->reason, snes->cnvP);
   if (it) PetscCall(ProxConfirm(prox, last));
   if (!snes->reason && fnorm == 0 && (it || !snes->forceiteration)) snes->reason = SNES_CONVERGED_FNORM_ABS;
-  if (!snes->reason && it >= snes->max_its) snes->reason = SNES_DIVERGED_MAX_IT;
-  PetscCall(SNESMonitor(snes, it, fnorm));
+  PetscCall(Monitor(prox, fnorm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -157,11 +169,10 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   prox->rtol_rejected = prox->ran_away = PETSC_FALSE;
   prox->step                           = (SNESProxStep){0};
   prox->verdict                        = SNES_PROX_VERDICT_NONE;
-  prox->remaining                      = 0;
-  prox->reduction                      = 1;
-  prox->withheld                       = SNES_CONVERGED_ITERATING;
-  prox->verified                       = NULL;
-  prox->spare                          = NULL;
+  prox->reduction = prox->linear_error = 1;
+  prox->strict                         = PETSC_FALSE;
+  prox->newton_length = prox->least_fnorm = prox->least_failing = PETSC_INFINITY;
+  prox->idle                                                    = 0;
   if (snes->linesearch) PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_SUCCEEDED));
   PetscCall(ProxKeptReset(&prox->kept));
   PetscCall(ProxCreateWork(prox, nwork));
@@ -175,6 +186,9 @@ PetscErrorCode ProxSolveStart(Prox prox, PetscReal fnorm)
   prox->first_fnorm = fnorm;
   PetscCall(Publish(prox, 0, fnorm));
   prox->first_xnorm = prox->snes->xnorm;
+  if (prox->first_xnorm == 0) PetscCall(VecDestroy(&prox->start));
+  else if (!prox->start) PetscCall(VecDuplicate(prox->snes->vec_sol, &prox->start));
+  if (prox->start) PetscCall(VecCopy(prox->snes->vec_sol, prox->start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,9 +226,10 @@ PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved)
   PetscObjectState before, after;
 
   PetscFunctionBegin;
-  prox->step     = (SNESProxStep){.error = -1, .length = 1};
-  prox->verified = NULL;
-  *moved         = PETSC_FALSE;
+  prox->step          = (SNESProxStep){.error = -1, .length = 1};
+  prox->linear_error  = 1;
+  prox->newton_length = PETSC_INFINITY;
+  *moved              = PETSC_FALSE;
   if (!snes->ops->update && !snes->npc) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectStateGet((PetscObject)snes->vec_sol, &before));
   PetscTryTypeMethod(snes, update, snes->iter);

@@ -67,8 +67,9 @@ static inline PetscBool ProxIsSmoother(SNES snes)
                      (snes->max_its == 1 && snes->abstol == 0 && snes->rtol == 0));
 }
 
-/* Ends a solve that can go no further. It is a success if the residual is rounding error and the last direction,
-   of this length, was below -snes_stol. */
+/* For a solver that finds no better point: sets a reason of success if this one passes, and either meets -snes_rtol or
+   has a last direction, of this length, below -snes_stol. The second also ends the solve if it does not. */
+PetscErrorCode ProxIsStationary(Prox prox, PetscReal length, PetscBool *success);
 PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason);
 
 /* f = F(x) - rhs. The norm is that of the natural residual if bounds are in force, and PETSC_INFINITY on all ranks
@@ -89,10 +90,10 @@ PetscErrorCode ProxPreCheck(Prox prox, Vec d, PetscBool *changed);
 PetscErrorCode ProxPostCheck(Prox prox, Vec d, Vec y, PetscBool *changed);
 
 /* Withdraws a reason of success that rests on a huge first residual, on a small step alone, or on a large field.
-   This and the next overwrite two work vectors. */
+   Like the next and ProxStall(), it overwrites two work vectors, and may round the solution to zeros and bounds. */
 PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm);
 
-/* For a solve that will get no further: grants a success that was withheld, if the point is nearly a root. */
+/* After a failure: the point that is returned may pass, unless the solve ran out of steps. */
 PetscErrorCode ProxConcede(Prox prox);
 
 /* Whether the point has grown by this factor, and the residual fallen by that one, as happens without a root. */

@@ -150,8 +150,7 @@ PetscErrorCode ProxSolveEnd(Prox prox)
   if (snes->reason < 0 && prox->fields && !ProxIsSmoother(snes)) PetscCall(ProxConcede(prox));
   if (snes->reason == SNES_DIVERGED_LINE_SEARCH && snes->linesearch)
     PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_FAILED_REDUCT));
-  if ((snes->reason > 0 && prox->verdict != SNES_PROX_VERDICT_STALLED_FIELD) || ProxIsSmoother(snes))
-    prox->verdict = SNES_PROX_VERDICT_NONE;
+  if (snes->reason > 0 || ProxIsSmoother(snes)) prox->verdict = SNES_PROX_VERDICT_NONE;
   if (prox->verdict) PetscCall(ViewVerdict(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

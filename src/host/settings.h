@@ -21,16 +21,22 @@ struct _n_Prox {
   PetscErrorCode (*residual)(Prox, Vec x, Vec r);
   PetscBool own_points_only; /* the residual is known at the solver's own points only, so nothing can be confirmed */
 
-  SNESProxStep        step;
-  PetscInt            linear_its;               /* the SNES's count at the last monitor */
-  PetscReal           first_fnorm, first_xnorm; /* at the start */
-  PetscBool           ran_away;      /* the solver has seen the iterates do so, with a residual that stayed */
-  PetscBool           rtol_rejected; /* -snes_rtol was met at a point that was not confirmed */
-  SNESConvergedReason withheld;      /* a success for which only a field was not ready */
-  PetscReal remaining; /* with bounds: the part of the first residual that is left, in the solver's own norm; or 0 */
-  PetscReal reduction; /* of the least residual in the solver's own norms, if it has any; or 1 */
-  Mat       verified;  /* lent: a Jacobian that has just predicted the last step, or NULL */
-  Vec       spare;     /* lent, or NULL: a third work vector that is free between steps */
+  SNESProxStep step;
+  PetscInt     linear_its;               /* the SNES's count at the last monitor */
+  Vec          start;                    /* the first point; NULL if it is zero */
+  PetscReal    first_fnorm, first_xnorm; /* there */
+  PetscReal    least_fnorm;              /* since then */
+
+  /* For the test of success. A solver may set the first four. */
+  PetscReal linear_error;  /* the relative residual to which the step solved Newton's system; 1 if it did not */
+  PetscReal newton_length; /* of the direction, if no shift has kept it short; or else PETSC_INFINITY */
+  PetscBool strict;        /* a residual that meets -snes_rtol says little, so the backward error must be smaller */
+  PetscBool ran_away;      /* the iterates have, with a residual that stayed */
+  PetscBool rtol_rejected; /* -snes_rtol was met at a point that was not confirmed */
+  PetscReal least_failing; /* the residual of the rows that failed, when it last fell clearly */
+  PetscInt  idle;          /* candidates since then */
+
+  PetscReal             reduction; /* of the least residual in the solver's own norms, if it has any; or 1 */
   struct _n_ProxFields *fields;
   Mat                   preconditioned; /* the Jacobian under a left nonlinear preconditioner */
 

@@ -86,10 +86,10 @@ static PetscErrorCode Clear(SNES snes, Prox *found)
   PetscCall(VecDestroy(&prox->evidence));
   PetscCall(ProxBoundsRelease(prox));
   PetscCall(ProxFieldsDestroy(&prox->fields));
-  prox->verified = NULL;
-  prox->verdict  = SNES_PROX_VERDICT_NONE;
-  prox->step     = (SNESProxStep){0};
-  *found         = prox;
+  PetscCall(VecDestroy(&prox->start));
+  prox->verdict = SNES_PROX_VERDICT_NONE;
+  prox->step    = (SNESProxStep){0};
+  *found        = prox;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -166,7 +166,7 @@ static PetscErrorCode StalledFieldIsNamed(void)
   }
   PetscCall(SmallSolve(&small));
   PetscCall(SNESProxGetVerdict(small.snes, &verdict, NULL, &field));
-  Expect(small.reason > 0 && verdict == SNES_PROX_VERDICT_STALLED_FIELD && field == 1 && small.solution[0] == 2,
+  Expect(small.reason < 0 && verdict == SNES_PROX_VERDICT_STALLED_FIELD && field == 1 && small.solution[0] == 2,
          "%s, verdict %s, field %g", SNESConvergedReasons[small.reason], SNESProxVerdicts[verdict], field);
   PetscCall(SmallDestroy(&small));
   PetscFunctionReturn(PETSC_SUCCESS);

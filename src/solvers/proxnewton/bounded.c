@@ -179,9 +179,7 @@ static PetscErrorCode Watch(Prox prox, ProxBounded *bounded, ProxDescent *descen
     PetscCall(VecCopy(descent->metric.scale, bounded->scale));
   }
   PetscCall(ProxNaturalNorm(prox, bounded->scale, snes->vec_sol, snes->vec_func, &norm));
-  if (!snes->iter) bounded->first = norm / descent->weight.reduction;
-  prox->remaining = norm > 0 && !ProxDescentAtRounding(prox, descent) ? norm / bounded->first : 0;
-  bounded->idle   = norm < NEW_RECORD * bounded->record ? 0 : bounded->idle + 1;
+  bounded->idle = norm < NEW_RECORD * bounded->record ? 0 : bounded->idle + 1;
   if (!bounded->idle) bounded->record = norm;
   PetscCall(VecWAXPY(snes->work[0], -1, bounded->start, snes->vec_sol));
   PetscCall(ProxStepNorm(descent->metric.scale, snes->work[0], &way));

@@ -19,15 +19,15 @@ typedef struct {
   ProxEscape escape;
   Vec        start; /* of the solve; lent */
   Vec        stiffness;
-  Vec        interior;      /* the barrier's iterate, while active set steps try to finish */
-  Vec        scale;         /* the metric's in the first step, or NULL */
-  PetscReal  first, record; /* the residual in that scale: at the start, and when it last fell clearly */
-  PetscInt   idle;          /* steps since then */
-  PetscInt   clipped;       /* active set steps in a row that were */
-  PetscInt   jammed;        /* barrier steps in a row that were */
-  PetscReal  ratio;         /* by which the last step reduced the residual */
-  PetscBool  arrived;       /* that step was short beside the way from the start */
-  PetscReal  finish;        /* the barrier's mu at which to try finishing */
+  Vec        interior; /* the barrier's iterate, while active set steps try to finish */
+  Vec        scale;    /* the metric's in the first step, or NULL */
+  PetscReal  record;   /* the residual in that scale, when it last fell clearly */
+  PetscInt   idle;     /* steps since then */
+  PetscInt   clipped;  /* active set steps in a row that were */
+  PetscInt   jammed;   /* barrier steps in a row that were */
+  PetscReal  ratio;    /* by which the last step reduced the residual */
+  PetscBool  arrived;  /* that step was short beside the way from the start */
+  PetscReal  finish;   /* the barrier's mu at which to try finishing */
 } ProxBounded;
 
 PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *bounded, Vec start);

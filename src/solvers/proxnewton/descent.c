@@ -39,8 +39,8 @@ PetscErrorCode ProxDescentAllocate(Prox prox, ProxDescent *descent, PetscBool sh
 
   PetscFunctionBegin;
   PetscCall(ProxCreateWork(prox, shifted ? ALL : B));
-  descent->ray.point = prox->spare = snes->work[POINT];
-  descent->Jd                      = snes->work[JD];
+  descent->ray.point = snes->work[POINT];
+  descent->Jd        = snes->work[JD];
   if (shifted) descent->merit.b = snes->work[B];
   if (shifted) descent->merit.shift_d = snes->work[SHIFT_D];
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -291,7 +291,6 @@ PetscErrorCode ProxDescentTake(Prox prox, ProxDescent *descent)
   feedback->after                 = ray->residual;
   feedback->nonmonotone           = ray->nonmonotone;
   if (ProxDescentAtRounding(prox, descent)) feedback->mu_at_limit = PETSC_TRUE;
-  if (ray->t == 1 && !changed && ray->residual <= ray->residual0 / 2) prox->verified = descent->model.J;
   ProxWeightUpdate(&descent->weight, feedback);
   descent->model.progress = PetscMin(descent->weight.reduction / prox->reduction, 1);
   prox->reduction *= descent->model.progress;

@@ -137,13 +137,14 @@ static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
   ProxMerit      *merit    = &descent->merit;
   Vec d = descent->ray.d, b = RightSide(descent), work = prox->snes->work[0], Ad = identity ? d : prox->snes->work[1];
   ProxSums  sums   = {0};
-  PetscReal square = 0, slope = 0, metric_length = 0;
+  PetscReal square = 0, slope = 0, metric_length = 0, length = 0;
 
   PetscFunctionBegin;
   PetscCall(MatMult(descent->model.J, d, descent->Jd));
   if (!identity) PetscCall(ProxMetricMult(&descent->metric, d, Ad));
   PetscCall(ProxSumsDot(&sums, d, Ad, &square));
   PetscCall(ProxSumsDot(&sums, d, b, &slope));
+  PetscCall(ProxSumsValueNorm(&sums, NULL, d, NULL, &length));
   if (!descent->metric.scale) PetscCall(ProxSumsValueNorm(&sums, NULL, Ad, NULL, &metric_length));
   PetscCall(ProxSumsValueNorm(&sums, merit->scale, b, work, &merit->size));
   PetscCall(VecWAXPY(work, -1, b, descent->Jd));
@@ -160,6 +161,8 @@ static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
       descent->weight.mu * (descent->metric.scale ? PetscSqrtReal(square) : metric_length);
   if (descent->linear_residual < PETSC_INFINITY)
     descent->linear_residual = merit->size > 0 ? descent->linear_residual / merit->size : 0;
+  prox->linear_error = PetscMin(descent->linear_residual, 1);
+  if (descent->weight.mu == 0 && !descent->force && descent->linear_residual < MOST_LEFT) prox->newton_length = length;
   descent->asymmetry = -1;
   if (!descent->model.assembled) PetscCall(ProxDescentAsymmetry(prox, descent, &descent->asymmetry));
   PetscFunctionReturn(PETSC_SUCCESS);

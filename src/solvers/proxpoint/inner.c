@@ -141,6 +141,8 @@ static PetscErrorCode RunInner(Point *pp)
 {
   SNES           snes = pp->prox->snes, inner;
   PetscInt       before;
+  PetscBool      ours;
+  Prox           newton = NULL;
   PetscErrorCode code;
 
   PetscFunctionBegin;
@@ -164,6 +166,9 @@ static PetscErrorCode RunInner(Point *pp)
   PetscCall(code);
   if (inner->reason > 0) pp->stagnant = PETSC_TRUE;
   pp->prox->step.inner += inner->iter;
+  PetscCall(PetscObjectTypeCompare((PetscObject)inner, SNESPROXNEWTON, &ours));
+  if (ours) PetscCall(ProxGet(inner, &newton));
+  if (ours && inner->iter) pp->prox->linear_error = newton->linear_error;
   snes->linear_its += PetscMax(inner->linear_its, snes->ksp->totalits - before); /* some types do not count */
   if (inner->numLinearSolveFailures || snes->ksp->its > LONG_SOLVE) pp->inner.ksp_struggled = PETSC_TRUE;
   pp->inner.ksp_failed = inner->numLinearSolveFailures ? PETSC_TRUE : PETSC_FALSE;

@@ -122,6 +122,7 @@ PetscErrorCode PointFirstC(Point *pp);
 void           PointNextC(Point *pp);
 PetscBool      PointRetryC(Point *pp); /* after a failure; false if c is prescribed */
 PetscBool      PointLeapC(Point *pp); /* raises c for equations that are too small to have moved; false if it may not */
+PetscBool      PointIsUnshifted(const Point *pp); /* c is so large that no equation feels it */
 void           PointRaiseRho(Point *pp, PetscReal seen);
 
 /* verdict.c. The first comes before the current element is kept, with y - y' in vec_sol_update; the second after the

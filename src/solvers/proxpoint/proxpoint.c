@@ -52,16 +52,17 @@ static PetscErrorCode FindPoint(Point *pp)
     if (pp->secant.extrapolated && !rounding) PetscCall(ProxSecantRetreat(&pp->secant, pp->z));
     else if (rounding || !PointRetryC(pp)) break;
   }
+  /* The large equations are solved to rounding, which no rule survives, and the small ones need a greater c. */
+  if (rounding && PointLeapC(pp)) {
+    pp->prox->step.move = SNES_PROX_MOVE_POINT;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (rounding && PointIsUnshifted(pp)) pp->prox->newton_length = PetscSqrtReal(pp->trial.step2);
   PetscCall(ProxStall(pp->prox,
                       rounding       ? 0
                       : pp->stagnant ? PetscSqrtReal(pp->trial.step2)
                                      : PETSC_INFINITY,
                       SNES_DIVERGED_INNER));
-  /* The large equations are solved to rounding, which no rule survives, and the small ones need a greater c. */
-  if (snes->reason == SNES_DIVERGED_INNER && rounding && PointLeapC(pp)) {
-    snes->reason        = SNES_CONVERGED_ITERATING;
-    pp->prox->step.move = SNES_PROX_MOVE_POINT;
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,6 +118,7 @@ static PetscErrorCode Step(Point *pp)
   PetscCall(MoveCentre(pp));
   PetscCall(Keep(pp));
   PointNextC(pp);
+  if (pp->form == FORM_FUNCTION && !ProxCIsGiven(pp->prox) && pp->trial.c > pp->prox->step.c) pp->prox->idle = 0;
   pp->k++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -166,7 +168,8 @@ static PetscErrorCode Begin(Point *pp)
   if (pp->form != FORM_RESOLVENT) {
     if (pp->form != FORM_FUNCTION) snes->vec_func_init_set = PETSC_FALSE;
     PetscCall(ProxSolveBegin(prox, 2));
-    pp->record = snes->norm;
+    pp->record   = snes->norm;
+    prox->strict = (PetscBool)(pp->form == FORM_FUNCTION && !ProxCIsGiven(prox)); /* a shift leaves smooth errors */
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecZeroEntries(pp->kept.v));

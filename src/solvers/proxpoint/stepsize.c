@@ -79,12 +79,17 @@ PetscBool PointRetryC(Point *pp)
   return PETSC_TRUE;
 }
 
+PetscBool PointIsUnshifted(const Point *pp)
+{
+  return (PetscBool)(pp->trial.c > WIDEST_RANGE * pp->first_c);
+}
+
 PetscBool PointLeapC(Point *pp)
 {
   SNES snes = pp->prox->snes;
 
   if (ProxCIsGiven(pp->prox) || pp->form != FORM_FUNCTION || snes->ops->converged != SNESConvergedDefault ||
-      snes->stol == 0 || pp->now.norm == PETSC_INFINITY || pp->trial.c > WIDEST_RANGE * pp->first_c)
+      snes->stol == 0 || pp->now.norm == PETSC_INFINITY || PointIsUnshifted(pp))
     return PETSC_FALSE;
   pp->trial.c *= LEAP;
   return PETSC_TRUE;
