@@ -188,7 +188,7 @@ static PetscErrorCode Sample(Prox prox, Tolerance tolerance, int sample, Test *t
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)snes)));
   test->failing  = sums[FAILING];
-  change2        = PetscMax(PetscMin(sums[CHANGES], sums[CHANGES + 1]), PETSC_REAL_MIN);
+  change2        = PetscMax(PetscMin(sums[CHANGES], sums[CHANGES + 1]), 1 / PETSC_MAX_REAL);
   test->backward = PetscMin(test->backward, PetscSqrtReal(sums[RESIDUALS] / change2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
