@@ -9,6 +9,7 @@ SOURCE = Path(__file__).resolve().parents[1] / "src"
 SUPPORT = {"compat", "composed", "rows", "sums"}  # the files of host that know no SNES
 LIBRARY = [
     "support",
+    "linear/multilevel",
     "linear/ksp",
     "host",
     "shift",

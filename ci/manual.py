@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 ROOT = Path(__file__).resolve().parents[1]
 COLLECTIVITIES = {"Collective", "Logically collective", "Not collective"}
-OWN_OPTION = r"-(?:snes_prox|tao_prox|pc_sweep|prox_operator)_\w+"
+OWN_OPTION = r"-(?:snes_prox|tao_prox|pc_sweep|pc_sweepmg|prox_operator)_\w+"
 DECLARED_OPTION = r'PetscOptions[A-Z]\w+\("(-\w+)"'
 
 

@@ -7,6 +7,7 @@
     | Header        | Subject                                                                  |
     |---------------|--------------------------------------------------------------------------|
     | solvers.h     | proxnewton, vmnpm and the sweep; shared parameters, monitor and verdicts |
+    | sweepmg.h     | Algebraic multigrid with the sweep                                       |
     | proxmult.h    | Constraints and multipliers                                              |
     | proxpoint.h   | Resolvents, Bregman kernels and secant updates                           |
     | operator.h    | Boxes, norms, cones and other simple operators                           |
@@ -24,11 +25,12 @@
 #include <proxsnes/sensitivity.h>
 #include <proxsnes/solvers.h>
 #include <proxsnes/spectrum.h>
+#include <proxsnes/sweepmg.h>
 #include <proxsnes/tao.h>
 
 /** Registers the types with PETSc. Call it on every rank after PetscInitialize(); calling it again does nothing. It is
     an error if the library was built for another PETSc. A program that loads the library by `-dll_append` need not call
     it.
     @not_collective
-    @see SNESSetType(), #SNESPROXNEWTON, #SNESPROXMULT, #SNESPROXPOINT, #SNESVMNPM, #PCSWEEP */
+    @see SNESSetType(), #SNESPROXNEWTON, #SNESPROXMULT, #SNESPROXPOINT, #SNESVMNPM, #PCSWEEP, #PCSWEEPMG */
 PROXSNES_EXTERN PetscErrorCode ProxSNESInitializePackage(void);

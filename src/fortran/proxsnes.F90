@@ -14,7 +14,7 @@ module proxsnes
   public :: SNESProxGetVerdict, SNESProxSensitivity, SNESProxSensitivityTranspose
 
   character(*), parameter, public :: SNESVMNPM = 'vmnpm', SNESPROXNEWTON = 'proxnewton', SNESPROXPOINT = 'proxpoint', &
-                                     SNESPROXMULT = 'proxmult', PCSWEEP = 'sweep'
+                                     SNESPROXMULT = 'proxmult', PCSWEEP = 'sweep', PCSWEEPMG = 'sweepmg'
 
   integer(c_int), parameter, public :: SNES_PROX_METRIC_AUTO = 0, SNES_PROX_METRIC_TRIANGULAR = 1, &
                                        SNES_PROX_METRIC_IDENTITY = 2, SNES_PROX_METRIC_DIAGONAL = 3, &

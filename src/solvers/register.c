@@ -2,6 +2,7 @@
 #include "solvers/types.h"
 #include "host/events.h"
 #include "host/match.h"
+#include "linear/multilevel/pcsweepmg.h"
 #include "spectrum/spectrum.h"
 #include "sweep/triangle.h"
 
@@ -27,6 +28,7 @@ static PetscErrorCode RegisterAll(void)
   PetscCall(TaoRegister(TAOPROXNEWTON, TaoCreate_ProxNewton));
   PetscCall(TaoRegister(TAOPROXMULT, TaoCreate_ProxMult));
   PetscCall(PCRegister(PCSWEEP, PCCreate_Sweep));
+  PetscCall(PCRegister(PCSWEEPMG, PCCreate_SweepMG));
   PetscCall(ProxSpectrumRegisterOption());
   PetscCall(PetscRegisterFinalize(ProxSNESFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);

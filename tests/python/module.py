@@ -150,6 +150,17 @@ class Settings(Case):
 
 
 class Reports(Case):
+    def test_sweepmg(self):
+        upper = np.eye(SIZE) - np.eye(SIZE, k=1)
+        pc, y = PETSc.PC().create(), vector(TARGET)
+        pc.setOperators(matrix(upper))
+        pc.setType("sweepmg")
+        proxsnes.set_sweepmg_parameters(pc, coarse_size=SIZE)
+        self.assertEqual(proxsnes.get_sweepmg_parameters(pc), {"coarse_size": SIZE, "steps": 1})
+        pc.apply(vector(upper @ np.arange(SIZE)), y)
+        self.assert_near(y, np.arange(SIZE))
+        self.assertEqual(proxsnes.get_sweepmg_counts(pc), (1, 1, 0))
+
     def test_steps(self):
         """With c = 2 and the metric I, the first point solves 2 (y - b) + y = 0."""
         snes, steps, metric = solver("proxpoint"), [], matrix(np.eye(SIZE))

@@ -39,13 +39,18 @@ from ._outcomes import (
 )
 from ._parameters import (
     Parameters,
+    SweepMGCounts,
+    SweepMGParameters,
     SweepParameters,
     get_metric,
     get_parameters,
     get_sweep_parameters,
+    get_sweepmg_counts,
+    get_sweepmg_parameters,
     set_metric,
     set_parameters,
     set_sweep_parameters,
+    set_sweepmg_parameters,
 )
 from ._proxpoint import get_inner_snes, is_accurate, set_kernel_functions, set_resolvent, set_sequence
 from ._sensitivity import (
@@ -83,6 +88,8 @@ __all__ = [
     "SolutionChange",
     "Spectrum",
     "Step",
+    "SweepMGCounts",
+    "SweepMGParameters",
     "SweepParameters",
     "Verdict",
     "compute_matrix_spectrum",
@@ -104,6 +111,8 @@ __all__ = [
     "get_spectrum_viewer",
     "get_step",
     "get_sweep_parameters",
+    "get_sweepmg_counts",
+    "get_sweepmg_parameters",
     "get_sweeps",
     "get_tao_snes",
     "get_verdict",
@@ -128,6 +137,7 @@ __all__ = [
     "set_sequence",
     "set_spectrum_viewer",
     "set_sweep_parameters",
+    "set_sweepmg_parameters",
     "solve_qp",
     "view_operator",
     "view_spectrum",

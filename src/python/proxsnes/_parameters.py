@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import numbers
 import operator
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, cast
 
 from ._library import Kind, c_type, call, checked, enum_names, get, petsc
 
@@ -63,6 +63,21 @@ class SweepParameters(TypedDict, total=False):
     metric: bool
 
 
+class SweepMGParameters(TypedDict, total=False):
+    """Each is the option -pc_sweepmg_NAME."""
+
+    coarse_size: int
+    steps: int
+
+
+class SweepMGCounts(NamedTuple):
+    """The hierarchy's depth, the set-ups that found an order and aggregates, and the sweeps over the finest level."""
+
+    levels: int
+    builds: int
+    sweeps: int
+
+
 # Each setter, with its arguments. Its getter has Get for Set.
 _Setters = dict[str, dict[str, Kind]]
 _SNES_SETTERS: _Setters = {
@@ -95,6 +110,7 @@ _SWEEP_SETTERS: _Setters = {
     "PCSweepSetDirection": {"direction": "PCSweepDirections"},
     "PCSweepSetMetric": {"metric": bool},
 }
+_SWEEPMG_SETTERS: _Setters = {"PCSweepMGSetCoarseSize": {"coarse_size": int}, "PCSweepMGSetSteps": {"steps": int}}
 _MAY_BE_DECIDED = ("c", "c_growth", "rho")
 
 
@@ -150,6 +166,21 @@ def set_sweep_parameters(pc: PC, **parameters: Unpack[SweepParameters]) -> None:
 def get_sweep_parameters(pc: PC) -> SweepParameters:
     """Return all parameters of a PC of the type "sweep"."""
     return cast(SweepParameters, _get_all(checked(pc, "PC"), _SWEEP_SETTERS))
+
+
+def set_sweepmg_parameters(pc: PC, **parameters: Unpack[SweepMGParameters]) -> None:
+    """Set the named parameters of a PC of the type "sweepmg"."""
+    _set_some(checked(pc, "PC"), _SWEEPMG_SETTERS, dict(parameters))
+
+
+def get_sweepmg_parameters(pc: PC) -> SweepMGParameters:
+    """Return all parameters of a PC of the type "sweepmg"."""
+    return cast(SweepMGParameters, _get_all(checked(pc, "PC"), _SWEEPMG_SETTERS))
+
+
+def get_sweepmg_counts(pc: PC) -> SweepMGCounts:
+    """Return the depth of a PC of the type "sweepmg", and the work that it has done."""
+    return SweepMGCounts(*get("PCSweepMGGetCounts", (checked(pc, "PC"),), int, int, int))
 
 
 def set_metric(snes: SNES, metric: Mat) -> None:

@@ -1,0 +1,107 @@
+/*
+  Kahn's topological sort along the flow, which is exact where the flow has no cycle. Where no row is ready, the one
+  that has waited longest is taken: that cuts a vortex open along a curve, and a front then runs all the way round it.
+  Rows without flow are ready once a neighbour is taken, which gives the breadth-first order of Cuthill and McKee.
+*/
+#include "linear/multilevel/graph.h"
+
+typedef struct {
+  PetscInt *rows, head, tail;
+} Queue;
+
+enum { TAKEN = 1, FED = 2, MET = 4 }; /* a row is in the order; has a row upwind of it there; has any neighbour there */
+
+typedef struct {
+  Queue        order, fed, met;
+  PetscInt    *awaited; /* the rows upwind of each that have not had their turn */
+  signed char *state;
+} Search;
+
+static inline void Push(Search *search, Queue *queue, PetscInt i, int state)
+{
+  if (search->state[i] & (state | TAKEN)) return;
+  search->state[i]           = (signed char)(search->state[i] | state);
+  queue->rows[queue->tail++] = i;
+}
+
+/* The first row of the queue that is not yet taken, or -1. */
+static inline PetscInt Pop(const Search *search, Queue *queue)
+{
+  while (queue->head < queue->tail)
+    if (!(search->state[queue->rows[queue->head++]] & TAKEN)) return queue->rows[queue->head - 1];
+  return -1;
+}
+
+static void TakeSources(const ProxGraph *graph, Search *search)
+{
+  for (PetscInt i = 0; i < graph->rows; i++) {
+    PetscInt upwind = 0, downwind = 0;
+
+    for (PetscInt k = graph->start[i]; k < graph->start[i + 1]; k++) {
+      upwind += graph->side[k] == PROX_UPWIND;
+      downwind += graph->side[k] == PROX_DOWNWIND;
+    }
+    search->awaited[i] = upwind;
+    if (downwind && !upwind) Push(search, &search->order, i, TAKEN);
+  }
+}
+
+static inline void Release(const ProxGraph *graph, Search *search, PetscInt i)
+{
+  for (PetscInt k = graph->start[i]; k < graph->start[i + 1]; k++) {
+    const PetscInt j = graph->neighbour[k];
+
+    if (search->state[j] & TAKEN) continue;
+    search->awaited[j] -= graph->side[k] == PROX_DOWNWIND;
+    if (!search->awaited[j]) Push(search, &search->order, j, TAKEN);
+    else if (graph->side[k] == PROX_DOWNWIND) Push(search, &search->fed, j, FED);
+    else Push(search, &search->met, j, MET);
+  }
+}
+
+PetscErrorCode ProxOrderDownwind(const ProxGraph *graph, PetscInt order[])
+{
+  const PetscInt n      = graph->rows;
+  Search         search = {.order = {.rows = order}};
+  PetscInt       unmet  = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc4(n, &search.fed.rows, n, &search.met.rows, n, &search.awaited, n, &search.state));
+  PetscCall(PetscArrayzero(search.state, n));
+  TakeSources(graph, &search);
+  for (PetscInt turn = 0; turn < n; turn++) {
+    while (search.order.tail == turn) {
+      PetscInt i = Pop(&search, &search.fed);
+
+      if (i < 0) i = Pop(&search, &search.met);
+      Push(&search, &search.order, i < 0 ? unmet++ : i, TAKEN);
+    }
+    Release(graph, &search, order[turn]);
+  }
+  PetscCall(PetscFree4(search.fed.rows, search.met.rows, search.awaited, search.state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A row's front is one more than the last of its earlier neighbours'. */
+PetscErrorCode ProxOrderWavefronts(const ProxGraph *graph, const PetscInt order[], PetscInt position[])
+{
+  const PetscInt n     = graph->rows;
+  PetscInt      *front = position, *next, fronts = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(front, n));
+  for (PetscInt turn = 0; turn < n; turn++) {
+    const PetscInt i    = order[turn];
+    PetscInt       last = 0;
+
+    for (PetscInt k = graph->start[i]; k < graph->start[i + 1]; k++) last = PetscMax(last, front[graph->neighbour[k]]);
+    front[i] = last + 1;
+    fronts   = PetscMax(fronts, last + 1);
+  }
+  PetscCall(PetscCalloc1(fronts + 2, &next));
+  for (PetscInt i = 0; i < n; i++) next[front[i] + 1]++;
+  for (PetscInt f = 0; f < fronts; f++) next[f + 1] += next[f];
+  for (PetscInt turn = 0; turn < n; turn++) position[order[turn]] = next[front[order[turn]]]++;
+  PetscCall(PetscFree(next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,12 @@
+/* What the solvers need of PCSWEEPMG. The first two do nothing for a PC of another type. */
+#pragma once
+
+#include "host/compat.h"
+
+PetscErrorCode PCCreate_SweepMG(PC pc);
+
+/* A diagonal, or NULL, that is added to the preconditioning matrix at the next set-up. A reference is kept. */
+PetscErrorCode ProxSweepMGSetShift(PC pc, Vec shift);
+
+/* The field of each of the rank's rows, in place of those that the PC would find. It is copied. */
+PetscErrorCode ProxSweepMGSetFields(PC pc, PetscInt count, const PetscInt field[]);

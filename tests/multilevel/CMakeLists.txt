@@ -1,0 +1,1 @@
+proxsnes_test(preconditioner RANKS 1 2 5)
