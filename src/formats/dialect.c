@@ -40,7 +40,8 @@ static bool TrialNext(Trial *trial, double *value)
   return false;
 }
 
-/* Returns how many numbers and labels were read before any fault. A wide header counts as one. */
+/* Returns how many numbers and labels were read before any fault. A wide header counts as one, and so does the first
+   number of a table. */
 static int64_t Try(const Reader *reader, ListDialect dialect, bool *fits)
 {
   Trial   trial;
@@ -50,9 +51,10 @@ static int64_t Try(const Reader *reader, ListDialect dialect, bool *fits)
   TrialOpen(&trial, reader, dialect);
   while (TrialNext(&trial, &value)) count++;
   *fits = count && !Faulted(&trial.fault);
+  if (!count && dialect.shape >= LIST_NUMBER_FIRST) return trial.reader.taken;
   if (!count)
     return !Faulted(&trial.fault) && dialect.shape == LIST_ROW && trial.reader.list.header.cells > WIDE_HEADER;
-  return dialect.shape == LIST_LABELLED ? 2 * count : count;
+  return dialect.shape == LIST_COLUMN || dialect.shape == LIST_ROW ? count : 2 * count;
 }
 
 static bool Agree(Reader *reader, ListDialect first, ListDialect second)
@@ -74,7 +76,7 @@ static bool Agree(Reader *reader, ListDialect first, ListDialect second)
 /* The plainest come first, and those with a mark that the preview lacks are left out, but for the tab, which keeps a
    title with blanks in one cell. Semicolons between cells go with
    decimal commas, so there a comma never separates thousands. */
-static int ListDialects(const Source *source, ListDialect dialects[DIALECT_LIMIT])
+static int ListDialects(const Source *source, bool tables, ListDialect dialects[DIALECT_LIMIT])
 {
   const int uses  = memchr(source->buffer, ',', source->end) ? COMMA_USES : 1;
   int       count = 0;
@@ -83,30 +85,35 @@ static int ListDialects(const Source *source, ListDialect dialects[DIALECT_LIMIT
     for (const char *separator = separators; *separator; separator++) {
       if (!isblank(*separator) && !memchr(source->buffer, *separator, source->end)) continue;
       if (*separator == ';' && comma == COMMA_THOUSANDS) continue;
-      for (int shape = 0; shape < LIST_SHAPES; shape++)
+      for (int shape = tables ? LIST_NUMBER_FIRST : 0; shape < (tables ? LIST_SHAPES : LIST_NUMBER_FIRST); shape++)
         dialects[count++] = (ListDialect){*separator, (ListComma)comma, (ListShape)shape};
     }
   return count;
 }
 
-/* If none fits, the one that got furthest is left to find the fault. */
+/* If none fits, the one that got furthest is left to find the fault. Tables come last: a title may look like their
+ * line.
+ */
 bool ListOpen(Reader *reader)
 {
   ListDialect dialects[DIALECT_LIMIT], chosen = {.separator = ' '};
-  const int   count    = ListDialects(&reader->source, dialects);
   int64_t     furthest = 0;
   bool        settled  = false;
 
-  for (int k = 0; k < count; k++) {
-    bool          fits;
-    const int64_t cells = Try(reader, dialects[k], &fits);
+  for (int tables = 0; tables < 2 && !settled; tables++)
+    for (int k = 0, count = ListDialects(&reader->source, tables, dialects); k < count; k++) {
+      bool          fits;
+      const int64_t cells = Try(reader, dialects[k], &fits);
 
-    if (settled && fits && !Agree(reader, chosen, dialects[k])) return false;
-    if (settled || (!fits && cells <= furthest)) continue;
-    chosen   = dialects[k];
-    furthest = cells;
-    settled  = fits;
-  }
+      if (settled && fits && !Agree(reader, chosen, dialects[k])) return false;
+      if (settled || (!fits && cells <= furthest)) continue;
+      chosen   = dialects[k];
+      furthest = cells;
+      settled  = fits;
+    }
+  if (settled && chosen.shape >= LIST_NUMBER_FIRST)
+    (void)FaultAt(&reader->note, reader->source.path, 0,
+                  "one column of this table is read; the rest, with any units, is ignored");
   if (chosen.comma != COMMA_APART && chosen.shape == LIST_COLUMN && chosen.separator == ' ')
     (void)FaultAt(&reader->note, reader->source.path, 0, "this is read as one column, with %s",
                   chosen.comma == COMMA_DECIMAL ? "decimal commas" : "commas between thousands");

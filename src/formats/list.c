@@ -1,9 +1,10 @@
 /* A plain list of numbers, read in one dialect: a header of any number of lines, and then a column, a column with
-   labels, or a row. */
+   labels, a row, or a table in which one column is plainly the one meant. */
 #include "formats/reader.h"
 
 #include <ctype.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
@@ -68,7 +69,8 @@ static bool RefuseCell(Reader *reader)
 static bool RefuseTable(Reader *reader)
 {
   return SourceFail(&reader->source,
-                    "the numbers are neither one column nor one row; a vector of length %" PRId64 " is needed",
+                    "the numbers are neither one column nor one row; a vector of length %" PRId64
+                    " is needed, so keep one column, or give it the header 'value'",
                     reader->length);
 }
 
@@ -118,9 +120,60 @@ static bool NextCell(List *list, ListLine *line)
 {
   if (!CellsNext(&list->cells)) return false;
   if (!line->cells++) (void)snprintf(line->first, sizeof(line->first), "%.40s", list->cells.cell);
+  if (Is(list->cells.cell, "value")) line->value = line->value ? -1 : list->cells.column;
+  line->width     = list->cells.column;
   line->has_word  = line->has_word || IsWord(list->cells.cell);
   line->has_comma = line->has_comma || (!list->cells.quoted && strchr(list->cells.cell, ','));
   return true;
+}
+
+static bool IsTable(const List *list)
+{
+  return list->dialect.shape >= LIST_NUMBER_FIRST;
+}
+
+/* Stricter than a word, so that neither a percentage, a sum of money nor a damaged number passes. */
+static bool IsText(const Cells *cells)
+{
+  const unsigned char first = (unsigned char)*cells->cell;
+
+  return (isalpha(first) || first > SCHAR_MAX || strchr("_'([", first)) && IsWord(cells->cell) &&
+         !(ispunct(first) && isdigit((unsigned char)cells->cell[1]));
+}
+
+static bool FindInTable(Reader *reader, ListLine *line, double *value)
+{
+  List *list = &reader->list;
+
+  if (list->header.value > 0) {
+    while (list->cells.column < list->header.value && NextCell(list, line)) continue;
+    return list->cells.column == list->header.value && IsNumber(list, value);
+  }
+  if (list->dialect.shape == LIST_NUMBER_FIRST) return IsNumber(list, value);
+  if (!IsLabel(reader)) return false;
+  while (NextCell(list, line))
+    if (!IsText(&list->cells)) return IsNumber(list, value);
+  return false;
+}
+
+/* The cells after a table's number. A header that names its column must fit the line. */
+static bool PassRest(Reader *reader)
+{
+  List   *list  = &reader->list;
+  Cells  *cells = &list->cells;
+  int64_t width = cells->column;
+  double  other;
+
+  for (; CellsNext(cells); width = cells->column)
+    if (list->header.value <= 0 && !IsText(cells))
+      return IsNumber(list, &other) ? RefuseTable(reader) : RefuseCell(reader);
+  if (list->header.value > 0 &&
+      (list->dialect.separator == ' ' ? width != list->header.width : width > list->header.width))
+    return SourceFail(&reader->source, "the line has %" PRId64 " cells, and the header %" PRId64, width,
+                      list->header.width);
+  if (list->header.value <= 0 && list->dialect.shape == LIST_NUMBER_FIRST && width == list->column)
+    return SourceFail(&reader->source, "expected a number and a label");
+  return !Faulted(reader->source.fault);
 }
 
 /* For a line that is not empty, and whose first cell has been read. Stops at the cell that should hold a number. */
@@ -129,6 +182,7 @@ static bool FindNumber(Reader *reader, ListLine *line, double *value)
   List      *list = &reader->list;
   const bool word = line->has_word;
 
+  if (IsTable(list)) return FindInTable(reader, line, value);
   if (list->dialect.shape == LIST_LABELLED) return IsLabel(reader) && NextCell(list, line) && IsNumber(list, value);
   if (list->dialect.shape == LIST_ROW && word) {
     list->header = *line;
@@ -195,6 +249,7 @@ static bool ListNext(Reader *reader, Entry *entry)
     if (!IsNumber(list, &entry->value)) return RefuseCell(reader);
   } else if (!NextLine(reader, &entry->value)) return false;
   if (!Take(reader, entry->value)) return false;
+  if (IsTable(list)) return PassRest(reader);
   if (list->dialect.shape == LIST_ROW || !CellsNext(&list->cells)) return !Faulted(reader->source.fault);
   return IsNumber(list, &other) ? RefuseTable(reader) : RefuseCell(reader);
 }

@@ -1,5 +1,6 @@
 /* Which member of an archive is meant. The SuiteSparse collection packs the matrix NAME as NAME/NAME.mtx, beside its
    right-hand side NAME/NAME_b.mtx and other files. */
+#include "formats/names.h"
 #include "formats/unpack.h"
 
 #include <inttypes.h>
@@ -15,6 +16,13 @@ typedef struct {
   char    text[400];
   int64_t listed, count;
 } Listing;
+
+/* The files that unpacking would leave, and for each the place of the member with its bytes: 0 if there is none. */
+typedef struct {
+  Names    names;
+  int64_t *places;
+  size_t   room;
+} Contents;
 
 static const char *const packings[]  = {".gz", ".bz2", ".xz", ".zst", ".tar", ".tgz", ".tbz2", ".txz", ".zip", NULL};
 static const char *const documents[] = {".md", ".rst", ".pdf", ".html", ".png", ".jpg", ".info", NULL};
@@ -87,31 +95,78 @@ static bool Refuse(Source *source, size_t length, const Listing *listing)
                     (int)length, source->path, listing->text, more);
 }
 
+static const char *WithoutDots(const char member[])
+{
+  while (!strncmp(member, "./", 2)) member += 2;
+  return member;
+}
+
+/* A later member takes the place of an earlier one of its name, as after tar -u. */
+static bool Enter(Contents *contents, const char name[], int64_t place)
+{
+  int64_t k = NamesFind(&contents->names, name);
+
+  if (k < 0 && !NamesAdd(&contents->names, name)) return false;
+  if (k < 0) k = contents->names.count - 1;
+  if (!contents->places || contents->room < contents->names.room) {
+    int64_t *places = realloc(contents->places, contents->names.room * sizeof(int64_t));
+
+    if (!places) return false;
+    contents->places = places;
+    contents->room   = contents->names.room;
+  }
+  contents->places[k] = place;
+  return true;
+}
+
 /* Members are read, and not skipped, so that the checksums and the limit on size hold for all of them. */
-int64_t ChooseMember(Source *source, const char ending[], char **path)
+static bool Survey(Source *source, Contents *contents)
+{
+  for (const char *member, *original; (member = UnpackNextMember(source, &original)); SourceVerify(source)) {
+    const int64_t linked = original && contents->places ? NamesFind(&contents->names, WithoutDots(original)) : -1;
+
+    member = WithoutDots(member);
+    if (!strcmp(member, "xl/workbook.xml") || !strcmp(member, "META-INF/manifest.xml"))
+      return SourceFail(source, "this is a spreadsheet's own file; save the sheet as CSV");
+    if (!Enter(contents, member, linked >= 0 ? contents->places[linked] : original ? 0 : source->member))
+      return SourceFail(source, "out of memory");
+  }
+  SourceVerify(source->packed);
+  return !Faulted(source->fault);
+}
+
+/* Two names of one file are no tie. */
+static int64_t Choose(Source *source, const Contents *contents, const char ending[], char **path)
 {
   const size_t length  = SourceFileLength(source->path);
   Listing      listing = {0};
   Claim        best    = CLAIM_NONE;
-  int64_t      chosen  = 0;
+  const char  *name    = NULL;
+  int64_t      place   = 0;
 
-  for (const char *member; (member = UnpackNextMember(source)); SourceVerify(source)) {
-    Claim claim;
+  for (int64_t k = 0; k < contents->names.count; k++) {
+    const Claim claim = Weigh(source->path, length, contents->names.names[k], ending);
 
-    while (!strncmp(member, "./", 2)) member += 2;
-    if (!strcmp(member, "xl/workbook.xml") || !strcmp(member, "META-INF/manifest.xml"))
-      return SourceFail(source, "this is a spreadsheet's own file; save the sheet as CSV");
-    List(&listing, member);
-    claim = Weigh(source->path, length, member, ending);
-    if (claim == best) chosen = 0;
+    List(&listing, contents->names.names[k]);
+    if (claim == best && contents->places[k] != place) name = NULL;
     if (claim <= best) continue;
-    best   = claim;
-    chosen = source->member;
-    free(*path);
-    if (!(*path = malloc(length + strlen(member) + 2))) return SourceFail(source, "out of memory");
-    (void)sprintf(*path, "%.*s/%s", (int)length, source->path, member);
+    best  = claim;
+    name  = contents->names.names[k];
+    place = contents->places[k];
   }
-  SourceVerify(source->packed);
-  if (!chosen) return Refuse(source, length, &listing);
-  return Faulted(source->fault) ? 0 : chosen;
+  if (!name) return Refuse(source, length, &listing);
+  if (!place) return SourceFail(source, "%.200s is a link to a file that the archive lacks", name);
+  if (!(*path = malloc(length + strlen(name) + 2))) return SourceFail(source, "out of memory");
+  (void)sprintf(*path, "%.*s/%s", (int)length, source->path, name);
+  return place;
+}
+
+int64_t ChooseMember(Source *source, const char ending[], char **path)
+{
+  Contents      contents = {0};
+  const int64_t place    = Survey(source, &contents) ? Choose(source, &contents, ending, path) : 0;
+
+  NamesFree(&contents.names);
+  free(contents.places);
+  return place;
 }

@@ -29,7 +29,9 @@ typedef struct {
 } Binary;
 
 typedef enum { COMMA_APART, COMMA_DECIMAL, COMMA_THOUSANDS, COMMA_USES } ListComma; /* the first is in no number */
-typedef enum { LIST_COLUMN, LIST_LABELLED, LIST_ROW, LIST_SHAPES } ListShape;
+
+/* The last two are tables, with text after the number, or with labels before it and any text after it. */
+typedef enum { LIST_COLUMN, LIST_LABELLED, LIST_ROW, LIST_NUMBER_FIRST, LIST_LABELS_FIRST, LIST_SHAPES } ListShape;
 
 typedef struct {
   char      separator;
@@ -40,6 +42,7 @@ typedef struct {
 /* What has been seen of a line's cells. */
 typedef struct {
   int64_t number, cells;
+  int64_t width, value; /* the columns of the last cell, and of the one that says "value" */
   bool    has_word, has_comma;
   char    first[41];
 } ListLine;

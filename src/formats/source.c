@@ -1,5 +1,5 @@
-/* Buffered reading. Every file goes through zlib, which tells gzip from plain data by content and, unlike libarchive,
-   verifies gzip's checksum. */
+/* Buffered reading, through as many layers as the file is packed in. */
+#include "formats/gzip.h"
 #include "formats/unpack.h"
 
 #include <errno.h>
@@ -7,6 +7,10 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+
+/* What is unpacked may take this much, and so many times the file's size. gzip and zip cannot pass a ratio of 1032, and
+   numbers reach about 10; but a few kilobytes of bzip2 can hold enough blanks to keep a reader busy for hours. */
+enum { ALLOWANCE_MIB = 64, RATIO_LIMIT = 2000 };
 
 size_t SourceFileLength(const char path[])
 {
@@ -37,7 +41,7 @@ static bool OpenFile(Source *source, const char path[], Fault *fault)
   if (S_ISDIR(status.st_mode)) return SourceFail(source, "this is a directory, not a file");
   source->regular = S_ISREG(status.st_mode);
   source->size    = status.st_size;
-  source->file    = gzopen(file, "rb");
+  source->file    = fopen(file, "rb");
   if (!source->file) return SourceFail(source, "cannot open: %s", strerror(errno));
   return UnpackStreams(source);
 }
@@ -48,7 +52,8 @@ static bool OpenMember(Source *source, const char path[], int64_t member, Fault 
   if (!member) return true;
   if (!UnpackArchive(source)) return false;
   while (source->member < member)
-    if (!UnpackNextMember(source)) return SourceFail(source, "the file changed while it was read");
+    if (!UnpackNextMember(source, &(const char *){NULL}))
+      return SourceFail(source, "the file changed while it was read");
   if (!UnpackStreams(source)) return false;
   return !UnpackIsArchive(source) || SourceFail(source, "this is an archive inside an archive; unpack the outer one");
 }
@@ -80,27 +85,37 @@ void SourceClose(Source *source)
   Source *packed = source->packed;
 
   UnpackClose(source);
-  if (source->file) (void)gzclose(source->file);
+  GzipClose(source);
+  if (source->file) (void)fclose(source->file);
   free(source->buffer);
   *source = (Source){0};
   if (packed) SourceClose(packed);
   free(packed);
 }
 
-/* zlib hands out what precedes a cut, so that fault is raised only when the missing bytes are asked for.
-   By then zlib 1.3.2 has forgotten it. */
-static size_t ReadFile(Source *source, unsigned char bytes[], size_t room, size_t needed)
+static bool CheckSize(Source *source)
 {
-  const int got = gzread(source->file, bytes, (unsigned)room);
-  int       code;
+  const Source *file = source;
+  int64_t       size;
 
-  (void)gzerror(source->file, &code);
-  source->truncated |= code == Z_BUF_ERROR;
-  if (got > 0 && (size_t)got >= needed) return (size_t)got;
-  if (source->truncated) (void)SourceFail(source, "the gzip data is truncated");
-  else if (code == Z_DATA_ERROR) (void)SourceFail(source, "the gzip data is corrupt");
-  else if (code != Z_OK) (void)SourceFail(source, "cannot read: %s", strerror(errno));
-  return got > 0 ? (size_t)got : 0;
+  while (file->packed) file = file->packed;
+  size = file->regular ? file->size : SourceOffset(file);
+  if ((source->dropped - ((int64_t)ALLOWANCE_MIB << 20)) / RATIO_LIMIT <= size) return true;
+  return SourceFail(source, "what is unpacked is past the limit of %d MiB and %d times the file's size", ALLOWANCE_MIB,
+                    RATIO_LIMIT);
+}
+
+static size_t Read(Source *source, unsigned char bytes[], size_t room, size_t needed)
+{
+  size_t count;
+
+  if (source->packed) {
+    if (Faulted(source->fault) || !CheckSize(source)) return 0;
+    return source->gzip ? GzipRead(source, bytes, room, needed) : UnpackRead(source, bytes, room);
+  }
+  count = fread(bytes, 1, room, source->file);
+  if (ferror(source->file)) (void)SourceFail(source, "cannot read: %s", strerror(errno));
+  return count;
 }
 
 const unsigned char *SourcePeek(Source *source, size_t count)
@@ -108,12 +123,11 @@ const unsigned char *SourcePeek(Source *source, size_t count)
   const size_t left = source->end - source->next, room = SOURCE_BUFFER - left;
 
   if (left >= count) return source->buffer + source->next;
-  if (!source->file && !source->archive) return NULL;
+  if (!source->file && !source->packed) return NULL;
   memmove(source->buffer, source->buffer + source->next, left);
   source->dropped += (int64_t)source->next;
   source->next = 0;
-  source->end  = left + (source->file ? ReadFile(source, source->buffer + left, room, count - left)
-                                      : UnpackRead(source, source->buffer + left, room));
+  source->end  = left + Read(source, source->buffer + left, room, count - left);
   return source->end >= count ? source->buffer : NULL;
 }
 
@@ -126,5 +140,5 @@ bool SourceSkip(Source *source, int64_t count)
 
 void SourceVerify(Source *source)
 {
-  if (!source->file || !gzdirect(source->file)) (void)SourceSkip(source, INT64_MAX);
+  if (source->packed) (void)SourceSkip(source, INT64_MAX);
 }

@@ -3,11 +3,11 @@
 
 #include "formats/fault.h"
 
-#include <zlib.h>
+#include <stdio.h>
 
 enum { SOURCE_BUFFER = 1 << 16 };
 
-/* The bytes come from a file, or from libarchive, which reads another source. A preview has neither. */
+/* The bytes come from a file, or from zlib or libarchive, which read another source. A preview has none of these. */
 typedef struct Source Source;
 struct Source {
   const char     *path; /* of a member of an archive, ARCHIVE/MEMBER */
@@ -16,8 +16,8 @@ struct Source {
   bool            regular; /* the file can be opened again, unlike a pipe */
   int64_t         size;    /* of such a file, as it is stored */
   int64_t         member;  /* its place in the archive, from 1; or 0 */
-  gzFile          file;
-  bool            truncated; /* zlib has met a cut */
+  FILE           *file;
+  struct Gzip    *gzip;
   struct archive *archive;
   Source         *packed;
   unsigned char  *buffer;

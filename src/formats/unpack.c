@@ -1,5 +1,6 @@
-/* Compressed data and archives, through libarchive. Nothing is written to disk, and no other program is started. */
+/* Compressed data and archives. Nothing is written to disk, and no other program is started. */
 #include "formats/unpack.h"
+#include "formats/gzip.h"
 
 #include <locale.h>
 #include <stdlib.h>
@@ -13,38 +14,53 @@
   #define SUPPORT(name) NULL
 #endif
 
-enum {
-  /* What is unpacked may take this much, and so many times the file's size. gzip and zip cannot pass a ratio of 1032,
-     and numbers reach about 10; but a few kilobytes of bzip2 can hold enough blanks to keep a reader busy for hours. */
-  ALLOWANCE_MIB = 64,
-  RATIO_LIMIT   = 2000,
-  STREAM_LIMIT  = 2 /* compressions, one inside the other, beside the file's own gzip */
-};
+enum { STREAM_LIMIT = 3 }; /* compressions, one inside the other */
 
 typedef struct {
-  size_t      offset;
+  size_t      offset, length;
   const char *magic, *name;
   int (*enable)(struct archive *);
 } Packing;
 
-static const Packing streams[]  = {{0, "\x1F\x8B", "gzip", SUPPORT(filter_gzip)},
-                                   {0, "BZh", "bzip2", SUPPORT(filter_bzip2)},
-                                   {0, "\3757zXZ", "xz", SUPPORT(filter_xz)},
-                                   {0, "\x28\xB5\x2F\xFD", "zstd", SUPPORT(filter_zstd)},
-                                   {0, "P*M\x18", "zstd", SUPPORT(filter_zstd)}, /* as pzstd starts */
+#define MAGIC(bytes) sizeof(bytes) - 1, bytes
+
+static const Packing        streams[] = {{0, MAGIC("\x1F\x8B"), "gzip", NULL},
+                                         {0, MAGIC("BZh"), "bzip2", SUPPORT(filter_bzip2)},
+                                         {0, MAGIC("\3757zXZ"), "xz", SUPPORT(filter_xz)},
+                                         {0, MAGIC("\x28\xB5\x2F\xFD"), "zstd", SUPPORT(filter_zstd)},
+                                         {0, MAGIC("P*M\x18"), "zstd", SUPPORT(filter_zstd)}, /* as pzstd starts */
+                                         {0}};
+static const Packing *const gzip      = streams;
+
+/* POSIX's tar and GNU's. The null byte tells them from text. */
+static const Packing archives[] = {{0, MAGIC("PK\x03\x04"), "zip", SUPPORT(format_zip_streamable)},
+                                   {257, MAGIC("ustar\0"), "tar", SUPPORT(format_tar)},
+                                   {257, MAGIC("ustar  \0"), "tar", SUPPORT(format_tar)},
                                    {0}};
-static const Packing archives[] = {
-    {0, "PK\x03\x04", "zip", SUPPORT(format_zip_streamable)}, {257, "ustar", "tar", SUPPORT(format_tar)}, {0}};
 
 static const Packing *Recognize(const Source *source, const Packing *packing)
 {
-  for (; packing->magic; packing++) {
-    const size_t length = strlen(packing->magic);
-
-    if (source->end >= packing->offset + length && !memcmp(source->buffer + packing->offset, packing->magic, length))
+  for (; packing->magic; packing++)
+    if (source->end >= packing->offset + packing->length &&
+        !memcmp(source->buffer + packing->offset, packing->magic, packing->length))
       return packing;
-  }
   return NULL;
+}
+
+/* Puts a new source in the place of the one that it is to read. */
+static bool Stack(Source *source)
+{
+  Source *packed = malloc(sizeof(Source));
+
+  if (!packed) return SourceFail(source, "out of memory");
+  *packed = *source;
+  *source = (Source){.path    = packed->path,
+                     .fault   = packed->fault,
+                     .regular = packed->regular,
+                     .member  = packed->member,
+                     .packed  = packed,
+                     .buffer  = malloc(SOURCE_BUFFER)};
+  return source->buffer || SourceFail(source, "out of memory");
 }
 
 bool UnpackIsArchive(const Source *source)
@@ -72,56 +88,64 @@ static la_ssize_t Feed(struct archive *archive, void *context, const void **byte
   return (la_ssize_t)count;
 }
 
-/* Puts a new source in the place of the one that it reads. */
-static bool Stack(Source *source, const Packing *packing, bool is_stream)
+static la_int64_t Seek(struct archive *archive, void *context, la_int64_t offset, int whence)
 {
-  Source *packed = malloc(sizeof(Source));
+  Source *packed = context;
 
-  if (!packed) return SourceFail(source, "out of memory");
-  *packed = *source;
-  *source = (Source){.path    = packed->path,
-                     .fault   = packed->fault,
-                     .regular = packed->regular,
-                     .member  = packed->member,
-                     .archive = archive_read_new(),
-                     .packed  = packed,
-                     .buffer  = malloc(SOURCE_BUFFER)};
-  if (!source->archive || !source->buffer) return SourceFail(source, "out of memory");
-  if (packing->enable(source->archive) != ARCHIVE_OK)
-    return SourceFail(source, "this libarchive was built without %s; unpack the file first", packing->name);
-  if (is_stream) (void)archive_read_support_format_raw(source->archive);
-  if (is_stream) (void)archive_read_support_format_empty(source->archive);
-  if (archive_read_open(source->archive, packed, NULL, Feed, NULL) != ARCHIVE_OK) return Fail(source);
-  return !is_stream || archive_filter_count(source->archive) > 1 ||
-         SourceFail(source, "the %s data is truncated or corrupt", packing->name);
+  (void)archive;
+  if (fseeko(packed->file, offset, whence)) return ARCHIVE_FATAL;
+  packed->next = packed->end = 0;
+  return packed->dropped     = ftello(packed->file);
 }
 
-bool UnpackStreams(Source *source)
+static bool Begin(Source *source, int (*enable)(struct archive *), const char name[])
 {
-  for (int depth = 0; SourcePeek(source, 1); depth++) {
-    const Packing        *packing = Recognize(source, streams);
-    struct archive_entry *entry;
-    int                   code;
-
-    if (!packing) return !Faulted(source->fault);
-    if (depth == STREAM_LIMIT) return SourceFail(source, "the file is compressed too many times; unpack it first");
-    if (!Stack(source, packing, true)) return false;
-    code = archive_read_next_header(source->archive, &entry);
-    if (code == ARCHIVE_EOF) break;
-    if (code != ARCHIVE_OK) return Fail(source);
-  }
-  return FaultAt(source->fault, source->path, 1, "the file is empty");
+  if (!Stack(source)) return false;
+  if (!(source->archive = archive_read_new())) return SourceFail(source, "out of memory");
+  return enable(source->archive) == ARCHIVE_OK ||
+         SourceFail(source, "this libarchive was built without %s; unpack the file first", name);
 }
 
-bool UnpackArchive(Source *source)
+static bool Open(Source *source)
 {
-  const Packing *packing = Recognize(source, archives);
+  return archive_read_open(source->archive, source->packed, NULL, Feed, NULL) == ARCHIVE_OK || Fail(source);
+}
 
-  return packing ? Stack(source, packing, false) : SourceFail(source, "the file changed while it was read");
+static bool OpenStream(Source *source, const Packing *packing)
+{
+  struct archive_entry *entry;
+  int                   code;
+
+  if (!Begin(source, packing->enable, packing->name)) return false;
+  (void)archive_read_support_format_raw(source->archive);
+  (void)archive_read_support_format_empty(source->archive);
+  if (!Open(source)) return false;
+  if (archive_filter_count(source->archive) < 2)
+    return SourceFail(source, "the %s data is truncated or corrupt", packing->name);
+  code = archive_read_next_header(source->archive, &entry);
+  if (code == ARCHIVE_EOF) return FaultAt(source->fault, source->path, 1, "the file is empty");
+  return code == ARCHIVE_OK || Fail(source);
+}
+
+/* What a zip holds is said by the directory at its end, which can be sought unless the zip is compressed again. */
+static bool OpenArchive(Source *source, const Packing *packing)
+{
+  const bool seeks = packing == archives && source->file;
+
+  if (!Begin(source, seeks ? archive_read_support_format_zip_seekable : packing->enable, packing->name)) return false;
+  if (seeks) (void)archive_read_set_seek_callback(source->archive, Seek);
+  if (seeks && archive_read_open(source->archive, source->packed, NULL, Feed, NULL) != ARCHIVE_OK)
+    return SourceFail(source, "cannot unpack: the zip's directory is truncated or corrupt");
+  return seeks || Open(source);
+}
+
+static bool IsFile(struct archive_entry *entry)
+{
+  return archive_entry_filetype(entry) == AE_IFREG || archive_entry_hardlink(entry);
 }
 
 /* libarchive converts names to the locale's encoding, and loses those that do not fit into it. */
-const char *UnpackNextMember(Source *source)
+const char *UnpackNextMember(Source *source, const char **original)
 {
   const locale_t        utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0), before = uselocale(utf8);
   struct archive_entry *entry;
@@ -129,9 +153,10 @@ const char *UnpackNextMember(Source *source)
   int                   code;
 
   do code = archive_read_next_header(source->archive, &entry);
-  while ((code == ARCHIVE_OK || code == ARCHIVE_WARN) && archive_entry_filetype(entry) != AE_IFREG);
+  while ((code == ARCHIVE_OK || code == ARCHIVE_WARN) && !IsFile(entry));
   if (code == ARCHIVE_OK || code == ARCHIVE_WARN) {
     if (!(name = archive_entry_pathname(entry))) name = "?";
+    *original = archive_entry_hardlink(entry);
     source->member++;
     source->dropped += (int64_t)source->end;
     source->next = source->end = 0;
@@ -141,23 +166,10 @@ const char *UnpackNextMember(Source *source)
   return name;
 }
 
-static bool CheckSize(Source *source)
-{
-  const Source *file = source;
-  int64_t       size;
-
-  while (file->packed) file = file->packed;
-  size = file->regular ? file->size : SourceOffset(file);
-  if ((source->dropped - ((int64_t)ALLOWANCE_MIB << 20)) / RATIO_LIMIT <= size) return true;
-  return SourceFail(source, "what is unpacked is past the limit of %d MiB and %d times the file's size", ALLOWANCE_MIB,
-                    RATIO_LIMIT);
-}
-
 size_t UnpackRead(Source *source, unsigned char bytes[], size_t room)
 {
   size_t count = 0;
 
-  if (Faulted(source->fault) || !CheckSize(source)) return 0;
   while (count < room) {
     const la_ssize_t got = archive_read_data(source->archive, bytes + count, room - count);
 
@@ -174,29 +186,20 @@ void UnpackClose(Source *source)
 }
 #else
 /* Packed data is still recognized, so that it is refused by name and not parsed as text. */
-static bool Refuse(Source *source, const Packing *packing)
+static bool OpenStream(Source *source, const Packing *packing)
 {
   return SourceFail(source, "this is %s data, and proxsnes was built without libarchive; unpack the file first",
-                    packing ? packing->name : "packed");
+                    packing->name);
 }
 
-bool UnpackStreams(Source *source)
+static bool OpenArchive(Source *source, const Packing *packing)
 {
-  const Packing *packing;
-
-  if (!SourcePeek(source, 1)) return FaultAt(source->fault, source->path, 1, "the file is empty");
-  packing = Recognize(source, streams);
-  return packing ? Refuse(source, packing) : !Faulted(source->fault);
+  return OpenStream(source, packing);
 }
 
-bool UnpackArchive(Source *source)
+const char *UnpackNextMember(Source *source, const char **original)
 {
-  return Refuse(source, Recognize(source, archives));
-}
-
-const char *UnpackNextMember(Source *source)
-{
-  (void)UnpackArchive(source);
+  (void)original, (void)UnpackArchive(source);
   return NULL;
 }
 
@@ -211,3 +214,22 @@ void UnpackClose(Source *source)
   (void)source;
 }
 #endif
+
+bool UnpackStreams(Source *source)
+{
+  for (int depth = 0; SourcePeek(source, 1); depth++) {
+    const Packing *packing = Recognize(source, streams);
+
+    if (!packing) return !Faulted(source->fault);
+    if (depth == STREAM_LIMIT) return SourceFail(source, "the file is compressed too many times; unpack it first");
+    if (!(packing == gzip ? Stack(source) && GzipOpen(source) : OpenStream(source, packing))) return false;
+  }
+  return FaultAt(source->fault, source->path, 1, "the file is empty");
+}
+
+bool UnpackArchive(Source *source)
+{
+  const Packing *packing = Recognize(source, archives);
+
+  return packing ? OpenArchive(source, packing) : SourceFail(source, "the file changed while it was read");
+}

@@ -1,4 +1,4 @@
-/* What source.c needs of libarchive: one source on top of another. */
+/* Packed data: one source on top of another. */
 #pragma once
 
 #include "formats/source.h"
@@ -12,8 +12,9 @@ bool UnpackIsArchive(const Source *source);
 /* Makes the source give the bytes of one member after another, starting before the first. */
 bool UnpackArchive(Source *source);
 
-/* Moves to the next member that is a file, and returns its name; or NULL at the end, or after a fault. */
-const char *UnpackNextMember(Source *source);
+/* Moves to the next member that is a file, and returns its name; or NULL at the end, or after a fault. A hard link has
+   no bytes, but the name of its original; for other members that is NULL. */
+const char *UnpackNextMember(Source *source, const char **original);
 
 /* Returns how many bytes there were, up to the room. */
 size_t UnpackRead(Source *source, unsigned char bytes[], size_t room);

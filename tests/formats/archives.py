@@ -2,8 +2,10 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import unittest
+import zipfile
 
 from files import GENERAL, HAVE_LIBARCHIVE, Case, binary_matrix, coordinate, nonzeros, tar, zipped, zstd
 
@@ -16,6 +18,25 @@ RIGHT = (3, nonzeros(MATRIX))
 def packings(content):
     streams = [compress(content) for compress in (bz2.compress, lzma.compress, zstd)]
     return [*streams, zipped({"a": content}), gzip.compress(tar({"a": content}))]
+
+
+def after_deletion():
+    """A zip that still has the bytes of a member that its directory has dropped."""
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        archive.writestr("e.mtx", OTHER)
+        archive.writestr("new.mtx", TEXT)
+        del archive.filelist[0]
+    return data.getvalue()
+
+
+class Plain(Case):
+    def test_text_is_no_tar(self):
+        contents = [TEXT.replace(b"\n", b"\n%" + b" " * k + b"mustard  \n", 1) for k in range(200, 220)]
+        self.assertEqual(self.read(contents), [RIGHT] * len(contents))
+
+    def test_joined_and_padded_gzip(self):
+        contents = [gzip.compress(TEXT[:60]) + gzip.compress(TEXT[60:]) + bytes(9), gzip.compress(gzip.compress(TEXT))]
+        self.assertEqual(self.read(contents), [RIGHT] * len(contents))
 
 
 @unittest.skipIf(HAVE_LIBARCHIVE, "needs a build without libarchive")
@@ -46,6 +67,11 @@ class Archives(Case):
             ("b.zip", zipped({"README.txt": b"", "d/": b"", "d/Gauß.mtx": TEXT, "__MACOSX/d/._Gauß.mtx": b"\0"})),
             ("c.tar/d/é.mtx", tar({"./c.mtx": OTHER, "./d/é.mtx": TEXT})),
             ("d.zip/é.mtx", zipped({"è.mtx": OTHER, "é.mtx": TEXT})),
+            ("e.zip", after_deletion()),
+            ("updated.tar", tar([("x.mtx", OTHER), ("./x.mtx", TEXT)])),
+            ("linked.tar/y", tar([("x", TEXT), ("y", "./x"), ("x", OTHER)])),
+            ("twice.tar", tar([("x", TEXT), ("y", "x"), ("x", "x")])),
+            ("f.zip.gz", gzip.compress(zipped({"x": TEXT}))),
         ]
         for path, content in cases:
             self.write(path.split("/")[0], content)
@@ -68,12 +94,19 @@ class Archives(Case):
             ("l.bz2", bz2.compress(TEXT) + blanks, "what is unpacked is past the limit"),
             ("m.tar.bz2", bz2.compress(tar({"x": b" " * 2**17})[:1024]) + bz2.compress(b""), "cannot unpack"),
             ("n.tar.gz", gzip.compress(tar({"x": TEXT}) + bytes(2**18))[:-8] + bytes(8), "corrupt"),
+            ("o.tar", tar({"x": "y"}), "x is a link to a file that the archive lacks"),
+            ("p.zip", zipped({"x": TEXT})[:-30], "the zip's directory is truncated"),
         ]
         for path, content, _ in cases:
             self.write(path.split("/")[0], content)
         for (path, _, words), fault in zip(cases, self.read_files([case[0] for case in cases]), strict=True):
             with self.subTest(path=path):
                 self.assertIn(words, fault)
+
+    def test_damaged_gzip_inside(self):
+        damaged = gzip.compress(TEXT, 0).replace(b"2 2 3", b"2 2 4")
+        for fault in self.read([*packings(damaged), gzip.compress(damaged)]):
+            self.assertIn("the gzip data is corrupt", fault)
 
     def test_damage_is_noticed_or_harmless(self):
         """The zstd frames here have no checksum, so they are only cut."""

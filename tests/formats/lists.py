@@ -39,6 +39,23 @@ class Lists(Case):
             ],
         )
 
+    def test_tables(self):
+        """Each line is the header, and then a pattern with the count from 0, a name and the value."""
+        forms = [
+            ("", "{2} {1}"),
+            ("", "{2},{1}"),
+            ("load\tnode\n", "{2}\t{1} of the frame"),
+            ("", "{1},{2},kN"),
+            (",node,load\n", "{0},{1},{2}"),
+            ("node;load;remark\n", "{1};{2};"),
+            ("name,value,error\n", "{1},{2},0.25"),
+            ("x y Value\n", "0.5 {0}.5 {2}"),
+            ("value,id\n", "{2},1{0}"),
+        ]
+        lines = list(zip(range(4), ("a", "é", "x[1]", "_d"), VALUES, strict=True))
+        self.expect(VALUES, [header + "\n".join(form.format(*line) for line in lines) for header, form in forms])
+        self.expect([1.5, 2.5], ["1,5 a\n2,5 b\n", "1,5;a\n2,5;b\n"])
+
     def test_what_the_length_and_the_header_settle(self):
         self.expect([1, 5], ["1,5\n", "index,b\n0,1\n1,5\n", ",0\n0,1\n1,5\n"])
         self.expect([1.234, 5.678], ["1,234;5,678\n", "1.234\n5.678\n", "1.234,5.678"])
@@ -90,6 +107,14 @@ class Lists(Case):
             ("1\n1e999\n2\n", ":2: the value '1e999' overflows"),
             ('1\n2\n"3\n', "ends inside quotation marks"),
             ("1\n2\n" + "3" * 5000, ":3: a cell is longer than the limit"),
+            ("a,1.5,2\nb,2.5,3\nc,3.5,4\n", "keep one column, or give it the header 'value'"),
+            ("1.5 a\n2.5\n3.5 c\n", ":2: expected a number and a label"),
+            ("1.5,a\n2.5,b\n", "the file has 2 numbers"),
+            ("1 %\n2 %\n3 %\n", "the value '%' is not a number"),
+            ("1,$5\n2,$6\n3,$7\n", "the value '$5' is not a number"),
+            ("1,(5)\n2,(6)\n3,(7)\n", "the value '(5)' is not a number"),
+            ("1,#N/A\n2,#N/A\n3,#N/A\n", "the value '#N/A' is not a number"),
+            ("name,value,unit\na,1,N\nb,2,5,N\nc,3,N\n", ":3: the line has 4 cells, and the header 3"),
             ("3 1\n1\n2\n3\n", "neither one column nor one row"),
         ]
         for (content, words), fault in zip(cases, self.read([content for content, _ in cases], 3), strict=True):

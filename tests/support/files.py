@@ -54,9 +54,12 @@ def binary_vector(values, width=4):
 
 
 def tar(members):
+    """Takes a dictionary or pairs. A member whose content is a name is a hard link."""
     with tarfile.open(fileobj=(data := io.BytesIO()), mode="w") as archive:
-        for name, content in members.items():
-            member = tarfile.TarInfo(name)
+        for name, given in members.items() if isinstance(members, dict) else members:
+            member, content = tarfile.TarInfo(name), given
+            if isinstance(given, str):
+                member.type, member.linkname, content = tarfile.LNKTYPE, given, b""
             member.size = len(content)
             archive.addfile(member, io.BytesIO(content))
     return data.getvalue()
