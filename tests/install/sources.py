@@ -78,8 +78,8 @@ class Sources(unittest.TestCase):
             self.assertIn(f"libdir=${{prefix}}/{below}\n", (build / "proxsnes.pc").read_text())
 
     def test_packages_have_the_project_s_version(self):
-        files = "CMakeLists.txt", "pyproject.toml", "ci/packages/conda/recipe.yaml"
-        pattern = r'(?:proxsnes VERSION|\sversion =|\sversion:) "?([\d.]+)'
+        files = "CMakeLists.txt", "pyproject.toml", "ci/packages/conda/recipe.yaml", "src/python/proxsnes/__init__.py"
+        pattern = r'(?:proxsnes VERSION|\sversion =|\sversion:|__version__ =) "?([\d.]+)'
         self.assertEqual(len({re.search(pattern, (SOURCE / file).read_text())[1] for file in files}), 1)
 
     def test_advice_without_apt_or_petsc(self):

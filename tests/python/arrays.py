@@ -1,5 +1,7 @@
 """root() and solve_qp() on planted solutions, on problems without one, and on bad input."""
 
+import ctypes
+import gc
 import sys
 import unittest
 
@@ -127,6 +129,29 @@ class Programs(unittest.TestCase):
         self.assertRaisesRegex(ValueError, "give A together", solve_qp, None, [1], lower=0)
         self.assertRaisesRegex(ValueError, "no room", solve_qp, None, [1], [[1]], 2, 1)
         self.assertRaisesRegex(ValueError, "needs the snes_type", solve_qp, None, [1], options={"snes_type": "qn"})
+
+
+class Memory(unittest.TestCase):
+    def test_calls_keep_nothing(self):
+        """A call's matrices and vectors take 100 kB and more, and glibc's accounts show them."""
+        try:
+            accounts = ctypes.CDLL(None).mallinfo2
+        except AttributeError:
+            self.skipTest("needs glibc 2.33")
+        accounts.restype = type("Accounts", (ctypes.Structure,), {"_fields_": [("field", ctypes.c_size_t * 10)]})
+        P, q = sparse.diags([-1.0, 3.0, -1.0], [-1, 0, 1], (1000, 1000)), np.cos(np.arange(1000))
+        calls = {
+            "solve_qp": lambda: solve_qp(P, q, sparse.identity(1000), upper=0.1, bounds=(0, 1)),
+            "root": lambda: root(lambda x: P @ x + q, 0 * q, lambda _: P, bounds=(0, 1)),
+            "an exception": lambda: self.assertRaises(ZeroDivisionError, root, lambda _: 1 / 0, q, lambda _: P),
+        }
+        for name, call in calls.items():
+            used = []
+            for _ in range(12):
+                call()
+                gc.collect(1)
+                used.append(sum(accounts().field[k] for k in (4, 7)))  # mapped, and in the heap
+            self.assertLess(np.median(np.diff(used)), 1000, name)
 
 
 if __name__ == "__main__":

@@ -76,6 +76,8 @@ from ._spectrum import (
 )
 from ._tao import get_tao_snes
 
+__version__ = "0.1.0"
+
 __all__ = [
     "Constraints",
     "DataGradient",

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
 
 from ._constraints import get_multipliers, get_residuals, set_constraints
 from ._library import load, petsc
@@ -36,6 +37,8 @@ _OUTCOMES = {
     "stalled_field": (1, "Some equations stalled behind larger ones."),
 }
 _serial = itertools.count()
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 def _array(name: str, values: ArrayLike, size: int | None = None) -> Array:
@@ -107,6 +110,19 @@ def _mat(matrix: csr_matrix) -> Mat:
     return mat
 
 
+def _freeing(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Free the function's objects after each call. Older releases of petsc4py only put them on a list."""
+
+    @functools.wraps(function)
+    def run(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        try:
+            return function(*arguments, **keywords)
+        finally:
+            petsc().garbage_cleanup(petsc().COMM_SELF)
+
+    return run
+
+
 @contextlib.contextmanager
 def _solver(kind: str, tol: float | None, options: Options) -> Iterator[SNES]:
     """Lend a SNES that alone sees these options."""
@@ -160,6 +176,7 @@ def _set_jacobian(snes: SNES, evaluate: Callable[[Array], csr_matrix], start: Ar
     snes.setJacobian(fill, _mat(evaluate(start)))
 
 
+@_freeing
 def root(
     fun: Callable[..., Any],
     x0: ArrayLike,
@@ -233,6 +250,7 @@ def _require_convex(P: csr_matrix) -> None:
         raise ValueError("P is not positive semidefinite, so the problem is not convex")
 
 
+@_freeing
 def solve_qp(
     P: Matrix | None,
     q: ArrayLike,
