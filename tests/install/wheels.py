@@ -3,6 +3,7 @@
 pip fetches its build tools, so `ci/hosts pip` runs this and ctest does not.
 """
 
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ from pathlib import Path
 
 SOURCE = Path(__file__).resolve().parents[2]
 SCRIPT = """
+import importlib.metadata
 import sys
 import proxsnes
 
@@ -20,6 +22,7 @@ proxsnes.load()
 from petsc4py import PETSc
 
 assert proxsnes.__file__.startswith(sys.prefix), proxsnes.__file__
+assert proxsnes.__version__ == importlib.metadata.version("proxsnes")
 PETSc.SNES().create().setType("proxnewton")
 result = proxsnes.root(lambda x: x**3 - 8, [0.0], lambda x: 3 * x**2)
 assert result.success and abs(result.x[0] - 2) < 1e-6, result
@@ -76,6 +79,20 @@ class Pip(unittest.TestCase):
         for ending in "whl", "tar.gz":
             (archive,) = self.folder.glob(f"proxsnes-*.{ending}")
             self.check_installation(archive)
+
+    @unittest.skipUnless(importlib.util.find_spec("slepc4py"), "needs slepc4py")
+    def test_beside_slepc4py(self):
+        """Debian 12's, which comes with its FEniCS, has no get_config()."""
+        self.check_installation(SOURCE)
+
+    def test_broken_petsc4py(self):
+        self.host.unlink()
+        (self.host.parent / "petsc4py.py").write_text("raise ImportError('libmpi_is_gone')")
+        for name in "CONDA_PREFIX", "VIRTUAL_ENV":
+            self.environment.pop(name, None)
+        process = self.start("pip", "install", SOURCE)
+        self.assertNotEqual(process.returncode, 0)
+        self.assertIn("ImportError: libmpi_is_gone", process.stdout)
 
     def test_without_petsc4py(self):
         self.host.unlink()
