@@ -20,8 +20,7 @@ typedef struct {
 /* The files that unpacking would leave, and for each the place of the member with its bytes: 0 if there is none. */
 typedef struct {
   Names    names;
-  int64_t *places;
-  size_t   room;
+  int64_t *places, room;
 } Contents;
 
 static const char *const packings[]  = {".gz", ".bz2", ".xz", ".zst", ".tar", ".tgz", ".tbz2", ".txz", ".zip", NULL};
@@ -108,12 +107,12 @@ static bool Enter(Contents *contents, const char name[], int64_t place)
 
   if (k < 0 && !NamesAdd(&contents->names, name)) return false;
   if (k < 0) k = contents->names.count - 1;
-  if (!contents->places || contents->room < contents->names.room) {
-    int64_t *places = realloc(contents->places, contents->names.room * sizeof(int64_t));
+  if (!contents->places || k == contents->room) {
+    int64_t *places = realloc(contents->places, (2 * (size_t)k + 1) * sizeof(int64_t));
 
     if (!places) return false;
     contents->places = places;
-    contents->room   = contents->names.room;
+    contents->room   = 2 * k + 1;
   }
   contents->places[k] = place;
   return true;
