@@ -33,7 +33,8 @@ typedef struct {
   Tao       tao;
   SNES      snes;
   PetscBool objective, constrained;
-  Vec       lower, upper, work[2];
+  PetscBool reflects; /* the SNES may ask for the gradient outside the bounds */
+  Vec       lower, upper, mirror, work[2];
 
   TaoPoint       last; /* the latest evaluation */
   TaoConstraints constraints;
@@ -83,6 +84,13 @@ PetscErrorCode TaoAdapterMeasure(TaoAdapter *adapter, TaoNorms *norms);
 
 /* Whether the point differs from the one at which something valid was evaluated. If so, it takes that one's place. */
 PetscErrorCode TaoAdapterMoved(Vec x, Vec at, PetscBool valid, PetscBool *moved);
+
+/* services.c. The line search takes a program's settings, and is not used. A TaoTerm's Hessian gets its matrices, and
+   PCLMVM the last point. */
+PetscErrorCode TaoAdapterCreateLineSearch(Tao tao);
+PetscErrorCode TaoAdapterCreateHessian(Tao tao);
+PetscErrorCode TaoAdapterUpdateLMVM(TaoAdapter *adapter);
+PetscErrorCode TaoAdapterRunUpdate(TaoAdapter *adapter);
 
 /* constraints.c */
 PetscErrorCode TaoConstraintsSetUp(TaoAdapter *adapter);

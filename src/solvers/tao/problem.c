@@ -61,15 +61,33 @@ static PetscErrorCode AddProximalTerm(const TaoAdapter *adapter, Vec x, Vec grad
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Function(SNES snes, Vec x, Vec value, void *context)
+static PetscErrorCode AddGradient(TaoAdapter *adapter, Vec x, PetscReal weight, PetscReal keep, Vec value)
 {
-  TaoAdapter *adapter = context;
-
   PetscFunctionBegin;
   PetscCall(EvaluateGradient(adapter, x));
-  PetscCall(VecCopy(adapter->last.g, value));
+  PetscCall(VecAXPBY(value, weight, keep, adapter->last.g));
+  if (PetscIsInfOrNanReal(adapter->last.f)) PetscCall(SNESSetFunctionDomainError(adapter->snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Differences step across the bounds. With p the nearest point within them, g is continued as 2 g(p) - g(2p - x), which
+   keeps its derivative. */
+static PetscErrorCode Function(PETSC_UNUSED SNES snes, Vec x, Vec value, void *context)
+{
+  TaoAdapter *adapter = context;
+  Vec         point   = adapter->mirror;
+  PetscBool   inside  = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (adapter->reflects) PetscCall(VecMedian(adapter->lower, x, adapter->upper, point));
+  if (adapter->reflects) PetscCall(VecEqual(x, point, &inside));
+  PetscCall(AddGradient(adapter, inside ? x : point, inside ? 1 : 2, 0, value));
+  if (!inside) {
+    PetscCall(VecAXPBY(point, -1, 2, x));
+    PetscCall(VecMedian(adapter->lower, point, adapter->upper, point));
+    PetscCall(AddGradient(adapter, point, -1, 1, value));
+  }
   PetscCall(AddProximalTerm(adapter, x, value));
-  if (PetscIsInfOrNanReal(adapter->last.f)) PetscCall(SNESSetFunctionDomainError(snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +154,7 @@ static PetscErrorCode FitPreconditioner(TaoAdapter *adapter)
   PetscCall(KSPGetPC(adapter->tao->ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapter->snes, SNESPROXNEWTON, &newton));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, adapter->guessed_pc, &guessed));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &shell, PCSHELL, "python", ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &shell, PCSHELL, "python", PCLMVM, ""));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, &usual, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &differenced));
   if (!newton || !((guessed && !usual) || (differenced && !shell))) PetscFunctionReturn(PETSC_SUCCESS);
@@ -174,21 +192,14 @@ static PetscErrorCode Classify(TaoAdapter *adapter)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-enum { OWN_VECTORS = 11 };
+enum { OWN_VECTORS = 12 };
 
 static void ListVectors(TaoAdapter *adapter, Vec *vectors[OWN_VECTORS])
 {
-  Vec *const all[OWN_VECTORS] = {&adapter->lower,
-                                 &adapter->upper,
-                                 &adapter->work[0],
-                                 &adapter->work[1],
-                                 &adapter->last.x,
-                                 &adapter->last.g,
-                                 &adapter->best.x,
-                                 &adapter->best.g,
-                                 &adapter->centre,
-                                 &adapter->shift.diagonal,
-                                 &adapter->tao->stepdirection};
+  Vec *const all[OWN_VECTORS] = {&adapter->lower,   &adapter->upper,          &adapter->mirror,
+                                 &adapter->work[0], &adapter->work[1],        &adapter->last.x,
+                                 &adapter->last.g,  &adapter->best.x,         &adapter->best.g,
+                                 &adapter->centre,  &adapter->shift.diagonal, &adapter->tao->stepdirection};
 
   for (int k = 0; k < OWN_VECTORS; k++) vectors[k] = all[k];
 }
@@ -233,6 +244,8 @@ PetscErrorCode TaoAdapterBegin(TaoAdapter *adapter)
   PetscCall(TaoAdapterSetUp(adapter));
   TaoAdapterForget(adapter);
   PetscCall(TaoComputeVariableBounds(tao));
+  PetscCall(PetscObjectTypeCompare((PetscObject)tao, TAOPROXMULT, &adapter->reflects));
+  if (!tao->XL && !tao->XU) adapter->reflects = PETSC_FALSE;
   PetscCall(tao->XL ? VecCopy(tao->XL, adapter->lower) : VecSet(adapter->lower, PETSC_NINFINITY));
   PetscCall(tao->XU ? VecCopy(tao->XU, adapter->upper) : VecSet(adapter->upper, PETSC_INFINITY));
   PetscCall(VecMedian(adapter->lower, tao->solution, adapter->upper, tao->solution));

@@ -47,6 +47,7 @@ static PetscErrorCode Publish(TaoAdapter *adapter, const TaoNorms *norms, PetscR
   CountLinearIterations(adapter);
   if (PetscIsInfOrNanReal(tao->residual + tao->cnorm)) tao->reason = TAO_DIVERGED_NAN;
   if (tao->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TaoAdapterUpdateLMVM(adapter));
   PetscCall(TaoLogConvergenceHistory(tao, tao->fc, tao->residual, tao->cnorm, tao->ksp_tot_its));
   PetscCall(TaoMonitor(tao, tao->niter, tao->fc, tao->residual, tao->cnorm, length));
   PetscUseTypeMethod(tao, convergencetest, tao->cnvP);
@@ -123,13 +124,7 @@ static PetscErrorCode Test(SNES snes, PetscInt it, PetscReal xnorm, PetscReal yn
 
 static PetscErrorCode Update(SNES snes, PETSC_UNUSED PetscInt it)
 {
-  TaoAdapter *adapter = snes->cnvP;
-  Tao         tao     = adapter->tao;
-
-  PetscFunctionBegin;
-  PetscUseTypeMethod(tao, update, tao->niter, tao->user_update);
-  TaoAdapterForget(adapter);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return TaoAdapterRunUpdate(snes->cnvP);
 }
 
 /* Near a change of sign in the curvature, Newton's step is so long that the host may not survive an evaluation there.

@@ -35,6 +35,7 @@ static PetscErrorCode TaoSetUp_Prox(Tao tao)
 {
   PetscFunctionBegin;
   PetscCall(ChooseKSP(tao));
+  PetscCall(TaoAdapterCreateHessian(tao));
   PetscCall(TaoAdapterSetUp(tao->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -131,6 +132,7 @@ static PetscErrorCode Create(Tao tao, SNESType type)
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)adapter->snes, (PetscObject)tao, 1));
   PetscCall(PetscObjectSetOptions((PetscObject)adapter->snes, ((PetscObject)tao)->options));
   PetscCall(SNESSetType(adapter->snes, type));
+  PetscCall(TaoAdapterCreateLineSearch(tao));
   PetscCall(SNESGetKSP(adapter->snes, &tao->ksp));
   PetscCall(PetscObjectReference((PetscObject)tao->ksp));
   PetscCall(KSPSetOptionsPrefix(tao->ksp, ((PetscObject)tao)->prefix));

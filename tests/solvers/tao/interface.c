@@ -135,6 +135,108 @@ static PetscErrorCode Callbacks(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Reload(PETSC_UNUSED Tao tao, PetscInt it, void *context)
+{
+  Chain *chain = context;
+
+  PetscFunctionBegin;
+  if (it < 3) PetscCall(VecScale(chain->q, chain->seed % 2 ? 0.5 : 3));
+  if (it < 3) chain->quartic *= 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UpdateChangesObjective(void)
+{
+  PetscFunctionBegin;
+  PetscCall(TestOptions("-tao_grtol 0"));
+  for (PetscInt seed = 0; seed < 16; seed++) {
+    Chain chain = CONVEX;
+
+    chain.seed      = seed;
+    chain.bound     = seed & 2 ? 0.8 : 0;
+    chain.cap       = seed & 4 ? 0.5 : 0;
+    chain.quadratic = seed & 8 ? -1 : 0;
+    PetscCall(ChainCreate(&chain));
+    PetscCall(TaoSetUpdate(chain.tao, Reload, &chain));
+    PetscCall(ChainSolve(&chain, &(PetscReal){0}));
+    Expect(chain.quartic >= 8, "seed %d ended before the last change", (int)seed);
+    PetscCall(ChainDestroy(&chain));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LineSearchAndLMVM(void)
+{
+  TaoLineSearch search;
+  KSP           ksp;
+  PC            pc;
+  Mat           B;
+  PetscInt      updates;
+
+  PetscFunctionBegin;
+  PetscCall(TestOptions("-pc_type lmvm"));
+  for (int k = 0; k < 4; k++) {
+    Chain chain = CONVEX;
+
+    chain.hessian = (PetscBool)(k % 2);
+    chain.bound   = k / 2 ? 0.8 : 0;
+    PetscCall(ChainCreate(&chain));
+    PetscCall(TaoGetLineSearch(chain.tao, &search));
+    PetscCall(TaoLineSearchSetType(search, TAOLINESEARCHARMIJO));
+    PetscCall(ChainSolve(&chain, &(PetscReal){0}));
+    PetscCall(TaoGetKSP(chain.tao, &ksp));
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(PCLMVMGetMatLMVM(pc, &B));
+    PetscCall(MatLMVMGetUpdateCount(B, &updates));
+    Expect(updates > 0, "case %d: the preconditioner has learned nothing", k);
+    PetscCall(ChainDestroy(&chain));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DifferencesStayInside(void)
+{
+  PetscFunctionBegin;
+  for (int k = 0; k < 4; k++) {
+    Chain chain = {.N = 10, .seed = k, .quartic = 1, .tilt = 5, .coupling = 1, .bound = 0.5, .cap = k / 2 ? 0.5 : 0};
+
+    PetscCall(TestOptions("-tao_type %s", k ? "proxmult" : "proxnewton"));
+    PetscCall(ChainCreate(&chain));
+    PetscCall(TaoSolve(chain.tao));
+    Expect(!chain.outside, "case %d: %d evaluations outside the bounds", k, (int)chain.outside);
+    PetscCall(ChainSolve(&chain, &(PetscReal){0}));
+    PetscCall(ChainDestroy(&chain));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* |x - q|^2 in the norm of L + I, which has no callbacks. */
+static PetscErrorCode HessianOfTerm(void)
+{
+  PetscFunctionBegin;
+#if PETSC_VERSION_GE(3, 25, 0)
+  Chain   chain = {.N = 10, .quadratic = 1, .tilt = 1, .coupling = 1};
+  Tao     tao;
+  TaoTerm term;
+  Mat     H;
+
+  PetscCall(ChainCreate(&chain));
+  PetscCall(TaoCreate(PETSC_COMM_WORLD, &tao));
+  PetscCall(TaoSetType(tao, TAOPROXNEWTON));
+  PetscCall(TaoSetSolution(tao, chain.x));
+  PetscCall(TaoTermCreateQuadratic(chain.L, &term));
+  PetscCall(TaoAddTerm(tao, NULL, 1, term, chain.q, NULL));
+  PetscCall(TaoSolve(tao));
+  PetscCall(TaoGetHessianMatrices(tao, &H, NULL));
+  Expect(H, "the term's Hessian was not used");
+  PetscCall(ExpectNear(chain.x, chain.q, 1e-7, "x"));
+  PetscCall(TaoTermDestroy(&term));
+  PetscCall(TaoDestroy(&tao));
+  PetscCall(ChainDestroy(&chain));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* One TAO goes through other types, with bounds that come later, and TAO's own ways to make a Hessian. */
 static PetscErrorCode Changes(void)
 {
@@ -220,4 +322,5 @@ static PetscErrorCode Refusals(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(Reasons), TEST(NoSolution), TEST(Callbacks), TEST(Changes), TEST(InequalityBounds), TEST(Refusals))
+TEST_MAIN(TEST(Reasons), TEST(NoSolution), TEST(Callbacks), TEST(UpdateChangesObjective), TEST(LineSearchAndLMVM),
+          TEST(DifferencesStayInside), TEST(HessianOfTerm), TEST(Changes), TEST(InequalityBounds), TEST(Refusals))
