@@ -6,6 +6,7 @@
 #include "sensitivity/linearization.h"
 #include "host/operators.h"
 #include "host/rows.h"
+#include "linear/ksp/transposes.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
@@ -47,14 +48,14 @@ static PetscErrorCode TakeUpPC(ProxLinearization *lin, PetscBool *usable)
 {
   KSP       ksp = lin->prox->snes->ksp;
   Mat       P   = lin->prox->kept.pmat;
-  PetscBool none, forgotten, transposes;
+  PetscBool none, forgotten;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &none));
   PetscCall(HasForgottenBounds(lin, ksp->pc, &forgotten));
-  PetscCall(PCApplyTransposeExists(ksp->pc, &transposes));
-  *usable = (PetscBool)(ksp->pc->setupcalled && !none && !forgotten && (transposes || !lin->pc.flip));
+  *usable = (PetscBool)(ksp->pc->setupcalled && !none && !forgotten);
   if (*usable) PetscCall(ProxPCHold(ksp->pc, PETSC_FALSE, &lin->pc.held));
+  if (*usable && lin->pc.flip) PetscCall(ProxPCTransposes(ksp->pc, usable));
   if (*usable && P) PetscCall(ProxKSPSetOperators(ksp, P, P, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
