@@ -42,7 +42,7 @@ typedef struct {
   PetscScalar   *values, *inverse, *x, *product, *scaled; /* the panels, 1 / D, and work arrays */
 } ProxLDL;
 
-/* ldlsymbolic.c. The matrix has both triangles. If the factor would have more entries than the limit, fits is false and
+/* ldlsymbolic.c. The upper triangle is read. If the factor would have more entries than the limit, fits is false and
    nothing is kept. */
 PetscErrorCode ProxLDLAnalyse(PetscInt n, const ProxBlock *matrix, const PetscInt order[], PetscInt limit, ProxLDL *ldl,
                               PetscBool *fits);

@@ -11,23 +11,26 @@ typedef struct {
   PetscInt *node, *mark;    /* each column's supernode; and the last row to have visited a column or a supernode */
 } Tree;
 
+/* Reads the upper triangle alone, as PETSc's Cholesky packages do. The first pass counts, and the second fills. */
 static void Reorder(const ProxBlock *matrix, ProxLDL *ldl, Tree *tree)
 {
-  PetscInt *const position = ldl->map;
-  PetscInt        count    = 0;
+  PetscInt *const position = ldl->map, *const next = tree->mark;
 
-  for (PetscInt i = 0; i < ldl->n; i++) position[ldl->order[i]] = i;
-  for (PetscInt i = 0; i < ldl->n; i++) {
-    const PetscInt end = matrix->start[ldl->order[i] + 1];
+  for (PetscInt i = 0; i < ldl->n; i++) position[ldl->order[i]] = i, next[i] = 0;
+  tree->start[0] = 0;
+  for (int fills = 0; fills < 2; fills++) {
+    for (PetscInt i = 0; i < ldl->n; i++)
+      for (PetscInt k = matrix->start[i + 1] - 1; k >= matrix->start[i] && matrix->column[k] >= i; k--) {
+        const PetscInt a = position[i], b = position[matrix->column[k]], place = next[PetscMax(a, b)]++;
 
-    tree->start[i] = count;
-    for (PetscInt k = matrix->start[ldl->order[i]]; k < end; k++) {
-      tree->column[count] = position[matrix->column[k]];
-      ldl->source[count]  = k;
-      count += tree->column[count] <= i;
+        if (fills) tree->column[place] = PetscMin(a, b), ldl->source[place] = k;
+      }
+    for (PetscInt i = 0; i < ldl->n && !fills; i++) {
+      tree->start[i + 1] = tree->start[i] + next[i];
+      next[i]            = tree->start[i];
     }
   }
-  ldl->entries = tree->start[ldl->n] = count;
+  ldl->entries = tree->start[ldl->n];
 }
 
 /* Stops, and returns false, once the factor has more entries than the limit. */

@@ -3,6 +3,7 @@
 #include "host/events.h"
 #include "host/match.h"
 #include "linear/multilevel/pcsweepmg.h"
+#include "interior/package.h"
 #include "spectrum/spectrum.h"
 #include "sweep/triangle.h"
 
@@ -29,6 +30,7 @@ static PetscErrorCode RegisterAll(void)
   PetscCall(TaoRegister(TAOPROXMULT, TaoCreate_ProxMult));
   PetscCall(PCRegister(PCSWEEP, PCCreate_Sweep));
   PetscCall(PCRegister(PCSWEEPMG, PCCreate_SweepMG));
+  PetscCall(ProxPackageRegister());
   PetscCall(ProxSpectrumRegisterOption());
   PetscCall(PetscRegisterFinalize(ProxSNESFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,7 +12,6 @@
 #include "solvers/types.h"
 #include "proximal/pointsettings.h"
 #include "interior/interior.h"
-#include "interior/package.h"
 #include "solvers/proxmult/ips.h"
 #include "host/nested.h"
 
@@ -200,7 +199,6 @@ PetscErrorCode SNESCreate_ProxMult(SNES snes)
   ProxMult *pm;
 
   PetscFunctionBegin;
-  PetscCall(ProxPackageRegister());
   PetscCall(PetscNew(&pm));
   PetscCall(ProxCreate(snes, &type, pm, &pm->prox));
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C",

@@ -3,7 +3,7 @@
 #include "interior/package.h"
 
 /* Each entry is there with the given chance. The first two thirds of the diagonal are positive. */
-static PetscErrorCode CreateMatrix(PetscInt seed, PetscInt n, PetscReal chance, Mat *K)
+static PetscErrorCode CreateMatrix(PetscInt seed, PetscInt n, PetscReal chance, PetscBool lower, Mat *K)
 {
   const PetscInt positive = 2 * n / 3;
   PetscInt       first, end;
@@ -19,7 +19,7 @@ static PetscErrorCode CreateMatrix(PetscInt seed, PetscInt n, PetscReal chance, 
 
       if (i == j || fabs(TestRandom(seed + 1000, PetscMin(i, j), PetscMax(i, j))) >= chance) continue;
       if ((i < positive) == (j < positive)) diagonal += fabs(value);
-      PetscCall(MatSetValue(*K, i, j, value, INSERT_VALUES));
+      if (lower || j > i) PetscCall(MatSetValue(*K, i, j, value, INSERT_VALUES));
     }
     PetscCall(MatSetValue(*K, i, i, i < positive ? diagonal : -diagonal, INSERT_VALUES));
   }
@@ -29,15 +29,16 @@ static PetscErrorCode CreateMatrix(PetscInt seed, PetscInt n, PetscReal chance, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One factor serves three sets of values, of which the second is singular. */
+/* One factor serves three sets of values, of which the second is singular. Odd seeds give it the upper triangle. */
 static PetscErrorCode Check(PetscInt seed, PetscInt n, PetscReal chance)
 {
-  Mat            K, scaled, F;
+  Mat            whole, K, scaled, F;
   Vec            x, b, solution;
   MatFactorError error;
 
   PetscFunctionBeginUser;
-  PetscCall(CreateMatrix(seed, n, chance, &K));
+  PetscCall(CreateMatrix(seed, n, chance, PETSC_TRUE, &whole));
+  PetscCall(CreateMatrix(seed, n, chance, (PetscBool)(seed % 2 == 0), &K));
   PetscCall(MatDuplicate(K, MAT_COPY_VALUES, &scaled));
   PetscCall(MatCreateVecs(K, &x, &b));
   PetscCall(VecDuplicate(x, &solution));
@@ -51,10 +52,12 @@ static PetscErrorCode Check(PetscInt seed, PetscInt n, PetscReal chance)
     PetscCall(MatFactorGetError(F, &error));
     Expect((error == MAT_FACTOR_NOERROR) == (k != 0), "Seed %d: the multiple %d has error %d", (int)seed, k, error);
     if (!k) continue;
-    PetscCall(MatMult(scaled, solution, b));
+    PetscCall(MatMult(whole, solution, b));
+    PetscCall(VecScale(b, 1e20 * k));
     PetscCall(MatSolve(F, b, x));
     PetscCall(ExpectNear(x, solution, 1e-11, "The solution"));
   }
+  PetscCall(MatDestroy(&whole));
   PetscCall(MatDestroy(&K));
   PetscCall(MatDestroy(&scaled));
   PetscCall(MatDestroy(&F));
@@ -70,7 +73,6 @@ static PetscErrorCode PlantedSolutions(void)
   const PetscReal chances[] = {0, 0.01, 0.03, 0.1, 0.4, 1};
 
   PetscFunctionBeginUser;
-  PetscCall(ProxPackageRegister());
   for (PetscInt seed = 0; seed < 36; seed++) PetscCall(Check(seed, sizes[seed / 6], chances[seed % 6]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
