@@ -51,6 +51,7 @@ static PetscErrorCode Solve(ProxBarrier *barrier, ProxBarrierSolveFn *solve, voi
   }
   most[2] = barrier->step.norm;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 3, MPIU_REAL, MPIU_MAX, barrier->comm));
+  if (barrier->one_length) most[0] = most[1] = PetscMax(most[0], most[1]);
   barrier->step = (ProxBarrierStep){1 / most[0], 1 / most[1], barrier->step.left, most[2]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

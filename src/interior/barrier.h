@@ -33,10 +33,12 @@ typedef struct {
   PetscReal       mu;          /* the mean of s z, which the caller keeps current */
   PetscReal       aim;         /* the mu that the step aims at */
   PetscBool       first_order; /* F is too far from linear for the corrector's second-order term */
+  PetscBool       one_length;  /* s and z must move by the same length */
   ProxBarrierStep step;
 } ProxBarrier;
 
-/* The sides are those that are finite, of entries that are not fixed. Their s and z are the caller's to set. */
+/* The sides are those that are finite, of entries that are not fixed. Their s and z are the caller's to set. There
+   is room for one more side, and one more entry of d. */
 PetscErrorCode ProxBarrierCreate(MPI_Comm comm, PetscInt size, const PetscReal lower[], const PetscReal upper[],
                                  ProxBarrier *barrier);
 PetscErrorCode ProxBarrierDestroy(ProxBarrier *barrier);

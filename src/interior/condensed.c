@@ -1,5 +1,6 @@
 #include "interior/condensed.h"
 #include "interior/kkt.h"
+#include "geometry/operators/operator.h"
 #include "host/rows.h"
 
 #include <petsc/private/matimpl.h>
@@ -79,7 +80,7 @@ PetscErrorCode ProxCondensedCreate(ProxProblem *problem, ProxCondensed *condense
   PetscInt N;
 
   PetscFunctionBegin;
-  *condensed = (ProxCondensed){.problem = problem};
+  *condensed = (ProxCondensed){.problem = problem, .finite = PETSC_TRUE};
   PetscCall(KSPGetPC(problem->prox->snes->ksp, &pc));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &condensed->diagonal, PCJACOBI, PCNONE, ""));
   PetscCall(VecDuplicate(problem->r, &condensed->d));
@@ -155,11 +156,24 @@ static PetscErrorCode AddTerm(Mat sum, PetscReal factor, Mat M, Mat B)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddSparseColumns(const ProxCondensed *condensed, Mat A, Mat sum)
+{
+  Mat U, B;
+
+  PetscFunctionBegin;
+  PetscCall(ProxDerivativeSparseColumns(condensed->U, condensed->problem->prox->snes->ksp, &U));
+  PetscCall(MatTransposeMatMult(U, A, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &B));
+  PetscCall(AddTerm(sum, condensed->factor, condensed->S, B));
+  PetscCall(MatDestroy(&B));
+  PetscCall(MatDestroy(&U));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Assemble(ProxCondensed *condensed, Mat *result)
 {
   ProxProblem *problem = condensed->problem;
-  Mat          A, W, B, sum;
-  PetscReal    unassembled;
+  Mat          A, W, sum;
+  PetscReal    unassembled, norm;
 
   PetscFunctionBegin;
   PetscCall(ProxProblemUnassembledCurvature(problem, &unassembled));
@@ -171,12 +185,12 @@ static PetscErrorCode Assemble(ProxCondensed *condensed, Mat *result)
   PetscCall(CreateDiagonal(condensed->w, &W));
   PetscCall(AddTerm(sum, 1, W, A));
   PetscCall(MatDestroy(&W));
-  if (condensed->U) {
-    PetscCall(MatTransposeMatMult(condensed->U, A, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &B));
-    PetscCall(AddTerm(sum, condensed->factor, condensed->S, B));
-    PetscCall(MatDestroy(&B));
-  }
+  if (condensed->U) PetscCall(AddSparseColumns(condensed, A, sum));
   PetscCall(MatDestroy(&A));
+  PetscCall(MatNorm(sum, NORM_FROBENIUS, &norm));
+  condensed->finite = PetscNot(PetscIsInfOrNanReal(norm));
+  if (!condensed->finite) PetscCall(MatZeroEntries(sum));
+  if (!condensed->finite) PetscCall(MatShift(sum, 1));
   /* PETSc 3.18's LU mistakes the inodes of a matrix whose pattern MatAXPY() has changed, but not those of its copy. */
   PetscCall(MatDuplicate(sum, MAT_COPY_VALUES, result));
   PetscCall(MatDestroy(&sum));

@@ -10,8 +10,9 @@ typedef struct {
 
   Mat shell;     /* applies the operator */
   Mat assembled; /* the same with P for J and without an H that lacks entries; only a diagonal unless P and A have
-                    entries */
+                    entries. It may lack U's dense columns. */
 
+  PetscBool finite;   /* or else the identity was assembled in its place */
   PetscBool diagonal; /* the preconditioner reads no more, so no more is assembled */
 
   ProxProblem *problem;

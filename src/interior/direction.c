@@ -11,6 +11,12 @@
 /* What a solve may leave, as a part of the error: it becomes residual, and that times the size becomes gap. */
 static const PetscReal FORCING_TERM = 1e-2;
 
+/* A QP's bounds give way by this part of mu over the iterate's size. */
+static const PetscReal RELAXATION = 0.1;
+
+/* After a blocked step, mu has run ahead of the residuals, and the next aims at this multiple of it. */
+static const PetscReal RETREAT = 10;
+
 /* Sets the diagonal, and all else that the solves of one step share. */
 static PetscErrorCode Prepare(ProxInterior *ip)
 {
@@ -44,23 +50,23 @@ static PetscErrorCode Prepare(ProxInterior *ip)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetRightSide(ProxInterior *ip, PetscReal relaxation)
+static PetscErrorCode SetRightSide(ProxInterior *ip, PetscReal part, PetscReal relaxation)
 {
   const PetscInt n     = ip->problem->n;
   ProxSideTerms *terms = ip->terms;
 
   PetscFunctionBegin;
-  PetscCall(PetscArraycpy(ip->b, ip->base, n + ip->problem->m));
+  for (PetscInt i = 0; i < n + ip->problem->m; i++) ip->b[i] = part * ip->base[i];
   for (const ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++, terms++) {
     const PetscInt i = side->index;
 
-    terms->h = terms->e - relaxation * terms->unit + side->t / side->z;
+    terms->h = part * terms->e - relaxation * terms->unit + side->t / side->z;
     ip->b[i] -= side->sign * terms->w * terms->h * (i < n ? 1 : ip->system.diagonal[i]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Recover(ProxInterior *ip, PetscReal relaxation)
+static void Recover(ProxInterior *ip, PetscReal part, PetscReal relaxation)
 {
   const ProxSideTerms *terms = ip->terms;
 
@@ -68,7 +74,7 @@ static void Recover(ProxInterior *ip, PetscReal relaxation)
     const PetscReal d = side->sign * ip->barrier.d[side->index];
 
     if (side->index < ip->problem->n) {
-      ProxSideSetSlackStep(side, relaxation * terms->unit - terms->e - d);
+      ProxSideSetSlackStep(side, relaxation * terms->unit - part * terms->e - d);
       continue;
     }
     const ProxSideTerms *other = terms + side->partner;
@@ -76,6 +82,26 @@ static void Recover(ProxInterior *ip, PetscReal relaxation)
     side->dz = side->partner ? terms->w / (terms->w + other->w) * (d + other->w * (terms->h + other->h)) : d;
     side->ds = (side->t - side->s * side->dz) / side->z;
   }
+}
+
+PetscErrorCode ProxInteriorSolveNewton(ProxInterior *ip, PetscReal part, PetscReal relaxation, PetscBool refine)
+{
+  const ProxProblem *problem = ip->problem;
+  ProxBarrier       *barrier = &ip->barrier;
+  const PetscReal    target  = refine || !ip->system.refines ? FORCING_TERM * ProxInteriorError(ip) : INFINITY;
+  PetscReal          norm    = 0;
+
+  PetscFunctionBegin;
+  PetscCall(SetRightSide(ip, part, relaxation));
+  PetscCall(ProxSystemSolve(&ip->system, ip->b, target, barrier->d, &barrier->step.left));
+  problem->prox->step.tries++;
+  if (barrier->step.left == INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < problem->n; i++) barrier->d[i] = ProxIsEquality(problem, i) ? 0 : barrier->d[i];
+  for (PetscInt i = 0; i < problem->n + problem->m && !(problem->qp && ip->factored); i++)
+    ProxRaise(&norm, PetscAbsReal(barrier->d[i]) / problem->scale[i]);
+  barrier->step.norm = norm;
+  Recover(ip, part, relaxation);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
@@ -86,22 +112,11 @@ static void Recover(ProxInterior *ip, PetscReal relaxation)
 */
 static PetscErrorCode Solve(ProxBarrier *barrier, void *context)
 {
-  ProxInterior      *ip         = context;
-  const ProxProblem *problem    = ip->problem;
-  const PetscReal    relaxation = problem->qp ? barrier->aim / ip->size : 0;
-  PetscReal          target = FORCING_TERM * ProxInteriorError(ip), norm = 0;
+  ProxInterior *ip = context;
 
   PetscFunctionBegin;
-  if (!ip->solves++ && barrier->total > 0 && ip->system.refines) target = INFINITY;
-  PetscCall(SetRightSide(ip, relaxation));
-  PetscCall(ProxSystemSolve(&ip->system, ip->b, target, barrier->d, &barrier->step.left));
-  problem->prox->step.tries++;
-  if (barrier->step.left == INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < problem->n; i++) barrier->d[i] = ProxIsEquality(problem, i) ? 0 : barrier->d[i];
-  for (PetscInt i = 0; i < problem->n + problem->m && !(problem->qp && ip->factored); i++)
-    ProxRaise(&norm, PetscAbsReal(barrier->d[i]) / problem->scale[i]);
-  barrier->step.norm = norm;
-  Recover(ip, relaxation);
+  PetscCall(ProxInteriorSolveNewton(ip, 1, ip->problem->qp ? RELAXATION * barrier->aim / ip->size : 0,
+                                    (PetscBool)(ip->solves++ || barrier->total == 0)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,6 +126,9 @@ PetscErrorCode ProxInteriorDirection(ProxInterior *ip)
   ip->solves = 0;
   PetscCall(Prepare(ip));
   PetscCall(ProxSystemUpdate(&ip->system, ip->regularization));
-  PetscCall(ProxBarrierDirection(&ip->barrier, Solve, ip, 0, ip->system.direct));
+  if (ProxIsEmbedded(ip)) PetscCall(ProxEmbeddingDirection(ip));
+  else
+    PetscCall(
+        ProxBarrierDirection(&ip->barrier, Solve, ip, ip->blocked ? RETREAT * ip->barrier.mu : 0, ip->system.direct));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,11 @@
-/* The barrier route's loop: proximal weights, progress, and the search for a proof that there is no solution. */
+/*
+  The barrier route's loop, and its proximal weights.
+
+  A QP begins with Mehrotra's iteration, whose primal and dual steps have lengths of their own. That is the faster where
+  there is a solution, but proves nothing about the other outcomes. So if it stalls, or its linear solves fail, the
+  homogeneous embedding starts afresh.
+*/
 #include "interior/interior.h"
-#include "interior/certificate.h"
 
 /* In balanced units. The least proximal weight is some hundred roundings. A Krylov method starts with far more, and a
    factorization does without pivoting from about the root of the precision on. */
@@ -13,26 +18,28 @@ static const PetscReal LEAST_REGULARIZATION = 1e-10, MOST_REGULARIZATION = 1e-8;
 static const PetscReal RISE = 30, FALL = 10, ACCURATE = 0.1, SIGNIFICANT = 1e-2;
 enum { MOST_TRIES = 8 };
 
-/* Progress is a fall to this part of the least so far. A mu below LEAST_MU, for an iterate of size 1, is none. */
-static const PetscReal PROGRESS = 0.9, LEAST_MU = 1e-24;
-enum { MOST_STAGNANT = 40 };
-
-/* This many short steps in a row lead to a restart, and twice as many to the next. */
-enum { SHORT_STEPS = 4 };
-
-/* A residual that a certificate explains cannot fall, so none is sought after a step that has reduced it to this part.
- */
-static const PetscReal FAST_DECREASE = 0.7;
-
 typedef enum { GOING, ENDED, STALLED, RAY, FEASIBLE } Outcome;
 
-typedef struct {
-  PetscReal         least[3]; /* of the excess, of its primal part, and of mu */
-  PetscInt          stagnant, restarts;
-  SNESProxResiduals last;
-} Progress;
+/* Whether F is zero in the equations of all unknowns that are not fixed. */
+static PetscErrorCode FindObjective(ProxProblem *problem)
+{
+  PetscReal sum = 0;
 
-static PetscErrorCode Create(ProxProblem *problem, ProxDefaults *defaults, ProxInterior *ip)
+  PetscFunctionBegin;
+  problem->no_objective = PETSC_FALSE;
+  if (!problem->qp || problem->feasibility) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxLoad(problem->scale, problem->xwork[0]));
+  PetscCall(ProxTerms(problem->J, PETSC_FALSE, problem->xwork[0], problem->xwork[1]));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(ProxStore(k ? problem->q : problem->xwork[1], problem->terms));
+    for (PetscInt i = 0; i < problem->n; i++) sum += ProxIsEquality(problem, i) ? 0 : PetscAbsReal(problem->terms[i]);
+  }
+  PetscCall(ProxReduce(problem, MPIU_SUM, 1, &sum));
+  problem->no_objective = (PetscBool)(sum == 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Create(ProxProblem *problem, ProxDefaults *defaults, PetscBool embedded, ProxInterior *ip)
 {
   const PetscInt size = problem->n + problem->m;
 
@@ -40,15 +47,16 @@ static PetscErrorCode Create(ProxProblem *problem, ProxDefaults *defaults, ProxI
   *ip = (ProxInterior){.problem = problem, .regularization = LEAST_REGULARIZATION};
   PetscCall(ProxBarrierCreate(problem->comm, size, problem->lower, problem->upper, &ip->barrier));
   PetscCall(PetscMalloc3(size + 1, &ip->b, size + 1, &ip->base, (ip->barrier.end - ip->barrier.sides) + 1, &ip->terms));
+  PetscCall(FindObjective(problem));
   PetscCall(ProxSystemCreate(problem, defaults, &ip->system));
   ip->factored = ip->system.direct && ip->system.is_kkt ? PETSC_TRUE : PETSC_FALSE;
   ip->weight   = ip->factored ? LEAST_WEIGHT : KRYLOV_WEIGHT;
+  if (embedded) PetscCall(ProxEmbeddingCreate(ip));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A factorization without pivoting first gets more regularization, which the refinement then has to undo. If that would
-   ask too much of it, pivoting takes over. More proximal weight is the answer to a failure, and a Krylov method's only
-   one. */
+   ask too much of it, pivoting takes over. More proximal weight is the last answer, and a Krylov method's only one. */
 static PetscBool Regularize(ProxInterior *ip)
 {
   ProxSystem *system = &ip->system;
@@ -57,62 +65,31 @@ static PetscBool Regularize(ProxInterior *ip)
   else if (ip->factored && !system->pivots) {
     system->pivots = system->refactor = PETSC_TRUE;
     ip->regularization                = 0;
-  } else if (ip->barrier.step.left == INFINITY || (!ip->factored && ip->weight < 1)) ip->weight *= RISE;
+  } else if (ip->barrier.step.left == INFINITY || ((!ip->factored || ip->problem->qp) && ip->weight < 1))
+    ip->weight *= RISE;
   else return PETSC_FALSE;
   return PETSC_TRUE;
 }
 
-/* Finds a direction that the linear solver could deliver. */
-static PetscErrorCode FindDirection(ProxInterior *ip)
+/* Finds a direction that the linear solver could deliver. The embedding costs less than pivoting, and comes first. */
+static PetscErrorCode FindDirection(ProxInterior *ip, Outcome *outcome)
 {
   const ProxBarrierStep *step    = &ip->barrier.step;
   const PetscReal        allowed = PetscMax(ProxInteriorError(ip), LEAST_WEIGHT * ip->size);
+  const PetscBool        plain   = (PetscBool)(ip->problem->qp && !ProxIsEmbedded(ip));
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < MOST_TRIES; k++) {
     PetscCall(ProxInteriorDirection(ip));
     if (!k && step->left <= ACCURATE * allowed && (ip->factored || ip->weight * step->norm >= SIGNIFICANT * allowed))
       ip->weight = PetscMax(ip->weight / FALL, LEAST_WEIGHT);
-    if (step->left <= allowed || !Regularize(ip)) break;
+    if (step->left <= allowed) break;
+    if (plain && ip->regularization >= MOST_REGULARIZATION) *outcome = STALLED;
+    if (*outcome == STALLED || !Regularize(ip)) break;
   }
-  if (step->left == INFINITY) ip->problem->prox->snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
+  if (step->left == INFINITY && plain) *outcome = STALLED;
+  else if (step->left == INFINITY) ip->problem->prox->snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A point that is feasible to the tolerance does not rule out a proof: the rows may be scaled far down. */
-static PetscErrorCode LookForCertificate(ProxInterior *ip, Progress *progress, Outcome *outcome)
-{
-  ProxProblem             *problem = ip->problem;
-  SNES                     snes    = problem->prox->snes;
-  const SNESProxResiduals *now = &problem->given->residuals, *last = &progress->last;
-  const PetscBool          violated = (PetscBool)(problem->primal_excess > 1 || ip->primal > PROX_MULT_RTOL * ip->size);
-  PetscBool                found    = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  if (progress->stagnant > 0 || (violated && now->primal > FAST_DECREASE * last->primal)) {
-    PetscCall(ProxTryInfeasible(problem, problem->dual + problem->n));
-    if (!snes->reason) PetscCall(ProxTryInfeasible(problem, ip->barrier.d + problem->n));
-  }
-  if (!snes->reason && now->dual > FAST_DECREASE * last->dual) PetscCall(ProxTryRay(problem, ip->barrier.d, &found));
-  if (found) *outcome = RAY;
-  progress->last = *now;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool Stalls(const ProxInterior *ip, Progress *progress)
-{
-  const PetscReal now[] = {ip->problem->excess, PetscMax(ip->problem->primal_excess, 1),
-                           PetscMax(ip->barrier.mu, LEAST_MU * PetscSqr(ip->size))};
-
-  if (progress->restarts != ip->restarts)
-    *progress = (Progress){{INFINITY, INFINITY, INFINITY}, 0, ip->restarts, progress->last};
-  progress->stagnant++;
-  for (int k = 0; k < 3; k++) {
-    if (!(now[k] < PROGRESS * progress->least[k])) continue;
-    progress->least[k] = now[k];
-    progress->stagnant = 0;
-  }
-  return progress->stagnant > MOST_STAGNANT ? PETSC_TRUE : PETSC_FALSE;
 }
 
 static PetscErrorCode Update(ProxInterior *ip, PetscBool *valid)
@@ -130,7 +107,6 @@ static PetscErrorCode Update(ProxInterior *ip, PetscBool *valid)
   }
   if (!problem->qp || snes->ops->update) PetscCall(ProxSystemRefresh(&ip->system));
   PetscCall(ProxInteriorMeasure(ip, PETSC_TRUE));
-  if (ip->short_steps >= (SHORT_STEPS << ip->restarts)) PetscCall(ProxInteriorRestart(ip));
   if (ip->residual == INFINITY) *valid = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -144,14 +120,45 @@ static PetscBool WantsPolish(const ProxInterior *ip)
                      snes->ops->converged == SNESConvergedDefault && snes->abstol <= PROX_MULT_ATOL);
 }
 
+/* Without an objective, any feasible point is a solution, whose multipliers are zero. The barrier's have no unit. */
+static PetscErrorCode MeasureWithoutMultipliers(ProxInterior *ip)
+{
+  ProxProblem *problem = ip->problem;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(ip->b, problem->dual, problem->n + problem->m));
+  PetscCall(PetscArrayzero(problem->dual, problem->n + problem->m));
+  PetscCall(ProxProblemResidual(problem));
+  PetscCall(ProxInteriorSetReactions(problem, NULL));
+  PetscCall(ProxProblemMeasure(problem));
+  if (problem->excess <= 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscArraycpy(problem->dual, ip->b, problem->n + problem->m));
+  PetscCall(ProxInteriorSetMultipliers(ip));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Publish(ProxInterior *ip)
 {
   ProxProblem *problem = ip->problem;
 
   PetscFunctionBegin;
-  PetscCall(ProxProblemMeasure(problem));
-  if (problem->excess <= 1 && WantsPolish(ip)) PetscCall(ProxInteriorPolish(ip));
+  if (problem->no_objective) PetscCall(MeasureWithoutMultipliers(ip));
+  else PetscCall(ProxProblemMeasure(problem));
+  if (WantsPolish(ip)) PetscCall(ProxInteriorPolish(ip));
   PetscCall(ProxProblemPublish(problem, problem->prox->snes->iter + 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Review(ProxInterior *ip, ProxProgress *progress, Outcome *outcome)
+{
+  const ProxProblem *problem = ip->problem;
+  PetscBool          ray;
+
+  PetscFunctionBegin;
+  if (ProxInteriorStalls(ip, progress) || problem->prox->snes->iter == problem->budget) *outcome = STALLED;
+  if (problem->feasibility && problem->primal_excess <= 1) *outcome = FEASIBLE;
+  PetscCall(ProxInteriorSeekCertificate(ip, progress, &ray));
+  if (ray) *outcome = RAY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,57 +166,67 @@ static PetscErrorCode Iterate(ProxInterior *ip, Outcome *outcome)
 {
   ProxProblem *problem  = ip->problem;
   SNES         snes     = problem->prox->snes;
-  Progress     progress = {.restarts = -1, .last = {.primal = INFINITY, .dual = INFINITY}};
+  ProxProgress progress = {0};
   PetscBool    valid;
 
   PetscFunctionBegin;
   *outcome = GOING;
+  if (problem->feasibility) PetscCall(ProxProblemMeasure(problem));
+  if (problem->feasibility && problem->primal_excess <= 1) *outcome = FEASIBLE;
   PetscCall(ProxInteriorStart(ip, &valid));
   while (valid && !snes->reason && *outcome == GOING) {
     PetscCall(Update(ip, &valid));
-    if (valid) PetscCall(FindDirection(ip));
-    if (!valid || snes->reason) break;
+    if (valid) PetscCall(FindDirection(ip, outcome));
+    if (!valid || snes->reason || *outcome != GOING) break;
     PetscCall(ProxInteriorStep(ip, &valid));
     if (valid) PetscCall(ProxProblemLinearize(problem, &valid));
     if (valid) PetscCall(Publish(ip));
     if (!valid || snes->reason) break;
-    if (Stalls(ip, &progress) || snes->iter == problem->budget) *outcome = STALLED;
-    if (problem->feasibility && problem->primal_excess <= 1) *outcome = FEASIBLE;
-    PetscCall(LookForCertificate(ip, &progress, outcome));
+    PetscCall(Review(ip, &progress, outcome));
   }
-  if (!valid) snes->reason = SNES_DIVERGED_LINE_SEARCH;
+  if (!valid) *outcome = STALLED;
   if (snes->reason) *outcome = ENDED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(ProxProblem *problem, ProxDefaults *defaults, Outcome *outcome)
+static PetscErrorCode Run(ProxProblem *problem, ProxDefaults *defaults, PetscBool embedded, Outcome *outcome)
 {
   ProxInterior ip;
 
   PetscFunctionBegin;
-  PetscCall(Create(problem, defaults, &ip));
+  PetscCall(Create(problem, defaults, embedded, &ip));
   PetscCall(Iterate(&ip, outcome));
+  PetscCall(ProxEmbeddingDestroy(&ip.embedding));
   PetscCall(ProxSystemDestroy(&ip.system));
   PetscCall(ProxBarrierDestroy(&ip.barrier));
   PetscCall(PetscFree3(ip.b, ip.base, ip.terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxInteriorDecide(ProxProblem *problem, ProxDefaults *defaults)
+static PetscErrorCode RunEmbedded(ProxProblem *problem, ProxDefaults *defaults, Outcome *outcome)
 {
-  Prox      prox = problem->prox;
-  Outcome   outcome;
   PetscBool valid;
 
   PetscFunctionBegin;
-  problem->feasibility = PETSC_TRUE;
-  problem->warm        = PETSC_FALSE;
+  problem->history = (ProxHistory){0};
   PetscCall(PetscArrayzero(problem->dual, problem->n + problem->m));
-  PetscCall(VecZeroEntries(prox->snes->vec_sol));
+  PetscCall(VecZeroEntries(problem->prox->snes->vec_sol));
   PetscCall(ProxInteriorEnter(problem));
   PetscCall(ProxProblemEvaluate(problem, &valid));
+  PetscCall(ProxProblemResidual(problem));
   PetscCall(ProxProblemLinearize(problem, &valid));
-  PetscCall(Run(problem, defaults, &outcome));
+  PetscCall(Run(problem, defaults, PETSC_TRUE, outcome));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxInteriorDecide(ProxProblem *problem, ProxDefaults *defaults)
+{
+  Prox    prox = problem->prox;
+  Outcome outcome;
+
+  PetscFunctionBegin;
+  problem->feasibility = PETSC_TRUE;
+  PetscCall(RunEmbedded(problem, defaults, &outcome));
   if (prox->verdict == SNES_PROX_VERDICT_UNBOUNDED && outcome == FEASIBLE) prox->snes->reason = SNES_DIVERGED_DTOL;
   else if (prox->verdict == SNES_PROX_VERDICT_UNBOUNDED) prox->verdict = SNES_PROX_VERDICT_NONE;
   if (!prox->snes->reason) prox->snes->reason = SNES_DIVERGED_LINE_SEARCH;
@@ -221,7 +238,8 @@ PetscErrorCode ProxInteriorSolve(ProxProblem *problem, ProxDefaults *defaults)
   Outcome outcome;
 
   PetscFunctionBegin;
-  PetscCall(Run(problem, defaults, &outcome));
+  PetscCall(Run(problem, defaults, PETSC_FALSE, &outcome));
+  if (outcome == STALLED && problem->qp) PetscCall(RunEmbedded(problem, defaults, &outcome));
   if (outcome == RAY || (outcome == STALLED && problem->qp && problem->primal_excess > 1))
     PetscCall(ProxInteriorDecide(problem, defaults));
   else if (outcome == STALLED) problem->prox->snes->reason = SNES_DIVERGED_LINE_SEARCH;

@@ -16,6 +16,17 @@ typedef struct {
   PetscReal h;          /* of the latest solve */
 } ProxSideTerms;
 
+/* See embedding.c. */
+typedef struct {
+  PetscReal  tau;          /* by which the iterate has been divided in all; 0 if the problem is not embedded */
+  PetscReal  kappa;        /* over tau */
+  PetscReal  dtau, dkappa; /* the step, for a tau of 1 */
+  ProxSide  *sides;        /* U */
+  PetscReal *d, left;      /* U, and the residual of its solve */
+  PetscReal  size, tilt;   /* of the start; and by how much the scale has been balanced since */
+  PetscReal  pivot;        /* the factor of dtau */
+} ProxEmbedding;
+
 typedef struct {
   ProxProblem   *problem;
   ProxSystem     system;
@@ -34,8 +45,23 @@ typedef struct {
   PetscReal damping;        /* more of it for x, where a nonlinear problem needs that */
   PetscReal regularization; /* more of it for the factorization alone */
 
-  PetscInt short_steps, restarts; /* in a row; and how often they have led to ProxInteriorRestart() */
+  PetscReal     polished; /* the excess at which a polish was last tried, or 0 */
+  PetscBool     blocked;  /* a QP's last primal and dual steps were both short */
+  ProxEmbedding embedding;
 } ProxInterior;
+
+/* What progress.c remembers of earlier steps. It begins as zeros. */
+typedef struct {
+  PetscInt          steps, stagnant;
+  PetscReal         least[3]; /* of the excess, of its primal part, and of mu */
+  PetscReal         first_size;
+  SNESProxResiduals last;
+} ProxProgress;
+
+static inline PetscBool ProxIsEmbedded(const ProxInterior *ip)
+{
+  return ip->embedding.tau > 0 ? PETSC_TRUE : PETSC_FALSE;
+}
 
 /* The size of the residual with complementarity. */
 static inline PetscReal ProxInteriorError(const ProxInterior *ip)
@@ -67,10 +93,6 @@ PetscErrorCode ProxInteriorDecide(ProxProblem *problem, ProxDefaults *defaults);
 PetscErrorCode ProxInteriorEnter(ProxProblem *problem);
 PetscErrorCode ProxInteriorStart(ProxInterior *ip, PetscBool *valid);
 
-/* A QP's steps are short while s and z are small beside the way that is left. This raises them above the iterate's
- * size. */
-PetscErrorCode ProxInteriorRestart(ProxInterior *ip);
-
 /* iterate.c. Forms the multipliers from the sides, and sets r. */
 PetscErrorCode ProxInteriorSetMultipliers(ProxInterior *ip);
 
@@ -83,8 +105,30 @@ PetscErrorCode ProxInteriorMeasure(ProxInterior *ip, PetscBool before_step);
 /* direction.c. Sets the barrier's step. */
 PetscErrorCode ProxInteriorDirection(ProxInterior *ip);
 
+/* One solve with that step's matrix, for the sides' t, which removes this part of the residuals. The bounds give way by
+   the relaxation, in balanced units. */
+PetscErrorCode ProxInteriorSolveNewton(ProxInterior *ip, PetscReal part, PetscReal relaxation, PetscBool refine);
+
+/* embedding.c. The direction needs that matrix too. The last function moves tau and kappa by a length, and returns the
+   one by which the rest must then move. */
+PetscErrorCode ProxEmbeddingCreate(ProxInterior *ip);
+PetscErrorCode ProxEmbeddingDestroy(ProxEmbedding *embedding);
+PetscErrorCode ProxEmbeddingDirection(ProxInterior *ip);
+PetscReal      ProxEmbeddingAdvance(ProxInterior *ip, PetscReal length);
+
+/* progress.c, after each step. A ray still needs a feasible point. */
+PetscBool      ProxInteriorStalls(const ProxInterior *ip, ProxProgress *progress);
+PetscErrorCode ProxInteriorSeekCertificate(ProxInterior *ip, ProxProgress *progress, PetscBool *ray);
+
 /* step.c. Moves along the barrier's step. */
 PetscErrorCode ProxInteriorStep(ProxInterior *ip, PetscBool *valid);
 
-/* polish.c. Replaces a measured solution by that of its active set, if that is better. */
+/* polish.c. Replaces a measured iterate by the solution on its active set, if that is near and better. */
 PetscErrorCode ProxInteriorPolish(ProxInterior *ip);
+
+/* Sets the Newton matrix of an active set: an x at a bound and a row that is not at one are decoupled from the rest. */
+PetscErrorCode ProxInteriorSetActive(ProxInterior *ip, const signed char active[]);
+
+/* purify.c. The ray, or else the multipliers, that an embedded iterate is growing into, stacked. grown is false if it
+   is too early to tell. Overwrites the Newton system. */
+PetscErrorCode ProxInteriorPurify(ProxInterior *ip, PetscBool ray, PetscReal candidate[], PetscBool *grown);

@@ -7,6 +7,10 @@ static const PetscReal ROUNDING = 10 * PETSC_MACHINE_EPSILON;
 /* Balancing weakens the proximal term as x grows. Where F saturates, x would grow geometrically without this limit. */
 static const PetscReal MOST_BALANCE = 1e8;
 
+/* In the embedding, x or the multipliers may be growing into a certificate, which is no matter of units. So all its
+   balancing together stays within this factor. */
+static const PetscReal MOST_TILT = 1e3;
+
 enum { PRIMAL, DUAL, PRODUCTS, TERMS, FINITE };
 enum { LARGEST_SCALE = 2 };
 
@@ -117,6 +121,10 @@ static PetscReal Balance(ProxInterior *ip, const ProxTotals *totals)
   const PetscReal primal = totals->max[PRIMAL], dual = totals->max[DUAL];
   PetscReal       factor = primal > 0 && dual > 0 ? PetscSqrtReal(primal / dual) : 1;
 
+  if (ip->embedding.kappa > 0) {
+    factor = PetscClipInterval(factor * ip->embedding.tilt, 1 / MOST_TILT, MOST_TILT) / ip->embedding.tilt;
+    ip->embedding.tilt *= factor;
+  }
   if (!problem->qp) factor = PetscClipInterval(factor, 1 / MOST_BALANCE, MOST_BALANCE);
   for (PetscInt i = 0; i < problem->n; i++) problem->scale[i] *= factor;
   for (PetscInt i = problem->n; i < problem->n + problem->m; i++) problem->scale[i] *= 1 / factor;
@@ -143,6 +151,6 @@ PetscErrorCode ProxInteriorMeasure(ProxInterior *ip, PetscBool before_step)
   ip->barrier.mu = totals.sum[PRODUCTS] / PetscMax(ip->barrier.total, 1);
   ip->primal     = PetscSqrtReal(totals.sum[PRIMAL]) / factor;
   ip->residual   = hypot(ip->primal, PetscSqrtReal(totals.sum[DUAL]) * factor);
-  if (PetscIsInfOrNanReal(ip->residual + totals.sum[FINITE])) ip->residual = INFINITY;
+  if (PetscIsInfOrNanReal(ip->residual + ip->barrier.mu + totals.sum[FINITE])) ip->residual = INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

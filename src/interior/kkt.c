@@ -287,12 +287,23 @@ static PetscErrorCode CreateMat(MPI_Comm comm, ProxKKT *kkt)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void WriteIdentity(const ProxKKT *kkt, PetscScalar inside[], PetscScalar outside[])
+{
+  for (PetscInt i = 0, k = 0, ghosts = 0; i < kkt->size; i++)
+    for (; k < kkt->start[i + 1]; k++) {
+      if (outside && kkt->local[k] >= kkt->size) outside[ghosts++] = 0;
+      else inside[k - ghosts] = kkt->local[k] == i;
+    }
+}
+
 /* An MPIAIJ matrix keeps this rank's columns in one block and the ghosts in another, each in the order that they have
    here. Writing there needs no assembly, and so no reduction. */
-PetscErrorCode ProxKKTFill(MPI_Comm comm, ProxKKT *kkt, const PetscReal scale[], const PetscReal shift[])
+PetscErrorCode ProxKKTFill(MPI_Comm comm, ProxKKT *kkt, const PetscReal scale[], const PetscReal shift[],
+                           PetscBool *finite)
 {
   Mat          own, other = NULL;
-  PetscScalar *inside, *outside;
+  PetscReal    sum = 0;
+  PetscScalar *inside, *outside = NULL;
 
   PetscFunctionBegin;
   if (!kkt->mat) PetscCall(CreateMat(comm, kkt));
@@ -305,15 +316,22 @@ PetscErrorCode ProxKKTFill(MPI_Comm comm, ProxKKT *kkt, const PetscReal scale[],
   for (PetscInt i = 0, k = 0, ghosts = 0; i < kkt->size; i++) {
     const PetscReal s = scale[i];
 
-    for (; k < kkt->start[i + 1] && !other; k++) inside[k] = kkt->value[k] * (s * kkt->ghosted[kkt->local[k]]);
+    sum += PetscAbsReal(shift[i]);
+    for (; k < kkt->start[i + 1] && !other; k++) {
+      inside[k] = kkt->value[k] * (s * kkt->ghosted[kkt->local[k]]);
+      sum += PetscAbsReal(inside[k]);
+    }
     if (!other) inside[kkt->diagonal[i]] += shift[i];
     for (; k < kkt->start[i + 1] && other; k++) {
       const PetscScalar entry = kkt->value[k] * (s * kkt->ghosted[kkt->local[k]]);
 
+      sum += PetscAbsReal(entry);
       if (kkt->local[k] >= kkt->size) outside[ghosts++] = entry;
       else inside[k - ghosts] = entry + (kkt->local[k] == i ? shift[i] : 0);
     }
   }
+  *finite = (PetscBool)(sum <= PETSC_MAX_REAL);
+  if (!*finite) WriteIdentity(kkt, inside, outside);
   if (other) PetscCall(MatSeqAIJRestoreArray(other, &outside));
   PetscCall(MatSeqAIJRestoreArray(own, &inside));
   PetscCall(PetscObjectStateIncrease((PetscObject)kkt->mat));
@@ -339,6 +357,19 @@ PetscErrorCode ProxKKTMult(const ProxKKT *kkt, const PetscReal in[], PetscReal o
     if (k < end) even += kkt->value[k] * in[kkt->local[k]];
     out[i] = even + odd;
     k      = end;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxKKTTerms(const ProxKKT *kkt, PetscReal out[])
+{
+  PetscFunctionBegin;
+  PetscCall(ProxKKTExchange(kkt));
+  for (PetscInt i = 0, k = 0; i < kkt->size; i++) {
+    PetscReal sum = 0;
+
+    for (; k < kkt->start[i + 1]; k++) sum += PetscAbsReal(kkt->value[k] * kkt->ghosted[kkt->local[k]]);
+    out[i] = sum;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

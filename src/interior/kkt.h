@@ -12,7 +12,7 @@ typedef struct {
 } ProxPattern;
 
 /* This rank's rows, unscaled, with increasing columns and every diagonal entry. */
-typedef struct {
+struct ProxKKT {
   PetscInt     size, first;
   PetscInt    *start, *column, *diagonal;
   PetscScalar *value;
@@ -27,7 +27,7 @@ typedef struct {
   Mat          transpose;   /* of A */
   Mat          mat;         /* made by ProxKKTFill(), and dropped when the pattern changes */
   PetscScalar *storage;
-} ProxKKT;
+};
 
 PetscErrorCode ProxKKTAssemble(ProxProblem *problem, ProxKKT *kkt);
 PetscErrorCode ProxKKTDestroy(ProxKKT *kkt);
@@ -35,11 +35,16 @@ PetscErrorCode ProxKKTDestroy(ProxKKT *kkt);
 /* Completes the ghosted array, whose first entries are set. */
 PetscErrorCode ProxKKTExchange(const ProxKKT *kkt);
 
-/* mat = diag(scale) K diag(scale) + diag(shift) */
-PetscErrorCode ProxKKTFill(MPI_Comm comm, ProxKKT *kkt, const PetscReal scale[], const PetscReal shift[]);
+/* mat = diag(scale) K diag(scale) + diag(shift). If this rank's entries are not finite, they are those of the
+   identity instead. */
+PetscErrorCode ProxKKTFill(MPI_Comm comm, ProxKKT *kkt, const PetscReal scale[], const PetscReal shift[],
+                           PetscBool *finite);
 
 /* out = K in */
 PetscErrorCode ProxKKTMult(const ProxKKT *kkt, const PetscReal in[], PetscReal out[]);
+
+/* out = |K| |v|, for the v in the first entries of the ghosted array */
+PetscErrorCode ProxKKTTerms(const ProxKKT *kkt, PetscReal out[]);
 
 /* scaling.c. Sets problem->scale, from the matrix if it was assembled, and otherwise from products. */
 PetscErrorCode ProxKKTEquilibrate(ProxProblem *problem, ProxKKT *kkt);

@@ -30,6 +30,8 @@ typedef struct {
   PetscInt  passed;                                /* iterates in a row that have passed the test on the user's data */
 } ProxHistory;
 
+typedef struct ProxKKT ProxKKT;
+
 typedef struct {
   Prox             prox;
   ProxConstraints *given;
@@ -38,11 +40,12 @@ typedef struct {
   MPI_Datatype     totals; /* on several ranks: ProxTotals, and their reduction */
   MPI_Op           combine;
   PetscInt         n, m;
-  PetscBool        box;         /* T is a box */
-  PetscBool        qp;          /* and C is linear, and F was declared quadratic */
-  PetscBool        warm;        /* the multipliers were given */
-  PetscBool        feasibility; /* F counts as zero, to find out whether any point is feasible */
-  PetscBool        absolute;    /* the user has chosen an absolute tolerance */
+  PetscBool        box;          /* T is a box */
+  PetscBool        qp;           /* and C is linear, and F was declared quadratic */
+  PetscBool        warm;         /* the multipliers were given */
+  PetscBool        feasibility;  /* F counts as zero, to find out whether any point is feasible */
+  PetscBool        no_objective; /* a QP's F is zero, and so are the multipliers that solve it */
+  PetscBool        absolute;     /* the user has chosen an absolute tolerance */
   PetscLogDouble   deadline;
   PetscInt         budget; /* if not 0, the steps after which the barrier route counts as stalled */
 
@@ -53,6 +56,8 @@ typedef struct {
   Vec q;           /* F(0), for a QP */
   Vec r;           /* F + A'y + z */
   Vec xwork[2], cwork[2];
+
+  const ProxKKT *rows; /* of [J A'; A 0], while the barrier route has them for a QP */
 
   PetscReal *lower, *upper; /* stacked; infinite where open. For a box and a linear C, they include b. */
   PetscReal *value;         /* (x, C(x)), without b where the bounds include it */
@@ -87,11 +92,17 @@ PetscErrorCode ProxProblemLinearize(ProxProblem *problem, PetscBool *valid);
 /* out = (J + H) v */
 PetscErrorCode ProxProblemCurvature(const ProxProblem *problem, Vec v, Vec out);
 
+/* scaling.c. Sets the scale of a linearized problem that has no Newton system yet. */
+PetscErrorCode ProxProblemEquilibrate(ProxProblem *problem);
+
 /* The residuals and their excess, after the three calls above. */
 PetscErrorCode ProxProblemMeasure(ProxProblem *problem);
 
 /* relative.c: the largest ratios of a residual to its own terms' share, of the primal one and of all. */
 PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *primal, PetscReal *all);
+
+/* quadratic.c: the same for a QP, whose residuals are also compared with its data. */
+PetscErrorCode ProxProblemMeasureQuadratic(ProxProblem *problem, PetscReal *primal, PetscReal *all);
 
 /* After the measurement: applies the test and the time limit, and calls the monitors. */
 PetscErrorCode ProxProblemPublish(ProxProblem *problem, PetscInt it);
@@ -102,6 +113,9 @@ PetscErrorCode ProxTerms(Mat M, PetscBool transpose, Vec v, Vec out);
 
 /* The same for the stacked rows, into problem->terms: |A'| |y|, with |J| |x| if that is wanted; and |A| |x|. */
 PetscErrorCode ProxProblemTerms(ProxProblem *problem, const PetscReal x[], const PetscReal y[], PetscBool with_J);
+
+/* out = [J + H, A'; A, 0] in, both stacked. */
+PetscErrorCode ProxProblemMult(const ProxProblem *problem, const PetscReal in[], PetscReal out[]);
 
 /* Between a vector and its part of an array. */
 PetscErrorCode ProxLoad(const PetscReal array[], Vec v);

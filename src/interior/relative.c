@@ -1,6 +1,6 @@
 /*
-  The stopping test that knows no units. Each entry of a residual is compared with the terms of its own equation, which
-  is Oettli and Prager's backward error, and a QP's gap with its objective. So it does not change with the scale of the
+  The stopping test that knows no units, for a problem other than a QP. Each entry of a residual is compared with the
+  terms of its own equation, which is Oettli and Prager's backward error. So it does not change with the scale of the
   objective, of a row or of a column.
 
   Where all terms of an equation tend to zero, the residual stays as large as they are. Each unknown therefore counts as
@@ -15,13 +15,9 @@ static const PetscReal FLOOR = 1e-4;
    been; and otherwise as a part that excuses rounding only. */
 static const PetscReal SHRINKING = 0.99, MEMORY = 1e-2, LEAST_MEMORY = 1e-7;
 
-/* The part of all products of values and multipliers that a gap may keep, for an optimum of zero. */
-static const PetscReal GAP_ROUNDING = 1e-14;
-
 /* The terms are a random sum, which cancels in some rows, and a Krylov method is accurate in norms only. So, like
    Ipopt's acceptable level, single entries, though not the norms, may have ACCEPTABLE times more after
-   ACCEPTABLE_ITERATES iterates have passed the other test. They may at once in a QP, whose gap weighs the same
-   residuals. */
+   ACCEPTABLE_ITERATES iterates have passed the other test. */
 static const PetscReal ACCEPTABLE = 1e3;
 enum { ACCEPTABLE_ITERATES = 3 };
 
@@ -75,7 +71,7 @@ PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *prima
   enum { PRIMAL, OTHER, VIOLATION, VALUE, RESIDUAL, FORCE };
   const PetscInt     n = problem->n, size = n + problem->m;
   const PetscReal    rtol    = PetscMax(problem->prox->snes->rtol, PROX_MULT_RTOL);
-  const PetscReal    allowed = problem->qp || problem->history.passed >= ACCEPTABLE_ITERATES ? ACCEPTABLE * rtol : rtol;
+  const PetscReal    allowed = problem->history.passed >= ACCEPTABLE_ITERATES ? ACCEPTABLE * rtol : rtol;
   const PetscScalar *r, *natural;
   PetscReal         *values, *duals;
   ProxTotals         totals = {{0}, {0}};
@@ -93,9 +89,7 @@ PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *prima
 
     Compare(violation, values[i], ProxUnit(problem, i), &totals.max[PRIMAL], totals.max + VIOLATION);
     if (i < n) Compare(PetscAbsReal(r[i]), duals[i], problem->scale[i], &totals.max[OTHER], totals.max + RESIDUAL);
-    if (!problem->qp)
-      ProxRaise(&totals.max[OTHER], Ratio(PetscMin(slack, values[i]) * PetscAbsReal(y), values[i] * duals[i]));
-    totals.sum[0] += values[i] * duals[i];
+    ProxRaise(&totals.max[OTHER], Ratio(PetscMin(slack, values[i]) * PetscAbsReal(y), values[i] * duals[i]));
   }
   PetscCall(VecRestoreArrayRead(problem->cwork[1], &natural));
   PetscCall(VecRestoreArrayRead(problem->r, &r));
@@ -104,7 +98,5 @@ PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *prima
   *primal = PetscMax(totals.max[PRIMAL] / allowed, Ratio(totals.max[VIOLATION], rtol * totals.max[VALUE]));
   *all    = PetscMax(totals.max[OTHER] / allowed, Ratio(totals.max[RESIDUAL], rtol * totals.max[FORCE]));
   ProxRaise(all, *primal);
-  if (problem->qp)
-    ProxRaise(all, Ratio(problem->given->residuals.gap, rtol * problem->gap_size + GAP_ROUNDING * totals.sum[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,6 +10,9 @@
 /* With the default rtol, this share of the terms is some hundred roundings. */
 static const PetscReal SHARE = 1e-5;
 
+/* The gap has the rounding of F in it. This part of that share is a few roundings. */
+static const PetscReal INNER_SHARE = 1e-2;
+
 /* The share of atol for a point that is to prove a problem feasible. */
 static const PetscReal STRICT = 1e-3;
 
@@ -22,49 +25,6 @@ static const PetscReal FAR_GAP = 1e5;
 
 enum { GAP, PRODUCTS, OBJECTIVE, GAP_TERMS, FINITE };
 enum { PRIMAL, PRIMAL_EXCESS, DUAL, FUNCTION, TERMS, STEP, PLAIN, BALANCED = PLAIN + PROX_PARTS };
-
-/* The product with weights in (-1, 1) needs no entries, and a sum that cancels in Mv seldom cancels in it. */
-PetscErrorCode ProxTerms(Mat M, PetscBool transpose, Vec v, Vec out)
-{
-  PetscInt     first, end;
-  PetscScalar *entries;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(v, &first, &end));
-  PetscCall(VecGetArray(v, &entries));
-  for (PetscInt i = first; i < end; i++) entries[i - first] *= ProxNoise(i);
-  PetscCall(VecRestoreArray(v, &entries));
-  PetscCall(transpose ? MatMultTranspose(M, v, out) : MatMult(M, v, out));
-  PetscCall(VecAbs(out));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode AddTerms(Mat M, PetscBool transpose, const PetscReal point[], Vec in, Vec out, PetscReal sums[])
-{
-  const PetscScalar *terms;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(ProxLoad(point, in));
-  PetscCall(ProxTerms(M, transpose, in, out));
-  PetscCall(VecGetLocalSize(out, &n));
-  PetscCall(VecGetArrayRead(out, &terms));
-  for (PetscInt i = 0; i < n; i++) sums[i] += terms[i];
-  PetscCall(VecRestoreArrayRead(out, &terms));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxProblemTerms(ProxProblem *problem, const PetscReal x[], const PetscReal y[], PetscBool with_J)
-{
-  Vec *work = problem->xwork, c = problem->cwork[0];
-
-  PetscFunctionBegin;
-  PetscCall(PetscArrayzero(problem->terms, problem->n + problem->m));
-  PetscCall(AddTerms(problem->A, PETSC_FALSE, x, work[0], c, problem->terms + problem->n));
-  PetscCall(AddTerms(problem->A, PETSC_TRUE, y, c, work[0], problem->terms));
-  if (with_J && problem->J) PetscCall(AddTerms(problem->J, PETSC_FALSE, x, work[0], work[1], problem->terms));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* A NaN counts as infinite. */
 static PetscReal Excess(const ProxProblem *problem, PetscReal residual, PetscReal size)
@@ -173,7 +133,7 @@ static PetscErrorCode MeasureGap(ProxProblem *problem, const PetscScalar f[], co
 
     gap += x * (r[i] + (problem->feasibility ? f[i] : 0));
     objective += x * (f[i] + q[i]) / 2;
-    terms += PetscAbsReal(x * f[i]) + PetscAbsReal(x * q[i]);
+    terms += PetscAbsReal(x * f[i]) + PetscAbsReal(x * q[i]) + INNER_SHARE * PetscAbsReal(x) * problem->terms[i];
   }
   PetscCall(VecRestoreArrayRead(problem->q, &q));
   totals->sum[GAP]       = gap;
@@ -202,7 +162,7 @@ static PetscErrorCode Total(ProxProblem *problem, ProxTotals *totals)
   PetscCall(VecRestoreArrayRead(snes->vec_sol_update, &step));
   PetscCall(VecRestoreArrayRead(problem->r, &r));
   PetscCall(VecRestoreArrayRead(snes->vec_func, &f));
-  if (!problem->absolute) MeasureSizes(problem, totals);
+  if (!problem->absolute && !problem->qp) MeasureSizes(problem, totals);
   PetscCall(ProxReduceTotals(problem, totals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -244,8 +204,8 @@ PetscErrorCode ProxProblemMeasure(ProxProblem *problem)
     ProxRaise(&problem->excess, problem->gap_excess);
   }
   problem->passed = (PetscBool)((problem->feasibility ? problem->primal_excess : problem->excess) <= 1);
-  if (!problem->passed || problem->absolute) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxProblemMeasureRelative(problem, &primal, &all));
+  if (!problem->passed || (problem->absolute && !problem->qp)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall((problem->qp ? ProxProblemMeasureQuadratic : ProxProblemMeasureRelative)(problem, &primal, &all));
   ProxRaise(&problem->primal_excess, primal);
   ProxRaise(&problem->excess, all);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,13 +1,19 @@
 /* The scale of the proximal terms: s such that the entries of diag(s) K diag(s) are at most 1, and as even as may be.
  */
 #include "interior/kkt.h"
+#include "host/rows.h"
 
 /* An entry below NEGLIGIBLE, once the rows have the largest entry 1, would outweigh the rest with its logarithm. A row
    beyond EXTREME or its inverse is left as it is, so that products of scales stay in range. */
 static const PetscReal NEGLIGIBLE = 1e-8, EXTREME = 1e100;
 
-/* Ruiz's passes, before and after the geometric sweeps. */
-enum { FIRST_PASSES = 2, GEOMETRIC_SWEEPS = 10, LAST_PASSES = 3 };
+/* Weights in the least squares problem, beside 1 for an entry of the matrix. They settle what that leaves open: the
+   units of a block that is coupled to no other. A bound that admits zero may be any large number, and says least. */
+static const PetscReal DATA_WEIGHT = 0.1, FAINT_WEIGHT = 1e-2;
+
+/* Ruiz's passes, before and after the geometric scaling; the most steps of that; and a residual that ends them. */
+enum { FIRST_PASSES = 2, GEOMETRIC_STEPS = 15, LAST_PASSES = 3 };
+static const PetscReal GEOMETRIC_ATOL = 1e-2;
 
 /* D. Ruiz, RAL-TR-2001-034: each pass divides rows and columns by the root of the row's largest entry. */
 static PetscErrorCode Ruiz(const ProxKKT *kkt, PetscInt passes, PetscReal scale[])
@@ -27,55 +33,153 @@ static PetscErrorCode Ruiz(const ProxKKT *kkt, PetscInt passes, PetscReal scale[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lists the columns of the scaled entries that count, and sums each row's logarithms. Those are slow, so one is taken
-   only when a running product nears the end of the range. */
-static void Select(const ProxKKT *kkt, PetscInt start[], PetscInt local[], PetscReal logarithms[])
+/* The normal equations for the logarithms u of the factors, and as the last unknown that of the data's size. Every rank
+   has that one. */
+typedef struct {
+  PetscReal *weight;            /* of each entry of the matrix */
+  PetscReal *diagonal, *border; /* what the equations have besides */
+  PetscReal *inverse;           /* of their whole diagonal */
+  PetscReal *r;
+} Normal;
+
+/* Logarithms are slow, so one is taken only when a running product nears the end of the range. */
+static void AddEntries(const ProxKKT *kkt, Normal *normal)
 {
-  start[0] = 0;
-  for (PetscInt i = 0, k = 0, count = 0; i < kkt->size; start[++i] = count) {
-    PetscReal product = 1, sum = 0;
+  for (PetscInt i = 0, k = 0; i < kkt->size; i++) {
+    PetscReal product = 1, sum = 0, weights = 0;
 
     for (; k < kkt->start[i + 1]; k++) {
       const PetscReal entry = PetscAbsReal(kkt->value[k]) * kkt->ghosted[i] * kkt->ghosted[kkt->local[k]];
 
-      if (!(entry >= NEGLIGIBLE && entry < EXTREME)) continue;
-      local[count++] = kkt->local[k];
-      product *= entry;
+      normal->weight[k] = !(entry > 1 / EXTREME && entry < EXTREME) ? 0 : entry < NEGLIGIBLE ? FAINT_WEIGHT : 1;
+      weights += normal->weight[k];
+      if (normal->weight[k] == 1) product *= entry;
+      else if (normal->weight[k] > 0) sum += FAINT_WEIGHT * PetscLogReal(entry);
       if (product > 1 / EXTREME && product < EXTREME) continue;
       sum += PetscLogReal(product);
       product = 1;
     }
-    logarithms[i] = sum + PetscLogReal(product);
+    normal->diagonal[i] = weights;
+    normal->r[i]        = -sum - PetscLogReal(product);
   }
 }
 
-/* Curtis and Reid's least squares problem log |a_ij| + u_i + u_j = 0 for the factors exp(u), by damped Jacobi sweeps.
-   Unlike Ruiz's iteration, which stops at any of many balanced forms, it forgets the units of single rows and columns.
- */
-static PetscErrorCode Geometric(const ProxKKT *kkt, PetscReal scale[])
+/* The equation log |datum| + sign u_i = u_last. */
+static void AddDatum(Normal *normal, PetscInt i, PetscInt last, PetscReal sign, PetscReal datum, PetscReal weight)
 {
-  const PetscInt n = kkt->size;
-  PetscInt      *start, *local;
-  PetscReal     *logarithms, *u;
+  if (!(PetscAbsReal(datum) > 1 / EXTREME && PetscAbsReal(datum) < EXTREME)) return;
+  const PetscReal logarithm = weight * PetscLogReal(PetscAbsReal(datum));
+
+  normal->diagonal[i] += weight;
+  normal->diagonal[last] += weight;
+  normal->border[i] -= sign * weight;
+  normal->r[i] -= sign * logarithm;
+  normal->r[last] += logarithm;
+}
+
+/* A QP's q and bounds. Where all bounds are zero, nothing tells the size of x, and it counts as 1. */
+static PetscErrorCode AddData(const ProxProblem *problem, Normal *normal)
+{
+  const PetscInt     n = problem->n, last = n + problem->m;
+  const PetscScalar *q;
+  PetscReal          sums[2];
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc4(n + 1, &start, kkt->start[n] + 1, &local, n + 1, &logarithms, n + 1, &u));
-  PetscCall(PetscArraycpy(kkt->ghosted, scale, n));
-  PetscCall(ProxKKTExchange(kkt));
-  Select(kkt, start, local, logarithms);
-  PetscCall(PetscArrayzero(u, n));
-  for (PetscInt sweep = 0; sweep < GEOMETRIC_SWEEPS; sweep++) {
-    PetscCall(PetscArraycpy(kkt->ghosted, u, n));
-    PetscCall(ProxKKTExchange(kkt));
-    for (PetscInt i = 0, k = 0; i < n; i++) {
-      PetscReal sum = logarithms[i];
+  for (PetscInt i = 0; i < last; i++) {
+    const PetscReal nearest = ProxNearest(problem, i, 0), lower = -problem->lower[i], upper = problem->upper[i];
+    const PetscReal loose = lower > 0 && (upper == 0 || lower < upper) ? lower : upper;
 
-      for (; k < start[i + 1]; k++) sum += kkt->ghosted[local[k]];
-      if (k > start[i]) u[i] = (u[i] - sum / (k - start[i])) / 2;
-    }
+    AddDatum(normal, i, last, i < n ? -1 : 1, (nearest != 0 ? nearest : loose) * ProxUnit(problem, i),
+             nearest != 0 ? DATA_WEIGHT : FAINT_WEIGHT);
   }
-  for (PetscInt i = 0; i < n; i++) scale[i] *= PetscExpReal(u[i]);
-  PetscCall(PetscFree4(start, local, logarithms, u));
+  sums[0] = normal->diagonal[last];
+  PetscCall(ProxReduce(problem, MPIU_SUM, 1, sums));
+  for (PetscInt i = 0; i < n && sums[0] == 0; i++) AddDatum(normal, i, last, -1, 1 / problem->scale[i], FAINT_WEIGHT);
+  PetscCall(VecGetArrayRead(problem->q, &q));
+  for (PetscInt i = 0; i < n && !problem->feasibility; i++)
+    AddDatum(normal, i, last, 1, q[i] * problem->scale[i], DATA_WEIGHT);
+  PetscCall(VecRestoreArrayRead(problem->q, &q));
+  sums[0] = normal->diagonal[last];
+  sums[1] = normal->r[last];
+  PetscCall(ProxReduce(problem, MPIU_SUM, 2, sums));
+  normal->diagonal[last] = sums[0];
+  normal->r[last]        = sums[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* out = the normal equations' matrix times p, and the product of the two. */
+static PetscErrorCode Multiply(const ProxProblem *problem, const ProxKKT *kkt, const Normal *normal,
+                               const PetscReal p[], PetscReal out[], PetscReal *curvature)
+{
+  const PetscInt last    = kkt->size;
+  PetscReal      sums[2] = {0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(kkt->ghosted, p, last));
+  PetscCall(ProxKKTExchange(kkt));
+  for (PetscInt i = 0, k = 0; i < last; i++) {
+    PetscReal sum = normal->diagonal[i] * p[i] + normal->border[i] * p[last];
+
+    for (; k < kkt->start[i + 1]; k++) sum += normal->weight[k] * kkt->ghosted[kkt->local[k]];
+    out[i] = sum;
+    sums[0] += sum * p[i];
+    sums[1] += normal->border[i] * p[i];
+  }
+  PetscCall(ProxReduce(problem, MPIU_SUM, 2, sums));
+  out[last]  = sums[1] + normal->diagonal[last] * p[last];
+  *curvature = sums[0] + out[last] * p[last];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Conjugate gradients with Jacobi's preconditioner. A KSP would take longer to create than a small QP to solve. */
+static PetscErrorCode SolveNormal(const ProxProblem *problem, const ProxKKT *kkt, Normal *normal, PetscReal u[])
+{
+  const PetscInt last = kkt->size;
+  PetscReal     *p, *product, *r = normal->r, *inverse = normal->inverse, before = INFINITY, curvature = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(last + 1, &p, last + 1, &product));
+  for (PetscInt i = 0; i <= last; i++) inverse[i] = normal->diagonal[i] > 0 ? 1 / normal->diagonal[i] : 0;
+  for (PetscInt step = 0; step < GEOMETRIC_STEPS; step++) {
+    PetscReal norm = 0;
+
+    for (PetscInt i = 0; i < last; i++) norm += inverse[i] * r[i] * r[i];
+    PetscCall(ProxReduce(problem, MPIU_SUM, 1, &norm));
+    norm += inverse[last] * r[last] * r[last];
+    if (!(norm > PetscSqr(GEOMETRIC_ATOL))) break;
+    for (PetscInt i = 0; i <= last; i++) p[i] = inverse[i] * r[i] + norm / before * p[i];
+    PetscCall(Multiply(problem, kkt, normal, p, product, &curvature));
+    if (!(curvature > 0)) break;
+    for (PetscInt i = 0; i <= last; i++) {
+      u[i] += norm / curvature * p[i];
+      r[i] -= norm / curvature * product[i];
+    }
+    before = norm;
+  }
+  PetscCall(PetscFree2(p, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Curtis and Reid's least squares problem log |a_ij| + u_i + u_j = 0 for the factors exp(u). Unlike Ruiz's iteration,
+   which stops at any of many balanced forms, it forgets the units of single rows and columns. */
+static PetscErrorCode Geometric(ProxProblem *problem, const ProxKKT *kkt)
+{
+  const PetscInt n = kkt->size;
+  Normal         normal;
+  PetscReal     *u;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(kkt->start[n] + 1, &normal.weight));
+  PetscCall(PetscCalloc5(n + 1, &normal.diagonal, n + 1, &normal.border, n + 1, &normal.inverse, n + 1, &normal.r,
+                         n + 1, &u));
+  PetscCall(PetscArraycpy(kkt->ghosted, problem->scale, n));
+  PetscCall(ProxKKTExchange(kkt));
+  AddEntries(kkt, &normal);
+  if (problem->qp) PetscCall(AddData(problem, &normal));
+  PetscCall(SolveNormal(problem, kkt, &normal, u));
+  for (PetscInt i = 0; i < n; i++) problem->scale[i] *= PetscExpReal(u[i]);
+  PetscCall(PetscFree5(normal.diagonal, normal.border, normal.inverse, normal.r, u));
+  PetscCall(PetscFree(normal.weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,7 +207,20 @@ PetscErrorCode ProxKKTEquilibrate(ProxProblem *problem, ProxKKT *kkt)
     problem->scale[i] = i < problem->n ? 1 / PetscSqrtReal(*J) : PetscSqrtReal(*J) / *A;
   if (!kkt->start) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Ruiz(kkt, FIRST_PASSES, problem->scale));
-  PetscCall(Geometric(kkt, problem->scale));
+  PetscCall(Geometric(problem, kkt));
   PetscCall(Ruiz(kkt, LAST_PASSES, problem->scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxProblemEquilibrate(ProxProblem *problem)
+{
+  ProxKKT   kkt = {0};
+  PetscBool entries;
+
+  PetscFunctionBegin;
+  PetscCall(ProxMatHasEntries(problem->A, &entries));
+  if (entries) PetscCall(ProxKKTAssemble(problem, &kkt));
+  PetscCall(ProxKKTEquilibrate(problem, &kkt));
+  PetscCall(ProxKKTDestroy(&kkt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

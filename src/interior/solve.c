@@ -20,29 +20,13 @@ typedef struct {
   PetscReal left, b; /* the scaled norms of the residual, which is infinite after a failure, and of the right side */
 } Norms;
 
-static PetscErrorCode MultBlocks(const ProxProblem *problem, const PetscReal in[], PetscReal out[])
-{
-  const Vec *x = problem->xwork, *c = problem->cwork;
-
-  PetscFunctionBegin;
-  PetscCall(ProxLoad(in, x[0]));
-  PetscCall(ProxLoad(in + problem->n, c[0]));
-  PetscCall(MatMult(problem->A, x[0], c[1]));
-  PetscCall(ProxProblemCurvature(problem, x[0], x[1]));
-  PetscCall(MatMultTranspose(problem->A, c[0], x[0]));
-  PetscCall(VecAXPY(x[1], 1, x[0]));
-  PetscCall(ProxStore(x[1], out));
-  PetscCall(ProxStore(c[1], out + problem->n));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The product with the KKT form, whose rows are scaled and whose columns are not. */
 static PetscErrorCode Apply(const ProxSystem *system, const PetscReal in[], PetscReal out[])
 {
   const PetscInt n = system->problem->n, size = n + system->problem->m;
 
   PetscFunctionBegin;
-  PetscCall(system->assembled ? ProxKKTMult(&system->kkt, in, out) : MultBlocks(system->problem, in, out));
+  PetscCall(system->assembled ? ProxKKTMult(&system->kkt, in, out) : ProxProblemMult(system->problem, in, out));
   for (PetscInt i = 0; i < n; i++) out[i] = system->scale[i] * (out[i] + system->diagonal[i] * in[i]);
   for (PetscInt i = n; i < size; i++) out[i] = system->scale[i] * (out[i] - system->diagonal[i] * in[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -130,7 +114,8 @@ static PetscErrorCode Iterate(ProxSystem *system, PetscReal target)
 /* From this rank's sums of squares. A KSP can fail on one rank alone, or give up before it has moved. */
 static PetscErrorCode Judge(ProxSystem *system, KSP ksp, PetscReal residual, PetscReal b, Norms *norms)
 {
-  const PetscBool   broken = ksp->reason == KSP_DIVERGED_PC_FAILED || ksp->reason == KSP_DIVERGED_NANORINF;
+  const PetscBool broken =
+      !system->finite || ksp->reason == KSP_DIVERGED_PC_FAILED || ksp->reason == KSP_DIVERGED_NANORINF;
   PetscReal         sums[] = {broken ? INFINITY : residual, b, ksp->reason < 0};
   ProxLinearOutcome outcome;
 

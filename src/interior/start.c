@@ -16,9 +16,6 @@ static const PetscReal OVERSHOOT = 1.5, LEAST_SHIFT = 0.1, FAR = 1e3;
 static const PetscReal LEAST_ERROR = 1e-10, PART_OF_SIZE = 0.1, PART_OF_INTERVAL = 0.25, RETREAT = 0.1;
 enum { MOST_RETREATS = 8 };
 
-/* A restart raises s and z to this multiple of the iterate's size. */
-static const PetscReal RESTART_SIZE = 10;
-
 /* A warm start is only clipped: if it is a solution, it should be seen to be one. */
 PetscErrorCode ProxInteriorEnter(ProxProblem *problem)
 {
@@ -161,34 +158,31 @@ static PetscErrorCode StayNear(ProxInterior *ip, PetscBool *valid)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The embedding needs no estimate. All its pairs begin with one product, at the size of the data. */
+static void Centre(ProxInterior *ip)
+{
+  ip->embedding.size  = ip->size;
+  ip->embedding.kappa = PetscSqr(ip->size);
+  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
+    side->s = PetscMax(ProxSideDistance(ip->problem, side), ip->size / ProxUnit(ip->problem, side->index));
+    side->z = ip->embedding.kappa / side->s;
+  }
+}
+
 PetscErrorCode ProxInteriorStart(ProxInterior *ip, PetscBool *valid)
 {
   ProxProblem *problem = ip->problem;
 
   PetscFunctionBegin;
   PetscCall(ProxInteriorMeasure(ip, PETSC_TRUE));
-  if (problem->qp && !problem->warm) {
+  *valid = PETSC_TRUE;
+  if (ProxIsEmbedded(ip)) Centre(ip);
+  else if (problem->qp && !problem->warm) {
     PetscCall(Estimate(ip, valid));
     PetscCall(ProxInteriorMeasure(ip, PETSC_TRUE));
     PetscCall(Shift(ip));
   } else PetscCall(StayNear(ip, valid));
   if (*valid) PetscCall(ProxInteriorSetMultipliers(ip));
   if (*valid) PetscCall(ProxProblemLinearize(problem, valid));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxInteriorRestart(ProxInterior *ip)
-{
-  const PetscReal width = RESTART_SIZE * ip->size;
-
-  PetscFunctionBegin;
-  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
-    side->s += width / ProxUnit(ip->problem, side->index);
-    side->z += width * width / side->s;
-  }
-  ip->short_steps = 0;
-  ip->restarts++;
-  PetscCall(ProxInteriorSetMultipliers(ip));
-  PetscCall(ProxInteriorMeasure(ip, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,11 @@
 /* The length of the barrier route's step. */
 #include "interior/interior.h"
 
-/* The fraction to the boundary, as Waechter and Biegler call it; and a length below which a step counts as short. */
-static const PetscReal TO_BOUNDARY = 0.995, MOST_TO_BOUNDARY = 0.9999, SHORT = 0.1;
+/* The fraction to the boundary, as Waechter and Biegler call it. */
+static const PetscReal TO_BOUNDARY = 0.995, MOST_TO_BOUNDARY = 0.9999, EMBEDDED_TO_BOUNDARY = 0.99;
+
+/* A step that the boundary cuts below this length is blocked. */
+static const PetscReal BLOCKED = 0.2;
 
 /* Armijo's rule. */
 static const PetscReal SUFFICIENT = 1e-2;
@@ -50,7 +53,19 @@ static PetscErrorCode StepQuadratic(ProxInterior *ip, PetscBool *valid)
 
   PetscFunctionBegin;
   ip->problem->prox->step.length = PetscMin(primal, dual);
+  ip->blocked                    = (PetscBool)(PetscMax(primal, dual) < BLOCKED);
   PetscCall(Move(ip, primal, dual, valid));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StepEmbedded(ProxInterior *ip, PetscBool *valid)
+{
+  const PetscReal length = PetscMin(1, EMBEDDED_TO_BOUNDARY * ip->barrier.step.primal);
+  const PetscReal rest   = ProxEmbeddingAdvance(ip, length);
+
+  PetscFunctionBegin;
+  ip->problem->prox->step.length = length;
+  PetscCall(Move(ip, rest, rest, valid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,8 +113,8 @@ PetscErrorCode ProxInteriorStep(ProxInterior *ip, PetscBool *valid)
   const PetscReal longest = PetscMin(1, TO_BOUNDARY * PetscMin(ip->barrier.step.primal, ip->barrier.step.dual));
 
   PetscFunctionBegin;
-  ip->short_steps           = ip->problem->qp && longest < SHORT ? ip->short_steps + 1 : 0;
   ip->problem->prox->step.c = 1 / (ip->weight + ip->damping);
-  PetscCall(ip->problem->qp ? StepQuadratic(ip, valid) : StepGeneral(ip, longest, valid));
+  if (ProxIsEmbedded(ip)) PetscCall(StepEmbedded(ip, valid));
+  else PetscCall(ip->problem->qp ? StepQuadratic(ip, valid) : StepGeneral(ip, longest, valid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -77,6 +77,7 @@ PetscErrorCode ProxSystemRefresh(ProxSystem *system)
 {
   PetscFunctionBegin;
   if (system->entries) PetscCall(ProxKKTAssemble(system->problem, &system->kkt));
+  if (system->assembled && system->problem->qp) system->problem->rows = &system->kkt;
   PetscCall(ProxKKTEquilibrate(system->problem, &system->kkt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -86,7 +87,8 @@ PetscErrorCode ProxSystemCreate(ProxProblem *problem, ProxDefaults *defaults, Pr
   const PetscInt size = problem->n + problem->m;
 
   PetscFunctionBegin;
-  *system = (ProxSystem){.problem = problem, .defaults = defaults, .pivots = problem->qp ? PETSC_FALSE : PETSC_TRUE};
+  *system = (ProxSystem){
+      .problem = problem, .defaults = defaults, .finite = PETSC_TRUE, .pivots = problem->qp ? PETSC_FALSE : PETSC_TRUE};
   PetscCall(ChooseForm(system));
   PetscCall(PetscMalloc4(size + 1, &system->diagonal, size + 1, &system->scale, size + 1, &system->residual, size + 1,
                          &system->trial));
@@ -110,6 +112,7 @@ PetscErrorCode ProxSystemDestroy(ProxSystem *system)
   Prox prox = system->problem->prox;
 
   PetscFunctionBegin;
+  system->problem->rows = NULL;
   PetscCall(KSPDestroy(&system->refiner));
   if (system->is_kkt) PetscCall(ProxKeepFactor(&prox->kept, prox->snes->ksp->pc, system->scale));
   if (system->is_kkt) PetscCall(KSPReset(prox->snes->ksp));
@@ -161,7 +164,7 @@ static PetscErrorCode UpdateKKT(ProxSystem *system, PetscReal regularization)
                PetscMin(system->diagonal[i] * PetscSqr(system->scale[i]) + regularization, stiffest);
   for (PetscInt i = 0; i < problem->n && unassembled > 0; i++)
     shift[i] += unassembled * PetscSqr(system->scale[i] / problem->scale[i]);
-  PetscCall(ProxKKTFill(problem->comm, &system->kkt, system->scale, shift));
+  PetscCall(ProxKKTFill(problem->comm, &system->kkt, system->scale, shift, &system->finite));
   P = system->kkt.mat;
   if (fresh && problem->qp) {
     PetscCall(MatSetOption(P, MAT_SYMMETRIC, PETSC_TRUE));
@@ -185,6 +188,7 @@ static PetscErrorCode UpdateCondensed(ProxSystem *system)
   PetscCall(ProxLoad(system->diagonal + problem->n, condensed->w));
   PetscCall(VecReciprocal(condensed->w));
   PetscCall(ProxCondensedUpdate(condensed, &P));
+  system->finite = condensed->finite;
   if (problem->qp) PetscCall(MatSetOption(P, MAT_SYMMETRIC, PETSC_TRUE));
   PetscCall(KSPSetOperators(problem->prox->snes->ksp, condensed->shell, P));
   if (system->entries) PetscCall(ProxDefaultsFactor(problem->prox, system->defaults, P, system->pivots));

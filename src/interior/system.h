@@ -24,6 +24,7 @@ typedef struct {
   PetscBool     direct;    /* and the preconditioner is a factorization of it */
   PetscBool     refines;   /* and the KSP only applies that to the KKT form, so the refinement is left to us */
 
+  PetscBool finite;   /* this rank's part of the matrix is; otherwise each solve fails */
   PetscBool pivots;   /* that factorization is to pivot */
   PetscBool refactor; /* it is to be set up anew: MUMPS does not get over a failure */
 

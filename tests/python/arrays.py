@@ -119,6 +119,19 @@ class Programs(unittest.TestCase):
         self.assertEqual((result.success, result.status), (False, 3))
         assert_allclose(result.evidence, [0, 1], atol=1e-7)
 
+    def test_no_success_far_away(self):
+        for options in {}, {"snes_atol": 1e-6}:
+            self.assertEqual(solve_qp([[9, 3], [3, 1]], [2, 1], options=options).status, 3)
+            self.assertEqual(solve_qp(None, [-2, -2, -2], [[1, -1, 2]], 3, 3, (0, None), options=options).status, 3)
+
+    def test_rounded_covariance(self):
+        for seed in range(4):
+            random = np.random.default_rng(seed)
+            P, rest = np.cov(random.normal(size=(30, 6))), (seed % 2 * random.random(30), np.ones(30), 1, 1, (-1, 1))
+            result = solve_qp(P.astype(np.float32), *rest)
+            self.assertTrue(result.success, result)
+            self.assertAlmostEqual(result.fun, solve_qp(P, *rest).fun, delta=1e-4)
+
     def test_bad_input(self):
         indefinite = np.eye(3) - 0.6 * (1 - np.eye(3))
         units = np.diag([1e-8, 1, 1e8])

@@ -1,6 +1,11 @@
 /* A resolvent's derivative diag(d) + U S U', as a shell matrix. */
 #include "geometry/operators/operator.h"
+#include "host/rows.h"
 #include "shift/sum.h"
+
+/* A column of U with k entries makes a dense block of k^2, or else costs a Krylov iteration or two. It is dense if k^2
+   exceeds DENSE times the rows, so that few are, and k exceeds SHORT. */
+enum { DENSE = 10, SHORT = 64 };
 
 typedef struct {
   Vec d;
@@ -151,5 +156,65 @@ PetscErrorCode ProxDerivativeCreateColumns(const ProxGroups *g, PetscInt columns
   }
   PetscCall(MatAssemblyBegin(*U, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*U, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal IsNonzero(PetscReal entry)
+{
+  return entry != 0;
+}
+
+/* U with zeros in its dense columns. */
+static PetscErrorCode ClearDenseColumns(Mat U, Mat *cleared)
+{
+  Vec          counts, ones;
+  PetscScalar *count;
+  PetscInt     rows, columns;
+
+  PetscFunctionBegin;
+  PetscCall(MatDuplicate(U, MAT_COPY_VALUES, cleared));
+  PetscCall(ProxMatMapEntries(*cleared, IsNonzero));
+  PetscCall(MatCreateVecs(U, &counts, &ones));
+  PetscCall(VecSet(ones, 1));
+  PetscCall(MatMultTranspose(*cleared, ones, counts));
+  PetscCall(MatGetSize(U, &rows, NULL));
+  PetscCall(VecGetLocalSize(counts, &columns));
+  PetscCall(VecGetArray(counts, &count));
+  for (PetscInt j = 0; j < columns; j++) count[j] = count[j] <= SHORT || PetscSqr(count[j]) <= (PetscReal)DENSE * rows;
+  PetscCall(VecRestoreArray(counts, &count));
+  PetscCall(MatCopy(U, *cleared, SAME_NONZERO_PATTERN));
+  PetscCall(MatDiagonalScale(*cleared, NULL, counts));
+  PetscCall(VecDestroy(&counts));
+  PetscCall(VecDestroy(&ones));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDerivativeSparseColumns(Mat U, KSP ksp, Mat *sparse)
+{
+  Mat       cleared;
+  PetscInt  first, end, columns;
+  PetscBool once;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
+  if (once) PetscFunctionReturn(MatDuplicate(U, MAT_COPY_VALUES, sparse));
+  PetscCall(ClearDenseColumns(U, &cleared));
+  PetscCall(MatGetOwnershipRange(U, &first, &end));
+  PetscCall(MatGetLocalSize(U, NULL, &columns));
+  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)U), end - first, columns, PETSC_DETERMINE, PETSC_DETERMINE, 2,
+                         NULL, 2, NULL, sparse));
+  for (PetscInt i = first; i < end; i++) {
+    const PetscInt    *column;
+    const PetscScalar *u;
+    PetscInt           count;
+
+    PetscCall(MatGetRow(cleared, i, &count, &column, &u));
+    for (PetscInt j = 0; j < count; j++)
+      if (u[j] != 0) PetscCall(MatSetValue(*sparse, i, column[j], u[j], INSERT_VALUES));
+    PetscCall(MatRestoreRow(cleared, i, &count, &column, &u));
+  }
+  PetscCall(MatAssemblyBegin(*sparse, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*sparse, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatDestroy(&cleared));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

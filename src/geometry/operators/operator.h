@@ -42,5 +42,8 @@ PetscErrorCode ProxOperatorSetUp(ProxOperator op, Vec x);
 /* D = diag(d) + U S U'. It takes over the three references; U and S may be NULL. */
 PetscErrorCode ProxDerivativeCreate(Vec d, Mat U, Mat S, Mat *D);
 
+/* For a preconditioner: U without the few columns that would make it dense, if the KSP can make up for them. */
+PetscErrorCode ProxDerivativeSparseColumns(Mat U, KSP ksp, Mat *sparse);
+
 /* U, from ProxEvaluation.u. Zeros are left out, so that U S U' is dense on the active entries alone. */
 PetscErrorCode ProxDerivativeCreateColumns(const ProxGroups *groups, PetscInt columns, const PetscScalar u[], Mat *U);

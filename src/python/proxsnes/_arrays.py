@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     Options: TypeAlias = Mapping[str, object]
 
 _DENSE_LIMIT = 1000  # unknowns, up to which a missing Jacobian is differenced in full; beyond, only its products are
-_ROUNDING = 1e-10  # what a matrix with a unit diagonal may lack of symmetry and of semidefiniteness
+# What a matrix with a unit diagonal may lack of semidefiniteness. The first is nothing; the last is the command's.
+_ROUNDINGS = (1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5)
 _PIVOTING_SOLVERS = {"umfpack": "suitesparse", "mumps": "mumps", "superlu": "superlu"}  # and their packages
 _OUTCOMES = {
     "no_root": (2, "There is no root, if the function is monotone."),
@@ -229,8 +230,11 @@ def root(
         return _result(snes, x, snes.reason > 0, fun=value, multipliers=multipliers, **counts)
 
 
-def _require_convex(P: csr_matrix) -> None:
-    """Without pivoting, a definite matrix has positive pivots only. The scaling makes the test free of units."""
+def _convexity_shift(P: csr_matrix) -> float:
+    """Return the part of its diagonal that P needs to be semidefinite, and refuse more than rounding explains.
+
+    Without pivoting, a definite matrix has positive pivots only. The scaling makes the test free of units.
+    """
     import numpy as np
     from scipy import sparse
     from scipy.sparse.linalg import splu
@@ -238,16 +242,18 @@ def _require_convex(P: csr_matrix) -> None:
     diagonal = P.diagonal()
     scale = sparse.diags(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1)))
     scaled = scale @ P @ scale
-    if abs(scaled - scaled.T).max() > _ROUNDING:
+    if abs(scaled - scaled.T).max() > _ROUNDINGS[-1]:
         raise ValueError("P is not symmetric; give both of its triangles")
+    scaled = (scaled + scaled.T) / 2
     sums = np.ravel(abs(scaled).sum(axis=1))
-    convex = not sums[diagonal <= 0].any()
-    if convex and sums.max() > 2 + _ROUNDING:  # or else the diagonal dominates
-        shifted = (scaled + _ROUNDING * sums.max() * sparse.identity(sums.size)).tocsc()
+    for rounding in () if sums[diagonal <= 0].any() else _ROUNDINGS:
+        if sums.max() <= 2 + _ROUNDINGS[0]:  # the diagonal dominates
+            return 0
+        shifted = (scaled + rounding * sums.max() * sparse.identity(sums.size)).tocsc()
         factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        convex = (factors.U.diagonal() > 0).all() and (factors.perm_r == factors.perm_c).all()
-    if not convex:
-        raise ValueError("P is not positive semidefinite, so the problem is not convex")
+        if (factors.U.diagonal() > 0).all() and (factors.perm_r == factors.perm_c).all():
+            return 0 if rounding == _ROUNDINGS[0] else float(rounding * sums.max())
+    raise ValueError("P is not positive semidefinite, so the problem is not convex")
 
 
 @_freeing
@@ -264,6 +270,8 @@ def solve_qp(
 ) -> OptimizeResult:
     """Minimize x'Px / 2 + q'x with lower <= Ax <= upper and x within its bounds, by proxmult. None for P makes an LP.
 
+    A P that rounding has left slightly indefinite gets its diagonal enlarged, by about as much as it needs.
+
     tol and options are as for root(). The result has x, success, status, message, fun and nit; the verdict and its
     evidence; the residuals; and the multipliers y and z, with Px + q + A'y + z = 0.
     """
@@ -274,7 +282,8 @@ def solve_qp(
     hessian = _sparse("P", sparse.csr_matrix((size, size)) if P is None else P, size, size)
     rows = _sparse("A", sparse.csr_matrix((0, size)) if A is None else A, None, size)
     _require_finite(P=hessian.data, q=linear, A=rows.data)
-    _require_convex(hessian)
+    shift = _convexity_shift(hessian)
+    hessian = (hessian + hessian.T) / 2 + sparse.diags(shift * hessian.diagonal())
     if (A is None) != (lower is None and upper is None):
         raise ValueError("give A together with lower, upper or both; limits on x itself are its bounds")
     sides = _box("lower and upper", (lower, upper), rows.shape[0])

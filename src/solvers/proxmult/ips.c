@@ -336,7 +336,8 @@ static PetscErrorCode SetUpInner(IPS *ips, ProxDefaults *defaults)
   PetscCall(VecDuplicate(problem->r, &G));
   PetscCall(ProxNestedAttach(problem->prox->snes, &ips->inner));
   PetscCall(SNESSetFunction(ips->inner, G, Function, ips));
-  PetscCall(SNESSetJacobian(ips->inner, exact && !ips->newton.diagonal ? P : ips->newton.shell, P, Jacobian, ips));
+  PetscCall(SNESSetJacobian(ips->inner, exact && problem->box && !ips->newton.diagonal ? P : ips->newton.shell, P,
+                            Jacobian, ips));
   PetscCall(SNESSetConvergenceTest(ips->inner, Converged, ips, NULL));
   PetscCall(HandOverBounds(ips));
   PetscCall(SNESSetSolution(ips->inner, ips->x));

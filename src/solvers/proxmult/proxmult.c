@@ -69,6 +69,10 @@ static PetscErrorCode Begin(ProxProblem *problem)
   PetscCall(ProxProblemResidual(problem));
   PetscCall(ProxProblemLinearize(problem, &valid));
   if (valid) PetscCall(ProxProblemMeasure(problem));
+  if (valid && problem->qp && problem->passed) { /* the second test needs balanced units */
+    PetscCall(ProxProblemEquilibrate(problem));
+    PetscCall(ProxProblemMeasure(problem));
+  }
   if (valid) PetscCall(ProxProblemPublish(problem, 0));
   else snes->reason = SNES_DIVERGED_JACOBIAN_DOMAIN;
   problem->prox->first_fnorm = snes->norm;

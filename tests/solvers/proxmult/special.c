@@ -35,6 +35,122 @@ static PetscErrorCode WarmStart(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Stands in for a factorization. */
+static PetscErrorCode InspectMatrix(PC pc)
+{
+  Mat        P;
+  PetscReal *largest, norm;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCShellGetContext(pc, &largest));
+  PetscCall(PCGetOperators(pc, NULL, &P));
+  PetscCall(MatNorm(P, NORM_FROBENIUS, &norm));
+  if (!(norm <= *largest)) *largest = isnan(norm) ? INFINITY : norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Copy(PETSC_UNUSED PC pc, Vec in, Vec out)
+{
+  return VecCopy(in, out);
+}
+
+static PetscErrorCode SpoiltJacobian(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec x, Mat J, PETSC_UNUSED Mat P,
+                                     PETSC_UNUSED void *context)
+{
+  return MatShift(J, NAN);
+}
+
+static PetscErrorCode FiniteMatrices(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) {
+    Problem             p       = {.n = 8, .m = 3, .cubic = 1, .type = PROXOPERATORBOX};
+    PetscReal           largest = 0;
+    KSP                 ksp;
+    PC                  pc;
+    SNESConvergedReason reason;
+
+    PetscCall(TestOptions("-snes_prox_route barrier -pc_type shell -snes_prox_system %s", k ? "kkt" : "condensed"));
+    PetscCall(ProblemCreate(&p));
+    PetscCall(MatCopy(p.M, p.J, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(SNESSetJacobian(p.snes, p.J, p.J, SpoiltJacobian, NULL));
+    PetscCall(SNESGetKSP(p.snes, &ksp));
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(PCShellSetContext(pc, &largest));
+    PetscCall(PCShellSetSetUp(pc, InspectMatrix));
+    PetscCall(PCShellSetApply(pc, Copy));
+    PetscCall(SNESSolve(p.snes, NULL, p.x));
+    PetscCall(SNESGetConvergedReason(p.snes, &reason));
+    Expect(reason < 0 && largest < INFINITY, "%s, after a matrix of norm %g", SNESConvergedReasons[reason],
+           (double)largest);
+    PetscCall(ProblemDestroy(&p));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One simplex must not make the preconditioning matrix dense. */
+static PetscErrorCode CountEntries(SNES snes, PetscInt it, PETSC_UNUSED PetscReal norm, void *most)
+{
+  KSP     ksp;
+  Mat     P;
+  MatInfo info;
+
+  PetscFunctionBeginUser;
+  if (!it) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetOperators(ksp, NULL, &P));
+  PetscCall(MatGetInfo(P, MAT_GLOBAL_SUM, &info));
+  *(PetscLogDouble *)most = PetscMax(*(PetscLogDouble *)most, info.nz_used);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Itself(PETSC_UNUSED SNES snes, Vec x, Vec F, PETSC_UNUSED void *context)
+{
+  return VecCopy(x, F);
+}
+
+static PetscErrorCode Unchanged(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec x, PETSC_UNUSED Mat J, PETSC_UNUSED Mat P,
+                                PETSC_UNUSED void *context)
+{
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode LargeSimplex(void)
+{
+  const PetscInt n    = 500;
+  PetscLogDouble most = 0;
+  SNES           snes;
+  ProxOperator   T;
+  Mat            identity;
+  Vec            x, centre;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n, n, 1, NULL, 0, NULL, &identity));
+  PetscCall(MatCreateVecs(identity, &x, &centre));
+  PetscCall(VecSet(centre, 1));
+  PetscCall(MatDiagonalSet(identity, centre, INSERT_VALUES));
+  PetscCall(VecSet(centre, 1.0 / n));
+  PetscCall(ProxOperatorCreate(PETSC_COMM_WORLD, &T));
+  PetscCall(ProxOperatorSetType(T, PROXOPERATORSIMPLEX));
+  PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
+  PetscCall(SNESSetType(snes, SNESPROXMULT));
+  PetscCall(SNESSetFunction(snes, NULL, Itself, NULL));
+  PetscCall(SNESSetJacobian(snes, identity, identity, Unchanged, NULL));
+  PetscCall(SNESProxSetConstraintMatrix(snes, identity, NULL));
+  PetscCall(SNESProxSetConstraintOperator(snes, T));
+  PetscCall(SNESMonitorSet(snes, CountEntries, &most, NULL));
+  PetscCall(SNESSetFromOptions(snes));
+  PetscCall(SNESSolve(snes, NULL, x));
+  PetscCall(ExpectNear(x, centre, 1e-9, "the nearest point of the simplex"));
+  Expect(most == n, "The preconditioning matrix has %g entries", most);
+  PetscCall(SNESDestroy(&snes));
+  PetscCall(ProxOperatorDestroy(&T));
+  PetscCall(MatDestroy(&identity));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&centre));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The last row repeats the first. Shifting it makes the two contradict each other, in every bounded set. */
 static PetscErrorCode Infeasible(void)
 {
@@ -201,5 +317,5 @@ static PetscErrorCode OtherTypes(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(WarmStart), TEST(Infeasible), TEST(PublishedSteps), TEST(FarStarts), TEST(Reuse), TEST(TimeLimit),
-          TEST(Refusals), TEST(OtherTypes))
+TEST_MAIN(TEST(WarmStart), TEST(FiniteMatrices), TEST(LargeSimplex), TEST(Infeasible), TEST(PublishedSteps),
+          TEST(FarStarts), TEST(Reuse), TEST(TimeLimit), TEST(Refusals), TEST(OtherTypes))
