@@ -153,23 +153,24 @@ static PetscErrorCode Report(SNES snes, DM da, Problem *problem, Vec u, PetscLog
 {
   DMDALocalInfo       grid;
   SNESConvergedReason reason;
-  PetscInt            iterations, sweeps, linear;
+  PetscInt            iterations, levels, sweeps, linear;
   PetscReal           error;
 
   PetscFunctionBeginUser;
   PetscCall(DMDAGetLocalInfo(da, &grid));
   PetscCall(SNESGetConvergedReason(snes, &reason));
   PetscCall(SNESGetIterationNumber(snes, &iterations));
-  PetscCall(SNESGetLinearSolveIterations(snes, &linear));
+  PetscCall(SNESProxGetLevels(snes, &levels));
   PetscCall(SNESProxGetSweeps(snes, &sweeps));
+  PetscCall(SNESGetLinearSolveIterations(snes, &linear));
   PetscCall(VecAXPY(u, -1, problem->exact));
   PetscCall(VecNorm(u, NORM_INFINITY, &error));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD,
                         "%" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " points: %s after %" PetscInt_FMT
-                        " iterations in %.3f s\n%" PetscInt_FMT " sweeps, %" PetscInt_FMT
+                        " iterations in %.3f s\n%" PetscInt_FMT " levels, %" PetscInt_FMT " sweeps, %" PetscInt_FMT
                         " %s iterations, largest error %.3e\n",
-                        grid.mx, grid.my, grid.mz, SNESConvergedReasons[reason], iterations, seconds, sweeps, linear,
-                        sweeps ? "CG" : "linear", (double)error));
+                        grid.mx, grid.my, grid.mz, SNESConvergedReasons[reason], iterations, seconds,
+                        PetscMax(levels, sweeps > 0), sweeps, linear, sweeps ? "CG" : "linear", (double)error));
   *right = reason > 0 && error < 30.0 / PetscSqr(grid.mx - 1) ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -189,11 +189,13 @@ PROXSNES_EXTERN PetscErrorCode SNESProxSetRemedy(SNES snes, SNESProxRemedy remed
     @see SNESProxSetRemedy() */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetRemedy(SNES snes, SNESProxRemedy *remedy);
 
-/** Whether vmnpm keeps its metric over many sweeps and mixes them. */
+/** How vmnpm goes beyond one sweep a Jacobian. */
 typedef enum {
-  SNES_PROX_ACCELERATION_AUTO,    /**< The published steps, for as long as they contract well or if c was given */
-  SNES_PROX_ACCELERATION_NONE,    /**< The published method */
-  SNES_PROX_ACCELERATION_ANDERSON /**< Anderson's mixing from the start */
+  SNES_PROX_ACCELERATION_AUTO, /**< Multilevel for a sparse matrix; else the published steps, while they contract well
+                                */
+  SNES_PROX_ACCELERATION_NONE, /**< The published method */
+  SNES_PROX_ACCELERATION_ANDERSON,  /**< Anderson's mixing from the start */
+  SNES_PROX_ACCELERATION_MULTILEVEL /**< Sweeps on the linear model, on the hierarchy of #PCSWEEPMG */
 } SNESProxAcceleration;
 PROXSNES_EXTERN const char *const SNESProxAccelerations[]; /**< The names of #SNESProxAcceleration */
 
@@ -231,8 +233,15 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetAccelerationMemory(SNES snes, PetscInt
     @not_collective
     @param[in]  snes   the solver
     @param[out] sweeps their number
-    @see SNESProxSetAcceleration(), SNESProxGetStep() */
+    @see SNESProxGetLevels(), SNESProxGetStep() */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetSweeps(SNES snes, PetscInt *sweeps);
+
+/** Counts the levels of the deepest hierarchy in vmnpm's last solve.
+    @not_collective
+    @param[in]  snes   the solver
+    @param[out] levels 0 if it built none
+    @see SNESProxGetSweeps(), SNESProxSetAcceleration() */
+PROXSNES_EXTERN PetscErrorCode SNESProxGetLevels(SNES snes, PetscInt *levels);
 
 /** Whether proxnewton keeps its preconditioner from step to step and from solve to solve. */
 typedef enum {

@@ -65,6 +65,7 @@ static PetscErrorCode WriteJSON(MPI_Comm comm, const Settings *settings, const R
   PrintNumber(&output, "linear_solves", report->linear_solves);
   PrintNumber(&output, "linear_iterations", report->linear_iterations);
   if (report->sweeps) PrintNumber(&output, "sweeps", report->sweeps);
+  if (report->levels) PrintNumber(&output, "levels", report->levels);
   PrintNumber(&output, "residual", report->residual);
   if (!report->is_program) PrintNumber(&output, "tolerance", report->tolerance);
   PrintNumber(&output, "seconds", report->seconds);
@@ -108,8 +109,9 @@ static void PrintSummary(FILE *stream, const Settings *settings, const Report *r
   (void)fprintf(stream, "Solver:   %s, %" PetscInt_FMT " iterations, %" PetscInt_FMT " linear solves, %.3g s, %s\n",
                 report->solver, report->iterations, report->linear_solves, report->seconds, report->reason);
   if (report->sweeps)
-    (void)fprintf(stream, "          %" PetscInt_FMT " sweeps, %" PetscInt_FMT " CG iterations\n", report->sweeps,
-                  report->linear_iterations);
+    (void)fprintf(stream,
+                  "          %" PetscInt_FMT " levels, %" PetscInt_FMT " sweeps, %" PetscInt_FMT " CG iterations\n",
+                  PetscMax(report->levels, 1), report->sweeps, report->linear_iterations);
   (void)fprintf(stream, "Residual: %.3e, tolerance %.3e\n", (double)report->residual, (double)report->tolerance);
   if (report->error >= 0)
     (void)fprintf(stream, "Error:    %.3e, the largest difference from that root\n", (double)report->error);

@@ -15,7 +15,7 @@ typedef enum {
 typedef struct {
   Status    status;
   char      solver[64], reason[64]; /* the SNES's type, and why it stopped */
-  PetscInt  unknowns, iterations, linear_solves, linear_iterations, sweeps;
+  PetscInt  unknowns, iterations, linear_solves, linear_iterations, sweeps, levels;
   PetscReal residual, tolerance;
   PetscReal error; /* the largest difference from a root that was made, or negative if none is known */
   double    seconds, processor_seconds;

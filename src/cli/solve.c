@@ -58,6 +58,7 @@ PetscErrorCode SolverRun(SNES snes, Vec z, Report *report)
   PetscCall(SNESGetIterationNumber(snes, &report->iterations));
   PetscCall(SNESGetLinearSolveIterations(snes, &report->linear_iterations));
   PetscCall(SNESProxGetSweeps(snes, &report->sweeps));
+  PetscCall(SNESProxGetLevels(snes, &report->levels));
   PetscCall(SNESGetType(snes, &type));
   PetscCall(SNESGetConvergedReasonString(snes, &reason));
   PetscCall(PetscStrncpy(report->solver, type, sizeof(report->solver)));

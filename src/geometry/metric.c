@@ -188,6 +188,14 @@ static PetscErrorCode FindMargins(Prox prox, ProxMetric *metric, PetscReal domin
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode HandToKSP(Prox prox, const ProxMetric *metric)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxKSPUseGalerkin(prox, PC_MG_GALERKIN_BOTH));
+  PetscCall(ProxKSPSetOperators(prox->snes->ksp, metric->mat, metric->mat, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, PetscReal c, PetscReal dominance,
                                          PetscBool *singular)
 {
@@ -198,9 +206,55 @@ PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, P
   metric->mat   = metric->triangular.A;
   metric->least = 1;
   PetscCall(kept && metric->mat ? FindMargins(prox, metric, dominance) : VecDestroy(&metric->inverse_margin));
-  if (!metric->mat) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxKSPUseGalerkin(prox, PC_MG_GALERKIN_BOTH));
-  PetscCall(ProxKSPSetOperators(prox->snes->ksp, metric->mat, metric->mat, PETSC_FALSE));
+  if (metric->mat) PetscCall(HandToKSP(prox, metric));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* 1 + dominance * the sum of the sizes of a row's other entries */
+static PetscErrorCode DominantDiagonal(Mat A, PetscReal dominance, Vec diagonal)
+{
+  ProxRows     rows;
+  PetscScalar *d;
+
+  PetscFunctionBegin;
+  PetscCall(ProxRowsGet(A, &rows));
+  PetscCall(VecGetArrayWrite(diagonal, &d));
+  for (PetscInt i = 0; i < rows.n; i++) {
+    PetscReal sum = 0;
+
+    for (PetscInt k = rows.own.start[i]; k < rows.own.start[i + 1]; k++)
+      sum += rows.own.column[k] == i ? 0 : PetscAbsScalar(rows.own.value[k]);
+    for (PetscInt k = rows.other.start ? rows.other.start[i] : 0; rows.other.start && k < rows.other.start[i + 1]; k++)
+      sum += PetscAbsScalar(rows.other.value[k]);
+    d[i] = 1 + dominance * sum;
+  }
+  PetscCall(VecRestoreArrayWrite(diagonal, &d));
+  PetscCall(ProxRowsRestore(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxMetricBuildInUnits(Prox prox, ProxMetric *metric, Mat J, const ProxMetric *units,
+                                      PetscReal dominance)
+{
+  Vec       work = prox->snes->work[0];
+  PetscBool singular;
+
+  PetscFunctionBegin;
+  PetscCall(ProxTriangularBuild(&metric->triangular, J, 1, (ProxTriangularForm){1, dominance, PETSC_FALSE}, &singular));
+  PetscCall(ProxTriangleDestroy(&metric->triangular.triangle));
+  metric->mat   = metric->triangular.A;
+  metric->least = 1;
+  PetscCall(VecDestroy(&metric->diagonal));
+  if (!metric->mat) PetscCall(PetscObjectReference((PetscObject)(metric->diagonal = units->diagonal)));
+  if (!metric->mat) PetscFunctionReturn(VecDestroy(&metric->inverse_margin));
+  PetscCall(MatDiagonalScale(metric->mat, units->scale, units->scale));
+  PetscCall(DominantDiagonal(metric->mat, dominance, work));
+  PetscCall(MatDiagonalSet(metric->mat, work, INSERT_VALUES));
+  PetscCall(FindMargins(prox, metric, dominance));
+  PetscCall(VecPointwiseDivide(metric->inverse_margin, metric->inverse_margin, units->diagonal));
+  PetscCall(VecPointwiseMult(work, units->diagonal, units->scale));
+  PetscCall(MatDiagonalScale(metric->mat, work, work));
+  PetscCall(HandToKSP(prox, metric));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -282,10 +336,7 @@ PetscErrorCode ProxMetricSolve(Prox prox, const ProxMetric *metric, Vec b, Vec x
     else PetscCall(ProxLinearSolve(prox, metric->ksp ? metric->ksp : prox->snes->ksp, b, x, &outcome));
   } else if (metric->diagonal) PetscCall(VecPointwiseDivide(x, b, metric->diagonal));
   else PetscCall(VecCopy(b, x));
-  for (PetscInt k = before; k < prox->snes->linear_its; k++) {
-    PetscCall(PetscLogEventBegin(Prox_MetricIteration, 0, 0, 0, 0));
-    PetscCall(PetscLogEventEnd(Prox_MetricIteration, 0, 0, 0, 0));
-  }
+  PetscCall(ProxEventCount(Prox_MetricIteration, prox->snes->linear_its - before));
   *solved = outcome == PROX_LINEAR_FAILED ? PETSC_FALSE : PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

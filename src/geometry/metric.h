@@ -40,6 +40,11 @@ PetscErrorCode ProxMetricBuildDiagonal(Prox prox, ProxMetric *metric, Mat J, Mat
 PetscErrorCode ProxMetricBuildTriangular(Prox prox, ProxMetric *metric, Mat J, PetscReal c, PetscReal dominance,
                                          PetscBool *singular);
 
+/* The triangular metric with c = 1 of J scaled by the units, scaled back, so that no entry of it mixes units. Hands it
+   to the SNES's KSP. It has no triangle. */
+PetscErrorCode ProxMetricBuildInUnits(Prox prox, ProxMetric *metric, Mat J, const ProxMetric *units,
+                                      PetscReal dominance);
+
 /* y = Ax and x = A^-1 b, for distinct vectors. The solve is exact unless A is a matrix. With margins, it stops
    once they bound the error's squared norm by "allowed". */
 PetscErrorCode ProxMetricMult(const ProxMetric *metric, Vec x, Vec y);

@@ -12,3 +12,13 @@ PetscErrorCode ProxEventsRegister(void)
   PetscCall(PetscLogEventRegister("ProxCGIteration", SNES_CLASSID, &Prox_MetricIteration));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode ProxEventCount(PetscLogEvent event, PetscInt count)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < count; k++) {
+    PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
+    PetscCall(PetscLogEventEnd(event, 0, 0, 0, 0));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -7,3 +7,6 @@ extern PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift, Prox_Mix;
 extern PetscLogEvent Prox_MetricIteration; /* only counts */
 
 PetscErrorCode ProxEventsRegister(void);
+
+/* Adds to an event's count, and not to its time. */
+PetscErrorCode ProxEventCount(PetscLogEvent event, PetscInt count);

@@ -56,8 +56,8 @@ PetscErrorCode ProxTrialMeasureTo(Prox prox, const ProxMetric *metric, ProxTrial
   PetscCall(ProxMetricMult(metric, trial->d, Ad));
   PetscCall(VecWAXPY(e, trial->c, trial->v, Ad));
   PetscCall(VecMDot(trial->d, 2, (Vec[]){Ad, trial->v}, dots));
-  PetscCheck(!(dots[0] < 0), PetscObjectComm((PetscObject)e), PETSC_ERR_ARG_WRONG,
-             "The metric is not positive definite: <Ad, d> is %g for a step d", (double)dots[0]);
+  PetscCheck(!(dots[0] < 0) || metric->kind != SNES_PROX_METRIC_USER, PetscObjectComm((PetscObject)e),
+             PETSC_ERR_ARG_WRONG, "The metric is not positive definite: <Ad, d> is %g for a step d", (double)dots[0]);
   trial->step2 = dots[0];
   trial->gap   = -trial->c * dots[1];
   PetscCall(VecCopy(trial->d, trial->s));
@@ -65,7 +65,8 @@ PetscErrorCode ProxTrialMeasureTo(Prox prox, const ProxMetric *metric, ProxTrial
   trial->value2 = trial->error2 + 2 * trial->gap - trial->step2;
   trial->gap -= trial->c * trial->eps;
   trial->error2 += 2 * trial->c * trial->eps;
-  if (!(trial->error2 + trial->step2 + PetscAbsReal(trial->value2) < PETSC_INFINITY)) trial->error2 = PETSC_INFINITY;
+  if (trial->step2 < 0 || !(trial->error2 + trial->step2 + PetscAbsReal(trial->value2) < PETSC_INFINITY))
+    trial->error2 = PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -50,7 +50,7 @@ class Collection(Case):
             shuffled = self.write("shuffled.mtx", coordinate(n, [(order[i], order[j], a) for i, j, a in entries]))
             with self.subTest(matrix=k):
                 report, z = self.solve(shuffled, "-term", "cubic", "-snes_type", "vmnpm", ranks=8 if k % 6 == 0 else 1)
-                self.assertGreater(min(report["sweeps"], report["linear_iterations"]), 0)
+                self.assertGreater(report["sweeps"], 0)
                 self.assertLessEqual(max(abs(value - 1) for value in z), report["tolerance"] / 2)
 
 

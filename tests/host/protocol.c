@@ -92,7 +92,7 @@ static PetscErrorCode Update(SNES snes, PETSC_UNUSED PetscInt it)
 static PetscErrorCode ReportsOf(Setting *s)
 {
   PetscReal           history[301];
-  PetscInt            linear[301], count, its, total;
+  PetscInt            linear[301], count, its, sweeps, total;
   SNESConvergedReason reason;
 
   PetscFunctionBeginUser;
@@ -106,7 +106,8 @@ static PetscErrorCode ReportsOf(Setting *s)
   PetscCall(SNESGetConvergenceHistory(s->snes, NULL, NULL, &count));
   Expect(s->calls[0] == its + 1 && s->calls[1] == its && count == its + 1 && history[its] == s->last,
          "%s: the counts differ", s->type);
-  Expect(total > 0, "%s counted no linear iterations", s->type);
+  PetscCall(SNESProxGetSweeps(s->snes, &sweeps));
+  Expect(total + sweeps > 0, "%s counted no linear iterations or sweeps", s->type);
   for (PetscInt k = 0; k < count; k++) total -= linear[k];
   Expect(total == 0, "%s: the history's linear iterations do not add up", s->type);
 

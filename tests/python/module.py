@@ -159,7 +159,7 @@ class Reports(Case):
         self.assertEqual(proxsnes.get_sweepmg_parameters(pc), {"coarse_size": SIZE, "steps": 1})
         pc.apply(vector(upper @ np.arange(SIZE)), y)
         self.assert_near(y, np.arange(SIZE))
-        self.assertEqual(proxsnes.get_sweepmg_counts(pc), (1, 1, 0))
+        self.assertEqual(proxsnes.get_sweepmg_counts(pc), (1, 1, 2))
 
     def test_steps(self):
         """With c = 2 and the metric I, the first point solves 2 (y - b) + y = 0."""
@@ -185,6 +185,7 @@ class Reports(Case):
 
         self.assert_writes(monitored, r"1 Prox residual .* sweeps \d+")
         self.assertGreaterEqual(proxsnes.get_sweeps(snes), snes.its)
+        self.assertLessEqual(proxsnes.get_levels(snes), 1)
         ((_, norm),) = proxsnes.get_field_residuals(snes)
         self.assertAlmostEqual(norm, snes.norm, delta=1e-9)
 

@@ -65,11 +65,11 @@ static PetscErrorCode Visit(ProxLevel level, PetscBool transposed, PetscInt visi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Over the finest level in one cycle. A step has two. */
+/* Over the finest level in one cycle. A step has two, and so has a solve with factors. */
 static PetscInt CountSweeps(ProxLevel level)
 {
   while (level->kind == PROX_LEVEL_MOVED) level = level->next;
-  return 2 * level->steps * (level->next ? 2 : 1);
+  return level->kind == PROX_LEVEL_FACTORED ? 2 : 2 * level->steps * (level->next ? 2 : 1);
 }
 
 PetscErrorCode ProxHierarchyApply(ProxHierarchy *hierarchy, PetscBool transposed, Vec b, Vec x)

@@ -301,11 +301,12 @@ static PetscErrorCode RefreshLevels(ProxHierarchy *hierarchy, PetscBool *fits)
 
 PetscErrorCode ProxHierarchySetUp(ProxHierarchy *hierarchy, Mat mat, Vec shift, PetscInt fields, const PetscInt field[])
 {
-  PetscBool fits = PETSC_FALSE;
+  PetscBool same = PETSC_FALSE, fits = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (hierarchy->finest) PetscCall(ReadMatrix(hierarchy, mat, shift));
-  if (hierarchy->finest && hierarchy->sign != 0) PetscCall(RefreshLevels(hierarchy, &fits));
+  if (hierarchy->finest) PetscCall(ProxImportHasPattern(mat, &hierarchy->finest->import, &same));
+  if (same) PetscCall(ReadMatrix(hierarchy, mat, shift));
+  if (same && hierarchy->sign != 0) PetscCall(RefreshLevels(hierarchy, &fits));
   if (fits) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxHierarchyReset(hierarchy));
   PetscCall(PetscNew(&hierarchy->finest));

@@ -51,9 +51,8 @@ typedef struct {
   PetscInt    builds, sweeps; /* so far; the latter over the finest level */
 } ProxHierarchy;
 
-/* Collective. Builds the levels for an AIJ matrix plus a diagonal, which may be NULL, as may the rows' fields. If there
-   are levels already, their pattern must be the matrix's, and only their values change, as long as those fit. A matrix
-   that cannot be served leaves none. */
+/* Collective. Builds the levels for an AIJ matrix plus a diagonal, which may be NULL, as may the rows' fields. Levels
+   that have its pattern get only new values, as long as those fit. A matrix that cannot be served leaves none. */
 PetscErrorCode ProxHierarchySetUp(ProxHierarchy *hierarchy, Mat mat, Vec shift, PetscInt fields,
                                   const PetscInt field[]);
 PetscErrorCode ProxHierarchyReset(ProxHierarchy *hierarchy);

@@ -87,6 +87,47 @@ static PetscErrorCode ListCut(const ProxRows *rows, const PetscInt ghosts[], Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A sum of scrambled pairs of a number and its place, by the finalizer of SplitMix64. */
+static uint64_t Hash(uint64_t hash, PetscInt count, const PetscInt numbers[])
+{
+  uint64_t sum = hash;
+
+  for (PetscInt k = 0; k < count; k++) {
+    const uint64_t x = (((uint64_t)k << 32) + (uint64_t)numbers[k] + hash) * 0xbf58476d1ce4e5b9;
+
+    sum += (x ^ (x >> 27)) * 0x94d049bb133111eb;
+  }
+  return sum;
+}
+
+static PetscErrorCode Fingerprint(const ProxRows *rows, uint64_t *hash)
+{
+  PetscInt ghosts;
+
+  PetscFunctionBegin;
+  PetscCall(CountGhosts(rows, &ghosts));
+  *hash = Hash(Hash((uint64_t)rows->first, rows->n + 1, rows->own.start), Count(rows, &rows->own), rows->own.column);
+  if (ghosts) *hash = Hash(Hash(*hash, rows->n + 1, rows->other.start), Count(rows, &rows->other), rows->other.column);
+  *hash = Hash(*hash, ghosts, rows->global);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxImportHasPattern(Mat mat, const ProxImport *import, PetscBool *same)
+{
+  ProxRows  rows;
+  uint64_t  hash;
+  PetscBool differs;
+
+  PetscFunctionBegin;
+  PetscCall(ProxRowsGet(mat, &rows));
+  PetscCall(Fingerprint(&rows, &hash));
+  PetscCall(ProxRowsRestore(&rows));
+  differs = (PetscBool)(hash != import->fingerprint);
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)mat), &differs));
+  *same = (PetscBool)!differs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxImportCreate(Mat mat, ProxImport *import, ProxEdges *edges)
 {
   ProxRows    rows, mirror = {0};
@@ -98,6 +139,7 @@ PetscErrorCode ProxImportCreate(Mat mat, ProxImport *import, ProxEdges *edges)
   PetscCall(MatGetLayouts(mat, &layout, NULL));
   PetscCallMPI(MPI_Comm_size(layout->comm, &size));
   PetscCall(ProxRowsGet(mat, &rows));
+  PetscCall(Fingerprint(&rows, &import->fingerprint));
   if (size > 1) PetscCall(CreateMirror(&rows, layout, &import->mirror));
   if (size > 1) PetscCall(ProxRowsGet(import->mirror, &mirror));
   PetscCall(FindGhosts(&rows, &mirror, &count, &ghosts));

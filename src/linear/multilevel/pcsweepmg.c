@@ -14,7 +14,6 @@ static const char UNSERVED[] =
 
 typedef struct {
   ProxHierarchy hierarchy;
-  PetscObjectId mat; /* whose pattern the levels have */
   Vec           shift;
   PetscInt      fields, *field; /* as a solver gave them */
 } PC_SweepMG;
@@ -34,10 +33,8 @@ static PetscErrorCode PCSetUp_SweepMG(PC pc)
              "preconditioning matrix",
              ((PetscObject)pc->pmat)->type_name);
   PetscCall(ProxMatAsAIJ(pc->pmat, &aij));
-  if (!pc->setupcalled || pc->flag != SAME_NONZERO_PATTERN || mg->mat != ((PetscObject)pc->pmat)->id)
-    PetscCall(ProxHierarchyReset(&mg->hierarchy));
+  if (!pc->setupcalled) PetscCall(ProxHierarchyReset(&mg->hierarchy));
   mg->hierarchy.prefix = ((PetscObject)pc)->prefix;
-  mg->mat              = ((PetscObject)pc->pmat)->id;
   if (!fields) PetscCall(ProxFieldsOfRows(pc->pmat, pc->dm, &fields, &found));
   PetscCall(ProxHierarchySetUp(&mg->hierarchy, aij, mg->shift, fields, found ? found : mg->field));
   PetscCall(PetscFree(found));
@@ -152,13 +149,21 @@ PetscErrorCode PCSweepMGSetSteps(PC pc, PetscInt steps)
   return SetCount(pc, "-pc_sweepmg_steps", steps, MOST_STEPS, offsetof(ProxHierarchy, steps));
 }
 
-PetscErrorCode PCSweepMGGetCoarseSize(PC pc, PetscInt *rows)
+PetscErrorCode ProxSweepMGGetFactoredSize(PC pc, PetscInt *rows)
 {
   PC_SweepMG *mg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_TRUE, &mg));
+  PetscCall(Find(pc, PETSC_FALSE, &mg));
   if (mg && rows) *rows = mg->hierarchy.coarse_size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSweepMGGetCoarseSize(PC pc, PetscInt *rows)
+{
+  PetscFunctionBegin;
+  PetscCall(Find(pc, PETSC_TRUE, &(PC_SweepMG *){NULL}));
+  PetscCall(ProxSweepMGGetFactoredSize(pc, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* What the solvers need of PCSWEEPMG. The first two do nothing for a PC of another type. */
+/* What the solvers need of PCSWEEPMG. These functions do nothing for a PC of another type. */
 #pragma once
 
 #include "host/compat.h"
@@ -10,3 +10,6 @@ PetscErrorCode ProxSweepMGSetShift(PC pc, Vec shift);
 
 /* The field of each of the rank's rows, in place of those that the PC would find. It is copied. */
 PetscErrorCode ProxSweepMGSetFields(PC pc, PetscInt count, const PetscInt field[]);
+
+/* The most rows of a matrix that is factored whole. */
+PetscErrorCode ProxSweepMGGetFactoredSize(PC pc, PetscInt *rows);

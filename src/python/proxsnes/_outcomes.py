@@ -83,6 +83,11 @@ def get_step(snes: SNES) -> Step:
     return Step(*fields_of(step.contents, _STEP))
 
 
+def get_levels(snes: SNES) -> int:
+    """Return the depth of the hierarchy in vmnpm's last solve, or 0."""
+    return int(get("SNESProxGetLevels", (checked(snes, "SNES"),), int)[0])
+
+
 def get_sweeps(snes: SNES) -> int:
     """Return how many sweeps vmnpm's last solve took."""
     return int(get("SNESProxGetSweeps", (checked(snes, "SNES"),), int)[0])

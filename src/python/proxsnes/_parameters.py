@@ -38,7 +38,7 @@ class Parameters(TypedDict, total=False):
     sensitivity_strict: bool
     reuse: Literal["auto", "never"]
     remedy: Literal["auto", "shrink", "newton"]
-    acceleration: Literal["auto", "none", "anderson"]
+    acceleration: Literal["auto", "none", "anderson", "multilevel"]
     acceleration_memory: int
     rho: float | None
     metric_change: float

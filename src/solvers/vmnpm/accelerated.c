@@ -20,19 +20,14 @@ enum {
   MOST_SHRINKS     = 200
 };
 
-/* Bounds the condition of A with Jacobi's preconditioner by (DOMINANCE + 1) / (DOMINANCE - 1) on any mesh. */
-static const PetscReal DOMINANCE = 1.1;
-
 /* The first 1 / c is this part of J's typical row. If J vanishes, the first step is FIRST_REACH times as long as z. */
 static const PetscReal FIRST_SHIFT = 1e-3, FIRST_REACH = 100;
 
 /* c grows after a step with a small error, if the identity in A gave more than a small share of its resistance. */
-static const PetscReal GROWTH = 10, SHRINKAGE = 4, SMALL_ERROR = 0.3, SMALL_SHARE = 0.03;
+static const PetscReal SHRINKAGE = 4, SMALL_ERROR = 0.3, SMALL_SHARE = 0.03;
 
-static const PetscReal STALE_ERROR   = 0.5; /* an error above it is worth measuring by CG, and a new Jacobian */
-static const PetscReal TEST_ACCURACY = 0.2; /* of that measurement, as a part of sigma |d| */
-static const PetscReal RECORD        = 0.5; /* a y with this part of the least residual needs no test */
-static const PetscReal SETBACK       = 2;   /* the most by which mixing may lengthen d, or a correction raise |F| */
+static const PetscReal STALE_ERROR = 0.5; /* an error above it is worth measuring by CG, and a new Jacobian */
+static const PetscReal SETBACK     = 2;   /* the most by which mixing may lengthen d, or a correction raise |F| */
 
 typedef struct {
   PetscBool guarded, done;
@@ -76,7 +71,7 @@ static PetscErrorCode SetC(VMNPM *vm, Iteration *it, PetscReal c)
   step->c = vm->c = PetscMin(c, PetscSqrtReal(PETSC_MAX_REAL));
   step->tries++;
   it->shortest2 = PETSC_INFINITY;
-  PetscCall(ProxMetricBuildTriangular(vm->prox, &vm->metric, vm->J, vm->c, DOMINANCE, &singular));
+  PetscCall(ProxMetricBuildTriangular(vm->prox, &vm->metric, vm->J, vm->c, VMNPM_DOMINANCE, &singular));
   step->metric = vm->metric.mat;
   PetscCall(Restart(vm, it));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -101,16 +96,16 @@ static PetscErrorCode Judge(VMNPM *vm, const Iteration *it)
   Prox            prox   = vm->prox;
   SNESProxStep   *step   = &prox->step;
   ProxTrial      *trial  = &vm->point.trial;
-  const PetscReal least2 = trial->error2 * (DOMINANCE - 1) / (DOMINANCE + 1); /* that |delta|^2 can be */
+  const PetscReal least2 = trial->error2 * (VMNPM_DOMINANCE - 1) / (VMNPM_DOMINANCE + 1); /* that |delta|^2 can be */
   const PetscBool open   = least2 * (1 - PetscSqr(prox->sigma)) < 2 * trial->gap ? PETSC_TRUE : PETSC_FALSE;
 
   PetscFunctionBegin;
   step->move = ProxTrialJudge(prox, trial, &step->error);
   if (vm->metric.mat && open && (!step->move || step->error > STALE_ERROR)) {
-    PetscCall(ProxTrialMeasureTo(prox, &vm->metric, trial, TEST_ACCURACY * prox->sigma));
+    PetscCall(ProxTrialMeasureTo(prox, &vm->metric, trial, VMNPM_TEST_ACCURACY * prox->sigma));
     step->move = ProxTrialJudge(prox, trial, &step->error);
   }
-  if (!step->move && !it->guarded && vm->point.vnorm <= RECORD * vm->least) step->move = SNES_PROX_MOVE_POINT;
+  if (!step->move && !it->guarded && vm->point.vnorm <= VMNPM_RECORD * vm->least) step->move = SNES_PROX_MOVE_POINT;
   if (it->mixed && trial->step2 > PetscSqr(SETBACK) * it->shortest2) step->move = SNES_PROX_MOVE_NONE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -184,8 +179,8 @@ static PetscErrorCode Accept(VMNPM *vm, Iteration *it)
     it->mixed       = PETSC_TRUE;
     it->correctable = passed;
   } else PetscCall(passed && !Mixes(vm, it) ? Correct(vm, it, &vm->point) : MoveToPoint(vm, it, point, PETSC_TRUE));
-  if (grows && it->done) vm->c *= GROWTH;
-  else if (grows) PetscCall(SetC(vm, it, GROWTH * vm->c));
+  if (grows && it->done) vm->c *= VMNPM_GROWTH;
+  else if (grows) PetscCall(SetC(vm, it, VMNPM_GROWTH * vm->c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -243,15 +238,6 @@ static PetscErrorCode Begin(VMNPM *vm, Iteration *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The residual at which the sweeps stop to ask the SNES's test. Where that has said no already, they gain two digits.
- */
-static PetscReal Target(SNES snes)
-{
-  const PetscReal tolerance = PetscMax(snes->abstol, snes->ttol);
-
-  return snes->norm > tolerance ? tolerance : snes->norm / 100;
-}
-
 PetscErrorCode VMNPMAcceleratedIteration(VMNPM *vm, PetscBool guarded, PetscReal *fnorm)
 {
   Prox      prox = vm->prox;
@@ -264,7 +250,7 @@ PetscErrorCode VMNPMAcceleratedIteration(VMNPM *vm, PetscBool guarded, PetscReal
   while (!snes->reason && !it.done) {
     PetscCall(VMNPMSweep(vm, Mixes(vm, &it)));
     it.evaluated = PETSC_FALSE;
-    it.done      = vm->point.vnorm <= Target(snes) ? PETSC_TRUE : PETSC_FALSE;
+    it.done      = vm->point.vnorm <= VMNPMTarget(snes) ? PETSC_TRUE : PETSC_FALSE;
     PetscCall(it.done ? MoveToPoint(vm, &it, &vm->point, PETSC_TRUE) : Judge(vm, &it));
     if (it.done) break;
     if (prox->step.move) PetscCall(Accept(vm, &it));

@@ -4,7 +4,7 @@
 
 /* clang-format off */
 const char *const SNESProxRemedies[]      = {"auto", "shrink", "newton", "SNESProxRemedy", "SNES_PROX_REMEDY_", NULL};
-const char *const SNESProxAccelerations[] = {"auto", "none", "anderson",
+const char *const SNESProxAccelerations[] = {"auto", "none", "anderson", "multilevel",
                                              "SNESProxAcceleration", "SNES_PROX_ACCELERATION_", NULL};
 /* clang-format on */
 
@@ -17,3 +17,4 @@ SETTING(Acceleration, SNESProxAcceleration, acceleration, LISTED(acceleration, S
 SETTING(AccelerationMemory, PetscInt, acceleration_memory,
         acceleration_memory >= 0 && acceleration_memory <= PROX_MOST_MEMORY, "lie between 0 and 100")
 GETTER_IN(VMNPMSettings *, VMNPMSettingsGet, Sweeps, PetscInt, sweeps)
+GETTER_IN(VMNPMSettings *, VMNPMSettingsGet, Levels, PetscInt, levels)

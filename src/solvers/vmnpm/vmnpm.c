@@ -1,20 +1,23 @@
 /*
   SNESVMNPM: the variable metric proximal Newton method. Its metric makes the Newton system of the proximal subproblem
   triangular, so a step is one sweep, and then CG on the metric. published.c has the method as it stands in the paper,
-  and accelerated.c keeps the metric over many sweeps and mixes them. This file chooses between the two.
+  accelerated.c keeps the metric over many sweeps and mixes them, and multilevel.c sweeps on a hierarchy. This file
+  chooses among them.
 
   L. A. Parente, P. A. Lotito and M. V. Solodov, A class of inexact variable metric proximal point algorithms,
   SIAM J. Optim. 19 (2008), section 5.
 */
 #include "solvers/vmnpm/vmnpm.h"
 #include "solvers/types.h"
+#include "host/events.h"
 #include "proximal/pointsettings.h"
+#include "proximal/runaway.h"
 #include "interior/constraints.h"
 
 /* A record is a residual below this part of the last record. The numbers of iterations without one end the published
-   steps, and begin the guarded ones. */
+   and the multilevel steps, and begin the guarded ones. */
 static const PetscReal RECORD = 0.99;
-enum { IDLE_PUBLISHED = 3, IDLE_FREE = 60 };
+enum { IDLE_PUBLISHED = 3, IDLE_MULTILEVEL = 20, IDLE_FREE = 60 };
 
 /* Published steps contract well while each is at most this part of the last, in the norm of A / c. On the paper's
    problem the part stays below 0.47, whereas |F| rises at every third step. */
@@ -22,8 +25,10 @@ static const PetscReal CONTRACTION = 0.6;
 
 enum { MOST_ITERATIONS = 200, MOST_PUBLISHED_ITERATIONS = 50 }; /* the defaults of -snes_max_it */
 
+typedef enum { MULTILEVEL, PUBLISHED, ACCELERATED } Iteration; /* in the order in which they give way */
+
 typedef struct {
-  PetscBool accelerated;
+  Iteration iteration;
   PetscBool restore;        /* a new kind of iteration is to begin, and an earlier point was better */
   PetscReal record, length; /* the latter of the last published step */
   PetscInt  idle;           /* iterations since the record */
@@ -51,6 +56,68 @@ static PetscBool MayAccelerate(const VMNPM *vm)
                      Kind(vm) == SNES_PROX_METRIC_TRIANGULAR && !ProxCIsGiven(vm->prox));
 }
 
+/* A smoother never runs long enough to repay a hierarchy, or to judge the published steps, whose c depends on the units
+   of F. A dense matrix has no levels. */
+static PetscErrorCode FirstIteration(const VMNPM *vm, Iteration *iteration)
+{
+  SNES                       snes  = vm->prox->snes;
+  const SNESProxAcceleration asked = vm->settings->acceleration;
+  PetscBool                  entries, dense;
+
+  PetscFunctionBegin;
+  PetscCheck(asked <= SNES_PROX_ACCELERATION_NONE || Kind(vm) == SNES_PROX_METRIC_TRIANGULAR,
+             PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
+             "-snes_prox_acceleration %s needs -snes_prox_metric triangular, not %s", SNESProxAccelerations[asked],
+             SNESProxMetrics[Kind(vm)]);
+  PetscCall(ProxMatHasEntries(snes->jacobian, &entries));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)(entries ? snes->jacobian : snes->jacobian_pre), &dense,
+                                          MATSEQDENSE, MATMPIDENSE, ""));
+  if (asked == SNES_PROX_ACCELERATION_MULTILEVEL) *iteration = MULTILEVEL;
+  else if (asked == SNES_PROX_ACCELERATION_ANDERSON) *iteration = ACCELERATED;
+  else if (!MayAccelerate(vm)) *iteration = PUBLISHED;
+  else *iteration = VMNPMSmooths(snes) ? ACCELERATED : dense ? PUBLISHED : MULTILEVEL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Steps that gain nothing may be on their way out, along a direction on which F never turns. */
+static PetscErrorCode LookForRecession(VMNPM *vm)
+{
+  Prox    prox  = vm->prox;
+  SNES    snes  = prox->snes;
+  ProxRay ray   = {.point = snes->work[2], .d = snes->work[3], .value = snes->work[4]};
+  Vec     start = prox->start;
+
+  PetscFunctionBegin;
+  if (prox->verdict || VMNPMSmooths(snes) || ProxIsSmoother(snes)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!start) PetscCall(VecZeroEntries(start = snes->vec_sol_update));
+  PetscCall(ProxRunawayOverall(prox, &ray, start));
+  PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, snes->vec_func)); /* programs keep by-products */
+  if (prox->verdict) snes->reason = SNES_DIVERGED_LOCAL_MIN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A matrix that the hierarchy cannot serve at the start gets what it would get without one. */
+static PetscErrorCode IterateOnHierarchy(VMNPM *vm, Progress *progress, PetscReal *fnorm)
+{
+  SNES      snes  = vm->prox->snes;
+  PetscBool moved = PETSC_FALSE;
+  PetscInt  levels, before, after;
+
+  PetscFunctionBegin;
+  PetscCall(VMNPMModelCounts(&vm->multilevel.model, &levels, &before));
+  if (progress->idle < IDLE_MULTILEVEL) PetscCall(VMNPMMultilevelIteration(vm, fnorm, &moved));
+  PetscCall(VMNPMModelCounts(&vm->multilevel.model, &levels, &after));
+  vm->prox->step.sweeps += after - before;
+  PetscCall(ProxEventCount(Prox_Sweep, after - before));
+  vm->settings->levels = PetscMax(vm->settings->levels, levels);
+  if (moved || snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LookForRecession(vm));
+  PetscCall(VMNPMMultilevelReset(&vm->multilevel));
+  progress->iteration = snes->iter || !MayAccelerate(vm) ? ACCELERATED : PUBLISHED;
+  progress->restore   = (PetscBool)!snes->reason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Iterate(VMNPM *vm, Progress *progress, PetscReal *fnorm)
 {
   Prox           prox   = vm->prox;
@@ -58,19 +125,20 @@ static PetscErrorCode Iterate(VMNPM *vm, Progress *progress, PetscReal *fnorm)
   const PetscInt sweeps = vm->metric.triangular.sweeps, its = snes->linear_its;
 
   PetscFunctionBegin;
-  if (!progress->accelerated) PetscCall(VMNPMPublishedIteration(vm, fnorm));
-  if (!progress->accelerated && MayAccelerate(vm) &&
+  if (progress->iteration == MULTILEVEL) PetscCall(IterateOnHierarchy(vm, progress, fnorm));
+  if (progress->iteration == PUBLISHED && !snes->reason) PetscCall(VMNPMPublishedIteration(vm, fnorm));
+  if (progress->iteration == PUBLISHED && MayAccelerate(vm) &&
       (snes->reason == SNES_DIVERGED_LINE_SEARCH || snes->reason == SNES_DIVERGED_LINEAR_SOLVE)) {
-    snes->reason          = SNES_CONVERGED_ITERATING;
-    progress->accelerated = progress->restore = PETSC_TRUE;
+    snes->reason        = SNES_CONVERGED_ITERATING;
+    progress->iteration = ACCELERATED;
+    progress->restore   = PETSC_TRUE;
   }
-  if (progress->restore) {
-    PetscCall(ProxBestRestore(prox, &vm->best));
-    vm->J = NULL;
+  if (progress->iteration == ACCELERATED && !snes->reason) {
+    if (progress->restore) PetscCall(ProxBestRestore(prox, &vm->best));
+    if (progress->restore) vm->J = NULL;
+    PetscCall(VMNPMAcceleratedIteration(vm, (PetscBool)(progress->idle >= IDLE_FREE), fnorm));
   }
-  if (progress->accelerated)
-    PetscCall(VMNPMAcceleratedIteration(vm, progress->idle >= IDLE_FREE ? PETSC_TRUE : PETSC_FALSE, fnorm));
-  prox->step.sweeps            = vm->metric.triangular.sweeps - sweeps;
+  prox->step.sweeps += vm->metric.triangular.sweeps - sweeps;
   prox->step.linear_iterations = snes->linear_its - its;
   vm->settings->sweeps += prox->step.sweeps;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -82,44 +150,56 @@ static PetscErrorCode Observe(VMNPM *vm, Progress *progress, PetscReal fnorm)
   PetscBool       change = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!progress->accelerated && !MayAccelerate(vm)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (progress->iteration == PUBLISHED && !MayAccelerate(vm)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxBestOffer(vm->prox, &vm->best, fnorm));
   progress->idle = fnorm <= RECORD * progress->record ? 0 : progress->idle + 1;
   if (!progress->idle) progress->record = fnorm;
-  if (!progress->accelerated) {
-    progress->length      = PetscSqrtReal(vm->point.trial.step2 / vm->point.trial.c);
-    progress->accelerated = change = progress->length > CONTRACTION * last || progress->idle >= IDLE_PUBLISHED;
+  if (progress->iteration == PUBLISHED) {
+    progress->length = PetscSqrtReal(vm->point.trial.step2 / vm->point.trial.c);
+    change           = (PetscBool)(progress->length > CONTRACTION * last || progress->idle >= IDLE_PUBLISHED);
   }
+  if (change) progress->iteration = ACCELERATED;
   progress->restore = (change || progress->idle == IDLE_FREE) && fnorm > vm->best.norm ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A failed solve leaves the best point, unless the published method was asked for. */
+static PetscErrorCode Conclude(VMNPM *vm, const Progress *progress)
+{
+  SNES snes = vm->prox->snes;
+
+  PetscFunctionBegin;
+  if (snes->reason == SNES_DIVERGED_MAX_IT || snes->reason == SNES_DIVERGED_LINE_SEARCH)
+    PetscCall(LookForRecession(vm));
+  if (snes->reason < 0 && progress->iteration != PUBLISHED && !VMNPMSmooths(snes) && !ProxIsSmoother(snes) &&
+      !(snes->norm <= vm->best.norm))
+    PetscCall(ProxBestRestore(vm->prox, &vm->best));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SNESSolve_VMNPM(SNES snes)
 {
-  VMNPM          *vm       = snes->data;
-  Prox            prox     = vm->prox;
-  const PetscBool asked    = vm->settings->acceleration == SNES_PROX_ACCELERATION_ANDERSON ? PETSC_TRUE : PETSC_FALSE;
-  Progress        progress = {.length = PETSC_INFINITY};
-  PetscBool       moved;
-  PetscReal       fnorm;
+  VMNPM    *vm       = snes->data;
+  Prox      prox     = vm->prox;
+  Progress  progress = {.length = PETSC_INFINITY};
+  PetscBool moved;
+  PetscReal fnorm = 0;
 
   PetscFunctionBegin;
   PetscCall(ProxRefuseBounds(prox));
   PetscCall(ProxRefuseConstraints(snes));
   PetscCall(ProxRefusePointSettings(prox, PETSC_FALSE));
-  vm->settings->sweeps = 0;
-  PetscCheck(!asked || Kind(vm) == SNES_PROX_METRIC_TRIANGULAR, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
-             "-snes_prox_acceleration anderson needs -snes_prox_metric triangular, not %s", SNESProxMetrics[Kind(vm)]);
+  vm->settings->sweeps = vm->settings->levels = 0;
+  PetscCall(FirstIteration(vm, &progress.iteration));
   PetscCall(ChooseKSP(vm));
   PetscCall(ProxSolveBegin(prox, VMNPM_PUBLISHED_WORK));
   PetscCall(ProxMetricBegin(prox, &vm->metric, Kind(vm)));
-  /* A smoother never runs long enough to judge the published steps, whose c depends on the units of F. */
-  progress.accelerated = asked || (MayAccelerate(vm) && VMNPMSmooths(snes)) ? PETSC_TRUE : PETSC_FALSE;
   progress.record = vm->least = snes->norm;
   vm->J                       = NULL;
   vm->c                       = 0;
   vm->best.norm               = PETSC_INFINITY;
-  if (!snes->reason && (asked || MayAccelerate(vm))) PetscCall(ProxBestOffer(prox, &vm->best, snes->norm));
+  if (!snes->reason && (progress.iteration != PUBLISHED || MayAccelerate(vm)))
+    PetscCall(ProxBestOffer(prox, &vm->best, snes->norm));
   while (!snes->reason) {
     PetscCall(ProxIterationBegin(prox, &moved));
     if (!snes->reason && snes->norm == 0) snes->reason = SNES_CONVERGED_FNORM_ABS;
@@ -127,9 +207,7 @@ static PetscErrorCode SNESSolve_VMNPM(SNES snes)
     if (!snes->reason) PetscCall(Observe(vm, &progress, fnorm));
     if (!snes->reason) PetscCall(ProxIterationEnd(prox, fnorm));
   }
-  if (snes->reason < 0 && progress.accelerated && !VMNPMSmooths(snes) && !ProxIsSmoother(snes) &&
-      !(snes->norm <= vm->best.norm))
-    PetscCall(ProxBestRestore(prox, &vm->best));
+  PetscCall(Conclude(vm, &progress));
   PetscCall(ProxSolveEnd(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -157,7 +235,7 @@ static PetscErrorCode SNESSetFromOptions_VMNPM(SNES snes, ProxOptionItems PetscO
   PetscCall(PetscOptionsEnum("-snes_prox_remedy", "What to do when a point fails the test", "SNESProxSetRemedy",
                              SNESProxRemedies, (PetscEnum)vm->settings->remedy, (PetscEnum *)&vm->settings->remedy,
                              NULL));
-  PetscCall(PetscOptionsEnum("-snes_prox_acceleration", "Whether to keep the metric and mix the sweeps",
+  PetscCall(PetscOptionsEnum("-snes_prox_acceleration", "How to go beyond one sweep a Jacobian",
                              "SNESProxSetAcceleration", SNESProxAccelerations, (PetscEnum)vm->settings->acceleration,
                              (PetscEnum *)&vm->settings->acceleration, NULL));
   PetscCall(PetscOptionsInt("-snes_prox_acceleration_memory", "Differences that the mixing keeps, two vectors each",
@@ -185,6 +263,9 @@ static PetscErrorCode SNESView_VMNPM(SNES snes, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer,
                                      "  last solve: %" PetscInt_FMT " sweeps, %" PetscInt_FMT " CG iterations\n",
                                      vm->settings->sweeps, snes->linear_its));
+  if (vm->settings->levels)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  levels: %" PetscInt_FMT "\n", vm->settings->levels));
+  PetscCall(ProxViewKSP(vm->multilevel.model.ksp, "solver for the linear model", viewer));
   PetscCall(ProxViewKSP(vm->metric.ksp, "solver for the metric", viewer));
   PetscCall(ProxViewKSP(vm->newton.swept, "solver for further Newton steps", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -196,6 +277,7 @@ static PetscErrorCode SNESReset_VMNPM(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(ProxUndampedReset(&vm->newton));
+  PetscCall(VMNPMMultilevelReset(&vm->multilevel));
   PetscCall(ProxAndersonReset(&vm->anderson));
   PetscCall(ProxMetricReset(&vm->metric));
   PetscCall(MatDestroy(&vm->coloured));

@@ -1,11 +1,19 @@
-/* The state of SNESVMNPM, and its two kinds of iteration. */
+/* The state of SNESVMNPM, and its three kinds of iteration. */
 #pragma once
 
 #include "host/best.h"
 #include "host/defaults.h"
 #include "host/protocol.h"
 #include "proximal/anderson.h"
+#include "solvers/vmnpm/model.h"
 #include "solvers/vmnpm/undamped.h"
+
+/* Bounds the condition of A with Jacobi's preconditioner by (DOMINANCE + 1) / (DOMINANCE - 1) on any mesh. */
+static const PetscReal VMNPM_DOMINANCE = 1.1;
+
+static const PetscReal VMNPM_TEST_ACCURACY = 0.2; /* of the error that CG measures, as a part of sigma |d| */
+static const PetscReal VMNPM_RECORD        = 0.5; /* a y that leaves this part of the residual needs no correction */
+static const PetscReal VMNPM_GROWTH        = 10;  /* of c in one step */
 
 /* A point y = z + d, with F(y) in trial.v. */
 typedef struct {
@@ -19,10 +27,18 @@ typedef struct {
   SNESProxRemedy       remedy;
   SNESProxAcceleration acceleration;
   PetscInt             acceleration_memory;
-  PetscInt             sweeps; /* of the last solve */
+  PetscInt             sweeps, levels; /* of the last solve */
 } VMNPMSettings;
 
 PetscErrorCode VMNPMSettingsGet(SNES snes, VMNPMSettings **settings);
+
+/* What the multilevel iteration keeps from one Jacobian to the next. */
+typedef struct {
+  VMNPMModel model;
+  ProxMetric units, metric;
+  PetscReal  mu, first_residual;
+  PetscReal  curvature; /* the last Newton step's remainder, over its squared residual */
+} VMNPMMultilevel;
 
 typedef struct {
   Prox           prox;
@@ -36,6 +52,8 @@ typedef struct {
 
   ProxUndamped newton; /* of the published iteration */
 
+  VMNPMMultilevel multilevel;
+
   /* Of the accelerated one. */
   Mat          J;        /* lent */
   PetscReal    c;        /* 0 until it is chosen */
@@ -45,12 +63,20 @@ typedef struct {
   PetscScalar  sums[PROX_ANDERSON_SUMS]; /* its inner products for the last point */
 } VMNPM;
 
-enum { VMNPM_PUBLISHED_WORK = 5, VMNPM_ACCELERATED_WORK = 9 }; /* the SNES's work vectors that they need */
+enum {
+  VMNPM_PUBLISHED_WORK   = 5,
+  VMNPM_MULTILEVEL_WORK  = 6,
+  VMNPM_ACCELERATED_WORK = 9
+}; /* the SNES's work vectors that they need */
 
 /* Each moves the SNES's solution and gives |F| there, or else sets the SNES's reason. A guarded iteration keeps the
    last Jacobian, never raises c, and takes only the published corrections. */
 PetscErrorCode VMNPMPublishedIteration(VMNPM *vm, PetscReal *fnorm);
 PetscErrorCode VMNPMAcceleratedIteration(VMNPM *vm, PetscBool guarded, PetscReal *fnorm);
+
+/* The same, but it may also leave the solution unmoved without a reason: then another kind must go on. */
+PetscErrorCode VMNPMMultilevelIteration(VMNPM *vm, PetscReal *fnorm, PetscBool *moved);
+PetscErrorCode VMNPMMultilevelReset(VMNPMMultilevel *multilevel);
 
 /* Sweeps from the centre to vm->point, and measures that with the margins' bound in place of a solve with A. */
 PetscErrorCode VMNPMSweep(VMNPM *vm, PetscBool mixes);
@@ -74,4 +100,13 @@ PetscErrorCode VMNPMJacobian(VMNPM *vm, Mat *J, Mat *P, PetscBool *valid);
 static inline PetscBool VMNPMSmooths(SNES snes)
 {
   return snes->normschedule != SNES_NORM_ALWAYS && snes->abstol == 0 && snes->rtol == 0 ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* The residual at which the sweeps stop to ask the SNES's test. Where that has said no already, they gain two digits.
+ */
+static inline PetscReal VMNPMTarget(SNES snes)
+{
+  const PetscReal tolerance = PetscMax(snes->abstol, snes->ttol);
+
+  return snes->norm > tolerance ? tolerance : snes->norm / 100;
 }

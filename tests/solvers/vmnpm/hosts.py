@@ -51,14 +51,17 @@ class Bratu(unittest.TestCase):
         self.solve("-snes_type ngmres -npc_snes_type vmnpm")
 
     def test_counts_agree_wherever_they_show(self):
-        text = output("snes_ex5 -par 6 -da_refine 2 -snes_type vmnpm -snes_prox_monitor -snes_view -log_view")
-        monitored = [sum(map(int, column)) for column in zip(*re.findall(r" sweeps (\d+) cg (\d+)", text), strict=True)]
-        viewed = [*map(int, re.search(r"(\d+) sweeps, (\d+) CG iterations", text).groups())]
-        events = "ProxSweep", "ProxCGIteration", "SNESJacobianEval"
-        logged = [int(re.search(rf"^{name} +(\d+)", text, re.M)[1]) for name in events]
-        self.assertEqual(monitored, viewed)
-        self.assertEqual(logged, viewed + steps(text))
-        self.assertGreater(min(viewed), steps(text)[0])
+        for problem in (
+            "snes_ex5 -par 6 -snes_prox_acceleration none -snes_max_it 5",
+            "snes_ex15 -lambda 0 -p 6 -epsilon 0 -initial 0",
+        ):
+            text = output(f"{problem} -da_refine 3 -snes_type vmnpm -snes_prox_monitor -snes_view -log_view")
+            columns = zip(*re.findall(r" sweeps (\d+) cg (\d+)", text), strict=True)
+            viewed = [*map(int, re.search(r"(\d+) sweeps, (\d+) CG iterations", text).groups())]
+            logged = [int(re.search(rf"^{name} +(\d+)", text, re.M)[1]) for name in ("ProxSweep", "ProxCGIteration")]
+            self.assertEqual([sum(map(int, column)) for column in columns], viewed)
+            self.assertEqual(logged, viewed)
+            self.assertGreater(min(viewed), 0)
 
     def test_solvers_for_the_metric_on_8_ranks(self):
         def residual(options):

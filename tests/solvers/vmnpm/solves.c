@@ -176,7 +176,7 @@ static PetscErrorCode OtherFormats(void)
   PetscInt      iterations;
 
   PetscFunctionBeginUser;
-  PetscCall(TestOptions("-snes_max_it 3"));
+  PetscCall(TestOptions("-snes_max_it 3 -snes_prox_acceleration none"));
   PetscCall(Iterate(&(Planted){.serial = PETSC_TRUE}, reference, &iterations));
   for (int k = 0; k < 4; k++) {
     PetscCall(Iterate(&(Planted){.type = types[k], .layout = k}, z, &iterations));

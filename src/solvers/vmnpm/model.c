@@ -1,0 +1,170 @@
+#include "solvers/vmnpm/model.h"
+#include "host/fields.h"
+#include "linear/multilevel/pcsweepmg.h"
+
+#include <petsc/private/kspimpl.h>
+
+enum { RESTART = 20, MOST_CYCLES = 100 };
+
+PetscErrorCode VMNPMModelReset(VMNPMModel *model)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&model->ksp));
+  PetscCall(PCDestroy(&model->cycle));
+  PetscCall(MatDestroy(&model->scaled));
+  PetscCall(VecDestroy(&model->shift));
+  PetscCall(VecDestroy(&model->b));
+  PetscCall(VecDestroy(&model->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Multiply(Mat scaled, Vec x, Vec y)
+{
+  VMNPMModel *model;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(scaled, &model));
+  PetscCall(MatMult(model->J, x, y));
+  if (model->mu > 0) PetscCall(ProxMetricMult(model->metric, x, model->work));
+  if (model->mu > 0) PetscCall(VecAXPY(y, model->mu, model->work));
+  PetscCall(VecPointwiseMult(y, y, model->scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Cycle(PC pc, Vec b, Vec x)
+{
+  VMNPMModel *model;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &model));
+  PetscCall(VecPointwiseDivide(model->work, b, model->scale));
+  PetscCall(PCApply(model->cycle, model->work, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewCycle(PC pc, PetscViewer viewer)
+{
+  VMNPMModel *model;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &model));
+  PetscCall(PCView(model->cycle, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateCycle(Prox prox, VMNPMModel *model, Mat entries)
+{
+  PetscFunctionBegin;
+  PetscCall(PCCreate(PetscObjectComm((PetscObject)prox->snes), &model->cycle));
+  PetscCall(PetscObjectSetOptions((PetscObject)model->cycle, ((PetscObject)prox->snes)->options));
+  PetscCall(PCSetOptionsPrefix(model->cycle, ((PetscObject)model->ksp)->prefix));
+  PetscCall(PCSetOperators(model->cycle, entries, entries));
+  PetscCall(PCSetType(model->cycle, PCSWEEPMG));
+  PetscCall(PCSetFromOptions(model->cycle));
+  PetscCall(ProxSweepMGSetFields(model->cycle, prox->fields->count, prox->fields->of));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* FGMRES spares the cycle with which GMRES ends. */
+static PetscErrorCode Create(Prox prox, VMNPMModel *model)
+{
+  Vec      like = prox->snes->vec_sol;
+  PetscInt n, N;
+  VecType  type;
+  PC       pc;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(like, &model->b));
+  PetscCall(VecDuplicate(like, &model->work));
+  PetscCall(VecGetLocalSize(like, &n));
+  PetscCall(VecGetSize(like, &N));
+  PetscCall(VecGetType(like, &type));
+  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), n, n, N, N, model, &model->scaled));
+  PetscCall(MatShellSetVecType(model->scaled, type));
+  PetscCall(MatShellSetOperation(model->scaled, MATOP_MULT, (ProxMatOperation)Multiply));
+  PetscCall(ProxCreateKSP(prox, "prox_", &model->ksp));
+  PetscCall(KSPSetOperators(model->ksp, model->scaled, model->scaled));
+  PetscCall(KSPSetType(model->ksp, KSPFGMRES));
+  PetscCall(KSPGMRESSetRestart(model->ksp, RESTART));
+  PetscCall(KSPSetPCSide(model->ksp, PC_RIGHT));
+  PetscCall(KSPSetTolerances(model->ksp, PETSC_CURRENT, 0, PETSC_CURRENT, MOST_CYCLES));
+  PetscCall(KSPGetPC(model->ksp, &pc));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetName(pc, "the cycle, after the rows' scaling is undone"));
+  PetscCall(PCShellSetContext(pc, model));
+  PetscCall(PCShellSetApply(pc, Cycle));
+  PetscCall(PCShellSetView(pc, ViewCycle));
+  PetscCall(KSPSetSkipPCSetFromOptions(model->ksp, PETSC_TRUE));
+  PetscCall(KSPSetFromOptions(model->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With a multiple of the diagonal, or of its inverse. */
+static PetscErrorCode SetUpCycle(VMNPMModel *model, PetscReal factor, Vec diagonal, PetscBool inverse,
+                                 PetscBool *served)
+{
+  PCFailedReason reason;
+
+  PetscFunctionBegin;
+  if (factor > 0 && !model->shift) PetscCall(VecDuplicate(diagonal, &model->shift));
+  if (factor > 0) PetscCall(VecAXPBY(model->shift, inverse ? 1 / factor : factor, 0, diagonal));
+  if (factor > 0 && inverse) PetscCall(VecReciprocal(model->shift));
+  PetscCall(ProxSweepMGSetShift(model->cycle, factor > 0 ? model->shift : NULL));
+  PetscCall(PCSetUp(model->cycle));
+  PetscCall(PCGetFailedReason(model->cycle, &reason));
+  *served = (PetscBool)(reason == PC_NOERROR);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The cycle sees only A's margins, which are what acts on a smooth error. A saddle point that is small enough to be
+   factored needs no more than a slight shift, since it is monotone. */
+PetscErrorCode VMNPMModelSet(Prox prox, VMNPMModel *model, Mat J, Mat entries, const ProxMetric *units,
+                             const ProxMetric *metric, PetscReal mu, PetscBool *served)
+{
+  Vec      margins = mu > 0 ? metric->inverse_margin : NULL;
+  PetscInt N, factored = 0;
+
+  PetscFunctionBegin;
+  if (!model->ksp) PetscCall(Create(prox, model));
+  if (!model->cycle) PetscCall(CreateCycle(prox, model, entries));
+  model->J      = J;
+  model->scale  = units->scale;
+  model->metric = metric;
+  model->mu     = mu;
+  PetscCall(PCSetOperators(model->cycle, entries, entries));
+  PetscCall(SetUpCycle(model, mu, margins ? margins : units->diagonal, (PetscBool)(margins != NULL), served));
+  if (*served) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetSize(model->b, &N));
+  PetscCall(ProxSweepMGGetFactoredSize(model->cycle, &factored));
+  if (N <= factored) PetscCall(SetUpCycle(model, PETSC_SQRT_MACHINE_EPSILON, units->diagonal, PETSC_FALSE, served));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VMNPMModelSolve(VMNPMModel *model, Vec f, PetscReal accuracy, Vec d, PetscReal *left)
+{
+  KSP          ksp   = model->ksp;
+  MatNullSpace right = NULL, transposed = NULL;
+
+  PetscFunctionBegin;
+  if (model->mu == 0) PetscCall(MatGetNullSpace(model->J, &right));
+  if (model->mu == 0) PetscCall(MatGetTransposeNullSpace(model->J, &transposed));
+  PetscCall(VecAXPBY(model->b, -1, 0, f));
+  if (transposed) PetscCall(MatNullSpaceRemove(transposed, model->b));
+  PetscCall(VecPointwiseMult(model->b, model->b, model->scale));
+  PetscCall(KSPSetTolerances(ksp, accuracy, ksp->abstol, ksp->divtol, ksp->max_it));
+  PetscCall(KSPSolve(ksp, model->b, d));
+  if (right) PetscCall(MatNullSpaceRemove(right, d));
+  *left = ksp->rnorm < ksp->rnorm0 && ksp->reason != KSP_DIVERGED_NANORINF ? ksp->rnorm / ksp->rnorm0 : PETSC_INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VMNPMModelCounts(const VMNPMModel *model, PetscInt *levels, PetscInt *sweeps)
+{
+  PetscBool ours;
+
+  PetscFunctionBegin;
+  *levels = *sweeps = 0;
+  PetscCall(PetscObjectTypeCompare((PetscObject)model->cycle, PCSWEEPMG, &ours));
+  if (ours) PetscCall(PCSweepMGGetCounts(model->cycle, levels, NULL, sweeps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
