@@ -27,6 +27,8 @@ PROGRAM = ["formats", "cli"]  # these see the library through its public header 
 def layer(file: Path) -> str:
     if file.parts[0] == "host" and file.stem in SUPPORT:
         return "support"
+    if file.parts[0] == "core":
+        return "host"
     return room if (room := "/".join(file.parts[:2])) in LIBRARY else file.parts[0]
 
 

@@ -8,6 +8,7 @@
     |---------------|--------------------------------------------------------------------------|
     | solvers.h     | proxnewton, vmnpm and the sweep; shared parameters, monitor and verdicts |
     | sweepmg.h     | Algebraic multigrid with the sweep                                       |
+    | pattern.h     | The Jacobian's pattern from F alone                                      |
     | proxmult.h    | Constraints and multipliers                                              |
     | proxpoint.h   | Resolvents, Bregman kernels and secant updates                           |
     | operator.h    | Boxes, norms, cones and other simple operators                           |
@@ -20,6 +21,7 @@
 #pragma once
 
 #include <proxsnes/operator.h>
+#include <proxsnes/pattern.h>
 #include <proxsnes/proxpoint.h>
 #include <proxsnes/proxmult.h>
 #include <proxsnes/sensitivity.h>

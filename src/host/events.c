@@ -1,6 +1,6 @@
 #include "host/events.h"
 
-PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift, Prox_Mix, Prox_MetricIteration;
+PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift, Prox_Mix, Prox_Differences, Prox_MetricIteration;
 
 PetscErrorCode ProxEventsRegister(void)
 {
@@ -9,6 +9,7 @@ PetscErrorCode ProxEventsRegister(void)
   PetscCall(PetscLogEventRegister("ProxMetric", SNES_CLASSID, &Prox_Metric));
   PetscCall(PetscLogEventRegister("ProxShift", SNES_CLASSID, &Prox_Shift));
   PetscCall(PetscLogEventRegister("ProxMix", SNES_CLASSID, &Prox_Mix));
+  PetscCall(PetscLogEventRegister("ProxDifferences", SNES_CLASSID, &Prox_Differences));
   PetscCall(PetscLogEventRegister("ProxCGIteration", SNES_CLASSID, &Prox_MetricIteration));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

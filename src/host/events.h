@@ -3,7 +3,7 @@
 
 #include "host/compat.h"
 
-extern PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift, Prox_Mix;
+extern PetscLogEvent Prox_Sweep, Prox_Metric, Prox_Shift, Prox_Mix, Prox_Differences;
 extern PetscLogEvent Prox_MetricIteration; /* only counts */
 
 PetscErrorCode ProxEventsRegister(void);

@@ -2,14 +2,16 @@
 #pragma once
 
 #include "host/settings.h"
+#include "core/jacobian/supply.h"
 #include "linear/ksp/operators.h"
 
 /* Until ProxKSPResume(). */
 static inline PetscErrorCode ProxHandBackKSP(Prox prox)
 {
-  SNES snes = prox->snes;
+  Mat J, P;
 
-  return prox->preconditioned ? PETSC_SUCCESS : ProxKSPSuspend(snes->ksp, snes->jacobian, snes->jacobian_pre);
+  ProxMatrices(prox, &J, &P);
+  return prox->preconditioned ? PETSC_SUCCESS : ProxKSPSuspend(prox->snes->ksp, J, P);
 }
 
 static inline PetscErrorCode ProxKSPUseGalerkin(Prox prox, PCMGGalerkinType type)

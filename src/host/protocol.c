@@ -1,4 +1,5 @@
 #include "host/protocol.h"
+#include "core/jacobian/supply.h"
 #include "host/bounds.h"
 #include "host/fields.h"
 #include "host/sums.h"
@@ -258,17 +259,10 @@ PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm)
 
 static PetscErrorCode ComputeJacobian(Prox prox, Mat *J, Mat *P)
 {
-  SNES snes = prox->snes;
-
   PetscFunctionBegin;
-  *J                        = prox->preconditioned ? prox->preconditioned : snes->jacobian;
-  *P                        = prox->preconditioned ? prox->preconditioned : snes->jacobian_pre;
-  snes->jacobiandomainerror = PETSC_FALSE;
-  PetscCall(SNESComputeJacobian(snes, snes->vec_sol, *J, *P));
-  if (!prox->preconditioned) { /* the callback may have replaced the matrices */
-    *J = snes->jacobian;
-    *P = snes->jacobian_pre;
-  }
+  prox->snes->jacobiandomainerror = PETSC_FALSE;
+  PetscCall(ProxSupplyJacobian(prox));
+  ProxMatrices(prox, J, P); /* the callback may have replaced them */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,6 @@
 /* What the solvers tell beyond the SNES's own monitors and reasons. */
 #include "host/protocol.h"
+#include "core/jacobian/supply.h"
 #include "host/fields.h"
 
 PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **step)
@@ -41,6 +42,7 @@ PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscVie
 {
   const PetscInt      tabs = ((PetscObject)snes)->tablevel;
   const SNESProxStep *step;
+  Prox                prox;
   char                error[16] = "untested", line[160] = "", inner[64] = "";
 
   PetscFunctionBegin;
@@ -58,6 +60,8 @@ PetscErrorCode SNESProxMonitor(SNES snes, PetscInt it, PetscReal fnorm, PetscVie
   PetscCall(PetscViewerASCIIPrintf(output->viewer, "%3" PetscInt_FMT " Prox residual %.6e%s%s\n", it, (double)fnorm,
                                    line, inner));
   PetscCall(ViewFields(snes, output->viewer));
+  PetscCall(ProxGet(snes, &prox));
+  PetscCall(ProxSupplyView(prox, PETSC_TRUE, output->viewer));
   PetscCall(PetscViewerASCIISubtractTab(output->viewer, tabs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

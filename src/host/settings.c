@@ -1,5 +1,6 @@
 /* The parameters: their setters, getters, options and view. */
 #include "host/parameter.h"
+#include "core/jacobian/supply.h"
 
 /* clang-format off */
 const char *const SNESProxMetrics[]  = {"auto", "triangular", "identity", "diagonal", "user",
@@ -13,6 +14,7 @@ const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infe
                                         "stalled_field",
                                         "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
 const char *const SNESProxReuses[]   = {"auto", "never", "SNESProxReuse", "SNES_PROX_REUSE_", NULL};
+const char *const SNESProxPatterns[] = {"auto", "probe", "none", "SNESProxPattern", "SNES_PROX_PATTERN_", NULL};
 /* clang-format on */
 
 static const char METRIC_KEY[] = "proxsnes_metric";
@@ -32,6 +34,7 @@ PROX_STATE(ProxGet, struct _n_Prox, .snes = snes, .c = PETSC_DECIDE, .growth = P
 PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
 PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCriteria), "be a SNESProxCriterion")
 PARAMETER(Reuse, SNESProxReuse, reuse, LISTED(reuse, SNESProxReuses), "be a SNESProxReuse")
+PARAMETER(Pattern, SNESProxPattern, pattern, LISTED(pattern, SNESProxPatterns), "be a SNESProxPattern")
 PARAMETER(Sigma, PetscReal, sigma, sigma >= 0 && sigma < 1, "be at least 0 and below 1")
 PARAMETER(Tau, PetscReal, tau, tau > 0 && tau < 2, "lie strictly between 0 and 2")
 PARAMETER(Fields, PetscBool, by_field, !by_field || by_field == PETSC_TRUE, "be true or false")
@@ -119,6 +122,8 @@ PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
                              prox->by_field, &prox->by_field, NULL));
   PetscCall(PetscOptionsEnum("-snes_prox_reuse", "Keep the preconditioner while that is cheaper", "SNESProxSetReuse",
                              SNESProxReuses, (PetscEnum)prox->reuse, (PetscEnum *)&prox->reuse, NULL));
+  PetscCall(PetscOptionsEnum("-snes_prox_pattern", "When to find the Jacobian's pattern from F", "SNESProxSetPattern",
+                             SNESProxPatterns, (PetscEnum)prox->pattern, (PetscEnum *)&prox->pattern, NULL));
   PetscCall(SNESMonitorSetFromOptions(snes, "-snes_prox_monitor", "Monitor c, the error, the length and the move",
                                       "SNESProxMonitor", SNESProxMonitor, NULL));
   PetscCall(CheckC(snes, read.c, has_c, read.growth, has_growth));
@@ -147,5 +152,7 @@ PetscErrorCode ProxView(Prox prox, SNESProxMetric metric, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  sensitivity_strict: %s\n", PetscBools[prox->sensitivity_strict]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  fields: %s\n", PetscBools[prox->by_field]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  reuse: %s\n", SNESProxReuses[prox->reuse]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  pattern: %s\n", SNESProxPatterns[prox->pattern]));
+  PetscCall(ProxSupplyView(prox, PETSC_FALSE, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

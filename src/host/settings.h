@@ -13,6 +13,7 @@ struct _n_Prox {
   SNESProxMetric    metric;
   SNESProxCriterion criterion;
   SNESProxReuse     reuse;
+  SNESProxPattern   pattern;
   PetscReal         c, growth; /* PETSC_DECIDE unless given */
   PetscReal         sigma, tau;
   PetscBool         confirm, by_field, sensitivity_strict;
@@ -43,6 +44,9 @@ struct _n_Prox {
   Vec lower, upper; /* the bounds in force: both or neither. See bounds.h. */
 
   ProxKept kept;
+
+  struct ProxSupply *supply;        /* or NULL; see core/jacobian/supply.h */
+  PetscBool          needs_entries; /* the Jacobian that is being asked for is of no use without them */
 
   SNESProxVerdict verdict;
   Vec             evidence;

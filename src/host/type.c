@@ -1,5 +1,6 @@
 /* The life of a SNES type, from its constructor to its destructor. */
 #include "host/protocol.h"
+#include "core/jacobian/supply.h"
 #include "host/bounds.h"
 #include "host/fields.h"
 #include "host/linear.h"
@@ -36,7 +37,7 @@ PetscErrorCode ProxSetUp(SNES snes)
   PetscFunctionBegin;
   PetscCall(ProxGet(snes, &prox));
   snes->alwayscomputesfinalresidual = PETSC_TRUE;
-  PetscCall(SNESSetUpMatrices(snes));
+  PetscCall(ProxSetUpMatrices(prox));
   if (!ProxIsLeftPreconditioned(snes)) PetscFunctionReturn(PETSC_SUCCESS);
   /* The function becomes x - N(x), which the host's Jacobian does not describe. */
   snes->functype = SNES_FUNCTION_PRECONDITIONED;
@@ -82,6 +83,7 @@ static PetscErrorCode Clear(SNES snes, Prox *found)
   PetscCall(ProxKSPResume(snes->ksp));
   if (snes->ksp) PetscCall(ProxLagReset(snes->ksp));
   if (prox->type->reset) PetscCall(prox->type->reset(snes));
+  PetscCall(ProxSupplyReset(prox));
   PetscCall(MatDestroy(&prox->preconditioned));
   PetscCall(VecDestroy(&prox->evidence));
   PetscCall(ProxBoundsRelease(prox));

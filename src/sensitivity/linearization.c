@@ -1,5 +1,6 @@
 /* Evaluating the problem at its solution, once for each solve. */
 #include "sensitivity/linearization.h"
+#include "core/jacobian/supply.h"
 #include "host/bounds.h"
 
 /* The solution's norm may differ from the solve's by this part, which is the rounding of another order of summation. */
@@ -162,6 +163,7 @@ static PetscErrorCode EvaluateEquation(ProxLinearization *lin, PetscBool *valid)
   PetscCall(ProxStore(snes->vec_sol, lin->value));
   PetscCall(SNESComputeFunction(snes, snes->vec_sol, snes->vec_func));
   if (!snes->jacobian_pre) PetscCall(SNESSetUpMatrices(snes));
+  ProxSupplyExpire(lin->prox);
   PetscCall(ProxJacobian(lin->prox, &lin->J, &lin->P, valid));
   PetscCall(VecZeroEntries(lin->work[PROX_PAIR_OUT].x));
   PetscFunctionReturn(PETSC_SUCCESS);

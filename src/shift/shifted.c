@@ -1,4 +1,5 @@
 #include "shift/shifted.h"
+#include "core/jacobian/supply.h"
 #include "host/operators.h"
 #include "host/rows.h"
 
@@ -236,11 +237,10 @@ PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, cons
 
 PetscErrorCode ProxShiftedRelease(Prox prox, ProxShifted *system, PetscBool after_error)
 {
-  SNES snes = prox->snes;
-  Mat  J    = prox->preconditioned ? prox->preconditioned : snes->jacobian,
-      P     = prox->preconditioned ? J : snes->jacobian_pre;
+  Mat J, P;
 
   PetscFunctionBegin;
+  ProxMatrices(prox, &J, &P);
   if (!system->shifted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxKeepMatrix(&prox->kept, system->pmat));
   PetscCall(ProxLevelsEnd(prox));

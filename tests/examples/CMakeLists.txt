@@ -11,6 +11,7 @@ proxsnes_run(examples.obstacle example_obstacle RANKS 1 3 ARGS -da_refine 2 -ksp
 proxsnes_run(examples.obstacle.sequence example_obstacle RANKS 2 ARGS -snes_grid_sequence 2 -pc_type mg -snes_max_it 6)
 proxsnes_run(examples.net example_net RANKS 2 ARGS -snes_type proxnewton -floor 0.15 -sensitivity)
 
+proxsnes_run(examples.stencil example_stencil RANKS 1 8 ARGS -m 110)
 proxsnes_run(examples.load example_load RANKS 1 2 ARGS -da_grid_x 15 -da_grid_y 15)
 
 foreach(name american traffic logistic heart_scale)

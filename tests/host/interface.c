@@ -9,6 +9,7 @@ static const SNESType TYPES[] = {SNESPROXNEWTON, SNESVMNPM, SNESPROXMULT, SNESPR
   X(Sigma,              PetscReal,            0.9,                          0.5,                          1) \
   X(Rho,                PetscReal,            0,                            2,                            -3) \
   X(Reuse,              SNESProxReuse,        SNES_PROX_REUSE_AUTO,         SNES_PROX_REUSE_NEVER,        9) \
+  X(Pattern,            SNESProxPattern,      SNES_PROX_PATTERN_AUTO,       SNES_PROX_PATTERN_NONE,       9) \
   X(Remedy,             SNESProxRemedy,       SNES_PROX_REMEDY_AUTO,        SNES_PROX_REMEDY_NEWTON,      9) \
   X(Acceleration,       SNESProxAcceleration, SNES_PROX_ACCELERATION_AUTO,  SNES_PROX_ACCELERATION_NONE,  9) \
   X(AccelerationMemory, PetscInt,             5,                            7,                            101) \

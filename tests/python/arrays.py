@@ -12,7 +12,7 @@ require_modules("petsc4py", "scipy")
 import numpy as np  # noqa: E402
 from numpy.testing import assert_allclose  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
-from proxsnes import root, solve_qp  # noqa: E402
+from proxsnes import compute_pattern, root, solve_qp  # noqa: E402
 from scipy import optimize, sparse  # noqa: E402
 
 
@@ -142,6 +142,28 @@ class Programs(unittest.TestCase):
         self.assertRaisesRegex(ValueError, "give A together", solve_qp, None, [1], lower=0)
         self.assertRaisesRegex(ValueError, "no room", solve_qp, None, [1], [[1]], 2, 1)
         self.assertRaisesRegex(ValueError, "needs the snes_type", solve_qp, None, [1], options={"snes_type": "qn"})
+
+
+class Alone(unittest.TestCase):
+    def test_ill_conditioned(self):
+        """Without a preconditioner, GMRES would need about as many products as there are unknowns."""
+        for n, bounds in (1500, None), (20000, None), (20000, (0, 0.9)):
+            K, x = n * n * sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n)), np.sin(np.linspace(0, np.pi, n))
+            x = x.clip(*bounds) if bounds else x
+            result = root(lambda z, K=K, x=x: K @ (z - x) + z**3 - x**3, np.zeros(n), bounds=bounds, tol=1e-12)
+            self.assertTrue(result.success and result.nfev < 1000, (n, result.nfev))
+            assert_allclose(result.x, x, atol=1e-5)
+
+    def test_pattern(self):
+        def function(_, x, f):
+            f.array[:] = x.array_r * np.roll(x.array_r, 3)
+
+        snes, x = PETSc.SNES().create(), PETSc.Vec().createSeq(20)
+        snes.setFunction(function, x.duplicate())
+        pattern = compute_pattern(snes, x)
+        self.assertTrue(all({(i - 3) % 20, i} <= set(pattern.getRow(i)[0]) for i in range(20)))
+        self.assertLess(pattern.getInfo()["nz_used"], 45)
+        self.assertEqual(pattern.getRefCount(), 1)
 
 
 class Memory(unittest.TestCase):

@@ -41,6 +41,36 @@ PetscErrorCode ProxKSPSetDefaults(KSP ksp, ProxDefaults *defaults, KSPType ksp_t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static MatSolverType PivotingPackage(PetscMPIInt ranks)
+{
+  if (ranks == 1 && PetscDefined(HAVE_SUITESPARSE)) return MATSOLVERUMFPACK;
+  if (PetscDefined(HAVE_MUMPS)) return MATSOLVERMUMPS;
+  return ranks == 1 ? MATSOLVERPETSC : NULL;
+}
+
+PetscErrorCode ProxKSPFillInPC(KSP ksp, ProxDefaults *defaults, PCType type, PetscBool overruled)
+{
+  PC            pc;
+  PetscBool     given, guessed, none, factors;
+  PetscMPIInt   ranks;
+  MatSolverType package;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(ProxOptionGiven(pc, "-pc_type", &given));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &none));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &guessed, PCILU, PCBJACOBI, ""));
+  if (!(none && overruled) && (given || (((PetscObject)pc)->type_name && !guessed))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &ranks));
+  package = PivotingPackage(ranks);
+  factors = (PetscBool)(strcmp(type, PCLU) == 0);
+  if (!given) PetscCall(PCSetType(pc, factors && !package ? PCSWEEPMG : type));
+  if (!given && factors && package) PetscCall(PCFactorSetMatSolverType(pc, package));
+  PetscCall(PCSetFromOptions(pc));
+  PetscCall(PetscStrncpy(defaults->pc, ((PetscObject)pc)->type_name, sizeof(defaults->pc)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxKSPWithdrawDefaults(KSP ksp, ProxDefaults *defaults)
 {
   PC        pc;

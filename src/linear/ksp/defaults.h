@@ -18,5 +18,9 @@ PetscErrorCode ProxOptionGiven(void *object, const char option[], PetscBool *giv
 /* Call it before the KSP reads its options, or PETSc's defaults look like a choice. After that, a new PC must read. */
 PetscErrorCode ProxKSPSetDefaults(KSP ksp, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type, PetscBool read);
 
+/* For a KSP that read its options before there was a matrix, so that its PC is PETSc's guess. With "overruled",
+   -snes_mf has put PCNONE in the place of any choice. LU pivots, and becomes PCSWEEPMG where no package can factor. */
+PetscErrorCode ProxKSPFillInPC(KSP ksp, ProxDefaults *defaults, PCType type, PetscBool overruled);
+
 /* Does nothing for NULL. */
 PetscErrorCode ProxKSPWithdrawDefaults(KSP ksp, ProxDefaults *defaults);

@@ -53,6 +53,7 @@ from ._parameters import (
     set_sweep_parameters,
     set_sweepmg_parameters,
 )
+from ._pattern import compute_pattern
 from ._proxpoint import get_inner_snes, is_accurate, set_kernel_functions, set_resolvent, set_sequence
 from ._sensitivity import (
     DataGradient,
@@ -97,6 +98,7 @@ __all__ = [
     "Verdict",
     "compute_matrix_spectrum",
     "compute_metric_bounds",
+    "compute_pattern",
     "compute_spectrum",
     "get_bound_multipliers",
     "get_constraints",

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     Matrix: TypeAlias = ArrayLike | sparray | spmatrix
     Options: TypeAlias = Mapping[str, object]
 
-_DENSE_LIMIT = 1000  # unknowns, up to which a missing Jacobian is differenced in full; beyond, only its products are
+_DENSE_LIMIT = 1000  # unknowns, up to which a missing Jacobian is differenced in full
+_PROBED = {"snes_mf": True, "snes_prox_pattern": "probe"}  # beyond that; the library then chooses the preconditioner
 # What a matrix with a unit diagonal may lack of semidefiniteness. The first is nothing; the last is the command's.
 _ROUNDINGS = (1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5)
 _PIVOTING_SOLVERS = {"umfpack": "suitesparse", "mumps": "mumps", "superlu": "superlu"}  # and their packages
@@ -190,6 +191,7 @@ def root(
 ) -> OptimizeResult:
     """Solve fun(x, *args) = 0 with proxnewton. jac(x, *args) returns a dense or a sparse matrix.
 
+    Without jac, a large problem's sparsity pattern is found from fun, and its preconditioner is chosen.
     With bounds, fun may be positive where x is at its lower bound, and negative at its upper one. tol is -snes_rtol,
     and options are PETSc's, such as {"snes_max_it": 200}. The result has x, success, status, message, fun, nit, nfev
     and njev; the verdict and its evidence; and the bounds' multipliers.
@@ -212,7 +214,7 @@ def root(
         counts["njev"] += 1
         return _sparse("jac's value", jac(x, *args) if jac else (), size, size)
 
-    differences: Options = {} if jac else {"snes_fd": True} if size <= _DENSE_LIMIT else {"snes_mf": True}
+    differences: Options = {} if jac else {"snes_fd": True} if size <= _DENSE_LIMIT else _PROBED
     chosen = "snes_mf" in differences or {"snes_mf", "ksp_type", "pc_type"} & set(options or ())
     with _solver("proxnewton", tol, {**differences, **({} if chosen else _direct_solver()), **(options or {})}) as snes:
         x = _vec(start)

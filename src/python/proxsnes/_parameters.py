@@ -37,6 +37,7 @@ class Parameters(TypedDict, total=False):
     fields: bool
     sensitivity_strict: bool
     reuse: Literal["auto", "never"]
+    pattern: Literal["auto", "probe", "none"]
     remedy: Literal["auto", "shrink", "newton"]
     acceleration: Literal["auto", "none", "anderson", "multilevel"]
     acceleration_memory: int
@@ -90,6 +91,7 @@ _SNES_SETTERS: _Setters = {
     "SNESProxSetFields": {"fields": bool},
     "SNESProxSetSensitivityStrict": {"sensitivity_strict": bool},
     "SNESProxSetReuse": {"reuse": "SNESProxReuses"},
+    "SNESProxSetPattern": {"pattern": "SNESProxPatterns"},
     "SNESProxSetRemedy": {"remedy": "SNESProxRemedies"},
     "SNESProxSetAcceleration": {"acceleration": "SNESProxAccelerations"},
     "SNESProxSetAccelerationMemory": {"acceleration_memory": int},

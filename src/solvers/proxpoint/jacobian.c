@@ -127,7 +127,7 @@ static PetscErrorCode Chain(Point *pp, Vec u, PetscReal w, Mat host_P, Mat *J, M
 PetscErrorCode PointHostJacobian(Point *pp, Mat *J, Mat *P, PetscBool *valid)
 {
   PetscFunctionBegin;
-  if (!pp->prox->snes->jacobian_pre) PetscCall(SNESSetUpMatrices(pp->prox->snes));
+  if (!pp->prox->snes->jacobian_pre) PetscCall(ProxSetUpMatrices(pp->prox));
   PetscCall(ProxJacobian(pp->prox, J, P, valid));
   pp->inner.linearised = *valid;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,6 +7,7 @@
   eta_k = change / k^2 allows.
 */
 #include "solvers/proxpoint/point.h"
+#include "core/jacobian/supply.h"
 #include "host/rows.h"
 #include "spectrum/spectrum.h"
 
@@ -29,12 +30,13 @@ static PetscErrorCode UpdateDiagonal(Point *pp)
 {
   Prox         prox = pp->prox;
   SNES         snes = prox->snes;
-  Mat          J = snes->jacobian, P = snes->jacobian_pre;
+  Mat          J, P;
   PetscBool    valid = PETSC_TRUE;
   PetscInt     n;
   PetscScalar *a, *last;
 
   PetscFunctionBegin;
+  ProxMatrices(prox, &J, &P);
   if (!pp->inner.linearised) {
     PetscCall(SNESComputeFunction(snes, snes->vec_sol, snes->vec_func));
     PetscCall(PointHostJacobian(pp, &J, &P, &valid));
@@ -137,7 +139,7 @@ static PetscErrorCode UpdateMatrix(Point *pp)
   MPI_Comm       comm    = PetscObjectComm((PetscObject)pp->prox->snes);
   MetricHistory *history = &pp->history;
   PetscBool      changed, entries[2];
-  PetscReal      t;
+  PetscReal      t = 0;
   Mat            target, A;
 
   PetscFunctionBegin;

@@ -9,6 +9,7 @@
   The method is Rockafellar's; proximal/trial.h and secant.h name the papers.
 */
 #include "solvers/types.h"
+#include "core/jacobian/supply.h"
 #include "interior/constraints.h"
 #include "solvers/proxpoint/point.h"
 
@@ -204,7 +205,7 @@ static PetscErrorCode SNESSetUp_ProxPoint(SNES snes)
 
   PetscFunctionBegin;
   snes->alwayscomputesfinalresidual = PETSC_TRUE;
-  if (!pp->settings->resolvent && (!pp->inner.snes || pp->inner.snes->usesksp)) PetscCall(SNESSetUpMatrices(snes));
+  if (!pp->settings->resolvent && (!pp->inner.snes || pp->inner.snes->usesksp)) PetscCall(ProxSetUpMatrices(pp->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

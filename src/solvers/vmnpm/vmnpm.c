@@ -280,7 +280,6 @@ static PetscErrorCode SNESReset_VMNPM(SNES snes)
   PetscCall(VMNPMMultilevelReset(&vm->multilevel));
   PetscCall(ProxAndersonReset(&vm->anderson));
   PetscCall(ProxMetricReset(&vm->metric));
-  PetscCall(MatDestroy(&vm->coloured));
   PetscCall(VecDestroy(&vm->best.x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

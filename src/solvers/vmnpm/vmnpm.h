@@ -45,8 +45,7 @@ typedef struct {
   VMNPMSettings *settings;
   ProxDefaults   defaults;
   ProxMetric     metric;
-  Mat            coloured; /* the Jacobian by differences, for a host that assembles none */
-  VMNPMPoint     point;    /* the last one tried */
+  VMNPMPoint     point; /* the last one tried */
   PetscReal      first_c;
   ProxBest       best;
 

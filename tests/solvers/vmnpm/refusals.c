@@ -38,7 +38,7 @@ static PetscErrorCode Ranges(void)
 static PetscErrorCode MissingEntries(void)
 {
   const char *options[][2] = {
-      {"-snes_mf", "triangular metric needs the entries"},
+      {"-snes_mf -snes_prox_pattern none", "triangular metric needs the entries"},
       {"-snes_mf -snes_prox_metric diagonal", "needs MatGetDiagonal()"},
       {"-snes_prox_acceleration anderson -snes_prox_metric identity", "needs -snes_prox_metric triangular"},
   };
@@ -78,6 +78,7 @@ static PetscErrorCode NoPattern(void)
   PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, 1000000, &z));
   PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
   PetscCall(SNESSetType(snes, SNESVMNPM));
+  PetscCall(SNESProxSetPattern(snes, SNES_PROX_PATTERN_NONE));
   PetscCall(SNESSetFunction(snes, NULL, Identity, NULL));
   ExpectError(SNESSolve(snes, NULL, z), "-snes_type proxnewton -snes_mf");
   PetscCall(SNESDestroy(&snes));

@@ -1,0 +1,2 @@
+proxsnes_test(probe RANKS 1 3)
+proxsnes_test(alone RANKS 1 2)
