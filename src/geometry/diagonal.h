@@ -2,22 +2,36 @@
   A positive diagonal D that holds the units of a problem. If F(z) becomes S F(S z) for a diagonal S, which is the
   rescaling that keeps it monotone, D becomes S D S. So a shift mu D and the norms of D and its inverse know no units.
 
-  D_i is |J_ii|. Where that is zero, as for a pressure, it is the sum of J_ij^2 / D_j, which comes from products with
-  noise, so that J may have any format. An entry falls no faster than the residual: a law that has saturated keeps the
-  slope that it had. If the diagonal does not carry J's size, as in a nearly skew J, or the caller asks for "secants"
-  because J has misled it, D_i is |F_i / z_i| at least.
+      D_i = max(|J_ii|, 10 mean(|F| s) / s_i^2)
+
+  The size s_i is the larger of |z_i| and half the last one. J's diagonal collapses where a law has saturated, and the
+  second term does not. That term raises an entry only as far as its size has fallen: an unknown that is just leaving
+  zero would be held there. Where J_ii is zero, as for a pressure, the sum of J_ij^2 / D_j stands in for it. D is then
+  raised until no row of D^-1/2 J D^-1/2 is long, which lets it see a skew part. The rows come from products with noise,
+  so J may have any format.
 */
 #pragma once
 
-#include "host/settings.h"
+#include "geometry/metric.h"
+#include "host/sums.h"
 
-/*
-  "slopes" remembers J's diagonal: no entry of it falls below "kept" times what it was. It is created once it differs
-  from D. J must offer its diagonal. "guessed" says that this does not carry J's size; on entry, that it did not before.
-  Overwrites the SNES's first two work vectors.
-*/
-PetscErrorCode ProxDiagonalRenew(Prox prox, Mat J, PetscReal kept, PetscBool secants, Vec *slopes, Vec D,
-                                 PetscBool *guessed);
+/* Renews the sizes at the SNES's solution, and adds mean(|F| s) to a reduction. With bounds, s is at most the distance
+   to the bound that F pushes towards. Both do nothing unless the metric is of the kind "auto". */
+PetscErrorCode ProxDiagonalAddWork(Prox prox, ProxMetric *metric, ProxSums *sums, PetscReal *work);
+
+/* The first sets D by the formula, from J's diagonal or else P's; without one, the metric becomes the identity. An
+   entry may still be missing, and then has a scale of 0. The second fills and raises D. Both overwrite the SNES's first
+   two work vectors. */
+PetscErrorCode ProxDiagonalSet(Prox prox, ProxMetric *metric, Mat J, Mat P, PetscBool first, PetscReal work,
+                               PetscReal *checksum, PetscReal *zeros);
+PetscErrorCode ProxDiagonalComplete(Prox prox, ProxMetric *metric, Mat J, PetscBool zeros, PetscBool raise);
+
+/* All of that, for each iteration of a solver that does not measure the rows. It raises D only if J has zeros on its
+   diagonal. */
+PetscErrorCode ProxDiagonalRenew(Prox prox, ProxMetric *metric, Mat J, Mat P);
+
+/* The greatest length that a row of D^-1/2 J D^-1/2 may have. */
+#define PROX_LONGEST_ROW 3
 
 /* |scale * v| for a value of F, or |v / scale| for a step, where scale is D^-1/2. NULL stands for ones. */
 PetscErrorCode ProxValueNorm(Vec scale, Vec v, PetscReal *norm);

@@ -13,7 +13,7 @@ PetscErrorCode ProxMetricReset(ProxMetric *metric)
   PetscFunctionBegin;
   PetscCall(VecDestroy(&metric->diagonal));
   PetscCall(VecDestroy(&metric->scale));
-  PetscCall(VecDestroy(&metric->slopes));
+  PetscCall(VecDestroy(&metric->sizes));
   PetscCall(VecDestroy(&metric->inverse_margin));
   if (metric->residual) PetscCall(VecDestroyVecs(2, &metric->residual));
   PetscCall(ProxTriangularReset(&metric->triangular));
@@ -100,37 +100,11 @@ PetscErrorCode ProxMetricBegin(Prox prox, ProxMetric *metric, SNESProxMetric kin
 {
   PetscFunctionBegin;
   if (kind != metric->kind) PetscCall(ProxMetricReset(metric));
-  metric->kind    = kind;
-  metric->guessed = PETSC_FALSE;
+  metric->kind = kind;
   if (kind == SNES_PROX_METRIC_USER) PetscCall(BeginUser(prox, metric));
   if (kind != SNES_PROX_METRIC_DIAGONAL) PetscFunctionReturn(PETSC_SUCCESS);
   if (!metric->diagonal) PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->diagonal));
   PetscCall(VecSet(metric->diagonal, 1));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxMetricBuildUnits(Prox prox, ProxMetric *metric, Mat J, Mat P, PetscReal kept, PetscBool secants)
-{
-  PetscBool has, inverse, guessed = metric->guessed;
-  PC        pc;
-
-  PetscFunctionBegin;
-  if (metric->kind != SNES_PROX_METRIC_AUTO) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPGetPC(prox->snes->ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMAT, &inverse));
-  PetscCall(ProxMatHasDiagonal(J, &has));
-  if (!has && !inverse) PetscCall(ProxMatHasDiagonal(J = P, &has));
-  if (!has) PetscFunctionReturn(ProxMetricBegin(prox, metric, SNES_PROX_METRIC_IDENTITY));
-  if (!metric->scale) {
-    PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->scale));
-    PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->diagonal));
-    PetscCall(VecZeroEntries(metric->diagonal));
-  }
-  PetscCall(ProxDiagonalRenew(prox, J, kept, secants, &metric->slopes, metric->diagonal, &guessed));
-  metric->guessed |= guessed;
-  PetscCall(VecCopy(metric->diagonal, metric->scale));
-  PetscCall(VecSqrtAbs(metric->scale));
-  PetscCall(VecReciprocal(metric->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

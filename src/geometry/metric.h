@@ -9,8 +9,7 @@ typedef struct {
   SNESProxMetric kind;
   Vec            diagonal;       /* A, if it is diagonal; with mat NULL too, A is the identity */
   Vec            scale;          /* its inverse square root, if it holds the problem's units: see diagonal.h */
-  Vec            slopes;         /* what that remembers of earlier Jacobians */
-  PetscBool      guessed;        /* one of them did not tell the units */
+  Vec            sizes;          /* of the unknowns, from which that is built */
   Mat            mat;            /* A, if it is a matrix; lent */
   PetscReal      least;          /* a lower bound on the eigenvalues of mat, or 0 if none is known */
   Vec            inverse_margin; /* NULL, or the inverse of a diagonal matrix below mat, which bounds it better */
@@ -29,9 +28,6 @@ static inline SNESProxMetric ProxMetricKind(Prox prox, SNESProxMetric own)
 /* For the start of each solve. The diagonal and the triangular metric must then be built from a Jacobian. */
 PetscErrorCode ProxMetricBegin(Prox prox, ProxMetric *metric, SNESProxMetric kind);
 PetscErrorCode ProxMetricReset(ProxMetric *metric);
-
-/* Makes a metric of the kind "auto" the diagonal of diagonal.h, from J or else P; without one, the identity. */
-PetscErrorCode ProxMetricBuildUnits(Prox prox, ProxMetric *metric, Mat J, Mat P, PetscReal kept, PetscBool secants);
 
 /* The sizes of J's diagonal, or else P's, over their geometric mean. Does nothing for a metric of another kind. */
 PetscErrorCode ProxMetricBuildDiagonal(Prox prox, ProxMetric *metric, Mat J, Mat P);

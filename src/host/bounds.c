@@ -150,7 +150,7 @@ PetscErrorCode ProxNaturalResiduals(Prox prox, Vec D, Vec x, Vec f, Vec r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxNaturalNorm(Prox prox, Vec scale, Vec X, Vec F, PetscReal *norm)
+PetscErrorCode ProxSumsNaturalNorm(Prox prox, ProxSums *sums, Vec scale, Vec X, Vec F, PetscReal *norm)
 {
   const Vec          vectors[] = {X, F, prox->lower, prox->upper, scale};
   const int          count     = scale ? 5 : 4;
@@ -168,8 +168,17 @@ PetscErrorCode ProxNaturalNorm(Prox prox, Vec scale, Vec X, Vec F, PetscReal *no
     sum += PetscAbsReal(f) < PETSC_INFINITY ? PetscSqr(residual) : INFINITY;
   }
   for (int k = 0; k < count; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
-  PetscCallMPI(MPI_Allreduce(&sum, norm, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)X)));
-  *norm = PetscSqrtReal(*norm);
+  PetscCall(ProxSumsAddSquares(sums, PetscObjectComm((PetscObject)X), sum, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxNaturalNorm(Prox prox, Vec scale, Vec x, Vec f, PetscReal *norm)
+{
+  ProxSums sums = {0};
+
+  PetscFunctionBegin;
+  PetscCall(ProxSumsNaturalNorm(prox, &sums, scale, x, f, norm));
+  PetscCall(ProxSumsEnd(&sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

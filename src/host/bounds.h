@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/settings.h"
+#include "host/sums.h"
 
 /*
   Takes the bounds from the SNES's vectors, or else its callback, or else its DM, and checks them. The caller owns
@@ -31,6 +32,7 @@ PetscErrorCode ProxVecLeast(Vec x, Vec y);
 
 /* The norm of that in the inverse metric, for scale = D^-1/2 or NULL. Not finite if any entry of f is not. */
 PetscErrorCode ProxNaturalNorm(Prox prox, Vec scale, Vec x, Vec f, PetscReal *norm);
+PetscErrorCode ProxSumsNaturalNorm(Prox prox, ProxSums *sums, Vec scale, Vec x, Vec f, PetscReal *norm);
 
 /* Between these, PETSc's finite differences around the solution vector do not take F outside the bounds. */
 PetscErrorCode ProxBoundsGuardBegin(Prox prox);

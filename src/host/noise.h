@@ -3,6 +3,8 @@
 
 #include "host/compat.h"
 
+#define PROX_NOISE_SQUARE (1.0 / 3) /* its mean */
+
 /* A number in (-1, 1) that looks random, and depends on the global index alone. */
 static inline PetscReal ProxNoise(PetscInt64 index)
 {

@@ -170,7 +170,7 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   prox->rtol_rejected = prox->ran_away = PETSC_FALSE;
   prox->step                           = (SNESProxStep){0};
   prox->verdict                        = SNES_PROX_VERDICT_NONE;
-  prox->reduction = prox->linear_error = 1;
+  prox->linear_error                   = 1;
   prox->strict                         = PETSC_FALSE;
   prox->newton_length = prox->least_fnorm = prox->least_failing = PETSC_INFINITY;
   prox->idle                                                    = 0;
@@ -279,10 +279,9 @@ PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid)
 }
 
 /* The diagonal of these formats takes no messages, so a rank that has given up may leave it out. */
-PetscErrorCode ProxJacobianWithFiniteDiagonal(Prox prox, Mat *J, Mat *P, PetscBool *valid)
+PetscErrorCode ProxJacobianWithFiniteDiagonal(Prox prox, ProxSums *sums, Mat *J, Mat *P, PetscBool *valid)
 {
   SNES      snes = prox->snes;
-  ProxSums  sums = {0};
   PetscReal norm = 0, errors = 0;
   PetscBool local;
 
@@ -292,9 +291,9 @@ PetscErrorCode ProxJacobianWithFiniteDiagonal(Prox prox, Mat *J, Mat *P, PetscBo
                                           MATSEQSBAIJ, MATMPISBAIJ, ""));
   PetscCall(VecZeroEntries(snes->work[0]));
   if (local && !snes->jacobiandomainerror) PetscCall(MatGetDiagonal(*P, snes->work[0]));
-  PetscCall(ProxSumsValueNorm(&sums, NULL, snes->work[0], NULL, &norm));
-  PetscCall(ProxSumsAdd(&sums, PetscObjectComm((PetscObject)snes), snes->jacobiandomainerror, &errors));
-  PetscCall(ProxSumsEnd(&sums));
+  PetscCall(ProxSumsValueNorm(sums, NULL, snes->work[0], NULL, &norm));
+  PetscCall(ProxSumsAdd(sums, PetscObjectComm((PetscObject)snes), snes->jacobiandomainerror, &errors));
+  PetscCall(ProxSumsEnd(sums));
   *valid = (PetscBool)(errors == 0 && norm < PETSC_INFINITY);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,6 +14,7 @@
 
 #include "host/noise.h"
 #include "host/settings.h"
+#include "host/sums.h"
 
 /* What a type has of its own. The last three may be NULL. */
 typedef struct _n_ProxType {
@@ -82,8 +83,9 @@ PetscErrorCode ProxEvaluateUnchecked(Prox prox, Vec x, Vec f);
 /* The Jacobian at vec_sol, subject to lagging; vec_func must hold F there. valid is false after a domain error. */
 PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid);
 
-/* In the same reduction it checks P's diagonal, if P is in a common sparse format. Overwrites the first work vector. */
-PetscErrorCode ProxJacobianWithFiniteDiagonal(Prox prox, Mat *J, Mat *P, PetscBool *valid);
+/* Its reduction also ends the caller's sums, and checks P's diagonal if P is in a common sparse format. Overwrites the
+ * first work vector. */
+PetscErrorCode ProxJacobianWithFiniteDiagonal(Prox prox, ProxSums *sums, Mat *J, Mat *P, PetscBool *valid);
 
 /* The host's line search checks of the step d from vec_sol. The second leaves y = vec_sol + d. */
 PetscErrorCode ProxPreCheck(Prox prox, Vec d, PetscBool *changed);

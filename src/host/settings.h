@@ -37,7 +37,6 @@ struct _n_Prox {
   PetscReal least_failing; /* the residual of the rows that failed, when it last fell clearly */
   PetscInt  idle;          /* candidates since then */
 
-  PetscReal             reduction; /* of the least residual in the solver's own norms, if it has any; or 1 */
   struct _n_ProxFields *fields;
   Mat                   preconditioned; /* the Jacobian under a left nonlinear preconditioner */
 

@@ -13,6 +13,14 @@ PetscErrorCode ProxSumsAdd(ProxSums *sums, MPI_Comm comm, PetscReal part, PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxSumsAddSquares(ProxSums *sums, MPI_Comm comm, PetscReal part, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxSumsAdd(sums, comm, part, norm));
+  sums->root[sums->count - 1] = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A VECNEST's local product is the global one. */
 PetscErrorCode ProxSumsDot(ProxSums *sums, Vec x, Vec y, PetscReal *dot)
 {

@@ -4,7 +4,7 @@
 
 #include "host/compat.h"
 
-enum { PROX_MOST_SUMS = 10 };
+enum { PROX_MOST_SUMS = 12 };
 
 typedef struct {
   int        count;
@@ -21,7 +21,9 @@ PetscErrorCode ProxSumsDot(ProxSums *sums, Vec x, Vec y, PetscReal *dot);
 PetscErrorCode ProxSumsValueNorm(ProxSums *sums, Vec scale, Vec v, Vec work, PetscReal *norm);
 PetscErrorCode ProxSumsStepNorm(ProxSums *sums, Vec scale, Vec v, Vec work, PetscReal *norm);
 
+/* This rank's part of a sum; and of the square of a norm. */
 PetscErrorCode ProxSumsAdd(ProxSums *sums, MPI_Comm comm, PetscReal part, PetscReal *sum);
+PetscErrorCode ProxSumsAddSquares(ProxSums *sums, MPI_Comm comm, PetscReal part, PetscReal *norm);
 
 /* Writes the results. */
 PetscErrorCode ProxSumsEnd(ProxSums *sums);

@@ -35,7 +35,7 @@ static inline PetscReal ProxBoxUnit(const ProxBox *box, PetscInt i)
 /* The distance to the bound in this direction, or PETSC_INFINITY. */
 static inline PetscReal ProxBoxRoom(const ProxBox *box, PetscInt i, PetscReal direction)
 {
-  const PetscReal bound = direction > 0 ? box->upper[i] : box->lower[i];
+  const PetscReal bound = !box->lower ? PETSC_INFINITY : direction > 0 ? box->upper[i] : box->lower[i];
 
   return PetscAbsReal(bound) < PETSC_INFINITY ? PetscAbsReal(bound - box->x[i]) : PETSC_INFINITY;
 }

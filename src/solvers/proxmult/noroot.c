@@ -1,6 +1,6 @@
 #include "solvers/proxmult/noroot.h"
 #include "host/bounds.h"
-#include "proximal/runaway.h"
+#include "proximal/verdicts/recession.h"
 
 /* Without a root the residual levels off, and keeps this part of itself in a step. */
 static const PetscReal LEVEL = 0.9;
@@ -18,39 +18,23 @@ PetscErrorCode ProxNoRootBegin(const ProxProblem *problem, ProxNoRoot *watch)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The bounds are in force for the look alone. */
-static PetscErrorCode LookWithinBounds(Prox prox, ProxEscape *escape, ProxRay *ray)
-{
-  PetscBool going;
-
-  PetscFunctionBegin;
-  PetscCall(ProxBoundsGet(prox->snes, &prox->lower, &prox->upper));
-  if (prox->lower) PetscCall(ProxEscapeWatch(prox, escape, ray, NULL, &going));
-  PetscCall(ProxBoundsRelease(prox));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
+/* The bounds are in force for the test alone. */
 PetscErrorCode ProxNoRootWatch(const ProxProblem *problem, ProxNoRoot *watch)
 {
   Prox            prox  = problem->prox;
   SNES            snes  = prox->snes;
   const PetscBool level = (PetscBool)(snes->norm > LEVEL * watch->last);
-  ProxRay         ray   = {.d       = snes->work[2],
-                           .point   = problem->xwork[0],
-                           .value   = problem->xwork[1],
-                           .longest = PETSC_INFINITY,
-                           .sense   = 1};
-  PetscReal       reach;
+  Vec             d     = snes->work[2];
+  PetscBool       recedes;
 
   PetscFunctionBegin;
   watch->last = snes->norm;
   if (!watch->applies || !level) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAXPBY(ray.d, -1, 0, snes->vec_sol_update));
-  if (watch->bounded) PetscCall(LookWithinBounds(prox, &watch->escape, &ray));
-  else {
-    PetscCall(ProxRayBegin(prox, &ray));
-    PetscCall(ProxRunaway(prox, &(ProxMetric){0}, &ray, &reach));
-  }
+  PetscCall(VecAXPBY(d, -1, 0, snes->vec_sol_update));
+  if (watch->bounded) PetscCall(ProxBoundsGet(snes, &prox->lower, &prox->upper));
+  PetscCall(ProxRecessionTest(prox, NULL, snes->vec_sol, d, watch->bounded ? PROX_EVIDENCE_ANY : PROX_EVIDENCE_SHARP,
+                              &recedes));
+  if (watch->bounded) PetscCall(ProxBoundsRelease(prox));
   if (prox->verdict == SNES_PROX_VERDICT_NO_ROOT) snes->reason = SNES_DIVERGED_LOCAL_MIN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

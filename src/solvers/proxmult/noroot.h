@@ -2,12 +2,10 @@
 #pragma once
 
 #include "interior/problem.h"
-#include "proximal/escape.h"
 
 typedef struct {
-  PetscBool  applies, bounded;
-  PetscReal  last; /* the SNES's norm */
-  ProxEscape escape;
+  PetscBool applies, bounded;
+  PetscReal last; /* the SNES's norm */
 } ProxNoRoot;
 
 PetscErrorCode ProxNoRootBegin(const ProxProblem *problem, ProxNoRoot *watch);

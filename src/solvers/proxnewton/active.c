@@ -1,136 +1,157 @@
-#include "solvers/proxnewton/active.h"
-#include "geometry/diagonal.h"
+/* Active set steps: the unknowns that a bound holds stay, the others take Newton's step, and the result is clipped. */
+#include "solvers/proxnewton/phases.h"
 #include "host/bounds.h"
 
-/* The linear system has no solution, and d may be of any length, if the proximal term bears the first part of the right
-   side or the KSP leaves the second. A clipped step must then reduce the residual to the third part. */
-static const PetscReal SHIFT_SHARE = 0.01, UNSOLVED = 0.1, CLEAR_DECREASE = 0.5;
+/* A good part of a residual. A clipped step may miss its linear model by no more than the residual over this, which
+   within a narrow box the natural residual would not show. */
+static const PetscReal SHARE = 0.1;
 
-/* Of |F| in a clipped step: within a narrow box the natural residual would not show it. */
-static const PetscReal MOST_GROWTH = 10;
-
-/* Without a step to go by, the reach is this part of the one that a typical row of J would give. */
-static const PetscReal TYPICAL_REACH = 0.5;
-
-/* Holds the unknowns that F presses against a bound; with "all", every one that is at a bound. */
-static PetscErrorCode Hold(Prox prox, ProxActive *active, ProxDescent *descent, PetscBool all)
+PetscErrorCode ProxActiveHold(ProxNewton *pn)
 {
-  enum { LEAVING, CHANGED, COUNTS };
+  enum { ACTIVE, LEAVING, CHANGED, COUNTS };
+  ProxBounded *bounded = &pn->bounded;
   ProxBox      box;
-  PetscScalar *stiffness;
+  PetscScalar *diagonal;
   PetscInt     counts[COUNTS] = {0};
 
   PetscFunctionBegin;
-  PetscCall(ProxBoxGet(prox, descent, &box));
-  PetscCall(VecGetArray(descent->stiffness, &stiffness));
+  PetscCall(ProxBoxGet(pn, &box));
+  PetscCall(VecGetArray(bounded->diagonal, &diagonal));
   for (PetscInt i = 0; i < box.n; i++) {
     const PetscBool low = box.x[i] == box.lower[i], high = box.x[i] == box.upper[i];
-    const PetscBool held = (low && (all || high || box.f[i] > 0)) || (high && (all || box.f[i] < 0));
+    const PetscBool active =
+        (low && (bounded->hold_all || high || box.f[i] > 0)) || (high && (bounded->hold_all || box.f[i] < 0));
 
-    counts[LEAVING] += (low || high) && !held;
-    counts[CHANGED] += stiffness[i] != (held ? PETSC_INFINITY : 0);
-    stiffness[i] = held ? PETSC_INFINITY : 0;
+    counts[ACTIVE] += active;
+    counts[LEAVING] += (low || high) && !active;
+    counts[CHANGED] += diagonal[i] != (active ? PETSC_INFINITY : 0);
+    diagonal[i] = active ? PETSC_INFINITY : 0;
   }
-  PetscCall(VecRestoreArray(descent->stiffness, &stiffness));
+  PetscCall(VecRestoreArray(bounded->diagonal, &diagonal));
   PetscCall(ProxBoxRestore(&box));
   PetscCallMPI(
-      MPI_Allreduce(MPI_IN_PLACE, counts, COUNTS, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)prox->snes)));
-  active->clipped        = (PetscBool)(counts[LEAVING] > 0);
-  descent->new_stiffness = (PetscBool)(counts[CHANGED] > 0);
+      MPI_Allreduce(MPI_IN_PLACE, counts, COUNTS, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)bounded->diagonal)));
+  bounded->leaving  = (PetscBool)(counts[LEAVING] > 0 || bounded->hold_all);
+  bounded->hold_all = PETSC_FALSE;
+  pn->renew |= counts[CHANGED] > 0;
+  pn->barrier_diagonal = counts[ACTIVE] ? bounded->diagonal : NULL;
+  pn->barrier_gradient = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FirstBound(Prox prox, const ProxDescent *descent, PetscReal *t)
+/* The length at which the first bound is met, and the farthest that the clipped step moves an unknown. Leaves that step
+   in the vector. */
+static PetscErrorCode Clip(const ProxNewton *pn, Vec Step, PetscReal *first, PetscReal *reach)
 {
-  ProxBox box;
+  PetscReal    most[2] = {0}; /* of the first's inverse, and of the reach */
+  PetscScalar *step;
+  ProxBox      box;
 
   PetscFunctionBegin;
-  *t = PETSC_INFINITY;
-  PetscCall(ProxBoxGet(prox, descent, &box));
+  PetscCall(ProxBoxGet(pn, &box));
+  PetscCall(VecGetArrayWrite(Step, &step));
   for (PetscInt i = 0; i < box.n; i++) {
-    const PetscReal room = ProxBoxRoom(&box, i, box.d[i]);
+    const PetscReal room = ProxBoxRoom(&box, i, box.d[i]), length = PetscAbsScalar(box.d[i]);
 
-    if (box.d[i] != 0 && room < PETSC_INFINITY) *t = PetscMin(*t, room / PetscAbsScalar(box.d[i]));
+    step[i] = PetscCopysignReal(PetscMin(length, room), box.d[i]);
+    if (length > 0 && room < PETSC_INFINITY) most[0] = PetscMax(most[0], room > 0 ? length / room : INFINITY);
+    most[1] = PetscMax(most[1], PetscAbsScalar(step[i]) / ProxBoxUnit(&box, i));
   }
+  PetscCall(VecRestoreArrayWrite(Step, &step));
   PetscCall(ProxBoxRestore(&box));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, t, 1, MPIU_REAL, MPIU_MIN, PetscObjectComm((PetscObject)prox->snes)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 2, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)Step)));
+  *first = most[0] > 0 ? 1 / most[0] : PETSC_INFINITY;
+  *reach = most[1];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool Inconsistent(const ProxDescent *descent)
+/* The system has no solution, and d may be of any length, if the least shift bears the right side or the KSP leaves it.
+ */
+static PetscBool IsInconsistent(const ProxNewton *pn)
 {
-  if (descent->metric.guessed || descent->linear_residual > UNSOLVED) return PETSC_TRUE;
-  return (PetscBool)(descent->weight.damping < descent->weight.mu &&
-                     descent->feedback.shift_residual > SHIFT_SHARE * descent->merit.size);
+  const ProxStepReport *report = &pn->report;
+  const PetscBool       tiny   = (PetscBool)(pn->regularisation.mu <= 2 * pn->regularisation.least * pn->model.typical);
+
+  return (PetscBool)(report->linear_residual > SHARE ||
+                     (tiny && report->shift_residual > PetscSqr(SHARE) * report->right_side));
 }
 
-/* The full step, clipped. */
-static PetscErrorCode TryClipped(Prox prox, ProxDescent *descent, PetscBool *found)
+/* The full step, clipped, which is in the line's point. "bent" says that F is far from linear over it. */
+static PetscErrorCode TryClipped(ProxNewton *pn, ProxStepStatus *status, PetscBool *found, PetscBool *bent)
 {
-  ProxRay        *ray      = &descent->ray;
-  const PetscReal decrease = Inconsistent(descent) ? CLEAR_DECREASE : 1;
-  const PetscReal rounding = PROX_ROUNDING_MARGIN * PETSC_MACHINE_EPSILON * descent->model.size * ray->size;
-  PetscReal       before, after;
+  ProxLineSearch *line    = &pn->line;
+  Vec             product = pn->prox->snes->work[1];
 
   PetscFunctionBegin;
-  PetscCall(ProxRayTry(prox, ray, 1));
-  PetscCall(ProxValueNorm(ray->scale, prox->snes->vec_func, &before));
-  PetscCall(ProxValueNorm(ray->scale, ray->value, &after));
-  *found = (PetscBool)(after <= MOST_GROWTH * before && ray->residual < PetscMax(decrease * ray->residual0, rounding));
+  PetscCall(ProxBoundsGuardBegin(pn->prox));
+  PetscCall(MatMult(pn->model.J, line->point, product));
+  PetscCall(ProxBoundsGuardEnd(pn->prox));
+  line->clipped = PETSC_TRUE;
+  PetscCall(ProxNewtonProbe(pn, product, status));
+  *bent  = (PetscBool)(2 * pn->report.model_error > 1);
+  *found = (PetscBool)((IsInconsistent(pn) ? 2 : 1) * line->residual < line->residual0 &&
+                       SHARE * pn->report.model_error < 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* If F rather than a bound cuts the step short, it is an ordinary one. */
-static PetscErrorCode Search(Prox prox, ProxDescent *descent, void *context)
+/* Armijo's rule for the natural residual, along the line as the bounds bend it. */
+static PetscErrorCode BacktrackClipped(ProxNewton *pn, PetscBool *found)
 {
-  ProxActive *active = context;
-  ProxRay    *ray    = &descent->ray;
-  PetscBool   found  = PETSC_FALSE;
-  PetscReal   first;
+  ProxLineSearch *line = &pn->line, bent = *line;
 
   PetscFunctionBegin;
-  active->stuck = PETSC_FALSE;
-  PetscCall(ProxRayMeasure(prox, ray));
-  if (descent->merit.size > 0 && ProxDescentRejectSingular(descent)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FirstBound(prox, descent, &first));
-  ray->longest = first;
-  if (first < 1 || Inconsistent(descent)) PetscCall(TryClipped(prox, descent, &found));
-  if (found) {
-    active->clipped = PETSC_TRUE;
-    PetscFunctionReturn(PETSC_SUCCESS);
+  bent.b       = NULL;
+  bent.merit0  = line->residual0;
+  bent.longest = 1;
+  bent.clipped = PETSC_TRUE;
+  PetscCall(ProxLineSearchTry(pn->prox, &bent, 0.5));
+  PetscCall(ProxLineSearchBacktrack(pn->prox, &bent, PETSC_FALSE, found));
+  bent.b = line->b;
+  *line  = bent;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A direction that only the shift has kept finite says nothing of how far the solution is. A typical row of J does. */
+static void NoteReach(ProxNewton *pn, PetscBool found, PetscReal reach)
+{
+  if (found) reach *= pn->line.t;
+  if (reach == 0 || (!found && (IsInconsistent(pn) || pn->report.curvature < 2 * pn->regularisation.mu)))
+    reach = pn->report.right_side / (pn->model.size > 0 ? 2 * pn->model.size : 1);
+  pn->bounded.reach = PetscMax(pn->bounded.reach, reach);
+}
+
+/* If F rather than a bound cuts the step short, it is an ordinary one, or else follows the bounds. */
+static PetscErrorCode Search(ProxNewton *pn, ProxStepStatus *status)
+{
+  ProxBounded    *bounded = &pn->bounded;
+  ProxLineSearch *line    = &pn->line;
+  PetscBool       found = PETSC_FALSE, bent = PETSC_TRUE;
+  PetscReal       first, reach;
+
+  PetscFunctionBegin;
+  PetscCall(Clip(pn, line->point, &first, &reach));
+  if (first < 1) PetscCall(TryClipped(pn, status, &found, &bent));
+  if (*status) PetscFunctionReturn(PETSC_SUCCESS);
+  bounded->clipped = found || bounded->leaving ? bounded->clipped + 1 : 0;
+  if (!found && bent && pn->report.right_side > 0 && !IsInconsistent(pn)) {
+    line->longest = first;
+    if (first > 0) PetscCall(ProxNewtonSearch(pn, status));
+    if (first >= 1 && *status) PetscFunctionReturn(PETSC_SUCCESS);
+    found = (PetscBool)(first >= 1 || (first > 0 && !*status && line->t < first));
+    if (!found) PetscCall(BacktrackClipped(pn, &found));
+    if (line->t < 1) bounded->clipped = 0;
   }
-  ray->t = 0;
-  if (Inconsistent(descent)) first = 0;
-  if (first > 0 && descent->merit.size > 0) PetscCall(ProxDescentSearch(prox, descent));
-  if (ray->t > 0) active->stuck = first < 1 && ray->t == first ? PETSC_TRUE : PETSC_FALSE;
-  else active->stuck = first < 1 || descent->merit.size == 0 ? PETSC_TRUE : PETSC_FALSE;
-  if (active->stuck) { /* there is no point, but another try would not find one either */
-    ray->t     = 1;
-    ray->fnorm = prox->snes->norm;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxActiveFind(Prox prox, ProxActive *active, ProxDescent *descent, PetscBool all)
-{
-  Vec       moved = prox->snes->work[0];
-  PetscReal reach;
-
-  PetscFunctionBegin;
-  descent->force        = NULL;
-  descent->weight.floor = 0;
-  PetscCall(Hold(prox, active, descent, all));
-  PetscCall(ProxDescentFind(prox, descent, &(ProxStepRule){NULL, Search, active}));
-  if (prox->snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  *status = found ? PROX_STEP_FOUND : PROX_STEP_BLOCKED;
   /* A change of the active set is part of what the linear model misses. */
-  descent->feedback.remainder = PetscMin(descent->ray.residual / descent->ray.residual0, 1);
-  PetscCall(VecWAXPY(moved, active->stuck ? 1 : descent->ray.t, descent->ray.d, prox->snes->vec_sol));
-  PetscCall(ProxClip(prox, moved));
-  PetscCall(VecAXPY(moved, -1, prox->snes->vec_sol));
-  if (descent->metric.scale) PetscCall(VecPointwiseDivide(moved, moved, descent->metric.scale));
-  PetscCall(VecNorm(moved, NORM_INFINITY, &reach));
-  if (reach == 0 || (active->stuck && Inconsistent(descent)))
-    reach = TYPICAL_REACH * descent->merit.size / (descent->model.size > 0 ? descent->model.size : 1);
-  active->reach = PetscMax(active->reach, reach);
+  pn->report.model_error = PetscMin(line->residual / line->residual0, 1);
+  NoteReach(pn, found, reach);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxActiveFind(ProxNewton *pn, ProxStepStatus *status)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxActiveHold(pn));
+  PetscCall(ProxNewtonFind(pn, &(ProxStepRule){NULL, Search}, status));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

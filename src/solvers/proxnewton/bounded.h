@@ -1,35 +1,46 @@
 /*
   proxnewton's steps within bounds. Active set steps come first, since a good start needs only a few. They free one
-  layer of unknowns at a time, so when they are slow, barrier steps take over. Once those have told which bounds hold,
-  active set steps finish; if they cannot, the barrier goes on from where it was. A barrier that jams starts again from
-  deeper within the bounds.
+  layer of unknowns at a time, so when they are slow, barrier steps take over. Once those have told which bounds are
+  active, active set steps finish; if they cannot, the barrier goes on from where it was.
 */
 #pragma once
 
-#include "solvers/proxnewton/active.h"
-#include "proximal/escape.h"
-#include "solvers/proxnewton/inside.h"
+#include "interior/barrier.h"
+#include "proximal/box.h"
+
+#define PROX_CLEAR_FALL 0.7
+
+/* Counts the steps since a residual last fell clearly. */
+typedef struct {
+  PetscReal reference;
+  PetscInt  count;
+} ProxWatchdog;
+
+static inline void ProxWatchdogUpdate(ProxWatchdog *watchdog, PetscReal residual)
+{
+  watchdog->count = residual <= PROX_CLEAR_FALL * watchdog->reference ? 0 : watchdog->count + 1;
+  if (!watchdog->count) watchdog->reference = residual;
+}
 
 typedef enum { PROX_PHASE_ACTIVE, PROX_PHASE_BARRIER, PROX_PHASE_FINISH } ProxPhase;
 
 typedef struct {
-  ProxPhase  phase;
-  ProxActive active;
-  ProxInside inside;
-  ProxEscape escape;
-  Vec        start; /* of the solve; lent */
-  Vec        stiffness;
-  Vec        interior; /* the barrier's iterate, while active set steps try to finish */
-  Vec        scale;    /* the metric's in the first step, or NULL */
-  PetscReal  record;   /* the residual in that scale, when it last fell clearly */
-  PetscInt   idle;     /* steps since then */
-  PetscInt   clipped;  /* active set steps in a row that were */
-  PetscInt   jammed;   /* barrier steps in a row that were */
-  PetscReal  ratio;    /* by which the last step reduced the residual */
-  PetscBool  arrived;  /* that step was short beside the way from the start */
-  PetscReal  finish;   /* the barrier's mu at which to try finishing */
-} ProxBounded;
+  ProxPhase    phase;
+  ProxWatchdog watchdog; /* of this phase */
+  Vec          diagonal, gradient;
+  PetscReal    looked; /* |y| at the last test for recession, or the last gain */
 
-PetscErrorCode ProxBoundedBegin(Prox prox, ProxBounded *bounded, Vec start);
-PetscErrorCode ProxBoundedStep(Prox prox, ProxBounded *bounded, ProxDescent *descent);
-PetscErrorCode ProxBoundedReset(ProxBounded *bounded);
+  PetscBool hold_all; /* the next active set step holds every unknown that is at a bound, whatever F says */
+  PetscBool leaving;  /* the present one frees an unknown */
+  PetscInt  clipped;  /* steps in a row whose progress was a matter of meeting or leaving bounds, and not of F */
+  PetscReal reach;    /* the farthest that they have moved an unknown, in the metric's units */
+
+  ProxBarrier barrier;    /* its first_order says that F counts as nonlinear */
+  PetscReal   push;       /* of its starting point from the bounds, in the metric's units */
+  PetscReal   error;      /* what F's linear model missed in the last step, in the units of its mu */
+  PetscReal   undecided;  /* the part of the sides in which s and z fall alike */
+  PetscBool   identified; /* that part has stopped changing: more steps would tell no more about the active set */
+  PetscInt    blocked;    /* steps in a row that the bounds cut very short */
+  PetscReal   finish;     /* its mu at which to try finishing */
+  Vec         interior;   /* its iterate, while active set steps try to finish */
+} ProxBounded;

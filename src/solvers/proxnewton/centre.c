@@ -1,79 +1,55 @@
-#include "solvers/proxnewton/centre.h"
-#include "geometry/diagonal.h"
+/*
+  The centre of the subproblem, and with it the guarantee. As a rule it follows the iterate. In safeguarded steps it
+  stays, the iterate solves its subproblem by Armijo's rule, and only the corrections of proximal/trial.h move it, until
+  the residual next falls below its reference value. docs/proxnewton.md has the argument.
+*/
+#include "solvers/proxnewton/newton.h"
 #include "proximal/trial.h"
 
-enum {
-  FREE_STEPS      = 30, /* without a record */
-  UNWATCHED_STEPS = 8,  /* after which the records' norm is fixed, so that an easy solve needs no copy of it */
-  LOOSE_STEPS     = 20  /* on one subproblem, after which mu no longer falls */
-};
+enum { LOOSE_STEPS = 20 }; /* on one subproblem, after which mu no longer falls */
 
-static const PetscReal RECORD = 0.99; /* of the last one */
-static const PetscReal CAP    = 1e6;  /* of mu over J's size: the proof needs some bound, and this one is never near */
+static const PetscReal CAP = 1e6; /* of mu over J's size: the proof needs some bound, and this one is never near */
 
-void ProxCentreBegin(Prox prox, ProxCentre *centre)
-{
-  *centre = (ProxCentre){.z = centre->z, .scale = centre->scale, .record = prox->snes->norm};
-}
-
-PetscErrorCode ProxCentreHold(Prox prox, ProxCentre *centre, ProxDescent *descent)
+PetscErrorCode ProxNewtonHoldCentre(ProxNewton *pn)
 {
   PetscFunctionBegin;
-  if (++centre->steps == UNWATCHED_STEPS) {
-    PetscCall(VecDestroy(&centre->scale));
-    if (descent->ray.scale) PetscCall(VecDuplicate(descent->ray.scale, &centre->scale));
-    if (descent->ray.scale) PetscCall(VecCopy(descent->ray.scale, centre->scale));
-    if (descent->ray.scale)
-      *centre = (ProxCentre){
-          .z = centre->z, .scale = centre->scale, .record = descent->ray.residual0, .steps = centre->steps};
-  }
-  if (!descent->guarded || descent->centre) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!centre->z) PetscCall(VecDuplicate(prox->snes->vec_sol, &centre->z));
-  PetscCall(VecCopy(prox->snes->vec_sol, centre->z));
-  descent->centre     = centre->z;
-  descent->weight.cap = CAP * PetscMax(descent->weight.mu, PetscMax(descent->model.size, descent->model.typical));
-  centre->inner       = 0;
+  if (!pn->safeguarded || pn->centred) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!pn->centre) PetscCall(VecDuplicate(pn->prox->snes->vec_sol, &pn->centre));
+  PetscCall(VecCopy(pn->prox->snes->vec_sol, pn->centre));
+  pn->centred              = PETSC_TRUE;
+  pn->inner                = 0;
+  pn->regularisation.upper = CAP * PetscMax(pn->regularisation.mu, PetscMax(pn->model.size, pn->model.typical));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Correct(Prox prox, ProxCentre *centre, ProxDescent *descent)
+static PetscErrorCode Correct(ProxNewton *pn)
 {
+  Prox      prox  = pn->prox;
   ProxTrial trial = {
-      .c = descent->ray.sense / descent->weight.mu, .d = descent->merit.b, .v = prox->snes->vec_func, .s = descent->Jd};
+      .c = pn->line.sign / pn->regularisation.mu, .d = pn->line.b, .v = prox->snes->vec_func, .s = pn->Jd};
 
   PetscFunctionBegin;
-  PetscCall(VecWAXPY(trial.d, -1, centre->z, prox->snes->vec_sol));
-  PetscCall(ProxTrialMeasure(prox, &descent->metric, &trial));
+  PetscCall(VecWAXPY(trial.d, -1, pn->centre, prox->snes->vec_sol));
+  PetscCall(ProxTrialMeasure(prox, &pn->metric, &trial));
   prox->step.move = ProxTrialJudge(prox, &trial, &prox->step.error);
-  if (prox->step.move) PetscCall(VecAXPY(centre->z, ProxTrialCorrection(prox, &trial, prox->step.move), trial.s));
-  centre->inner         = prox->step.move ? 0 : centre->inner + 1;
-  descent->weight.floor = centre->inner < LOOSE_STEPS ? 0 : descent->weight.mu;
+  if (prox->step.move) PetscCall(VecAXPY(pn->centre, ProxTrialCorrection(prox, &trial, prox->step.move), trial.s));
+  pn->inner                = prox->step.move ? 0 : pn->inner + 1;
+  pn->regularisation.lower = pn->inner < LOOSE_STEPS ? 0 : pn->regularisation.mu;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxCentreMove(Prox prox, ProxCentre *centre, ProxDescent *descent)
+/* Once F is known not to be monotone, the corrections prove nothing. */
+PetscErrorCode ProxNewtonMoveCentre(ProxNewton *pn)
 {
-  PetscReal norm = descent->ray.fnorm;
-  PetscBool record;
+  Prox prox = pn->prox;
 
   PetscFunctionBegin;
-  if (centre->scale && centre->steps >= UNWATCHED_STEPS)
-    PetscCall(ProxValueNorm(centre->scale, prox->snes->vec_func, &norm));
-  record       = norm <= RECORD * centre->record ? PETSC_TRUE : PETSC_FALSE;
-  centre->idle = record ? 0 : centre->idle + 1;
-  if (record) centre->record = norm;
-  if (centre->idle >= FREE_STEPS && descent->metric.guessed && !descent->ray.nonmonotone) {
-    PetscCall(ProxDescentUseIdentity(prox, descent));
-    centre->idle = 0;
-  }
-  /* Once F is known not to be monotone, the corrections prove nothing. */
-  descent->guarded = (PetscBool)(ProxCIsGiven(prox) || (centre->idle >= FREE_STEPS && !descent->ray.nonmonotone));
-  if (descent->centre && descent->guarded && !record && descent->model.finite)
-    PetscCall(Correct(prox, centre, descent));
-  else {
-    descent->centre       = NULL;
-    descent->weight.floor = 0;
-    descent->weight.cap   = PETSC_INFINITY;
-  }
+  pn->safeguarded =
+      (PetscBool)(!prox->lower && (ProxCIsGiven(prox) ||
+                                   (pn->stage == PROX_STAGE_LAST && ProxNewtonStagnates(pn) && !pn->line.nonmonotone)));
+  if (pn->centred && pn->safeguarded && pn->watchdog.count && pn->model.finite) PetscFunctionReturn(Correct(pn));
+  pn->centred              = PETSC_FALSE;
+  pn->regularisation.lower = 0;
+  pn->regularisation.upper = PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,270 +1,274 @@
-/* The Newton direction of a step of descent.h, and what it shows before F is tried along it. */
-#include "solvers/proxnewton/descent.h"
-#include "geometry/diagonal.h"
+/* The Newton direction, and what it shows before F is tried along it. */
+#include "solvers/proxnewton/newton.h"
 #include "host/bounds.h"
+#include "host/fields.h"
 #include "host/protocol.h"
-#include "host/sums.h"
 
-/* A KSP that stops within so many iterations, at this part of the residual, has done what the user asked for. */
+/* A KSP that stops within so many iterations, at half the residual, has done what the user asked for. */
 enum { FEW_ITERATIONS = 100 };
-static const PetscReal USEFUL_SOLVE = 0.5;
-
-/* An old preconditioner's norm can hide equations. A solve is done again if it leaves the first part of the true
-   residual, and the second multiple of what was wanted. */
-static const PetscReal MOST_LEFT = 0.1, MOST_MISSED = 10;
 
 static const PetscReal NEGATIVE = -0.3; /* J is, if its mean eigenvalue is below this part of its size */
-static const PetscReal RIGID    = 1e12; /* an infinite stiffness, relative to the Jacobian */
+static const PetscReal RIGID    = 1e12; /* an infinite entry of the barrier's diagonal, relative to the Jacobian */
 
-/* Adds the stiffness to the shift, and sets the freedom and the scale. */
-static PetscErrorCode Stiffen(ProxDescent *descent, Vec shift)
+PetscErrorCode ProxNewtonAllocate(ProxNewton *pn, PetscBool shifted)
 {
-  const PetscReal    size = PetscMax(descent->model.size, descent->weight.mu);
-  const PetscScalar *stiffness;
-  PetscScalar       *w, *freedom;
+  enum { POINT = PROX_NEWTON_WORK, JD, B, SHIFT_D, ALL };
+  SNES snes = pn->prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(ProxCreateWork(pn->prox, shifted ? ALL : B));
+  pn->line.point = snes->work[POINT];
+  pn->Jd         = snes->work[JD];
+  if (shifted) pn->line.b = snes->work[B];
+  if (shifted) pn->line.shift_d = snes->work[SHIFT_D];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Also scales the rows, so that those with a huge diagonal do not hide the others. */
+static PetscErrorCode AddBarrier(ProxNewton *pn, Vec Shift)
+{
+  const PetscReal    size = PetscMax(pn->model.size > 0 ? pn->model.size : pn->model.typical, pn->regularisation.mu);
+  const PetscScalar *barrier;
+  PetscScalar       *shift, *balance;
   PetscInt           n;
 
   PetscFunctionBegin;
-  if (!descent->freedom) PetscCall(VecDuplicate(shift, &descent->freedom));
-  PetscCall(descent->metric.scale ? VecAXPBY(descent->freedom, size, 0, descent->metric.diagonal)
-                                  : VecSet(descent->freedom, size));
-  PetscCall(VecGetLocalSize(shift, &n));
-  PetscCall(VecGetArrayRead(descent->stiffness, &stiffness));
-  PetscCall(VecGetArray(shift, &w));
-  PetscCall(VecGetArray(descent->freedom, &freedom));
+  if (!pn->balance) PetscCall(VecDuplicate(Shift, &pn->balance));
+  PetscCall(pn->metric.scale ? VecAXPBY(pn->balance, size, 0, pn->metric.diagonal) : VecSet(pn->balance, size));
+  PetscCall(VecGetLocalSize(Shift, &n));
+  PetscCall(VecGetArrayRead(pn->barrier_diagonal, &barrier));
+  PetscCall(VecGetArray(Shift, &shift));
+  PetscCall(VecGetArray(pn->balance, &balance));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal row = freedom[i], added = stiffness[i] < PETSC_INFINITY ? stiffness[i] : RIGID * row;
+    const PetscReal row = balance[i], added = barrier[i] < PETSC_INFINITY ? barrier[i] : RIGID * row;
 
-    w[i] += added;
-    freedom[i] = PetscSqrtReal(row / (row + added));
+    shift[i] += added;
+    balance[i] = PetscSqrtReal(row / (row + added));
   }
-  PetscCall(VecRestoreArray(descent->freedom, &freedom));
-  PetscCall(VecRestoreArray(shift, &w));
-  PetscCall(VecRestoreArrayRead(descent->stiffness, &stiffness));
-  descent->merit.scale = descent->freedom;
-  if (!descent->metric.scale) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!descent->scale) PetscCall(VecDuplicate(shift, &descent->scale));
-  PetscCall(VecPointwiseMult(descent->scale, descent->freedom, descent->metric.scale));
-  descent->merit.scale = descent->scale;
+  PetscCall(VecRestoreArray(pn->balance, &balance));
+  PetscCall(VecRestoreArray(Shift, &shift));
+  PetscCall(VecRestoreArrayRead(pn->barrier_diagonal, &barrier));
+  pn->line.row_scale = pn->balance;
+  if (!pn->metric.scale) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!pn->row_scale) PetscCall(VecDuplicate(Shift, &pn->row_scale));
+  PetscCall(VecPointwiseMult(pn->line.row_scale = pn->row_scale, pn->balance, pn->metric.scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The shift is rewritten only if it differs, so that a lagged Jacobian keeps its preconditioner. With bounds, a change
-   overrules the host's lag. */
-static PetscErrorCode FormSystem(Prox prox, ProxDescent *descent)
+   overrules the program's lag. */
+static PetscErrorCode FormSystem(ProxNewton *pn)
 {
-  ProxShift shift    = {.diagonal = prox->snes->work[1]};
-  PetscReal stiffest = 0;
-  PetscBool same, shifted = (PetscBool)(descent->weight.mu > 0);
+  Prox      prox  = pn->prox;
+  ProxShift shift = {.diagonal = prox->snes->work[1]};
+  PetscBool same = PETSC_FALSE, shifted = (PetscBool)(pn->regularisation.mu > 0 || pn->barrier_diagonal);
 
   PetscFunctionBegin;
-  descent->ray.scale = descent->merit.scale = descent->metric.scale;
-  if (!shifted) PetscCall(ProxShiftedIsNeeded(prox, &descent->system, descent->model.P, &shifted));
-  if (shifted || descent->stiffness || descent->model.perturbed)
-    PetscCall(ProxDescentAllocate(prox, descent, PETSC_TRUE));
-  if (descent->stiffness) PetscCall(VecNorm(descent->stiffness, NORM_INFINITY, &stiffest));
-  if (!shifted && stiffest == 0)
-    PetscFunctionReturn(ProxShiftedSet(prox, &descent->system, descent->model.J, descent->model.P, NULL));
-  if (!descent->shift.diagonal) {
-    PetscCall(VecDuplicate(shift.diagonal, &descent->shift.diagonal));
-    PetscCall(VecZeroEntries(descent->shift.diagonal));
-  }
-  PetscCall(ProxMetricShift(&descent->metric, descent->ray.sense * descent->weight.mu, &shift));
-  PetscCall(ProxModelAddRounding(prox, &descent->model, shift.diagonal));
-  if (descent->stiffness) PetscCall(Stiffen(descent, shift.diagonal));
-  PetscCall(VecEqual(shift.diagonal, descent->shift.diagonal, &same));
-  if (!same) PetscCall(VecCopy(shift.diagonal, descent->shift.diagonal));
-  if (!same && descent->stiffness) PetscCall(KSPSetReusePreconditioner(prox->snes->ksp, PETSC_FALSE));
-  descent->system.same_jacobian = (PetscBool)(descent->model.unchanged && descent->stiffness && !shift.metric);
-  descent->shift.mu             = shift.mu;
-  descent->shift.metric         = shift.metric;
-  PetscCall(ProxShiftedSet(prox, &descent->system, descent->model.J, descent->model.P, &descent->shift));
-  if (descent->stiffness) PetscCall(ProxShiftedBalance(prox, &descent->system, descent->freedom));
+  pn->line.scale = pn->line.row_scale = pn->metric.scale;
+  if (!shifted) PetscCall(ProxShiftedIsNeeded(prox, &pn->system, pn->model.P, &shifted));
+  if (shifted || pn->model.perturbed || prox->lower) PetscCall(ProxNewtonAllocate(pn, PETSC_TRUE));
+  if (!shifted) PetscFunctionReturn(ProxShiftedSet(prox, &pn->system, pn->model.J, pn->model.P, NULL));
+  PetscCall(ProxMetricShift(&pn->metric, pn->line.sign * pn->regularisation.mu, &shift));
+  if (pn->barrier_diagonal) PetscCall(AddBarrier(pn, shift.diagonal));
+  if (!pn->shift.diagonal) PetscCall(VecDuplicate(shift.diagonal, &pn->shift.diagonal));
+  else if (prox->snes->lagjacobian != 1 || !pn->renew) PetscCall(VecEqual(shift.diagonal, pn->shift.diagonal, &same));
+  if (!same) PetscCall(VecCopy(shift.diagonal, pn->shift.diagonal));
+  if (!same && prox->lower) PetscCall(KSPSetReusePreconditioner(prox->snes->ksp, PETSC_FALSE));
+  pn->system.same_jacobian = (PetscBool)(pn->model.unchanged && prox->lower && !shift.metric);
+  pn->shift.mu             = shift.mu;
+  pn->shift.metric         = shift.metric;
+  PetscCall(ProxShiftedSet(prox, &pn->system, pn->model.J, pn->model.P, &pn->shift));
+  if (pn->barrier_diagonal) PetscCall(ProxShiftedBalance(prox, &pn->system, pn->balance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Zeroes the entries of the unknowns that are held. */
-static PetscErrorCode HoldStill(const ProxDescent *descent, Vec V)
+static PetscErrorCode ZeroActive(const ProxNewton *pn, Vec V)
 {
-  const PetscScalar *stiffness;
+  const PetscScalar *barrier;
   PetscScalar       *v;
   PetscInt           n;
 
   PetscFunctionBegin;
-  if (!descent->stiffness) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!pn->barrier_diagonal) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(V, &n));
-  PetscCall(VecGetArrayRead(descent->stiffness, &stiffness));
+  PetscCall(VecGetArrayRead(pn->barrier_diagonal, &barrier));
   PetscCall(VecGetArray(V, &v));
   for (PetscInt i = 0; i < n; i++)
-    if (stiffness[i] >= PETSC_INFINITY) v[i] = 0;
+    if (barrier[i] >= PETSC_INFINITY) v[i] = 0;
   PetscCall(VecRestoreArray(V, &v));
-  PetscCall(VecRestoreArrayRead(descent->stiffness, &stiffness));
+  PetscCall(VecRestoreArrayRead(pn->barrier_diagonal, &barrier));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A symmetric J has <w, Jd> = <Jw, d>. The w that shows a skew part best is Jd itself, for which b stands in. */
-PetscErrorCode ProxDescentAsymmetry(Prox prox, ProxDescent *descent, PetscReal *asymmetry)
+/* Until F is tried along the line, its value can hold b. */
+static Vec RightSide(const ProxNewton *pn)
 {
-  SNES      snes  = prox->snes;
-  Vec       scale = descent->merit.scale, b = descent->merit.b ? descent->merit.b : snes->vec_func;
-  Vec       w = scale ? snes->work[0] : b, Jw = snes->work[1];
-  ProxSums  sums     = {0};
-  PetscReal straight = 0, transposed = 0;
+  return pn->line.b ? pn->line.b : pn->line.value;
+}
+
+/* A symmetric J has <w, Jd> = <Jw, d>. The w that shows a skew part best is Jd itself, for which b stands in. */
+static PetscErrorCode AddAsymmetry(ProxNewton *pn, ProxSums *sums, Vec b, PetscReal products[2])
+{
+  Vec scale = pn->line.row_scale, w = scale ? pn->prox->snes->work[0] : b, Jw = pn->prox->snes->work[1];
 
   PetscFunctionBegin;
   if (scale) PetscCall(VecPointwiseMult(w, scale, b));
   if (scale) PetscCall(VecPointwiseMult(w, scale, w));
-  PetscCall(ProxBoundsGuardBegin(prox));
-  PetscCall(MatMult(descent->model.J, w, Jw));
-  PetscCall(ProxBoundsGuardEnd(prox));
-  PetscCall(ProxSumsDot(&sums, w, descent->Jd, &straight));
-  PetscCall(ProxSumsDot(&sums, Jw, descent->ray.d, &transposed));
-  PetscCall(ProxSumsEnd(&sums));
-  *asymmetry = PetscAbsReal(straight - transposed) / PetscSqr(descent->merit.size);
+  PetscCall(MatMult(pn->model.J, w, Jw));
+  PetscCall(ProxSumsDot(sums, w, pn->Jd, &products[0]));
+  PetscCall(ProxSumsDot(sums, Jw, pn->line.d, &products[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Until F is tried along the ray, its value can hold b. */
-static Vec RightSide(const ProxDescent *descent)
+PetscErrorCode ProxNewtonAsymmetry(ProxNewton *pn)
 {
-  return descent->merit.b ? descent->merit.b : descent->ray.value;
-}
-
-/* Sets Jd and shift_d, and measures them in one reduction. */
-static PetscErrorCode Measure(Prox prox, ProxDescent *descent)
-{
-  const PetscBool identity = descent->metric.kind == SNES_PROX_METRIC_IDENTITY ? PETSC_TRUE : PETSC_FALSE;
-  ProxMerit      *merit    = &descent->merit;
-  Vec d = descent->ray.d, b = RightSide(descent), work = prox->snes->work[0], Ad = identity ? d : prox->snes->work[1];
-  ProxSums  sums   = {0};
-  PetscReal square = 0, slope = 0, metric_length = 0, length = 0;
+  ProxSums  sums        = {0};
+  PetscReal products[2] = {0};
 
   PetscFunctionBegin;
-  PetscCall(MatMult(descent->model.J, d, descent->Jd));
-  if (!identity) PetscCall(ProxMetricMult(&descent->metric, d, Ad));
+  if (pn->report.asymmetry >= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxBoundsGuardBegin(pn->prox));
+  PetscCall(AddAsymmetry(pn, &sums, pn->line.b ? pn->line.b : pn->prox->snes->vec_func, products));
+  PetscCall(ProxBoundsGuardEnd(pn->prox));
+  PetscCall(ProxSumsEnd(&sums));
+  pn->report.asymmetry = PetscAbsReal(products[0] - products[1]) / PetscSqr(pn->report.right_side);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets Jd and shift_d, and measures them in one reduction. After a step that agreed with its model, the asymmetry is
+   seldom needed; but a shell's product must come before the next value of F. */
+static PetscErrorCode Measure(ProxNewton *pn)
+{
+  SNES            snes      = pn->prox->snes;
+  ProxLineSearch *line      = &pn->line;
+  ProxStepReport *report    = &pn->report;
+  const PetscBool asymmetry = (PetscBool)(!pn->model.assembled || (!pn->agrees && snes->iter));
+  Vec             d = line->d, b = RightSide(pn), residual = snes->work[0], Ad = snes->work[1];
+  ProxSums        sums   = {0};
+  PetscReal       square = 0, slope = 0, shifted = 0, products[2] = {0};
+
+  PetscFunctionBegin;
+  PetscCall(MatMult(pn->model.J, d, pn->Jd));
+  if (asymmetry) PetscCall(AddAsymmetry(pn, &sums, b, products));
+  PetscCall(ProxMetricMult(&pn->metric, d, Ad));
   PetscCall(ProxSumsDot(&sums, d, Ad, &square));
   PetscCall(ProxSumsDot(&sums, d, b, &slope));
-  PetscCall(ProxSumsValueNorm(&sums, NULL, d, NULL, &length));
-  if (!descent->metric.scale) PetscCall(ProxSumsValueNorm(&sums, NULL, Ad, NULL, &metric_length));
-  PetscCall(ProxSumsValueNorm(&sums, merit->scale, b, work, &merit->size));
-  PetscCall(VecWAXPY(work, -1, b, descent->Jd));
-  if (descent->system.shifted) {
-    PetscCall(VecPointwiseMult(merit->shift_d, descent->shift.diagonal, d));
-    if (descent->shift.metric) PetscCall(VecAXPY(merit->shift_d, descent->shift.mu, Ad));
-    PetscCall(VecAXPY(work, 1, merit->shift_d));
-  } else if (merit->shift_d) PetscCall(VecZeroEntries(merit->shift_d));
-  PetscCall(ProxSumsValueNorm(&sums, merit->scale, work, work, &descent->linear_residual));
+  PetscCall(ProxSumsValueNorm(&sums, NULL, d, NULL, &report->length));
+  if (!line->scale) PetscCall(ProxSumsValueNorm(&sums, NULL, Ad, NULL, &shifted));
+  PetscCall(ProxSumsValueNorm(&sums, line->row_scale, b, residual, &report->right_side));
+  PetscCall(VecWAXPY(residual, -1, b, pn->Jd));
+  if (pn->system.shifted) {
+    PetscCall(VecPointwiseMult(line->shift_d, pn->shift.diagonal, d));
+    if (pn->shift.metric) PetscCall(VecAXPY(line->shift_d, pn->shift.mu, Ad));
+    PetscCall(VecAXPY(residual, 1, line->shift_d));
+  } else if (line->shift_d) PetscCall(VecZeroEntries(line->shift_d));
+  line->phi_offset = line->phi_slope = 0;
+  if (pn->barrier_gradient) PetscCall(ProxSumsDot(&sums, d, pn->barrier_gradient, &line->phi_offset));
+  if (pn->system.shifted) PetscCall(ProxSumsDot(&sums, d, line->shift_d, &line->phi_slope));
+  PetscCall(ProxSumsValueNorm(&sums, line->row_scale, residual, residual, &report->linear_residual));
   PetscCall(ProxSumsEnd(&sums));
 
-  descent->feedback.curvature = PetscAbsReal(slope) / square;
-  descent->feedback.shift_residual =
-      descent->weight.mu * (descent->metric.scale ? PetscSqrtReal(square) : metric_length);
-  if (descent->linear_residual < PETSC_INFINITY)
-    descent->linear_residual = merit->size > 0 ? descent->linear_residual / merit->size : 0;
-  prox->linear_error = PetscMin(descent->linear_residual, 1);
-  if (descent->weight.mu == 0 && !descent->force && descent->linear_residual < MOST_LEFT) prox->newton_length = length;
-  descent->asymmetry = -1;
-  if (!descent->model.assembled) PetscCall(ProxDescentAsymmetry(prox, descent, &descent->asymmetry));
+  line->phi_offset *= -1;
+  line->phi_slope *= line->sign;
+  report->curvature      = PetscAbsReal(slope) / square;
+  report->shift_residual = pn->regularisation.mu * (line->scale ? PetscSqrtReal(square) : shifted);
+  report->asymmetry      = asymmetry ? PetscAbsReal(products[0] - products[1]) / PetscSqr(report->right_side) : -1;
+  if (report->linear_residual < PETSC_INFINITY)
+    report->linear_residual = report->right_side > 0 ? report->linear_residual / report->right_side : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* F is that at y, wherever the Jacobian was taken. */
-PetscErrorCode ProxDescentSetRightSide(Prox prox, ProxDescent *descent)
+static PetscErrorCode SetRightSide(ProxNewton *pn, Vec b)
 {
-  const ProxModel *model = &descent->model;
-  Vec              b = RightSide(descent), offset = descent->Jd;
+  const ProxModel *model = &pn->model;
+  SNES             snes  = pn->prox->snes;
 
   PetscFunctionBegin;
-  PetscCall(VecAXPBY(b, -1, 0, model->perturbed ? model->value : prox->snes->vec_func));
-  if (descent->force) PetscCall(VecAXPY(b, 1, descent->force));
-  if (descent->centre) {
-    PetscCall(VecWAXPY(offset, -1, model->perturbed ? model->point : prox->snes->vec_sol, descent->centre));
-    PetscCall(ProxMetricMult(&descent->metric, offset, descent->merit.shift_d));
-    PetscCall(VecAXPY(b, descent->ray.sense * descent->weight.mu, descent->merit.shift_d));
+  PetscCall(VecAXPBY(b, -1, 0, model->perturbed ? model->value : snes->vec_func));
+  if (pn->barrier_gradient) PetscCall(VecAXPY(b, 1, pn->barrier_gradient));
+  if (pn->centred) {
+    PetscCall(VecWAXPY(pn->Jd, -1, model->perturbed ? model->point : snes->vec_sol, pn->centre));
+    PetscCall(ProxMetricMult(&pn->metric, pn->Jd, pn->line.shift_d));
+    PetscCall(VecAXPY(b, pn->line.sign * pn->regularisation.mu, pn->line.shift_d));
   }
-  PetscCall(HoldStill(descent, b));
+  PetscCall(ZeroActive(pn, b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDescentSolve(Prox prox, ProxDescent *descent, PetscBool again, ProxLinearOutcome *outcome)
+PetscErrorCode ProxNewtonSolve(ProxNewton *pn, PetscBool again, ProxLinearOutcome *outcome)
 {
-  Vec b = RightSide(descent), d = descent->ray.d, residual = descent->Jd, change = descent->merit.shift_d;
+  Vec b = RightSide(pn), d = pn->line.d, residual = pn->Jd, change = pn->line.shift_d;
 
   PetscFunctionBegin;
-  PetscCall(ProxDescentSetRightSide(prox, descent));
-  if (again) PetscCall(MatResidual(descent->system.mat, b, d, residual));
-  if (again) PetscCall(HoldStill(descent, residual));
-  descent->forcing.true_norm = (PetscBool)(descent->force != NULL);
-  PetscCall(
-      ProxForcingSolve(prox, &descent->forcing, &descent->system, again ? residual : b, again ? change : d, outcome));
+  PetscCall(SetRightSide(pn, b));
+  if (again) PetscCall(MatResidual(pn->system.mat, b, d, residual));
+  if (again) PetscCall(ZeroActive(pn, residual));
+  pn->forcing.true_norm = (PetscBool)(pn->barrier_gradient != NULL);
+  PetscCall(ProxForcingSolve(pn->prox, &pn->forcing, &pn->system, again ? residual : b, again ? change : d, outcome));
   if (*outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (again) PetscCall(VecAXPY(d, 1, change));
-  PetscCall(HoldStill(descent, d));
+  PetscCall(ZeroActive(pn, d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool Misled(const ProxDescent *descent)
+/* A preconditioner's norm can hide equations. "missed" says that the KSP has converged, and the true residual has not.
+ */
+static PetscErrorCode SolveAndMeasure(ProxNewton *pn, const ProxStepRule *rule, PetscBool *missed)
 {
-  return (PetscBool)(descent->system.reuse.kept &&
-                     descent->linear_residual > PetscMax(MOST_LEFT, MOST_MISSED * descent->forcing.wanted));
-}
-
-static PetscErrorCode Solve(Prox prox, ProxDescent *descent, const ProxStepRule *rule, PetscBool *found)
-{
-  ProxLinearOutcome outcome;
-  PetscInt          its;
+  ProxStepReport    *report = &pn->report;
+  ProxLinearOutcome  outcome;
+  KSPConvergedReason reason;
+  PetscInt           its;
 
   PetscFunctionBegin;
-  PetscCall(FormSystem(prox, descent));
-  PetscCall(rule && rule->direct ? rule->direct(prox, descent, rule->context, &outcome)
-                                 : ProxDescentSolve(prox, descent, PETSC_FALSE, &outcome));
-  descent->feedback =
-      (ProxFeedback){.ksp_gave_up = outcome == PROX_LINEAR_PARTIAL ? PETSC_TRUE : PETSC_FALSE, .remainder = 1};
-  if (outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxDescentAllocate(prox, descent, PETSC_FALSE));
-  PetscCall(Measure(prox, descent));
-  *found = descent->linear_residual < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(KSPGetIterationNumber(prox->snes->ksp, &its));
-  if (descent->linear_residual <= USEFUL_SOLVE && its < FEW_ITERATIONS) descent->feedback.ksp_gave_up = PETSC_FALSE;
-  if (Misled(descent)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (descent->feedback.ksp_gave_up || descent->linear_residual > USEFUL_SOLVE) descent->ray.ksp_failed = PETSC_TRUE;
-  if (*found) ProxForcingObserve(&descent->forcing, descent->linear_residual);
+  *missed = PETSC_FALSE;
+  *report = (ProxStepReport){.status = PROX_STEP_NO_DIRECTION, .model_error = 1};
+  PetscCall(FormSystem(pn));
+  PetscCall(rule->direct ? rule->direct(pn, &outcome) : ProxNewtonSolve(pn, PETSC_FALSE, &outcome));
+  PetscCall(KSPGetConvergedReason(pn->prox->snes->ksp, &reason));
+  pn->ksp_failed |= reason == KSP_DIVERGED_DTOL;
+  if (outcome == PROX_LINEAR_FAILED || reason == KSP_DIVERGED_DTOL) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxNewtonAllocate(pn, PETSC_FALSE));
+  PetscCall(Measure(pn));
+  if (report->linear_residual == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetIterationNumber(pn->prox->snes->ksp, &its));
+  report->status = PROX_STEP_FOUND;
+  report->ksp_gave_up =
+      (PetscBool)(outcome == PROX_LINEAR_PARTIAL && (2 * report->linear_residual > 1 || its >= FEW_ITERATIONS));
+  pn->ksp_failed |= report->ksp_gave_up || 2 * report->linear_residual > 1;
+  if (outcome == PROX_LINEAR_SOLVED)
+    PetscCall(ProxForcingObserve(pn->prox, &pn->forcing, &pn->system, report->linear_residual, missed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDescentDirect(Prox prox, ProxDescent *descent, const ProxStepRule *rule, PetscBool retry,
-                                 PetscBool *found)
+PetscErrorCode ProxNewtonDirect(ProxNewton *pn, const ProxStepRule *rule, PetscBool retry, ProxStepStatus *status)
 {
-  SNES       snes  = prox->snes;
-  ProxModel *model = &descent->model;
-  PetscReal  norm;
-  /* A preconditioner that was built with other unknowns held would hide their equations from the KSP. */
-  const PetscBool anew = (PetscBool)(retry || descent->far_step || descent->new_stiffness);
+  Prox            prox  = pn->prox;
+  SNES            snes  = prox->snes;
+  ProxModel      *model = &pn->model;
+  const PetscBool stock = ProxNewtonIsStock(pn), first = (PetscBool)!model->count;
+  PetscBool       missed;
 
   PetscFunctionBegin;
-  *found = PETSC_FALSE;
-  /* For hosts whose Jacobian uses F's by-products. */
-  if (retry) PetscCall(ProxEvaluate(prox, snes->vec_sol, descent->ray.value, &norm));
+  prox->step.tries++;
+  /* For programs whose Jacobian uses F's by-products. */
+  if (retry) PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, pn->line.value));
+  if (retry) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_FALSE));
   PetscCall(ProxBoundsGuardBegin(prox));
-  PetscCall(ProxModelBegin(prox, model, &descent->metric,
-                           (ProxModelRequest){.refresh          = retry,
-                                              .frozen           = descent->guarded,
-                                              .after_short_step = descent->weight.damping > 0,
-                                              .steady           = descent->steady && !retry}));
+  PetscCall(ProxModelBegin(prox, model, &pn->metric,
+                           (ProxModelRequest){retry, pn->safeguarded || stock || pn->receding, pn->agrees && !retry}));
   if (model->finite) {
-    /* Many hosts write the residual with the other sign. */
-    if (model->progress == 0 && !retry && !prox->lower && model->trace < NEGATIVE * model->size)
-      descent->ray.sense = -1;
-    if (descent->guarded) descent->weight.shifted = PETSC_TRUE;
-    ProxWeightChoose(prox, &descent->weight, model);
-    descent->system.leeway = anew ? 0 : ProxForcingLeeway(prox, &descent->forcing);
-    PetscCall(Solve(prox, descent, rule, found));
-    if (Misled(descent)) {
-      ProxReuseDistrust(&descent->system.reuse);
-      PetscCall(Solve(prox, descent, rule, found));
-    }
-  }
+    /* Many programs write the residual with the other sign. */
+    if (first && model->count && !retry && !prox->lower && model->trace < NEGATIVE * model->size) pn->line.sign = -1;
+    if (!stock) ProxNewtonRegularise(pn);
+    pn->line.jacobian_size = model->size;
+    pn->system.leeway      = retry || stock || pn->renew ? 0 : ProxForcingLaggedTolerance(prox, &pn->forcing);
+    PetscCall(SolveAndMeasure(pn, rule, &missed));
+    if (missed && !stock) PetscCall(SolveAndMeasure(pn, rule, &missed));
+  } else pn->report = (ProxStepReport){.status = PROX_STEP_NO_JACOBIAN};
   PetscCall(ProxModelEnd(prox, model));
   PetscCall(ProxBoundsGuardEnd(prox));
+  *status = pn->report.status;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

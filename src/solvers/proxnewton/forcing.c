@@ -7,14 +7,11 @@
    first choice; and between these limits. */
 static const PetscReal OF_REMAINDER = 0.2, LEAST_FORCING = 1e-7, MOST_FORCING = 0.05;
 
-/* If that would end within this factor of the SNES's tolerance, or past it, it is this part of what reaches it. */
-static const PetscReal NEARLY_DONE = 30, OF_TARGET = 0.05;
+/* If that would end within this factor of the SNES's tolerance, or past it, it aims as far below that tolerance. */
+static const PetscReal MARGIN = 20;
 
 /* The KSP measures in its own norm, so it is asked for more by the factor that it last missed by; up to a point. */
-static const PetscReal MOST_EXCESS = 100, LEAST_RTOL = 1e-10;
-
-/* Iterations with old factors are cheap beside a further step, and go on to this part of the forcing term. */
-static const PetscReal OF_FORCING = 0.1;
+static const PetscReal LEAST_RTOL = 1e-10;
 
 PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing)
 {
@@ -51,29 +48,45 @@ PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *sy
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A problem that was all but linear in the last solve still takes one step. */
-PetscReal ProxForcingLeeway(Prox prox, const ProxForcing *forcing)
+/* Iterations with old factors are cheap beside a further step. A problem that was all but linear in the last solve
+   still takes one step. */
+PetscReal ProxForcingLaggedTolerance(Prox prox, const ProxForcing *forcing)
 {
   SNES            snes   = prox->snes;
-  const PetscReal target = OF_TARGET * PetscMax(snes->ttol, snes->abstol) / snes->norm;
+  const PetscReal target = PetscMax(snes->ttol, snes->abstol) / snes->norm / MARGIN;
   const PetscReal first  = PetscMin(PetscMax(target, OF_REMAINDER * forcing->first_remainder), forcing->wanted);
 
   return snes->iter + 1 >= snes->max_its ? LEAST_RTOL
-                                         : PetscMax(OF_FORCING * (snes->iter ? forcing->wanted : first), LEAST_RTOL);
+                                         : PetscMax(2 / MARGIN * (snes->iter ? forcing->wanted : first), LEAST_RTOL);
 }
 
-void ProxForcingObserve(ProxForcing *forcing, PetscReal linear_residual)
+PetscErrorCode ProxForcingObserve(Prox prox, ProxForcing *forcing, ProxShifted *system, PetscReal linear_residual,
+                                  PetscBool *missed)
 {
-  forcing->excess = PetscClipInterval(linear_residual / forcing->asked, 1, MOST_EXCESS);
+  const PetscBool poor = (PetscBool)(linear_residual > PetscMax(2 * MOST_FORCING, MARGIN / 2 * forcing->wanted));
+  PetscBool       direct;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)prox->snes->ksp, KSPPREONLY, &direct));
+  *missed = (PetscBool)(poor && (system->reuse.kept || (forcing->ours && !direct && forcing->asked > LEAST_RTOL)));
+  if (poor && system->reuse.kept) ProxReuseDistrust(&system->reuse);
+  else forcing->excess = PetscMax(PetscMin(linear_residual, 1) / forcing->asked, 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Newton's remainder is quadratic, so relative to the residual it shrinks as the residual does. */
-void ProxForcingUpdate(Prox prox, ProxForcing *forcing, PetscReal remainder, PetscReal ratio, PetscReal fnorm)
+void ProxForcingTighten(ProxForcing *forcing)
 {
-  const PetscReal target = PetscMax(prox->snes->ttol, prox->snes->abstol) / fnorm;
-  PetscReal       wanted = OF_REMAINDER * remainder * PetscMin(ratio, 1);
+  forcing->wanted = PetscMax(PetscMin(forcing->wanted / MARGIN, PROX_STOCK_RTOL), LEAST_FORCING);
+}
 
-  if (!prox->snes->iter) forcing->first_remainder = remainder;
-  if (target < 1 && wanted < NEARLY_DONE * target) wanted = OF_TARGET * target;
-  forcing->wanted = PetscClipInterval(wanted, LEAST_FORCING, MOST_FORCING);
+/* Newton's remainder is quadratic, so relative to the residual it shrinks as the residual does. A short step may be the
+   fault of a loose solve. */
+void ProxForcingUpdate(Prox prox, ProxForcing *forcing, const ProxLineSearch *line, PetscReal t, PetscReal remainder)
+{
+  const PetscReal target = PetscMax(prox->snes->ttol, prox->snes->abstol) / line->fnorm;
+  PetscReal wanted = OF_REMAINDER * (line->t == 1 ? remainder : 1) * PetscMin(line->residual / line->residual0, 1);
+
+  if (!prox->snes->iter) forcing->first_remainder = line->t == 1 ? remainder : 1;
+  if (target < 1 && wanted < MARGIN * target) wanted = target / MARGIN;
+  forcing->wanted = PetscMax(PetscMin(wanted, MOST_FORCING * PetscMin(t, 1)), LEAST_FORCING);
 }

@@ -1,6 +1,7 @@
 /* The Krylov tolerance of each Newton step: as loose as will not cost another step. */
 #pragma once
 
+#include "proximal/linesearch/linesearch.h"
 #include "shift/shifted.h"
 
 typedef struct {
@@ -17,11 +18,13 @@ PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *sy
                                 ProxLinearOutcome *outcome);
 
 /* How far to iterate with old factors, in place of an exact solve. */
-PetscReal ProxForcingLeeway(Prox prox, const ProxForcing *forcing);
+PetscReal ProxForcingLaggedTolerance(Prox prox, const ProxForcing *forcing);
 
-/* Tells of the last solve's true relative residual. */
-void ProxForcingObserve(ProxForcing *forcing, PetscReal linear_residual);
+/* Tells of the true relative residual of a solve that converged. "missed" says that it is worth doing again. */
+PetscErrorCode ProxForcingObserve(Prox prox, ProxForcing *forcing, ProxShifted *system, PetscReal linear_residual,
+                                  PetscBool *missed);
 
-/* After a step that changed the residual's norm by this ratio, to fnorm. remainder is the part of the old norm that the
-   linear model missed; 1 if the step was not a full one. */
-void ProxForcingUpdate(Prox prox, ProxForcing *forcing, PetscReal remainder, PetscReal ratio, PetscReal fnorm);
+/* After a search that failed; and after a step, of this part of the full length, whose linear model missed this part of
+   the residual. */
+void ProxForcingTighten(ProxForcing *forcing);
+void ProxForcingUpdate(Prox prox, ProxForcing *forcing, const ProxLineSearch *line, PetscReal t, PetscReal remainder);

@@ -2,11 +2,11 @@
 #include "geometry/diagonal.h"
 #include "host/bounds.h"
 #include "host/protocol.h"
+#include "proximal/metrics/laplacian.h"
 
-/* A start is flat if more than this part of J's rows are zero. The point nearby changes F by the second part of itself,
-   to within the third in logarithms; the search for it begins at the fourth part of the unknowns. */
-static const PetscReal FLAT = 0.1, CHANGE = 0.1, CLOSE = 0.2, FIRST_AMPLITUDE = 1e-2;
-enum { MOST_CALIBRATIONS = 12 };
+/* The point nearby changes F by this part of itself. A start is flat if more than this part of J's rows are zero. */
+static const PetscReal CHANGE = 0.1;
+enum { MOST_CALIBRATIONS = 12, LONGEST_LEAP = 10 }; /* the latter in the logarithm of the distance */
 
 PetscErrorCode ProxModelReset(ProxModel *model)
 {
@@ -17,110 +17,121 @@ PetscErrorCode ProxModelReset(ProxModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef struct {
-  PetscReal size, typical, trace;
-  PetscReal zero_rows; /* the part of the rows that are zero */
-} Sizes;
+/* Sums over the rows of S M S times noise, for the metric's scale S. */
+enum { SQUARES, PRODUCTS, NONZEROS, EXPONENTS, LONG_ROWS, SUMS };
 
-enum { SQUARES, PRODUCTS, NONZEROS, EXPONENTS, SAMPLES, SUMS };
-
-/* Of a matrix, from its product with the noise, whose mean square is 1/3. Exponents are slow, and are sampled. */
-static PetscErrorCode Measure(Vec noise, Vec product, Sizes *sizes)
+static PetscErrorCode Measure(Prox prox, Mat M, Vec Scale, ProxSums *pending, PetscReal sums[])
 {
-  PetscReal          sums[SUMS] = {0};
-  PetscInt           first, end, N, stride;
-  const PetscScalar *r, *values;
+  Vec                Noise = prox->snes->work[0], Product = prox->snes->work[1];
+  const PetscReal    longest   = PROX_LONGEST_ROW;
+  PetscReal          own[SUMS] = {0};
+  const PetscScalar *rows;
+  PetscInt           first, end;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(product, &first, &end));
-  PetscCall(VecGetSize(product, &N));
-  PetscCall(VecGetArrayRead(noise, &r));
-  PetscCall(VecGetArrayRead(product, &values));
+  PetscCall(ProxVecSetNoise(Noise));
+  if (Scale) PetscCall(VecPointwiseMult(Noise, Scale, Noise));
+  PetscCall(MatMult(M, Noise, Product));
+  if (Scale) PetscCall(VecPointwiseMult(Product, Scale, Product));
+  PetscCall(VecGetOwnershipRange(Product, &first, &end));
+  PetscCall(VecGetArrayRead(Product, &rows));
   for (PetscInt i = 0; i < end - first; i++) {
-    sums[SQUARES] += PetscSqr(values[i]);
-    sums[PRODUCTS] += values[i] * r[i];
-    sums[NONZEROS] += values[i] != 0;
-  }
-  stride = N > 10000 ? 31 : 1;
-  for (PetscInt i = (stride - first % stride) % stride; i < end - first; i += stride) {
     int exponent = 0;
 
-    (void)frexp(values[i], &exponent);
-    sums[EXPONENTS] += exponent;
-    sums[SAMPLES] += values[i] != 0;
+    (void)frexp(rows[i], &exponent);
+    own[SQUARES] += PetscSqr(rows[i]) / PROX_NOISE_SQUARE;
+    own[PRODUCTS] += rows[i] * ProxNoise(first + i) / PROX_NOISE_SQUARE;
+    own[NONZEROS] += rows[i] != 0;
+    own[EXPONENTS] += exponent;
+    own[LONG_ROWS] += PetscAbsReal(rows[i]) > longest;
   }
-  PetscCall(VecRestoreArrayRead(product, &values));
-  PetscCall(VecRestoreArrayRead(noise, &r));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)product)));
-  sizes->size      = PetscSqrtReal(3 * sums[SQUARES] / N);
-  sizes->typical   = sums[SAMPLES] > 0 ? PetscPowReal(2, 1 + sums[EXPONENTS] / sums[SAMPLES]) : sizes->size;
-  sizes->trace     = 3 * sums[PRODUCTS] / N;
-  sizes->zero_rows = 1 - sums[NONZEROS] / N;
+  PetscCall(VecRestoreArrayRead(Product, &rows));
+  for (int k = 0; k < SUMS; k++) PetscCall(ProxSumsAdd(pending, PetscObjectComm((PetscObject)M), own[k], &sums[k]));
+  PetscCall(ProxSumsEnd(pending));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of S M S, for the metric's scale S. */
-static PetscErrorCode MeasureScaled(Prox prox, Mat M, Vec scale, Sizes *sizes)
+static PetscReal Typical(const PetscReal sums[])
 {
-  Vec noise = prox->snes->work[0], product = prox->snes->work[1];
+  return sums[NONZEROS] > 0 ? PetscPowReal(2, 1 + sums[EXPONENTS] / sums[NONZEROS]) : 0;
+}
+
+/* Renews the metric and measures J in it. Where the diagonal carries J, that takes one product and one reduction. */
+static PetscErrorCode MeasureInMetric(Prox prox, ProxModel *model, ProxMetric *metric, Mat J, PetscBool renew,
+                                      PetscReal work, PetscReal sums[])
+{
+  MPI_Comm  comm     = PetscObjectComm((PetscObject)J);
+  ProxSums  pending  = {0};
+  PetscReal checksum = 0, zeros = 0;
 
   PetscFunctionBegin;
-  PetscCall(ProxVecSetNoise(noise));
-  if (scale) PetscCall(VecPointwiseMult(noise, scale, noise));
-  PetscCall(MatMult(M, noise, product));
-  if (scale) PetscCall(VecPointwiseMult(product, scale, product));
-  if (scale) PetscCall(VecPointwiseDivide(noise, noise, scale));
-  PetscCall(Measure(noise, product, sizes));
+  if (renew)
+    PetscCall(ProxDiagonalSet(prox, metric, model->J, model->P, (PetscBool)!model->count, work, &checksum, &zeros));
+  PetscCall(ProxSumsAdd(&pending, comm, checksum, &checksum));
+  PetscCall(ProxSumsAdd(&pending, comm, zeros, &zeros));
+  PetscCall(Measure(prox, J, metric->scale, &pending, sums));
+  if (zeros > 0) PetscCall(ProxDiagonalComplete(prox, metric, model->J, PETSC_TRUE, PETSC_FALSE));
+  if (zeros > 0) PetscCall(Measure(prox, J, metric->scale, &pending, sums));
+  model->not_dominant = (PetscBool)(metric->scale && (sums[LONG_ROWS] > 0 || 2 * zeros > model->unknowns));
+  if (renew && metric->scale && sums[LONG_ROWS] > 0)
+    PetscCall(ProxDiagonalComplete(prox, metric, model->J, PETSC_FALSE, PETSC_TRUE));
+  if (renew && metric->scale && sums[LONG_ROWS] > 0) PetscCall(Measure(prox, J, metric->scale, &pending, sums));
+  if (!metric->scale) checksum = sums[SQUARES];
+  model->unchanged = (PetscBool)(model->count && renew && checksum == model->checksum);
+  model->checksum  = checksum;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A differenced J costs a value of F for each product, so an assembled P stands in for it. */
-static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, ProxModelRequest request)
+static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, ProxModelRequest request, PetscReal work)
 {
-  Sizes     sizes = {0}, of_metric = {.typical = 1};
-  PetscBool entries, differenced;
+  SNES            snes       = prox->snes;
+  const PetscBool renew      = (PetscBool)(!request.frozen || !model->count);
+  PetscReal       sums[SUMS] = {0}, others[SUMS] = {0};
+  PetscBool       entries, differenced;
 
   PetscFunctionBegin;
-  if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!request.frozen || !prox->snes->iter)
-    PetscCall(ProxMetricBuildUnits(prox, metric, model->J, model->P, model->inherited ? 0 : model->progress,
-                                   request.after_short_step));
-  model->inherited = PETSC_FALSE;
-  if (model->progress > 0) model->progress = 1;
+  PetscCall(VecGetSize(prox->snes->vec_sol, &model->unknowns));
   PetscCall(ProxMatHasEntries(model->P, &entries));
   PetscCall(PetscObjectTypeCompare((PetscObject)model->J, MATMFFD, &differenced));
   PetscCall(ProxMatHasEntries(model->J, &model->assembled));
   if (differenced) model->assembled = PETSC_TRUE;
-  for (int k = entries && model->P != model->J ? 0 : 1;
-       k < (differenced && entries && metric->scale ? 1 : 2) && model->finite; k++) {
-    PetscCall(MeasureScaled(prox, k ? model->J : model->P, metric->scale, &sizes));
-    model->finite = sizes.size < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
-  }
+  if (entries && !differenced && model->P != model->J) PetscCall(Measure(prox, model->P, NULL, &(ProxSums){0}, others));
+  PetscCall(MeasureInMetric(prox, model, metric,
+                            differenced && entries && metric->kind == SNES_PROX_METRIC_AUTO ? model->P : model->J,
+                            renew, work, sums));
+  model->finite = (PetscBool)(sums[SQUARES] + others[SQUARES] < PETSC_INFINITY);
   if (!model->finite) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!request.frozen || !prox->snes->iter) PetscCall(ProxMetricBuildDiagonal(prox, metric, model->J, model->P));
-  if (metric->mat) PetscCall(MeasureScaled(prox, metric->mat, NULL, &of_metric));
-  model->unchanged = (PetscBool)(model->progress > 0 && sizes.size == model->size && sizes.trace == model->trace);
-  model->size      = sizes.size;
-  model->trace     = sizes.trace;
-  model->zero_rows = sizes.zero_rows;
-  model->typical   = metric->scale && sizes.typical == 0 ? 1 : sizes.typical / of_metric.typical;
+  if (renew) PetscCall(ProxMetricBuildDiagonal(prox, metric, model->J, model->P));
+  if (metric->mat) PetscCall(Measure(prox, metric->mat, NULL, &(ProxSums){0}, others));
+  model->size      = PetscSqrtReal(sums[SQUARES] / model->unknowns);
+  model->trace     = sums[PRODUCTS] / model->unknowns;
+  model->zero_rows = 1 - sums[NONZEROS] / model->unknowns;
+  model->typical   = metric->scale
+                         ? 1
+                         : (Typical(sums) > 0 ? Typical(sums) : snes->norm / (snes->xnorm > 0 ? snes->xnorm : 1)) /
+                             (metric->mat ? Typical(others) : 1);
+  model->count++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A Jacobian that the host never wants recomputed may have no callback, and is spared unless it is unusable. */
+/* A Jacobian that the program never wants recomputed may have no callback, and is spared unless it is unusable. */
 static PetscErrorCode Compute(Prox prox, ProxModel *model, ProxMetric *metric, ProxModelRequest request)
 {
   SNES            snes  = prox->snes;
   const PetscInt  lag   = snes->lagjacobian;
-  const PetscBool force = lag != -2 && (model->perturbed || (request.refresh && lag > 0)) ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool force = (PetscBool)(lag != -2 && (model->perturbed || (request.retry && lag > 0)));
+  ProxSums        sums  = {0};
+  PetscReal       work  = 0;
 
   PetscFunctionBegin;
+  if (!request.agrees && !model->perturbed && !(request.frozen && model->count))
+    PetscCall(ProxDiagonalAddWork(prox, metric, &sums, &work));
   if (force) snes->lagjacobian = 1;
-  PetscCall(
-      (request.steady ? ProxJacobianWithFiniteDiagonal : ProxJacobian)(prox, &model->J, &model->P, &model->finite));
+  PetscCall(ProxJacobianWithFiniteDiagonal(prox, &sums, &model->J, &model->P, &model->finite));
   if (force) snes->lagjacobian = lag;
-  if (request.refresh) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_FALSE));
-  if (!request.steady) PetscCall(Examine(prox, model, metric, request));
+  if (!model->perturbed) model->work = work;
+  if (!request.agrees && model->finite) PetscCall(Examine(prox, model, metric, request, model->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,7 +174,7 @@ static PetscErrorCode Calibrate(Prox prox, ProxModel *model, Vec scale, int side
 {
   SNES      snes      = prox->snes;
   Vec       change    = snes->work[0];
-  PetscReal amplitude = FIRST_AMPLITUDE, last_amplitude = 0, last_miss = 0, norm, residual = snes->norm;
+  PetscReal amplitude = PetscSqr(CHANGE), last_amplitude = 0, last_miss = 0, norm, residual = snes->norm;
 
   PetscFunctionBegin;
   if (scale) PetscCall(ProxValueNorm(scale, snes->vec_func, &residual));
@@ -174,19 +185,20 @@ static PetscErrorCode Calibrate(Prox prox, ProxModel *model, Vec scale, int side
     PetscCall(ProxEvaluate(prox, model->point, model->value, &norm));
     *found = norm < PETSC_INFINITY ? PETSC_TRUE : PETSC_FALSE;
     if (!*found) {
-      amplitude = last_amplitude > 0 && (last_amplitude < amplitude) ? PetscSqrtReal(last_amplitude * amplitude)
-                                                                     : 1e-4 * amplitude;
+      amplitude = PetscSqrtReal(amplitude) * PetscSqrtReal(last_amplitude > 0 && last_amplitude < amplitude
+                                                               ? last_amplitude
+                                                               : PETSC_SQRT_MACHINE_EPSILON * amplitude);
       continue;
     }
     PetscCall(VecWAXPY(change, -1, snes->vec_func, model->value));
     PetscCall(ProxValueNorm(scale, change, &norm));
     miss = PetscLogReal(PetscMax(norm / (CHANGE * residual), PETSC_MACHINE_EPSILON));
-    if (PetscAbsReal(miss) < CLOSE) break;
+    if (PetscAbsReal(miss) < 2 * CHANGE) break;
     if (last_amplitude > 0 && norm > 0)
-      power = PetscMax((miss - last_miss) / PetscLogReal(amplitude / last_amplitude), 0.2);
+      power = PetscMax((miss - last_miss) / PetscLogReal(amplitude / last_amplitude), 2 * CHANGE);
     last_amplitude = amplitude;
     last_miss      = miss;
-    amplitude *= PetscExpReal(PetscClipInterval(-miss / power, -12, 9));
+    amplitude *= PetscExpReal(PetscClipInterval(-miss / power, -LONGEST_LEAP, LONGEST_LEAP));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -208,13 +220,15 @@ PetscErrorCode ProxModelBegin(Prox prox, ProxModel *model, ProxMetric *metric, P
   PetscReal        norm;
 
   PetscFunctionBegin;
+  if (request.retry && model->finite && model->count && !model->perturbed && snes->lagjacobian == 1)
+    PetscFunctionReturn(PETSC_SUCCESS);
   model->perturbed = PETSC_FALSE;
   PetscCall(Compute(prox, model, metric, request));
   /* From a flat start, Newton's method would wake one layer of unknowns a step. */
-  flat = model->zero_rows == 1 || (model->zero_rows > FLAT && model->progress == 0) ? PETSC_TRUE : PETSC_FALSE;
-  if (model->finite && (!flat || request.frozen || request.refresh || snes->lagjacobian != 1))
+  flat = model->zero_rows == 1 || (model->zero_rows > CHANGE && model->count == 1) ? PETSC_TRUE : PETSC_FALSE;
+  if (model->finite && (!flat || request.frozen || request.retry || snes->lagjacobian != 1))
     PetscFunctionReturn(PETSC_SUCCESS);
-  request.steady = PETSC_FALSE;
+  request.agrees = PETSC_FALSE;
   if (!model->point) PetscCall(VecDuplicate(snes->vec_sol, &model->point));
   if (!model->value) PetscCall(VecDuplicate(snes->vec_func, &model->value));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(sides); k++) {
@@ -222,6 +236,10 @@ PetscErrorCode ProxModelBegin(Prox prox, ProxModel *model, ProxMetric *metric, P
     if (!found) continue;
     PetscCall(Exchange(snes, model));
     PetscCall(Compute(prox, model, metric, request));
+    if (model->finite && flat && !snes->iter && metric->kind == SNES_PROX_METRIC_AUTO) {
+      PetscCall(ProxMetricTryLaplacian(prox, metric, model->P, metric->sizes));
+      if (metric->mat) PetscCall(Examine(prox, model, metric, request, 0));
+    }
     if (model->finite) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(Exchange(snes, model));
   }
@@ -236,18 +254,5 @@ PetscErrorCode ProxModelEnd(Prox prox, ProxModel *model)
   if (!model->perturbed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Exchange(prox->snes, model));
   model->perturbed = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxModelAddRounding(Prox prox, const ProxModel *model, Vec shift)
-{
-  Vec       diagonal = prox->snes->work[0];
-  PetscBool entries;
-
-  PetscFunctionBegin;
-  PetscCall(ProxMatHasEntries(model->P, &entries));
-  if (!entries) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetDiagonal(model->P, diagonal));
-  PetscCall(VecAXPY(shift, 2 * PETSC_MACHINE_EPSILON, diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,9 +3,9 @@
 
       (J + mu A) d = -G(y)      the SNES's KSP, to a tolerance chosen for the step
       y+ = y + t d              t where <F(y + td), d> = 0 if J is nearly symmetric, and else by Armijo's rule on |G|
-      z+ = y+                   while the residual beats its record often enough; else by the hybrid test's correction
+      z+ = y+                   unless the residual stagnates; then by the hybrid test's correction
 
-  The pieces are in descent.h and centre.h, and those for bounds in bounded.h.
+  newton.h lists the parts.
 */
 #include "solvers/types.h"
 #include "proximal/pointsettings.h"
@@ -13,32 +13,10 @@
 #include "host/bounds.h"
 #include "host/operators.h"
 #include "host/protocol.h"
-#include "solvers/proxnewton/bounded.h"
-#include "solvers/proxnewton/centre.h"
-#include "solvers/proxnewton/restart.h"
+#include "solvers/proxnewton/phases.h"
 
-typedef struct {
-  Prox        prox;
-  ProxDescent descent;
-  ProxCentre  centre;
-  ProxBounded bounded;
-  ProxRestart restart;
-} ProxNewton;
-
-static PetscErrorCode Step(ProxNewton *pn)
-{
-  Prox prox = pn->prox;
-  SNES snes = prox->snes;
-
-  PetscFunctionBegin;
-  if (prox->lower) PetscFunctionReturn(ProxBoundedStep(prox, &pn->bounded, &pn->descent));
-  if (ProxRestartIsPlain(&pn->restart)) PetscFunctionReturn(ProxRestartStep(prox, &pn->restart, &pn->descent));
-  PetscCall(ProxDescentFind(prox, &pn->descent, NULL));
-  if (!snes->reason) PetscCall(ProxCentreHold(prox, &pn->centre, &pn->descent));
-  if (!snes->reason) PetscCall(ProxDescentTake(prox, &pn->descent));
-  if (!snes->reason) PetscCall(ProxCentreMove(prox, &pn->centre, &pn->descent));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+static const PetscReal NEAR =
+    0.2; /* a solve that begins so near the last one's end, as a time step does, goes on with its model */
 
 /* A host that forces an iteration wants the Jacobian assembled and the KSP set up, even at a root. */
 static PetscErrorCode StepAtRoot(Prox prox)
@@ -58,11 +36,10 @@ static PetscErrorCode StepAtRoot(Prox prox)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(ProxNewton *pn)
+static PetscErrorCode Begin(ProxNewton *pn)
 {
-  Prox      prox = pn->prox;
-  SNES      snes = prox->snes;
-  PetscBool moved, restarted;
+  Prox prox = pn->prox;
+  SNES snes = prox->snes;
 
   PetscFunctionBegin;
   PetscCheck(prox->metric != SNES_PROX_METRIC_TRIANGULAR, PetscObjectComm((PetscObject)snes), PETSC_ERR_SUP,
@@ -70,22 +47,74 @@ static PetscErrorCode Solve(ProxNewton *pn)
   PetscCall(ProxRefuseConstraints(snes));
   PetscCall(ProxRefusePointSettings(prox, PETSC_FALSE));
   PetscCall(ProxBoundsEnforce(prox));
-  PetscCall(ProxSolveBegin(prox, PROX_DESCENT_WORK));
-  PetscCall(ProxDescentBegin(prox, &pn->descent));
-  PetscCall(ProxRestartBegin(prox, &pn->restart));
-  PetscCall(ProxBoundedBegin(prox, &pn->bounded, pn->restart.start));
-  ProxCentreBegin(prox, &pn->centre);
+  PetscCall(ProxSolveBegin(prox, PROX_NEWTON_WORK));
+  PetscCall(SNESLineSearchDestroy(&pn->stock));
+  PetscCall(ProxNewtonBeginStage(pn, PROX_STAGE_FIRST));
+  pn->agrees = (PetscBool)(PetscAbsReal(snes->xnorm - pn->last_xnorm) < NEAR * pn->last_xnorm && pn->metric.scale &&
+                           !prox->lower);
+  pn->always_agreed = PETSC_TRUE;
+  pn->backtracked = pn->ksp_failed = pn->receding = PETSC_FALSE;
+  pn->last_xnorm                                  = 0;
+  pn->best =
+      (ProxBest){.x = pn->best.x, .norm = PETSC_INFINITY, .lazy = !prox->lower && !snes->ops->update && !snes->npc};
+  if (!snes->reason) PetscCall(ProxBestOffer(prox, &pn->best, snes->norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Find(ProxNewton *pn, ProxStepStatus *status)
+{
+  if (ProxNewtonIsStock(pn)) return ProxNewtonFindStock(pn, status);
+  if (pn->prox->lower) return ProxBoundedFind(pn, status);
+  return ProxNewtonFind(pn, &(ProxStepRule){NULL, ProxNewtonSearch}, status);
+}
+
+static PetscErrorCode Step(ProxNewton *pn, ProxStepStatus *status)
+{
+  SNES snes = pn->prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(Find(pn, status));
+  if (*status) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxNewtonHoldCentre(pn));
+  PetscCall(ProxNewtonTake(pn));
+  if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  ProxWatchdogUpdate(&pn->watchdog, pn->line.fnorm);
+  PetscCall(ProxNewtonMoveCentre(pn));
+  PetscCall(ProxIterationEnd(pn->prox, pn->line.fnorm));
+  if (!snes->reason) PetscCall(ProxNewtonWatchRecession(pn));
+  if (!snes->reason) PetscCall(ProxNewtonConsiderLaplacian(pn));
+  if (!snes->reason && pn->prox->verdict == SNES_PROX_VERDICT_NO_ROOT) snes->reason = SNES_DIVERGED_LOCAL_MIN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static SNESConvergedReason Reason(ProxStepStatus status)
+{
+  if (status == PROX_STEP_NO_JACOBIAN) return SNES_DIVERGED_JACOBIAN_DOMAIN;
+  return status == PROX_STEP_NO_DIRECTION ? SNES_DIVERGED_LINEAR_SOLVE : SNES_DIVERGED_LINE_SEARCH;
+}
+
+static PetscErrorCode Solve(ProxNewton *pn)
+{
+  Prox prox = pn->prox;
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(Begin(pn));
   while (!snes->reason) {
+    ProxStepStatus status = PROX_STEP_FOUND;
+    PetscBool      moved, exhausted = PETSC_FALSE;
+
     PetscCall(ProxIterationBegin(prox, &moved));
-    if (!snes->reason && moved) PetscCall(ProxBestOffer(prox, &pn->descent.best, snes->norm));
+    if (!snes->reason && moved) PetscCall(ProxBestOffer(prox, &pn->best, snes->norm));
     if (!snes->reason && snes->norm == 0) PetscCall(StepAtRoot(prox));
-    if (!snes->reason) PetscCall(Step(pn));
-    if (!snes->reason) PetscCall(ProxIterationEnd(prox, pn->descent.ray.fnorm));
-    if (!snes->reason && prox->verdict == SNES_PROX_VERDICT_NO_ROOT) snes->reason = SNES_DIVERGED_LOCAL_MIN;
-    PetscCall(ProxRestartIfStuck(prox, &pn->restart, &pn->descent, &restarted));
-    if (restarted) ProxCentreBegin(prox, &pn->centre);
+    if (!snes->reason) PetscCall(Step(pn, &status));
+    if (!snes->reason && (status || ProxNewtonStagnates(pn))) PetscCall(ProxNewtonNextFallback(pn, status, &exhausted));
+    if (status && exhausted) PetscCall(ProxStall(prox, PETSC_INFINITY, Reason(status)));
   }
-  PetscCall(ProxDescentEnd(prox, &pn->descent, pn->restart.start));
+  /* A smoother keeps its step: the residual may rise where the error falls. */
+  if (snes->reason < 0 && !ProxIsSmoother(snes)) PetscCall(ProxNewtonDiagnose(pn));
+  if (snes->reason > 0 && pn->always_agreed && pn->agrees && !pn->model.not_dominant) pn->last_xnorm = snes->xnorm;
+  PetscCall(ProxSolveEnd(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,7 +127,7 @@ static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
   PetscFunctionBegin;
   code = Solve(pn);
   PetscCall(ProxBoundsGuardEnd(pn->prox));
-  PetscCall(ProxShiftedRelease(pn->prox, &pn->descent.system, code ? PETSC_TRUE : PETSC_FALSE));
+  PetscCall(ProxShiftedRelease(pn->prox, &pn->system, code ? PETSC_TRUE : PETSC_FALSE));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,9 +146,10 @@ static PetscErrorCode SNESView_ProxNewton(SNES snes, PetscViewer viewer)
   ProxNewton *pn = snes->data;
 
   PetscFunctionBegin;
-  PetscCall(ProxView(pn->prox, ProxMetricKind(pn->prox, pn->descent.metric.kind), viewer));
-  if (pn->descent.forcing.ours) PetscCall(PetscViewerASCIIPrintf(viewer, "  Krylov tolerance: chosen per step\n"));
-  PetscCall(ProxViewKSP(pn->descent.metric.ksp, "solver for the metric", viewer));
+  PetscCall(
+      ProxView(pn->prox, ProxMetricKind(pn->prox, pn->metric.mat ? SNES_PROX_METRIC_AUTO : pn->metric.kind), viewer));
+  if (pn->forcing.ours) PetscCall(PetscViewerASCIIPrintf(viewer, "  Krylov tolerance: chosen per step\n"));
+  PetscCall(ProxViewKSP(pn->metric.ksp, "solver for the metric", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,11 +158,16 @@ static PetscErrorCode SNESReset_ProxNewton(SNES snes)
   ProxNewton *pn = snes->data;
 
   PetscFunctionBegin;
-  PetscCall(ProxDescentReset(&pn->descent));
+  PetscCall(ProxMetricReset(&pn->metric));
+  PetscCall(ProxModelReset(&pn->model));
+  PetscCall(ProxShiftedReset(&pn->system));
   PetscCall(ProxBoundedReset(&pn->bounded));
-  PetscCall(ProxRestartReset(&pn->restart));
-  PetscCall(VecDestroy(&pn->centre.z));
-  PetscCall(VecDestroy(&pn->centre.scale));
+  PetscCall(SNESLineSearchDestroy(&pn->stock));
+  for (Vec **v = (Vec *[]){&pn->shift.diagonal, &pn->balance, &pn->row_scale, &pn->centre, &pn->interrupted,
+                           &pn->best.x, NULL};
+       *v; v++)
+    PetscCall(VecDestroy(*v));
+  pn->last_xnorm = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

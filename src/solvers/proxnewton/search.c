@@ -1,98 +1,100 @@
-/* The ordinary choice of the step length, for descent.h. */
-#include "solvers/proxnewton/descent.h"
-#include "proximal/runaway.h"
+/* The ordinary choice of the step length. */
+#include "solvers/proxnewton/newton.h"
+#include "proximal/verdicts/recession.h"
 
-static const PetscReal FAST     = 0.1;   /* a full step that leaves this part of the least residual needs no search */
 static const PetscReal SINGULAR = 1e-13; /* J is, if it shrinks d to this part of its size */
-static const PetscReal LEAP     = 3;     /* a step that is so many times as long as the iterate */
+static const PetscReal FLAT =
+    0.01; /* phi is, if it changes by this part of itself; F is a gradient below its square in asymmetry */
 
-static const PetscReal NEAR_REACH = 1e3; /* rounding error hides F within so many steps */
+/* A full step that divides the residual by this needs no search. A step that is so many times as long as the iterate is
+   a leap. */
+static const PetscReal FAR = 10;
 
-/* Levels of ProxDescentAsymmetry(). A skew J has 2, and one whose fields are coupled one way can have far more. */
-static const PetscReal GRADIENT = 1e-4, NEARLY_SYMMETRIC = 1, LEAST_SKEW = 1.9, MOST_SKEW = 2.2;
-
-/* Tries the first point, and compares F there with the linear model. */
-static PetscErrorCode Probe(Prox prox, ProxDescent *descent)
+static PetscBool HasGained(const ProxLineSearch *line)
 {
-  ProxRay    *ray       = &descent->ray;
-  PetscReal   remainder = 0;
-  PetscScalar dots[2]   = {0};
+  return (PetscBool)(FAR * line->residual <= line->residual0);
+}
+
+PetscErrorCode ProxNewtonProbe(ProxNewton *pn, Vec Jd, ProxStepStatus *status)
+{
+  ProxLineSearch *line   = &pn->line;
+  ProxStepReport *report = &pn->report;
 
   PetscFunctionBegin;
-  if (descent->force) PetscCall(VecMDot(ray->d, 2, (Vec[]){descent->force, descent->merit.shift_d}, dots));
-  ray->phi_offset    = -dots[0];
-  ray->phi_slope     = dots[1];
-  ray->rounding_rate = PETSC_MACHINE_EPSILON * descent->model.size;
-  PetscCall(ProxRayProbe(prox, ray, descent->Jd, descent->merit.scale, &remainder));
-  if (ray->fnorm < PETSC_INFINITY) descent->feedback.remainder = remainder / descent->merit.size;
+  PetscCall(ProxLineSearchBegin(pn->prox, line, Jd));
+  if (line->fnorm < PETSC_INFINITY && report->right_side > 0)
+    report->model_error = line->model_error / report->right_side;
+  *status = PROX_STEP_FOUND;
+  if (pn->regularisation.mu == 0 && report->right_side < SINGULAR * pn->model.size * line->length && !HasGained(line))
+    *status = PROX_STEP_SINGULAR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rounding error in the large equations can hide all that the step does for the small ones. */
-static PetscBool InRounding(const ProxDescent *descent)
+/* The verdict is about Euclid's norm, unless the user has chosen another. */
+static PetscErrorCode TestRecession(ProxNewton *pn, ProxStepStatus *status)
 {
-  const ProxRay *ray = &descent->ray;
-
-  if (descent->guarded || descent->force || ProxRayIsFlat(ray) || ray->t * ray->length > ray->size) return PETSC_FALSE;
-  return (PetscBool)(PetscMax(ray->residual, ray->residual0) <= PROX_ROUNDING_MARGIN * ray->rounding_rate * ray->size);
-}
-
-/* Only |F| judges a step along which J is skew. If F is bounded, that lets it go so far that the way back is long.
-   A field that starts at zero and is driven by another has a long way to go, but then J is monotone along d. */
-static PetscBool Leaps(Prox prox, const ProxDescent *descent)
-{
-  const ProxRay *ray = &descent->ray;
-
-  if (descent->guarded || prox->lower || ray->nonmonotone || prox->step.tries > 1 || ray->size == 0) return PETSC_FALSE;
-  if (descent->asymmetry > MOST_SKEW && ray->phi0 < 0) return PETSC_FALSE;
-  return descent->asymmetry > LEAST_SKEW && ray->length > LEAP * ray->size ? PETSC_TRUE : PETSC_FALSE;
-}
-
-PetscBool ProxDescentRejectSingular(ProxDescent *descent)
-{
-  descent->feedback.singular = (PetscBool)(descent->weight.mu == 0 &&
-                                           descent->merit.size <= SINGULAR * descent->model.size * descent->ray.length);
-  if (descent->feedback.singular) descent->ray.t = 0;
-  return descent->feedback.singular;
-}
-
-static PetscErrorCode ChooseLength(Prox prox, ProxDescent *descent)
-{
-  ProxRay *ray = &descent->ray;
+  Prox            prox = pn->prox;
+  const PetscBool ours =
+      (PetscBool)(prox->metric == SNES_PROX_METRIC_AUTO && pn->metric.kind != SNES_PROX_METRIC_IDENTITY);
 
   PetscFunctionBegin;
-  if (!descent->guarded && !ray->nonmonotone && ray->phi0 < 0 && descent->asymmetry <= NEARLY_SYMMETRIC) {
-    PetscCall(ProxRayFindRoot(prox, ray));
-    descent->feedback.exact_search = ray->t > 0 ? PETSC_TRUE : PETSC_FALSE;
-  }
-  if (!descent->feedback.exact_search)
-    PetscCall(ProxRayBacktrack(prox, ray, &descent->merit, descent->guarded ? PETSC_FALSE : PETSC_TRUE));
+  if (prox->lower || prox->verdict || pn->line.sign < 0 || pn->line.nonmonotone) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxRecessionTest(prox, &pn->metric, prox->snes->vec_sol, pn->line.d,
+                              ours             ? PROX_EVIDENCE_NEVER
+                              : pn->ksp_failed ? PROX_EVIDENCE_INEXACT
+                                               : PROX_EVIDENCE_SHARP,
+                              &pn->report.recedes));
+  pn->receding |= pn->report.recedes;
+  if (pn->report.recedes && ours) *status = PROX_STEP_RECEDES;
+  /* A longer step would magnify what is left in d beside the direction of recession. Full steps make that fade. */
+  if (pn->report.recedes) pn->line.longest = 1;
+  PetscCall(ProxLineSearchTry(prox, &pn->line, PetscMin(pn->line.t, pn->line.longest)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDescentSearch(Prox prox, ProxDescent *descent)
+/* phi does not see J's skew part, so unless that is small its root only serves to cut a step that has gone too far. */
+static PetscBool HasRoot(const ProxNewton *pn)
 {
-  ProxRay  *ray = &descent->ray;
-  PetscReal reach;
+  const ProxLineSearch *line = &pn->line;
+
+  if (pn->safeguarded || line->nonmonotone || !(line->phi0 < 0)) return PETSC_FALSE;
+  return (PetscBool)(pn->report.asymmetry <= 1 || (line->phi > 0 && 2 * line->merit > line->merit0));
+}
+
+/* Only |F| judges a step along which J is skew. If F is bounded, that lets it go so far that the way back is long. A
+   field that starts at zero and is driven by another has a long way to go too, but its asymmetry is far above a skew
+   J's. */
+static PetscBool Leaps(const ProxNewton *pn)
+{
+  const ProxLineSearch *line = &pn->line;
+
+  if (pn->safeguarded || pn->receding || line->nonmonotone || pn->prox->step.tries > 2 || line->size == 0)
+    return PETSC_FALSE;
+  return (PetscBool)(line->t * line->length > FAR * line->size && pn->report.asymmetry < 3);
+}
+
+PetscErrorCode ProxNewtonSearch(ProxNewton *pn, ProxStepStatus *status)
+{
+  Prox            prox  = pn->prox;
+  ProxLineSearch *line  = &pn->line;
+  PetscBool       found = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(Probe(prox, descent));
-  if (ray->residual <= FAST * ray->residual0 * prox->reduction / descent->weight.reduction || InRounding(descent))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  if (ProxDescentRejectSingular(descent)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (descent->asymmetry < 0) PetscCall(ProxDescentAsymmetry(prox, descent, &descent->asymmetry));
-  ray->gradient = descent->asymmetry < GRADIENT ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(ProxRunaway(prox, &descent->metric, ray, &reach));
-  if (prox->verdict == SNES_PROX_VERDICT_NO_ROOT || ray->unbounded) PetscFunctionReturn(PETSC_SUCCESS);
-  if (reach > 0) {
-    descent->weight.singular++;
-    descent->feedback.mu_at_limit = reach < NEAR_REACH ? PETSC_TRUE : PETSC_FALSE;
-    descent->feedback.remainder   = 0;
-  } else if (Leaps(prox, descent)) {
-    ray->t                      = 0;
-    descent->feedback.curvature = ray->residual0 / (LEAP * ray->size);
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(ChooseLength(prox, descent));
+  line->clipped = PETSC_FALSE;
+  PetscCall(ProxNewtonProbe(pn, pn->Jd, status));
+  if (*status || HasGained(line)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pn->receding || PetscAbsReal(line->phi - line->phi0 - line->t * line->phi_slope) < -FLAT * line->phi0)
+    PetscCall(TestRecession(pn, status));
+  if (*status || prox->verdict == SNES_PROX_VERDICT_NO_ROOT) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxNewtonAsymmetry(pn));
+  line->gradient = (PetscBool)(pn->report.asymmetry < PetscSqr(FLAT));
+  if (HasRoot(pn)) PetscCall(ProxLineSearchFindRoot(prox, line, &found));
+  if (found && line->phi < FLAT * line->phi0 && FLAT * line->t > 1 && !pn->receding)
+    PetscCall(TestRecession(pn, status));
+  if (found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxLineSearchBacktrack(prox, line, (PetscBool)!pn->safeguarded, &found));
+  if (found && !Leaps(pn)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (found) pn->report.curvature = line->residual0 / (FAR * line->size);
+  *status = PROX_STEP_NO_DECREASE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,6 @@
 /* What the steps reveal about T: that it is not monotone, how large rho is, or that it has no root. */
 #include "solvers/proxpoint/point.h"
-#include "proximal/runaway.h"
+#include "proximal/verdicts/recession.h"
 
 static const PetscReal CLOSE = 0.01; /* of one v to the last */
 
@@ -84,21 +84,19 @@ static PetscErrorCode LookAlongRay(Point *pp)
 {
   Prox           prox   = pp->prox;
   const PetscInt steady = pp->plateau.steady;
-  ProxRay   ray = {.d = pp->trial.d, .point = pp->trial.s, .value = pp->now.r, .longest = PETSC_INFINITY, .sense = 1};
-  PetscReal reach;
+  PetscBool      recedes;
 
   PetscFunctionBegin;
   if ((steady & (steady - 1)) && !pp->plateau.converging && pp->trial.c < 2 * prox->step.c)
     PetscFunctionReturn(PETSC_SUCCESS);
-  ray.rounding_rate = PETSC_MACHINE_EPSILON * pp->steepness;
-  ray.ksp_failed    = pp->inner.ksp_struggled;
-  PetscCall(VecAXPBY(ray.d, -1, 0, prox->snes->vec_sol_update));
-  PetscCall(ProxRayBegin(prox, &ray));
-  PetscCall(ProxRunaway(prox, &pp->metric, &ray, &reach));
+  PetscCall(VecAXPBY(pp->trial.d, -1, 0, prox->snes->vec_sol_update));
+  PetscCall(ProxRecessionTest(prox, &pp->metric, prox->snes->vec_sol, pp->trial.d,
+                              pp->inner.ksp_struggled ? PROX_EVIDENCE_INEXACT : PROX_EVIDENCE_SHARP, &recedes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The test of proximal/runaway.h where T is known at the iterates alone, which then have to go the whole way. */
+/* The test of proximal/verdicts/recession.h where T is known at the iterates alone, which then have to go the whole
+ * way. */
 static PetscErrorCode LookAtIterates(Point *pp)
 {
   Plateau  *plateau        = &pp->plateau;

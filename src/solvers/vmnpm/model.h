@@ -20,7 +20,7 @@ typedef struct {
 } VMNPMModel;
 
 /* The hierarchy is built on the entries, which are J's or stand in for them. It may not be able to serve them. The
-   units are those of ProxMetricBuildUnits(), and the metric is used only if mu > 0. */
+   units are those of ProxDiagonalRenew(), and the metric is used only if mu > 0. */
 PetscErrorCode VMNPMModelSet(Prox prox, VMNPMModel *model, Mat J, Mat entries, const ProxMetric *units,
                              const ProxMetric *metric, PetscReal mu, PetscBool *served);
 

@@ -10,7 +10,7 @@
 */
 #include "solvers/vmnpm/vmnpm.h"
 #include "geometry/diagonal.h"
-#include "proximal/ray.h"
+#include "proximal/linesearch/linesearch.h"
 
 enum { MOST_STEPS = 4, MOST_TRIES = 30 }; /* with one Jacobian; and values of mu for one step */
 
@@ -25,13 +25,13 @@ static const PetscReal SHORT = 0.01, FULL = 0.7, MILDNESS = 0.03;
 static const PetscReal FIRST_MU = 1e-3, LEAST_MU = 1e-12;
 
 typedef struct {
-  Mat       J, entries;
-  ProxRay   ray;
-  PetscBool built;     /* A belongs to this Jacobian */
-  PetscReal target;    /* for |F| */
-  PetscReal residual;  /* at the centre */
-  PetscReal left;      /* the part of it that the sweeps left */
-  PetscReal remainder; /* |F(y) - F(z) - J d|, as such a part too */
+  Mat            J, entries;
+  ProxLineSearch ray;
+  PetscBool      built;     /* A belongs to this Jacobian */
+  PetscReal      target;    /* for |F| */
+  PetscReal      residual;  /* at the centre */
+  PetscReal      left;      /* the part of it that the sweeps left */
+  PetscReal      remainder; /* |F(y) - F(z) - J d|, as such a part too */
 } Iteration;
 
 PetscErrorCode VMNPMMultilevelReset(VMNPMMultilevel *ml)
@@ -69,21 +69,22 @@ static PetscErrorCode SetMu(VMNPM *vm, Iteration *it, PetscReal mu, PetscBool *s
 /* Finds d, and tries the full step. The accuracy is the model's, as far as that is known. */
 static PetscErrorCode Sweep(VMNPM *vm, Iteration *it, PetscReal accuracy)
 {
-  Prox      prox = vm->prox;
-  SNES      snes = prox->snes;
-  ProxRay  *ray  = &it->ray;
-  PetscBool changed;
+  Prox            prox = vm->prox;
+  SNES            snes = prox->snes;
+  ProxLineSearch *ray  = &it->ray;
+  PetscBool       changed;
 
   PetscFunctionBegin;
   accuracy = PetscMin(PetscMax(accuracy, SAFETY * it->target / snes->norm), LOOSEST);
   PetscCall(VMNPMModelSolve(&vm->multilevel.model, snes->vec_func, accuracy, ray->d, &it->left));
   ray->t = ray->phi_slope = 0;
+  ray->b                  = NULL;
   if (it->left == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxPreCheck(prox, ray->d, &changed));
   PetscCall(MatMult(it->J, ray->d, snes->work[1]));
-  PetscCall(ProxRayProbe(prox, ray, snes->work[1], ray->scale, &it->remainder));
-  it->residual = ray->residual0;
-  it->remainder /= it->residual;
+  PetscCall(ProxLineSearchBegin(prox, ray, snes->work[1]));
+  it->residual  = ray->residual0;
+  it->remainder = ray->model_error / it->residual;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,7 +92,7 @@ static PetscErrorCode Sweep(VMNPM *vm, Iteration *it, PetscReal accuracy)
 static PetscErrorCode IsGradient(VMNPM *vm, Iteration *it)
 {
   SNES        snes = vm->prox->snes;
-  Vec         u = it->ray.work, product = snes->work[1];
+  Vec         u = snes->work[5], product = snes->work[1];
   PetscScalar dots[2];
 
   PetscFunctionBegin;
@@ -108,34 +109,36 @@ static PetscErrorCode IsGradient(VMNPM *vm, Iteration *it)
 /* Along d, for the residual of the proximal subproblem, G = F(y) + mu A (y - z). It leaves t = 0 if it fails. */
 static PetscErrorCode Search(VMNPM *vm, Iteration *it)
 {
-  const VMNPMMultilevel *ml    = &vm->multilevel;
-  ProxRay               *ray   = &it->ray;
-  ProxMerit              merit = {.scale = ray->scale, .size = it->residual};
+  const VMNPMMultilevel *ml  = &vm->multilevel;
+  ProxLineSearch        *ray = &it->ray;
+  PetscBool              found;
 
   PetscFunctionBegin;
   if (ray->residual <= LOOSEST * it->residual) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsGradient(vm, it));
   if (ml->mu > 0) {
-    PetscCall(VecAXPBY(merit.b = ml->model.b, -1, 0, vm->prox->snes->vec_func));
-    PetscCall(ProxMetricMult(&ml->metric, ray->d, merit.shift_d = vm->prox->snes->work[1]));
-    PetscCall(VecScale(merit.shift_d, ml->mu));
-    PetscCall(VecDot(merit.shift_d, ray->d, &ray->phi_slope));
+    PetscCall(VecAXPBY(ray->b = ml->model.b, -1, 0, vm->prox->snes->vec_func));
+    PetscCall(ProxMetricMult(&ml->metric, ray->d, ray->shift_d = vm->prox->snes->work[1]));
+    PetscCall(VecScale(ray->shift_d, ml->mu));
+    PetscCall(VecDot(ray->shift_d, ray->d, &ray->phi_slope));
     ray->phi += ray->phi_slope;
   }
   if (ray->phi0 < 0 && (ray->gradient || (ray->phi > 0 && ray->residual > it->residual / 2))) {
-    PetscCall(ProxRayFindRoot(vm->prox, ray));
-    if (ray->t > 0 && (ray->gradient || ray->residual < it->residual)) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(ProxLineSearchFindRoot(vm->prox, ray, &found));
+    if (found && (ray->gradient || ray->residual < it->residual)) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(ProxRayBacktrack(vm->prox, ray, &merit, PETSC_TRUE));
+  if (ray->b || ray->t != 1) PetscCall(ProxLineSearchTry(vm->prox, ray, 1));
+  PetscCall(ProxLineSearchBacktrack(vm->prox, ray, PETSC_TRUE, &found));
+  if (!found) ray->t = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Makes d the step to the ray's point, as the program's check leaves it. */
 static PetscErrorCode Arrive(VMNPM *vm, Iteration *it)
 {
-  Prox      prox = vm->prox;
-  ProxRay  *ray  = &it->ray;
-  PetscBool changed;
+  Prox            prox = vm->prox;
+  ProxLineSearch *ray  = &it->ray;
+  PetscBool       changed;
 
   PetscFunctionBegin;
   if (ray->t != 1) PetscCall(VecScale(ray->d, ray->t));
@@ -150,12 +153,12 @@ static PetscErrorCode Arrive(VMNPM *vm, Iteration *it)
 /* The test, and the correction, which replaces the ray's point if it is better. */
 static PetscErrorCode TestAndCorrect(VMNPM *vm, Iteration *it)
 {
-  Prox         prox  = vm->prox;
-  SNES         snes  = prox->snes;
-  ProxRay     *ray   = &it->ray;
-  ProxTrial    trial = {.c = 1 / vm->multilevel.mu, .d = ray->d, .v = ray->value, .s = ray->work};
-  PetscReal    fnorm, residual = PETSC_INFINITY;
-  SNESProxMove move;
+  Prox            prox  = vm->prox;
+  SNES            snes  = prox->snes;
+  ProxLineSearch *ray   = &it->ray;
+  ProxTrial       trial = {.c = 1 / vm->multilevel.mu, .d = ray->d, .v = ray->value, .s = snes->work[5]};
+  PetscReal       fnorm, residual = PETSC_INFINITY;
+  SNESProxMove    move;
 
   PetscFunctionBegin;
   if (ray->residual <= LOOSEST * it->residual) PetscFunctionReturn(PETSC_SUCCESS);
@@ -285,25 +288,23 @@ static PetscErrorCode Begin(VMNPM *vm, Iteration *it, PetscBool *valid)
   Mat              P;
 
   PetscFunctionBegin;
-  if (!snes->iter) ml->mu = ml->first_residual = 0;
+  if (!snes->iter) ml->mu = 0;
   if (!snes->iter) ml->curvature = PETSC_INFINITY;
   PetscCall(ProxCreateWork(prox, VMNPM_MULTILEVEL_WORK));
   PetscCall(VMNPMJacobian(vm, &it->J, &P, valid));
   if (!*valid) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxMatHasEntries(it->J, &entries));
   it->entries = entries ? it->J : P;
-  PetscCall(ProxMetricBuildUnits(prox, &ml->units, it->entries, P,
-                                 snes->iter ? PetscMin(snes->norm / ml->first_residual, 1) : 0, PETSC_FALSE));
-  ml->first_residual = snes->norm;
-  work               = snes->work;
-  it->ray            = (ProxRay){.point         = work[2],
-                                 .d             = work[3],
-                                 .value         = work[4],
-                                 .work          = work[5],
-                                 .scale         = ml->units.scale,
-                                 .longest       = PETSC_INFINITY,
-                                 .sense         = 1,
-                                 .rounding_rate = PETSC_MACHINE_EPSILON};
+  PetscCall(ProxDiagonalRenew(prox, &ml->units, it->entries, P));
+  work    = snes->work;
+  it->ray = (ProxLineSearch){.point         = work[2],
+                             .d             = work[3],
+                             .value         = work[4],
+                             .row_scale     = ml->units.scale,
+                             .scale         = ml->units.scale,
+                             .longest       = PETSC_INFINITY,
+                             .sign          = 1,
+                             .jacobian_size = 1};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

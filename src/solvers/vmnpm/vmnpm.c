@@ -11,7 +11,7 @@
 #include "solvers/types.h"
 #include "host/events.h"
 #include "proximal/pointsettings.h"
-#include "proximal/runaway.h"
+#include "proximal/verdicts/recession.h"
 #include "interior/constraints.h"
 
 /* A record is a residual below this part of the last record. The numbers of iterations without one end the published
@@ -82,15 +82,15 @@ static PetscErrorCode FirstIteration(const VMNPM *vm, Iteration *iteration)
 /* Steps that gain nothing may be on their way out, along a direction on which F never turns. */
 static PetscErrorCode LookForRecession(VMNPM *vm)
 {
-  Prox    prox  = vm->prox;
-  SNES    snes  = prox->snes;
-  ProxRay ray   = {.point = snes->work[2], .d = snes->work[3], .value = snes->work[4]};
-  Vec     start = prox->start;
+  Prox      prox = vm->prox;
+  SNES      snes = prox->snes;
+  Vec       way  = snes->work[2];
+  PetscBool recedes;
 
   PetscFunctionBegin;
   if (prox->verdict || VMNPMSmooths(snes) || ProxIsSmoother(snes)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!start) PetscCall(VecZeroEntries(start = snes->vec_sol_update));
-  PetscCall(ProxRunawayOverall(prox, &ray, start));
+  PetscCall(prox->start ? VecWAXPY(way, -1, prox->start, snes->vec_sol) : VecCopy(snes->vec_sol, way));
+  PetscCall(ProxRecessionTest(prox, NULL, prox->start, way, PROX_EVIDENCE_ANY, &recedes));
   PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, snes->vec_func)); /* programs keep by-products */
   if (prox->verdict) snes->reason = SNES_DIVERGED_LOCAL_MIN;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -36,7 +36,7 @@ PetscErrorCode VMNPMSettingsGet(SNES snes, VMNPMSettings **settings);
 typedef struct {
   VMNPMModel model;
   ProxMetric units, metric;
-  PetscReal  mu, first_residual;
+  PetscReal  mu;
   PetscReal  curvature; /* the last Newton step's remainder, over its squared residual */
 } VMNPMMultilevel;
 

@@ -13,7 +13,7 @@
 /* A point is a solution if its error is below the first, and none if it is above the second. */
 static const PetscReal GOOD = 1e-4, BAD = 1e-2;
 
-static const PetscReal LEAST_SOLVED = 0.88, MOST_LOST = 0.01; /* parts of the problems, for proxnewton */
+static const PetscReal LEAST_SOLVED = 0.92, MOST_LOST = 0.01; /* parts of the problems, for proxnewton */
 
 enum { STOCK, NEWTON, VMNPM, POINT, MULT, SOLVERS };
 static const char *const NAMES[] = {"stock", SNESPROXNEWTON, SNESVMNPM, SNESPROXPOINT, SNESPROXMULT};

@@ -2,7 +2,7 @@
 #include "families.h"
 #include "small.h"
 #include "host/protocol.h"
-#include "solvers/proxnewton/centre.h"
+#include "solvers/proxnewton/newton.h"
 
 enum { MOST = 200 };
 
@@ -158,40 +158,30 @@ static PetscErrorCode WeakPreconditioner(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Guarded steps alone, which a record that cannot be beaten forces: the centre never moves away from a root. */
-static PetscErrorCode RunGuarded(Problem *p, SNES snes, Vec difference)
+typedef struct {
+  const Problem *p;
+  Vec            difference;
+  PetscReal      last; /* the centre's distance from the root */
+  PetscInt       moves;
+} Centres;
+
+/* A reference value that cannot be beaten forces safeguarded steps. The centre must never move away from a root. */
+static PetscErrorCode WatchCentre(SNES snes, PetscInt it, PETSC_UNUSED PetscReal norm, void *context)
 {
-  ProxDescent descent = {0};
-  ProxCentre  centre  = {.idle = 1000};
-  PetscReal   last    = PETSC_INFINITY, distance;
-  PetscInt    moves   = 0;
-  PetscBool   moved;
-  Prox        prox;
+  ProxNewton *pn      = snes->data;
+  Centres    *centres = context;
+  PetscReal   distance;
 
   PetscFunctionBeginUser;
-  PetscCall(ProxGet(snes, &prox));
-  PetscCall(ProxSolveBegin(prox, PROX_DESCENT_WORK));
-  PetscCall(ProxDescentBegin(prox, &descent));
-  for (descent.guarded = PETSC_TRUE; !snes->reason;) {
-    PetscCall(ProxIterationBegin(prox, &moved));
-    PetscCall(ProxDescentFind(prox, &descent, NULL));
-    if (snes->reason) break;
-    PetscCall(ProxCentreHold(prox, &centre, &descent));
-    PetscCall(ProxDescentTake(prox, &descent));
-    PetscCall(ProxCentreMove(prox, &centre, &descent));
-    PetscCall(ProxIterationEnd(prox, descent.ray.fnorm));
-    PetscCall(VecWAXPY(difference, -1, p->root, centre.z));
-    PetscCall(VecNorm(difference, NORM_2, &distance));
-    Expect(distance <= last * (1 + 1e-9), "%s: the centre went from %g to %g of the root", p->family.name, last,
-           distance);
-    last = distance;
-    moves += prox->step.move != SNES_PROX_MOVE_NONE;
-  }
-  Expect(snes->reason > 0 && moves, "%s: %s after %" PetscInt_FMT " corrections", p->family.name,
-         SNESConvergedReasons[snes->reason], moves);
-  PetscCall(VecDestroy(&centre.z));
-  PetscCall(VecDestroy(&centre.scale));
-  PetscCall(ProxDescentReset(&descent));
+  pn->stage    = PROX_STAGE_LAST;
+  pn->watchdog = (ProxWatchdog){0, 1000};
+  if (!it || !pn->centred) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(centres->difference, -1, centres->p->root, pn->centre));
+  PetscCall(VecNorm(centres->difference, NORM_2, &distance));
+  Expect(distance <= centres->last * (1 + 1e-9), "%s: the centre went from %g to %g of the root",
+         centres->p->family.name, centres->last, distance);
+  centres->last = distance;
+  centres->moves += pn->prox->step.move != SNES_PROX_MOVE_NONE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -203,7 +193,8 @@ static PetscErrorCode Guarantee(void)
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) {
     Problem p;
     SNES    snes;
-    Vec     z, difference;
+    Vec     z;
+    Centres centres = {&p, .last = PETSC_INFINITY};
 
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, FindFamily(names[k]), 4, (PetscInt)k, &p));
     PetscCall(ProblemCreateSNES(&p, &snes));
@@ -212,13 +203,14 @@ static PetscErrorCode Guarantee(void)
     PetscCall(TestUseLU(snes));
     PetscCall(SNESSetFromOptions(snes));
     PetscCall(VecDuplicate(p.root, &z));
-    PetscCall(VecDuplicate(p.root, &difference));
-    PetscCall(VecDuplicate(p.root, &snes->vec_sol_update));
+    PetscCall(VecDuplicate(p.root, &centres.difference));
     PetscCall(ProblemStart(&p, 1, z));
-    PetscCall(SNESSetSolution(snes, z));
-    PetscCall(SNESSetUp(snes));
-    PetscCall(RunGuarded(&p, snes, difference));
-    PetscCall(VecDestroy(&difference));
+    PetscCall(SNESProxSetMetric(snes, SNES_PROX_METRIC_IDENTITY));
+    PetscCall(SNESMonitorSet(snes, WatchCentre, &centres, NULL));
+    PetscCall(SNESSolve(snes, NULL, z));
+    Expect(snes->reason > 0 && centres.moves, "%s: %s after %" PetscInt_FMT " corrections", p.family.name,
+           SNESConvergedReasons[snes->reason], centres.moves);
+    PetscCall(VecDestroy(&centres.difference));
     PetscCall(VecDestroy(&z));
     PetscCall(SNESDestroy(&snes));
     PetscCall(ProblemDestroy(&p));

@@ -1,0 +1,49 @@
+/* The verdicts that do not come from a line search. */
+#include "solvers/proxnewton/newton.h"
+#include "host/protocol.h"
+#include "proximal/jump.h"
+#include "proximal/verdicts/recession.h"
+
+/* With bounds no line goes far, so the test follows the steps in which the point has doubled without any gain. */
+PetscErrorCode ProxNewtonWatchRecession(ProxNewton *pn)
+{
+  Prox      prox = pn->prox;
+  SNES      snes = prox->snes;
+  PetscBool recedes;
+
+  PetscFunctionBegin;
+  if (!pn->watchdog.count && !pn->receding) pn->bounded.looked = snes->xnorm;
+  if (!prox->lower || snes->xnorm <= 2 * pn->bounded.looked || prox->verdict) PetscFunctionReturn(PETSC_SUCCESS);
+  pn->bounded.looked = snes->xnorm;
+  PetscCall(VecAXPBY(pn->Jd, -1, 0, snes->vec_sol_update));
+  PetscCall(VecWAXPY(pn->line.point, 1, snes->vec_sol_update, snes->vec_sol));
+  PetscCall(ProxRecessionTest(prox, NULL, pn->line.point, pn->Jd, PROX_EVIDENCE_ANY, &recedes));
+  pn->receding |= recedes;
+  if (recedes) pn->bounded.blocked = 0;
+  PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, pn->line.value)); /* for programs that keep F's by-products */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Looks for a verdict along the whole way from the start, returns to the best point, and looks for a jump there. */
+PetscErrorCode ProxNewtonDiagnose(ProxNewton *pn)
+{
+  Prox            prox = pn->prox;
+  SNES            snes = prox->snes;
+  const PetscBool stuck =
+      (PetscBool)(snes->reason == SNES_DIVERGED_MAX_IT || snes->reason == SNES_DIVERGED_LINE_SEARCH);
+  PetscBool recedes;
+
+  PetscFunctionBegin;
+  if (stuck || snes->reason == SNES_DIVERGED_LINEAR_SOLVE || snes->reason == SNES_DIVERGED_JACOBIAN_DOMAIN) {
+    PetscCall(ProxNewtonAllocate(pn, PETSC_FALSE));
+    PetscCall(VecCopy(snes->vec_sol, pn->Jd));
+    if (prox->start) PetscCall(VecAXPY(pn->Jd, -1, prox->start));
+    if (!pn->line.nonmonotone && pn->line.sign > 0)
+      PetscCall(ProxRecessionTest(prox, NULL, prox->start, pn->Jd, PROX_EVIDENCE_ANY, &recedes));
+    if (prox->verdict == SNES_PROX_VERDICT_NO_ROOT) snes->reason = SNES_DIVERGED_LOCAL_MIN;
+  }
+  PetscCall(ProxBestRestore(prox, &pn->best));
+  if (stuck && pn->backtracked && !prox->verdict && !prox->lower && snes->ops->converged == SNESConvergedDefault)
+    PetscCall(ProxFindJump(prox, &pn->line));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

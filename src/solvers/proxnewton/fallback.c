@@ -1,0 +1,121 @@
+/*
+  What is tried when the steps fail or stagnate. Each stage but the last sets out from the start:
+
+      first      the solver's own steps
+      stock      those of newtonls or vinewtonrsls
+      undamped   Newton's full steps, if F is not monotone
+      last       its own from where the first stage was left, and safeguarded ones whenever those stagnate; or, if F is
+                 not monotone, from the best point
+*/
+#include "solvers/proxnewton/phases.h"
+#include "host/protocol.h"
+#include "proximal/metrics/laplacian.h"
+
+/* Steps without a clear fall of the residual, after which a stage is left. After a third as many short steps, the
+   Laplacian is tried as the metric. */
+enum { PATIENCE = 27 };
+
+PetscBool ProxNewtonStagnates(const ProxNewton *pn)
+{
+  return (PetscBool)(pn->watchdog.count >= PATIENCE);
+}
+
+PetscErrorCode ProxNewtonGoTo(ProxNewton *pn, Vec point)
+{
+  SNES snes = pn->prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(ProxBestLeave(pn->prox, &pn->best));
+  PetscCall(point ? VecCopy(point, snes->vec_sol) : VecZeroEntries(snes->vec_sol));
+  PetscCall(ProxEvaluate(pn->prox, snes->vec_sol, snes->vec_func, &snes->norm));
+  PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What was measured in another metric says nothing. */
+static void ForgetMeasures(ProxNewton *pn)
+{
+  pn->model.count = 0;
+  pn->report      = (ProxStepReport){0};
+  pn->agrees      = PETSC_FALSE;
+  pn->line.scale = pn->line.row_scale = NULL;
+}
+
+PetscErrorCode ProxNewtonUseIdentity(ProxNewton *pn)
+{
+  ForgetMeasures(pn);
+  return ProxMetricBegin(pn->prox, &pn->metric, SNES_PROX_METRIC_IDENTITY);
+}
+
+/* Where a diffusion degenerates, a diagonal shift lets each step be cut short by the steepest cell. */
+PetscErrorCode ProxNewtonConsiderLaplacian(ProxNewton *pn)
+{
+  PetscFunctionBegin;
+  if (3 * pn->report.t >= 1 || 3 * ++pn->short_steps != PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!pn->metric.scale || !pn->model.finite || pn->barrier_gradient || pn->receding || pn->safeguarded ||
+      pn->line.nonmonotone)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxMetricTryLaplacian(pn->prox, &pn->metric, pn->model.P, NULL));
+  if (pn->metric.mat) ForgetMeasures(pn);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxNewtonBeginStage(ProxNewton *pn, ProxStage stage)
+{
+  Prox            prox  = pn->prox;
+  SNES            snes  = prox->snes;
+  const PetscBool units = (PetscBool)((stage == PROX_STAGE_FIRST || stage == PROX_STAGE_LAST) && !ProxCIsGiven(prox));
+
+  PetscFunctionBegin;
+  PetscCall(ProxMetricBegin(prox, &pn->metric,
+                            ProxMetricKind(prox, units ? SNES_PROX_METRIC_AUTO : SNES_PROX_METRIC_IDENTITY)));
+  if (pn->metric.sizes) PetscCall(VecZeroEntries(pn->metric.sizes));
+  PetscCall(ProxForcingBegin(prox, &pn->forcing));
+  PetscCall(ProxBoundedBegin(pn));
+  pn->stage          = stage;
+  pn->watchdog       = (ProxWatchdog){snes->norm, 0};
+  pn->regularisation = (ProxRegularisation){.upper = PETSC_INFINITY};
+  pn->line           = (ProxLineSearch){.d = snes->vec_sol_update, .value = snes->work[2], .sign = 1};
+  pn->report         = (ProxStepReport){0};
+  pn->reduction      = 1;
+  pn->model.count = pn->short_steps = 0;
+  pn->Jd                            = NULL;
+  pn->safeguarded                   = (PetscBool)(ProxCIsGiven(prox) && !prox->lower);
+  pn->centred = pn->agrees = pn->renew = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A return to the start would undo the work of a program's update or of a nonlinear preconditioner. What recedes is on
+   its way to a verdict. */
+static PetscBool Applies(const ProxNewton *pn, ProxStage stage)
+{
+  Prox prox = pn->prox;
+
+  if (stage == PROX_STAGE_LAST) return PETSC_TRUE;
+  if (prox->snes->npc || prox->snes->ops->update || pn->receding) return PETSC_FALSE;
+  return (PetscBool)(stage == PROX_STAGE_STOCK || prox->verdict == SNES_PROX_VERDICT_NOT_MONOTONE);
+}
+
+PetscErrorCode ProxNewtonNextFallback(ProxNewton *pn, ProxStepStatus status, PetscBool *exhausted)
+{
+  Prox      prox = pn->prox;
+  SNES      snes = prox->snes;
+  ProxStage next = pn->stage + 1;
+
+  PetscFunctionBegin;
+  *exhausted = (PetscBool)(pn->stage == PROX_STAGE_LAST || ProxCIsGiven(prox) || ProxIsSmoother(snes) ||
+                           (!snes->iter && status == PROX_STEP_NO_DIRECTION));
+  if (*exhausted) PetscFunctionReturn(PETSC_SUCCESS);
+  while (!Applies(pn, next)) next++;
+  PetscCall(PetscInfo(snes, "The steps fail or stagnate: going on to stage %d\n", (int)next));
+  if (pn->stage == PROX_STAGE_FIRST && next == PROX_STAGE_LAST && !status) {
+    pn->stage = next;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!pn->interrupted) PetscCall(VecDuplicate(snes->vec_sol, &pn->interrupted));
+  if (pn->stage == PROX_STAGE_FIRST) PetscCall(VecCopy(snes->vec_sol, pn->interrupted));
+  PetscCall(ProxBestLeave(prox, &pn->best));
+  PetscCall(ProxNewtonGoTo(pn, next != PROX_STAGE_LAST ? prox->start : prox->verdict ? pn->best.x : pn->interrupted));
+  PetscCall(ProxNewtonBeginStage(pn, next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
