@@ -263,6 +263,26 @@ static PetscErrorCode Afterwards(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The pattern serves PETSc's own colouring, also in a SNES that has solved without it. */
+static PetscErrorCode PatternGivenLater(void)
+{
+  Square s = {.m = 12};
+  Mat    pattern;
+
+  PetscFunctionBeginUser;
+  PetscCall(TestOptions("-snes_type proxnewton -snes_prox_pattern probe"));
+  PetscCall(Create(&s));
+  PetscCall(Solve(&s, "alone", 300));
+  PetscCall(SNESProxComputePattern(s.snes, s.x, &pattern));
+  PetscCall(SNESSetJacobian(s.snes, pattern, pattern, NULL, NULL));
+  PetscCall(VecZeroEntries(s.x));
+  s.values = 0;
+  PetscCall(Solve(&s, "with the pattern", 100));
+  PetscCall(MatDestroy(&pattern));
+  PetscCall(Destroy(&s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ExpectInView(SNES snes, const char words[])
 {
   PetscViewer viewer;
@@ -362,4 +382,4 @@ static PetscErrorCode Mesh(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(Troubles), TEST(NoPattern), TEST(Afterwards), TEST(TimeSteps), TEST(Mesh))
+TEST_MAIN(TEST(Troubles), TEST(NoPattern), TEST(Afterwards), TEST(PatternGivenLater), TEST(TimeSteps), TEST(Mesh))

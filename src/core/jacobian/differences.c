@@ -214,23 +214,56 @@ static PetscErrorCode RefitUnits(ProxDifferences *differences, const ProxSampler
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A row that fails after its unknown's step has grown was flat, and not drowned in rounding. */
+static PetscErrorCode UndoGrowth(ProxDifferences *differences, const ProxSampler *sampler, Vec before,
+                                 PetscBool *undone)
+{
+  const PetscScalar *failed, *old;
+  PetscScalar       *unit;
+
+  PetscFunctionBegin;
+  *undone = PETSC_FALSE;
+  PetscCall(VecGetArrayRead(sampler->change, &failed));
+  PetscCall(VecGetArrayRead(before, &old));
+  PetscCall(VecGetArray(differences->unit, &unit));
+  for (PetscInt j = 0; j < sampler->n; j++)
+    if (failed[j] != 0 && unit[j] > old[j]) unit[j] = old[j], *undone = PETSC_TRUE;
+  PetscCall(VecRestoreArray(differences->unit, &unit));
+  PetscCall(VecRestoreArrayRead(before, &old));
+  PetscCall(VecRestoreArrayRead(sampler->change, &failed));
+  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)before), undone));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Take(ProxDifferences *differences, const ProxNeighbourhood *around, ProxSampler *sampler,
+                           Vec influence, Vec work)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxSamplerSetSteps(sampler, around, STEP));
+  PetscCall(ProxColouringFill(&differences->colouring, sampler, &differences->pattern));
+  PetscCall(Measure(differences, sampler, influence));
+  PetscCall(CheckRows(differences, sampler, AGREEMENT, work, &differences->agrees));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The record of the last differences lends its two vectors. */
 static PetscErrorCode Renew(ProxDifferences *differences, const ProxNeighbourhood *around, ProxSampler *sampler,
                             Vec work)
 {
-  Vec       influence       = differences->x;
-  PetscBool may_grow        = PETSC_TRUE;
+  Vec       influence = differences->x, first_unit = differences->step;
+  PetscBool may_grow = PETSC_TRUE, undone = PETSC_FALSE;
   int       found[FINDINGS] = {[CHANGED] = 1};
 
   PetscFunctionBegin;
   differences->filled = PETSC_FALSE;
+  PetscCall(VecCopy(differences->unit, first_unit));
   for (int k = 0; found[CHANGED] && k < (found[UNDEFINED] ? MOST_PASSES_IF_UNDEFINED : MOST_PASSES); k++) {
-    if (k) PetscCall(ProxSamplerSetSteps(sampler, around, STEP));
-    PetscCall(ProxColouringFill(&differences->colouring, sampler, &differences->pattern));
-    PetscCall(Measure(differences, sampler, influence));
-    PetscCall(CheckRows(differences, sampler, AGREEMENT, work, &differences->agrees));
+    PetscCall(Take(differences, around, sampler, influence, work));
     PetscCall(RefitUnits(differences, sampler, influence, may_grow, found));
     if (found[UNDEFINED]) may_grow = PETSC_FALSE;
   }
+  if (!differences->agrees) PetscCall(UndoGrowth(differences, sampler, first_unit, &undone));
+  if (undone) PetscCall(Take(differences, around, sampler, influence, work));
   PetscCall(VecCopy(sampler->point, differences->x));
   PetscCall(VecCopy(sampler->step, differences->step));
   differences->filled = PETSC_TRUE;

@@ -95,19 +95,21 @@ PetscErrorCode ProxSetUpMatrices(Prox prox)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What the program has set since stays. */
+/* What the program has set since stays. A matrix without a callback is for PETSc to colour. */
 static PetscErrorCode RemoveStandIn(SNES snes, Supply *supply)
 {
-  DMSNES callbacks;
+  DMSNES    callbacks;
+  PetscBool entries = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!supply->stand_in) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMGetDMSNES(snes->dm, &callbacks));
-  if (snes->jacobian_pre == supply->stand_in) {
-    if (callbacks->ops->computejacobian == MatMFFDComputeJacobian) callbacks->ops->computejacobian = NULL;
-    PetscCall(MatDestroy(&snes->jacobian_pre));
-  }
-  if (snes->jacobian == supply->stand_in && !snes->mf_operator) PetscCall(MatDestroy(&snes->jacobian));
+  if (snes->jacobian_pre == supply->stand_in) PetscCall(MatDestroy(&snes->jacobian_pre));
+  if (snes->jacobian_pre) PetscCall(ProxMatHasEntries(snes->jacobian_pre, &entries));
+  if (callbacks->ops->computejacobian == MatMFFDComputeJacobian && (entries || !snes->jacobian_pre))
+    callbacks->ops->computejacobian = entries ? SNESComputeJacobianDefaultColor : NULL;
+  if (snes->jacobian == supply->stand_in && !snes->mf_operator && !snes->jacobian_pre)
+    PetscCall(MatDestroy(&snes->jacobian));
   PetscCall(MatDestroy(&supply->stand_in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -192,7 +194,7 @@ static PetscErrorCode FindPattern(Prox prox)
 {
   DM          dm      = prox->snes->dm;
   ProxPattern pattern = {0};
-  PetscBool   shell;
+  PetscBool   shell, filled;
   MatType     type;
   char        kept[64];
 
@@ -204,7 +206,10 @@ static PetscErrorCode FindPattern(Prox prox)
   PetscCall(DMSetMatType(dm, MATAIJ));
   PetscCall(DMCreateMatrix(dm, &pattern.mat));
   PetscCall(DMSetMatType(dm, kept));
-  PetscCall(Adopt(prox->supply, &pattern));
+  PetscCall(MatAssembled(pattern.mat, &filled)); /* not with -dm_preallocate_only */
+  if (filled) PetscCall(Adopt(prox->supply, &pattern));
+  else PetscCall(MatDestroy(&pattern.mat));
+  if (!filled && prox->pattern != SNES_PROX_PATTERN_NONE) PetscCall(Probe(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -328,6 +333,7 @@ PetscErrorCode ProxSupplyJacobian(Prox prox)
   PetscErrorCode  code;
 
   PetscFunctionBegin;
+  if (prox->supply && snes->jacobian_pre != prox->supply->stand_in) PetscCall(RemoveStandIn(snes, prox->supply));
   PetscCall(SNESComputeJacobian(snes, snes->vec_sol, prox->preconditioned ? prox->preconditioned : snes->jacobian,
                                 prox->preconditioned ? prox->preconditioned : snes->jacobian_pre));
   PetscCall(IsWanted(prox, &wanted));
