@@ -193,11 +193,11 @@ static PetscErrorCode Troubles(void)
   for (PetscInt seed = 0; seed < seeds; seed++)
     for (Trouble trouble = PLAIN; trouble < DENSE; trouble++)
       for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(SOLVERS); k++) {
+        const PetscBool rescale = (PetscBool)(trouble == UNITS && strstr(SOLVERS[k], "proxpoint")); /* which has no units */
         Square s = {.trouble = trouble, .m = m, .seed = seed};
 
         if (trouble == BOUNDS && strstr(SOLVERS[k], "vmnpm")) continue;
-        if (trouble == UNITS && strstr(SOLVERS[k], "vmnpm")) continue; /* whose metric contains the identity */
-        PetscCall(TestOptions("%s %s", SOLVERS[k], trouble == UNITS ? "-snes_prox_metric diagonal" : ""));
+        PetscCall(TestOptions("%s %s", SOLVERS[k], rescale ? "-snes_prox_metric diagonal" : ""));
         PetscCall(Create(&s));
         PetscCall(Solve(&s, SOLVERS[k], trouble == PLAIN ? 600 : 3000));
         PetscCall(Destroy(&s));
