@@ -154,6 +154,14 @@ class Alone(unittest.TestCase):
             self.assertTrue(result.success and result.nfev < 1000, (n, result.nfev))
             assert_allclose(result.x, x, atol=1e-5)
 
+    def test_what_multigrid_refuses(self):
+        n = 12000
+        signs = (-1.0) ** np.arange(n)
+        for fun in lambda x: signs * (3 * x + np.roll(x, 1)) - 1, lambda x: (x + np.sin(x) / 10)[::-1] - 1:
+            result = root(fun, np.zeros(n))
+            self.assertTrue(result.success and result.nfev < 500, result.nfev)
+            assert_allclose(fun(result.x), 0, atol=1e-6)
+
     def test_pattern(self):
         def function(_, x, f):
             f.array[:] = x.array_r * np.roll(x.array_r, 3)

@@ -45,6 +45,32 @@ PetscErrorCode ProxDifferencesReset(ProxDifferences *differences)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxDifferencesDiagonalHasOneSign(const ProxDifferences *differences, PetscBool *has)
+{
+  enum { NEGATIVE, ZERO, POSITIVE, SIGNS };
+  const PetscScalar *entry, *reach, *step;
+  int                seen[SIGNS] = {0};
+  PetscInt           n;
+  Vec                diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(differences->reach, &diagonal));
+  PetscCall(MatGetDiagonal(differences->pattern.mat, diagonal));
+  PetscCall(VecGetLocalSize(diagonal, &n));
+  PetscCall(VecGetArrayRead(diagonal, &entry));
+  PetscCall(VecGetArrayRead(differences->reach, &reach));
+  PetscCall(VecGetArrayRead(differences->step, &step));
+  for (PetscInt i = 0; i < n; i++)
+    if (reach[i] > 0 && step[i] != 0) seen[ZERO + (entry[i] > 0) - (entry[i] < 0)] = 1;
+  PetscCall(VecRestoreArrayRead(differences->step, &step));
+  PetscCall(VecRestoreArrayRead(differences->reach, &reach));
+  PetscCall(VecRestoreArrayRead(diagonal, &entry));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, seen, SIGNS, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)diagonal)));
+  PetscCall(VecDestroy(&diagonal));
+  *has = (PetscBool)(!seen[ZERO] && !(seen[NEGATIVE] && seen[POSITIVE]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxDifferencesChooseH(void *context, PETSC_UNUSED Vec x, Vec direction, PetscScalar *h)
 {
   const ProxDifferences *differences = context;

@@ -20,5 +20,8 @@ PetscErrorCode ProxDifferencesReset(ProxDifferences *differences);
 PetscErrorCode ProxDifferencesUpdate(ProxDifferences *differences, const ProxNeighbourhood *around, PetscReal tolerance,
                                      PetscBool *renewed);
 
+/* Zeros count against it, unless their whole rows are zero. */
+PetscErrorCode ProxDifferencesDiagonalHasOneSign(const ProxDifferences *differences, PetscBool *has);
+
 /* For MatMFFDSetCheckh(): the largest h for which no unknown moves further than its step. */
 PetscErrorCode ProxDifferencesChooseH(void *differences, Vec x, Vec direction, PetscScalar *h);

@@ -247,23 +247,36 @@ static PetscErrorCode Mend(Prox prox, PetscReal tolerance)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where a dense matrix would have been factored, the sparse one is too: it need not be monotone. */
-static PetscErrorCode Activate(Prox prox)
+/* Where a dense matrix would have been factored, the sparse one is too: it need not be monotone. So is one that multigrid
+   refuses, at the start or once a linear solve has failed. */
+static PetscErrorCode ChoosePC(Prox prox)
+{
+  Supply   *supply = prox->supply;
+  SNES      snes   = prox->snes;
+  PetscBool ours, fits = PETSC_FALSE;
+  PetscInt  N;
+
+  PetscFunctionBegin;
+  PetscCall(PetscStrcmp(supply->defaults.pc, PCSWEEPMG, &ours));
+  if (supply->active && !(ours && snes->numLinearSolveFailures)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetSize(snes->vec_sol, &N));
+  if (N > PROX_MOST_DENSE_UNKNOWNS) PetscCall(ProxDifferencesDiagonalHasOneSign(&supply->differences, &fits));
+  if (supply->active && fits) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxKSPSetOperators(snes->ksp, snes->jacobian, supply->differences.pattern.mat, PETSC_FALSE));
+  PetscCall(ProxKSPFillInPC(snes->ksp, &supply->defaults, fits ? PCSWEEPMG : PCLU,
+                            (PetscBool)(snes->mf && !snes->mf_operator)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's own products take one step for all unknowns. */
+static PetscErrorCode GuideProducts(Prox prox)
 {
   static const char *const steps[] = {"-mat_mffd_err", "-mat_mffd_type", "-mat_mffd_check_positivity"};
   Supply                  *supply  = prox->supply;
   SNES                     snes    = prox->snes;
   PetscBool                own, given = PETSC_FALSE;
-  PetscInt                 N;
 
   PetscFunctionBegin;
-  supply->active = PETSC_TRUE;
-  PetscCall(VecGetSize(snes->vec_sol, &N));
-  if (!prox->needs_entries)
-    PetscCall(ProxKSPSetOperators(snes->ksp, snes->jacobian, supply->differences.pattern.mat, PETSC_FALSE));
-  if (!prox->needs_entries)
-    PetscCall(ProxKSPFillInPC(snes->ksp, &supply->defaults, N <= PROX_MOST_DENSE_UNKNOWNS ? PCLU : PCSWEEPMG,
-                              (PetscBool)(snes->mf && !snes->mf_operator)));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes->jacobian, MATMFFD, &own));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(steps) && !given; k++)
     PetscCall(ProxOptionGiven(snes, steps[k], &given));
@@ -280,9 +293,8 @@ static PetscErrorCode GiveUp(Prox prox)
   PetscInt N;
 
   PetscFunctionBegin;
-  if (!prox->supply->stand_in) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetSize(snes->vec_sol, &N));
-  if (N > PROX_MOST_DENSE_UNKNOWNS)
+  if (N > PROX_MOST_DENSE_UNKNOWNS || !prox->supply->stand_in)
     PetscFunctionReturn(ProxKSPFillInPC(snes->ksp, &prox->supply->defaults, PCNONE, PETSC_FALSE));
   PetscCall(RemoveStandIn(snes, prox->supply));
   PetscCall(SNESSetUpMatrices(snes));
@@ -304,7 +316,9 @@ static PetscErrorCode Provide(Prox prox, PetscBool lagged)
   if (!supply->differences.pattern.mat) PetscFunctionReturn(GiveUp(prox));
   if (!lagged || !supply->differences.filled) PetscCall(UpdateEntries(prox, tolerance));
   if (!lagged && !first) PetscCall(Mend(prox, tolerance));
-  if (!supply->active) PetscCall(Activate(prox));
+  if (!prox->needs_entries) PetscCall(ChoosePC(prox));
+  if (!supply->active) PetscCall(GuideProducts(prox));
+  supply->active = PETSC_TRUE;
   supply->exact = (PetscBool)(alone && supply->differences.agrees && !supply->differences.pattern.dense_rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -59,7 +59,7 @@ PetscErrorCode ProxKSPFillInPC(KSP ksp, ProxDefaults *defaults, PCType type, Pet
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(ProxOptionGiven(pc, "-pc_type", &given));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &none));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &guessed, PCILU, PCBJACOBI, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &guessed, PCILU, PCBJACOBI, defaults->pc, ""));
   if (!(none && overruled) && (given || (((PetscObject)pc)->type_name && !guessed))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &ranks));
   package = PivotingPackage(ranks);

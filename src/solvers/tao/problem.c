@@ -149,6 +149,7 @@ static PetscErrorCode FitPreconditioner(TaoAdapter *adapter)
   PC        pc;
   PetscBool newton, guessed, usual, differenced, shell, direct;
   PetscReal rtol;
+  SNESProxPattern pattern;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(adapter->tao->ksp, &pc));
@@ -157,6 +158,8 @@ static PetscErrorCode FitPreconditioner(TaoAdapter *adapter)
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &shell, PCSHELL, "python", PCLMVM, ""));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, &usual, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &differenced));
+  PetscCall(SNESProxGetPattern(adapter->snes, &pattern));
+  if (differenced && pattern == SNES_PROX_PATTERN_PROBE) PetscFunctionReturn(PETSC_SUCCESS); /* the SNES chooses */
   if (!newton || !((guessed && !usual) || (differenced && !shell))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCSetType(pc, PCNONE));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapter->tao->ksp, KSPPREONLY, &direct));

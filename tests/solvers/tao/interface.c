@@ -210,6 +210,21 @@ static PetscErrorCode DifferencesStayInside(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ProbedHessian(void)
+{
+  Chain    chain = {.N = 200, .quartic = 1, .tilt = 1, .coupling = 1e3};
+  PetscInt its;
+
+  PetscFunctionBegin;
+  PetscCall(TestOptions("-tao_snes_prox_pattern probe"));
+  PetscCall(ChainCreate(&chain));
+  PetscCall(ChainSolve(&chain, &(PetscReal){0}));
+  PetscCall(TaoGetLinearSolveIterations(chain.tao, &its));
+  Expect(its < chain.N / 2, "%d linear iterations, as without a preconditioner", (int)its);
+  PetscCall(ChainDestroy(&chain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* |x - q|^2 in the norm of L + I, which has no callbacks. */
 static PetscErrorCode HessianOfTerm(void)
 {
@@ -323,4 +338,4 @@ static PetscErrorCode Refusals(void)
 }
 
 TEST_MAIN(TEST(Reasons), TEST(NoSolution), TEST(Callbacks), TEST(UpdateChangesObjective), TEST(LineSearchAndLMVM),
-          TEST(DifferencesStayInside), TEST(HessianOfTerm), TEST(Changes), TEST(InequalityBounds), TEST(Refusals))
+          TEST(DifferencesStayInside), TEST(ProbedHessian), TEST(HessianOfTerm), TEST(Changes), TEST(InequalityBounds), TEST(Refusals))
