@@ -125,7 +125,7 @@ PetscErrorCode ProxShiftedBalance(Prox prox, ProxShifted *system, Vec scale)
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(prox->snes->ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &none));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &none, PCNONE, PCLMVM, "")); /* neither sees the shift */
   if (!system->shifted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)system->mat, MATSHELL, &shell));
   PetscCall(ProxMatHasEntries(system->pmat, &entries));

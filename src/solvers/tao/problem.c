@@ -145,10 +145,10 @@ static PetscErrorCode SetDerivative(TaoAdapter *adapter)
    itself. */
 static PetscErrorCode FitPreconditioner(TaoAdapter *adapter)
 {
-  Mat       P = adapter->snes->jacobian_pre;
-  PC        pc;
-  PetscBool newton, guessed, usual, differenced, shell, direct;
-  PetscReal rtol;
+  Mat             P = adapter->snes->jacobian_pre;
+  PC              pc;
+  PetscBool       newton, guessed, usual, differenced, shell, direct;
+  PetscReal       rtol;
   SNESProxPattern pattern;
 
   PetscFunctionBegin;

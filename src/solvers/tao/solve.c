@@ -76,10 +76,31 @@ static PetscErrorCode Guard(TaoAdapter *adapter, PetscInt it, const TaoNorms *no
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the residual is no larger than the gradient's change over a move that is rounding error. */
+static PetscErrorCode IsRounding(TaoAdapter *adapter, PetscReal residual, PetscBool *is)
+{
+  Vec         x = adapter->snes->vec_sol, near = adapter->work[0], change = adapter->work[1];
+  PetscScalar square;
+
+  PetscFunctionBegin;
+  PetscCall(ProxVecSetNoise(near));
+  PetscCall(VecPointwiseMult(near, near, x));
+  PetscCall(VecAYPX(near, STILL, x));
+  PetscCall(VecMedian(adapter->lower, near, adapter->upper, near));
+  PetscCall(TaoAdapterEvaluate(adapter, near));
+  PetscCall(VecCopy(adapter->last.g, change));
+  PetscCall(TaoAdapterEvaluate(adapter, x));
+  PetscCall(VecAXPY(change, -1, adapter->last.g));
+  if (adapter->tao->gradient_norm) PetscCall(MatMult(adapter->tao->gradient_norm, change, near));
+  PetscCall(VecDot(change, adapter->tao->gradient_norm ? near : change, &square));
+  *is = (PetscBool)(PetscSqr(residual) <= square);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* proxnewton aims its linear solves at the SNES's tolerance. A tolerance may be out of rounding's reach, so a step that
-   moves nothing ends the SNES's solve: proxnewton then checks the backward error, and proxmult has a test of its own.
- */
-static PetscErrorCode FitTolerance(TaoAdapter *adapter, PetscBool still, SNESConvergedReason *reason)
+   moves nothing ends the SNES's solve, if the point is a solution: a failed linear solve also gives such a step. */
+static PetscErrorCode FitTolerance(TaoAdapter *adapter, PetscBool still, PetscReal residual,
+                                   SNESConvergedReason *reason)
 {
   Tao               tao = adapter->tao;
   PetscBool         proxmult;
@@ -91,6 +112,7 @@ static PetscErrorCode FitTolerance(TaoAdapter *adapter, PetscBool still, SNESCon
   else
     adapter->snes->abstol =
         PetscMax(PetscMax(tao->gatol, tao->grtol * PetscAbsReal(adapter->last.f)), tao->gttol * tao->gnorm0);
+  if (still && !proxmult && adapter->mu == 0 && !tao->reason) PetscCall(IsRounding(adapter, residual, &still));
   if (still && (residuals.met || !proxmult)) *reason = SNES_CONVERGED_SNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -115,7 +137,7 @@ static PetscErrorCode Test(SNES snes, PetscInt it, PetscReal xnorm, PetscReal yn
   else {
     PetscCall(TaoAdapterMeasure(adapter, &norms));
     PetscCall(Publish(adapter, &norms, it ? step->length : 1));
-    PetscCall(FitTolerance(adapter, (PetscBool)(it && ynorm <= STILL * xnorm), reason));
+    PetscCall(FitTolerance(adapter, (PetscBool)(it && ynorm <= STILL * xnorm), norms.gradient, reason));
     if (adapter->objective) PetscCall(Guard(adapter, it, &norms, step->interior));
   }
   if (adapter->stop || adapter->tao->reason) *reason = SNES_CONVERGED_ITS;

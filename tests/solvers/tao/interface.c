@@ -216,11 +216,39 @@ static PetscErrorCode ProbedHessian(void)
   PetscInt its;
 
   PetscFunctionBegin;
-  PetscCall(TestOptions("-tao_snes_prox_pattern probe"));
+  PetscCall(TestOptions("-tao_snes_prox_pattern probe -tao_grtol 0"));
   PetscCall(ChainCreate(&chain));
   PetscCall(ChainSolve(&chain, &(PetscReal){0}));
   PetscCall(TaoGetLinearSolveIterations(chain.tao, &its));
   Expect(its < chain.N / 2, "%d linear iterations, as without a preconditioner", (int)its);
+  PetscCall(ChainDestroy(&chain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Shorten(PETSC_UNUSED PC pc, Vec b, Vec x)
+{
+  return VecAXPBY(x, 1e-16, 0, b);
+}
+
+/* A linear solver that gives next to nothing must not pass for convergence. */
+static PetscErrorCode StillIsNoSolution(void)
+{
+  Chain  chain = CONVEX;
+  Status status;
+  KSP    ksp;
+  PC     pc;
+
+  PetscFunctionBegin;
+  PetscCall(TestOptions("-ksp_type preonly -pc_type shell -tao_max_it 20"));
+  PetscCall(ChainCreate(&chain));
+  PetscCall(TaoGetKSP(chain.tao, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCShellSetApply(pc, Shorten));
+  PetscCall(VecSet(chain.x, 3));
+  PetscCall(TaoSolve(chain.tao));
+  PetscCall(StatusOf(chain.tao, &status));
+  Expect(status.reason < 0 || status.gnorm < 1e-6, "%s at %g", TaoConvergedReasons[status.reason],
+         (double)status.gnorm);
   PetscCall(ChainDestroy(&chain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -338,4 +366,5 @@ static PetscErrorCode Refusals(void)
 }
 
 TEST_MAIN(TEST(Reasons), TEST(NoSolution), TEST(Callbacks), TEST(UpdateChangesObjective), TEST(LineSearchAndLMVM),
-          TEST(DifferencesStayInside), TEST(ProbedHessian), TEST(HessianOfTerm), TEST(Changes), TEST(InequalityBounds), TEST(Refusals))
+          TEST(DifferencesStayInside), TEST(ProbedHessian), TEST(StillIsNoSolution), TEST(HessianOfTerm), TEST(Changes),
+          TEST(InequalityBounds), TEST(Refusals))
