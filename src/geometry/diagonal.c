@@ -1,4 +1,5 @@
 #include "geometry/diagonal.h"
+#include "core/jacobian/supply.h"
 #include "host/noise.h"
 #include "host/rows.h"
 
@@ -209,9 +210,11 @@ static PetscErrorCode Raise(const Work *w)
 PetscErrorCode ProxDiagonalComplete(Prox prox, ProxMetric *metric, Mat J, PetscBool zeros, PetscBool raise)
 {
   Work w = {.snes = prox->snes};
+  Mat  P;
 
   PetscFunctionBegin;
-  PetscCall(WithDiagonal(prox, J, prox->snes->jacobian_pre, &w.J));
+  ProxMatrices(prox, &(Mat){NULL}, &P);
+  PetscCall(WithDiagonal(prox, J, P, &w.J));
   PetscCall(VecGetLocalSize(metric->diagonal, &w.n));
   PetscCall(VecGetSize(metric->diagonal, &w.N));
   PetscCall(VecGetOwnershipRange(metric->diagonal, &w.first, NULL));

@@ -193,7 +193,8 @@ static PetscErrorCode Troubles(void)
   for (PetscInt seed = 0; seed < seeds; seed++)
     for (Trouble trouble = PLAIN; trouble < DENSE; trouble++)
       for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(SOLVERS); k++) {
-        const PetscBool rescale = (PetscBool)(trouble == UNITS && strstr(SOLVERS[k], "proxpoint")); /* which has no units */
+        const PetscBool rescale =
+            (PetscBool)(trouble == UNITS && strstr(SOLVERS[k], "proxpoint")); /* which has no units */
         Square s = {.trouble = trouble, .m = m, .seed = seed};
 
         if (trouble == BOUNDS && strstr(SOLVERS[k], "vmnpm")) continue;

@@ -247,8 +247,8 @@ static PetscErrorCode Mend(Prox prox, PetscReal tolerance)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where a dense matrix would have been factored, the sparse one is too: it need not be monotone. So is one that multigrid
-   refuses, at the start or once a linear solve has failed. */
+/* Where a dense matrix would have been factored, the sparse one is too: it need not be monotone. So is one that
+   multigrid refuses, at the start or once a linear solve has failed. */
 static PetscErrorCode ChoosePC(Prox prox)
 {
   Supply   *supply = prox->supply;
@@ -319,7 +319,7 @@ static PetscErrorCode Provide(Prox prox, PetscBool lagged)
   if (!prox->needs_entries) PetscCall(ChoosePC(prox));
   if (!supply->active) PetscCall(GuideProducts(prox));
   supply->active = PETSC_TRUE;
-  supply->exact = (PetscBool)(alone && supply->differences.agrees && !supply->differences.pattern.dense_rows);
+  supply->exact  = (PetscBool)(alone && supply->differences.agrees && !supply->differences.pattern.dense_rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -41,10 +41,11 @@ PetscErrorCode ProxKSPSetDefaults(KSP ksp, ProxDefaults *defaults, KSPType ksp_t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* MUMPS prefers the diagonal. UMFPACK's pivots can grow without bound on a ring, as for periodic transport. */
 static MatSolverType PivotingPackage(PetscMPIInt ranks)
 {
-  if (ranks == 1 && PetscDefined(HAVE_SUITESPARSE)) return MATSOLVERUMFPACK;
   if (PetscDefined(HAVE_MUMPS)) return MATSOLVERMUMPS;
+  if (ranks == 1 && PetscDefined(HAVE_SUITESPARSE)) return MATSOLVERUMFPACK;
   return ranks == 1 ? MATSOLVERPETSC : NULL;
 }
 
