@@ -11,6 +11,7 @@
     | pattern.h     | The Jacobian's pattern from F alone                                      |
     | proxmult.h    | Constraints and multipliers                                              |
     | proxpoint.h   | Resolvents, Bregman kernels and secant updates                           |
+    | friction.h    | Coulomb's law                                                            |
     | operator.h    | Boxes, norms, cones and other simple operators                           |
     | sensitivity.h | Derivatives of the solution                                              |
     | spectrum.h    | Checking monotonicity                                                    |
@@ -20,6 +21,7 @@
     follow the prefix of their object. */
 #pragma once
 
+#include <proxsnes/friction.h>
 #include <proxsnes/operator.h>
 #include <proxsnes/pattern.h>
 #include <proxsnes/proxpoint.h>

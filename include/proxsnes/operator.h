@@ -17,7 +17,8 @@ typedef const char *ProxOperatorType;
 #define PROXOPERATORL1      "l1"      /**< The subdifferential of sum w_i |x_i| */
 #define PROXOPERATORGROUPL2 "groupl2" /**< The subdifferential of sum w_g |x_g| */
 #define PROXOPERATORBALL    "ball"    /**< |x_g - center_g| <= w_g */
-#define PROXOPERATORSOC     "soc"     /**< The first entry of x_g is at least the norm of the others */
+#define PROXOPERATORSOC     "soc"     /**< w_g times the first entry of x_g is at least the norm of the others */
+#define PROXOPERATORSOCBOX  "socbox"  /**< The same, and lower <= x <= upper for the entries in no group */
 #define PROXOPERATORSIMPLEX "simplex" /**< x_g >= 0, with sum w_g */
 #define PROXOPERATORSHELL   "shell"   /**< See ProxOperatorShellSetFunctions() */
 

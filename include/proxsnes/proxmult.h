@@ -90,8 +90,8 @@ PROXSNES_EXTERN PetscErrorCode SNESProxSetConstraintOperator(SNES snes, ProxOper
     @see SNESProxSetConstraintOperator() */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetConstraintOperator(SNES snes, ProxOperator *T);
 
-/** Sets the promise that F(x) = Qx + q is the gradient of a convex x'Qx/2 + q'x + constant. With a linear C and a box
-    T, the test then includes the duality gap, and an unbounded problem is recognized.
+/** Sets the promise that F(x) = Qx + q is the gradient of a convex x'Qx/2 + q'x + constant. With a linear C and a T
+    of boxes or cones, the test then includes the duality gap, and an unbounded problem is recognized.
     @logically_collective
     @param[in] snes      the solver
     @param[in] quadratic whether that holds; by default false
@@ -99,6 +99,15 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetConstraintOperator(SNES snes, ProxOper
     @options `-snes_prox_quadratic`
     @see SNESProxGetQuadratic(), SNESProxGetResiduals() */
 PROXSNES_EXTERN PetscErrorCode SNESProxSetQuadratic(SNES snes, PetscBool quadratic, PetscReal constant);
+
+/** Sets F(x) = Qx + q and its Jacobian, and makes that promise.
+    @logically_collective
+    @param[in] snes     the solver
+    @param[in] Q        the symmetric and positive semidefinite matrix, of which a reference is kept
+    @param[in] q        the linear term, likewise. Both may change between solves.
+    @param[in] constant the objective's constant term
+    @see SNESProxSetQuadratic() */
+PROXSNES_EXTERN PetscErrorCode SNESProxSetQuadraticObjective(SNES snes, Mat Q, Vec q, PetscReal constant);
 
 /** Gets the promise that F(x) = Qx + q is the gradient of a convex x'Qx/2 + q'x + constant.
     @not_collective

@@ -10,32 +10,62 @@ static const PetscReal TRUSTED_LENGTH = 0.1;
 enum { MOST_CENTRINGS = 2 };
 static const PetscReal GOOD_LENGTH = 0.7, STRETCH = 1.5, AHEAD = 0.2, SPREAD = 10, GAIN = 1.01;
 
-PetscErrorCode ProxBarrierCreate(MPI_Comm comm, PetscInt size, const PetscReal lower[], const PetscReal upper[],
-                                 ProxBarrier *barrier)
+static void ListHalfLines(PetscInt size, const PetscReal lower[], const PetscReal upper[], const char conic[],
+                          ProxBarrier *barrier)
 {
-  PetscInt count = 0;
-
-  PetscFunctionBegin;
-  *barrier = (ProxBarrier){.comm = comm, .size = size};
-  for (PetscInt i = 0; i < size; i++)
-    if (lower[i] < upper[i]) count += (lower[i] > PETSC_NINFINITY) + (upper[i] < PETSC_INFINITY);
-  PetscCall(PetscMalloc2(count + 1, &barrier->sides, size + 1, &barrier->d));
-  barrier->end = barrier->sides;
   for (PetscInt i = 0; i < size; i++) {
     const int below = lower[i] > PETSC_NINFINITY, above = upper[i] < PETSC_INFINITY;
 
-    if (lower[i] == upper[i]) continue;
+    if (lower[i] == upper[i] || conic[i]) continue;
     if (below) *barrier->end++ = (ProxSide){.index = i, .sign = -1, .partner = above ? 1 : 0};
     if (above) *barrier->end++ = (ProxSide){.index = i, .sign = 1, .partner = below ? -1 : 0};
   }
-  barrier->total = count;
+}
+
+PetscErrorCode ProxBarrierCreateConic(MPI_Comm comm, PetscInt size, const PetscReal lower[], const PetscReal upper[],
+                                      const ProxCones *cones, PetscInt further, ProxBarrier *barrier)
+{
+  const PetscInt entries = cones ? cones->size : 0;
+  PetscInt       count   = 0;
+  char          *conic;
+
+  PetscFunctionBegin;
+  *barrier = (ProxBarrier){.comm = comm, .size = size + further};
+  for (PetscInt i = 0; i < size; i++)
+    if (lower[i] < upper[i]) count += (lower[i] > PETSC_NINFINITY) + (upper[i] < PETSC_INFINITY);
+  PetscCall(PetscMalloc2(count + 1, &barrier->storage, barrier->size + 1, &barrier->d));
+  barrier->sides = barrier->end = barrier->storage + 1;
+  PetscCall(PetscCalloc1(size + 1, &conic));
+  for (PetscInt e = 0; e < entries; e++) conic[cones->row[e]] = 1;
+  ListHalfLines(size, lower, upper, conic, barrier);
+  PetscCall(PetscFree(conic));
+  barrier->conic = barrier->end;
+  for (PetscInt e = 0; e < entries; e++) *barrier->end++ = (ProxSide){.index = cones->row[e], .sign = -1};
+  if (cones) PetscCall(ProxJordanCreate(cones, barrier->conic, &barrier->jordan));
+  barrier->total = count - entries + (cones ? cones->heads : 0);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &barrier->total, 1, MPIU_REAL, MPIU_SUM, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxBarrierCreate(MPI_Comm comm, PetscInt size, const PetscReal lower[], const PetscReal upper[],
+                                 ProxBarrier *barrier)
+{
+  return ProxBarrierCreateConic(comm, size, lower, upper, NULL, 0, barrier);
+}
+
 PetscErrorCode ProxBarrierDestroy(ProxBarrier *barrier)
 {
-  return PetscFree2(barrier->sides, barrier->d);
+  PetscFunctionBegin;
+  PetscCall(ProxJordanDestroy(&barrier->jordan));
+  PetscCall(PetscFree2(barrier->storage, barrier->d));
+  barrier->sides = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void ProxBarrierAim(ProxBarrier *barrier, PetscReal factor)
+{
+  for (ProxSide *side = barrier->sides; side < barrier->conic; side++) side->t = factor * side->s * side->z;
+  for (ProxSide *side = barrier->conic; side < barrier->end; side++) side->t = factor * side->s;
 }
 
 static PetscErrorCode Solve(ProxBarrier *barrier, ProxBarrierSolveFn *solve, void *context)
@@ -45,10 +75,11 @@ static PetscErrorCode Solve(ProxBarrier *barrier, ProxBarrierSolveFn *solve, voi
   PetscFunctionBegin;
   PetscCall(solve(barrier, context));
   if (barrier->step.left == INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
-  for (const ProxSide *side = barrier->sides; side < barrier->end; side++) {
+  for (const ProxSide *side = barrier->sides; side < barrier->conic; side++) {
     most[0] = PetscMax(most[0], -side->ds / side->s);
     most[1] = PetscMax(most[1], -side->dz / side->z);
   }
+  if (barrier->jordan.cones) PetscCall(ProxJordanBoundary(&barrier->jordan, most));
   most[2] = barrier->step.norm;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 3, MPIU_REAL, MPIU_MAX, barrier->comm));
   if (barrier->one_length) most[0] = most[1] = PetscMax(most[0], most[1]);
@@ -66,6 +97,17 @@ static PetscReal Product(const ProxSide *side, PetscReal primal, PetscReal dual)
   return (side->s + PetscMin(primal, 1) * side->ds) * (side->z + PetscMin(dual, 1) * side->dz);
 }
 
+/* For the aim, and the share of the term that counts. */
+static PetscReal SecondOrder(PetscReal product, const PetscReal parameters[])
+{
+  return parameters[0] - parameters[1] * product;
+}
+
+static PetscReal Pull(PetscReal product, const PetscReal aim[])
+{
+  return PetscMax(PetscClipInterval(product, *aim / SPREAD, SPREAD * *aim) - product, -SPREAD * *aim);
+}
+
 /* The predictor has aimed at mu = 0, and how far it got tells the mu to aim at. */
 static PetscErrorCode AimCorrector(ProxBarrier *barrier, PetscReal floor)
 {
@@ -76,30 +118,32 @@ static PetscErrorCode AimCorrector(ProxBarrier *barrier, PetscReal floor)
   for (const ProxSide *side = barrier->sides; side < barrier->end; side++)
     sum += Product(side, barrier->step.primal, barrier->step.dual);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_REAL, MPIU_SUM, barrier->comm));
-  sum          = PetscClipInterval(sum / barrier->total / barrier->mu, 0, 1);
-  barrier->aim = PetscMax(barrier->mu * PetscPowRealInt(sum, CENTRING_POWER), floor);
-  for (ProxSide *side = barrier->sides; side < barrier->end; side++)
-    side->t += barrier->aim - share * side->ds * side->dz;
+  sum                          = PetscClipInterval(sum / barrier->total / barrier->mu, 0, 1);
+  barrier->aim                 = PetscMax(barrier->mu * PetscPowRealInt(sum, CENTRING_POWER), floor);
+  const PetscReal parameters[] = {barrier->aim, share};
+
+  for (ProxSide *side = barrier->sides; side < barrier->conic; side++)
+    side->t += SecondOrder(side->ds * side->dz, parameters);
+  if (barrier->jordan.cones) PetscCall(ProxJordanCorrect(&barrier->jordan, 0, 1, 1, SecondOrder, parameters));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Centre(ProxBarrier *barrier, ProxBarrierSolveFn *solve, void *context, PetscBool *gained)
 {
   const ProxBarrierStep before = barrier->step;
-  const PetscReal       aim    = barrier->aim;
-  const size_t          count  = barrier->end - barrier->sides;
-  ProxSide             *sides;
-  PetscReal            *d;
+  const PetscReal       primal = PetscMin(1, STRETCH * before.primal + AHEAD),
+                  dual         = PetscMin(1, STRETCH * before.dual + AHEAD);
+  const size_t count           = barrier->end - barrier->sides;
+  ProxSide    *sides;
+  PetscReal   *d;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(count + 1, &sides, barrier->size + 1, &d));
   PetscCall(PetscArraycpy(sides, barrier->sides, count));
   PetscCall(PetscArraycpy(d, barrier->d, barrier->size));
-  for (ProxSide *side = barrier->sides; side < barrier->end; side++) {
-    const PetscReal product = Product(side, STRETCH * before.primal + AHEAD, STRETCH * before.dual + AHEAD);
-
-    side->t += PetscMax(PetscClipInterval(product, aim / SPREAD, SPREAD * aim) - product, -SPREAD * aim);
-  }
+  for (ProxSide *side = barrier->sides; side < barrier->conic; side++)
+    side->t += Pull(Product(side, primal, dual), &barrier->aim);
+  if (barrier->jordan.cones) PetscCall(ProxJordanCorrect(&barrier->jordan, 1, primal, dual, Pull, &barrier->aim));
   PetscCall(Solve(barrier, solve, context));
   *gained = (PetscBool)(barrier->step.left < INFINITY && Length(barrier->step) > GAIN * Length(before));
   if (!*gained) {
@@ -116,7 +160,7 @@ PetscErrorCode ProxBarrierDirection(ProxBarrier *barrier, ProxBarrierSolveFn *so
 {
   PetscFunctionBegin;
   barrier->aim = 0;
-  for (ProxSide *side = barrier->sides; side < barrier->end; side++) side->t = -side->s * side->z;
+  ProxBarrierAim(barrier, -1);
   PetscCall(Solve(barrier, solve, context));
   if (barrier->step.left == INFINITY || barrier->total == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AimCorrector(barrier, floor));

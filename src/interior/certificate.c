@@ -1,6 +1,6 @@
 /*
   Infeasible:  A'y + z = 0, and the sum of y and z times the bounds that they push against is negative.
-  A ray:       Q d = 0, q'd < 0, and neither d nor A d moves towards a finite bound.
+  A ray:       Q d = 0, q'd < 0, and neither d nor A d moves towards a finite bound or out of a cone.
 
   Each equation must hold entry by entry, to a tiny fraction of its own terms. So the proof is exact for a matrix whose
   entries differ from the user's by that fraction, whatever the units of rows and columns. A test in norms would take a
@@ -18,6 +18,10 @@ static const PetscReal NEAR = 1e-6; /* a candidate whose equations miss by more,
    MARGIN. */
 static const PetscReal RAY_MARGIN = 100, SET_MARGIN = 1e3, FAR_POINT = 1e9, ROUNDING_OF_Z = 1e-5;
 
+/* What a ray's equations miss by could be explained by multipliers that are large enough. They must be this many times
+   larger than q, in balanced units. */
+static const PetscReal FAR_MULTIPLIERS = 1e6;
+
 static const PetscReal levels[] = {0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3};
 
 /* The direction without a part that moves towards a finite bound. */
@@ -30,6 +34,7 @@ typedef struct {
   PetscReal sum, terms;        /* the quantity that must be negative */
   PetscReal misses;            /* equations that do not hold */
   PetscReal residual, largest; /* in balanced units: the largest of their residuals, and of the candidate's entries */
+  PetscReal cost;              /* and of q, for a ray */
 } Tally;
 
 /* Loads the entries that have the right sign, and in balanced units at least this size. A ray belongs to x, and any
@@ -58,18 +63,18 @@ static PetscErrorCode Clean(const ProxProblem *problem, const PetscReal candidat
 
 static PetscErrorCode Total(const ProxProblem *problem, Tally *tally)
 {
-  ProxTotals totals = {{tally->sum, tally->terms, tally->misses}, {tally->residual, tally->largest}};
+  ProxTotals totals = {{tally->sum, tally->terms, tally->misses}, {tally->residual, tally->largest, tally->cost}};
 
   PetscFunctionBegin;
   PetscCall(ProxReduceTotals(problem, &totals));
-  *tally = (Tally){totals.sum[0], totals.sum[1], totals.sum[2], totals.max[0], totals.max[1]};
+  *tally = (Tally){totals.sum[0], totals.sum[1], totals.sum[2], totals.max[0], totals.max[1], totals.max[2]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static void Count(Tally *tally, PetscReal error, PetscReal terms, PetscReal scale)
 {
   tally->misses += !(PetscAbsReal(error) <= EXACT * terms);
-  ProxRaise(&tally->residual, PetscAbsReal(error) * scale);
+  ProxRaise(&tally->residual, (PetscAbsReal(error) + PETSC_MACHINE_EPSILON * terms) * scale);
 }
 
 /* For a set other than a box, the projection of a far point along y takes the place of the bounds. Where it changes
@@ -115,6 +120,11 @@ static PetscErrorCode CheckMultipliers(ProxProblem *problem, Vec v, Tally *tally
 
   PetscFunctionBegin;
   if (!problem->box) PetscCall(TallySet(problem, v, tally));
+  if (problem->cones) {
+    PetscCall(ProxStore(v, problem->terms + n));
+    PetscCall(ProxConesAdmit(problem->cones, problem->terms));
+    PetscCall(ProxLoad(problem->terms + n, v));
+  }
   PetscCall(MatMultTranspose(problem->A, v, problem->xwork[0]));
   PetscCall(VecCopy(v, problem->cwork[1]));
   PetscCall(ProxTerms(problem->A, PETSC_TRUE, problem->cwork[1], problem->xwork[1]));
@@ -139,6 +149,23 @@ static PetscErrorCode CheckMultipliers(ProxProblem *problem, Vec v, Tally *tally
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Counts the cones that A d is outside of. */
+static PetscErrorCode CountCones(ProxProblem *problem, const PetscReal product[], const PetscReal terms[], Tally *tally)
+{
+  const ProxCones *cones   = problem->cones;
+  PetscReal       *stacked = problem->terms, *outside = cones->work[1];
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(stacked + problem->n, product, problem->m));
+  PetscCall(ProxConesRadius(cones, PETSC_FALSE, stacked, NULL));
+  for (PetscInt k = 0; k < cones->heads; k++) outside[k] = PetscMax(0, cones->work[0][k] - stacked[cones->row[k]]);
+  PetscCall(PetscArraycpy(stacked + problem->n, terms, problem->m));
+  PetscCall(ProxConesAddTails(cones, stacked));
+  for (PetscInt k = 0; k < cones->heads; k++)
+    Count(tally, outside[k], stacked[cones->row[k]], problem->scale[cones->row[k]]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Counts the entries of M d that are not zero or, for the constraints, that do not recede. */
 static PetscErrorCode CheckProduct(ProxProblem *problem, PetscBool rows, Vec d, Tally *tally)
 {
@@ -154,8 +181,10 @@ static PetscErrorCode CheckProduct(ProxProblem *problem, PetscBool rows, Vec d, 
   PetscCall(VecGetArrayRead(out[0], &product));
   PetscCall(VecGetArrayRead(out[1], &terms));
   for (PetscInt i = 0; i < count; i++)
-    Count(tally, product[i] - (rows ? Receding(problem, offset + i, product[i]) : 0), terms[i],
-          problem->scale[offset + i]);
+    if (!ProxInCone(problem, offset + i))
+      Count(tally, product[i] - (rows ? Receding(problem, offset + i, product[i]) : 0), terms[i],
+            problem->scale[offset + i]);
+  if (rows && problem->cones) PetscCall(CountCones(problem, product, terms, tally));
   PetscCall(VecRestoreArrayRead(out[1], &terms));
   PetscCall(VecRestoreArrayRead(out[0], &product));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -172,6 +201,7 @@ static PetscErrorCode CheckRay(ProxProblem *problem, Vec v, Tally *tally)
   PetscCall(VecGetArrayRead(problem->q, &q));
   for (PetscInt i = 0; i < problem->n; i++) {
     tally->sum += q[i] * d[i];
+    if (!ProxIsEquality(problem, i)) ProxRaise(&tally->cost, PetscAbsReal(q[i]) * problem->scale[i]);
     tally->terms += RAY_MARGIN * PetscAbsReal(q[i] * d[i]);
   }
   PetscCall(VecRestoreArrayRead(problem->q, &q));
@@ -192,7 +222,8 @@ static PetscErrorCode Try(ProxProblem *problem, const PetscReal candidate[], Pet
     PetscCall(Total(problem, &tally));
     if (!(tally.largest > 0 && tally.largest < PETSC_INFINITY)) break;
     if (!k && !(tally.residual <= NEAR * tally.largest && tally.sum <= 0)) break;
-    if (tally.misses > 0 || !(tally.sum < -MARGIN * tally.terms)) continue;
+    if (tally.misses > 0 || !(tally.sum < -MARGIN * tally.terms - FAR_MULTIPLIERS * tally.cost * tally.residual))
+      continue;
     PetscCall(VecNorm(v, NORM_INFINITY, &largest));
     PetscCall(ProxSetVerdict(problem->prox, ray ? SNES_PROX_VERDICT_UNBOUNDED : SNES_PROX_VERDICT_INFEASIBLE,
                              1 / largest, v, tally.sum / largest));

@@ -14,6 +14,8 @@ static PetscErrorCode Destroy(void *context)
   PetscFunctionBegin;
   PetscCall(MatDestroy(&given->A));
   PetscCall(MatDestroy(&given->H));
+  PetscCall(MatDestroy(&given->Q));
+  PetscCall(VecDestroy(&given->q));
   PetscCall(VecDestroy(&given->b));
   PetscCall(VecDestroy(&given->y));
   PetscCall(VecDestroy(&given->z));
@@ -113,6 +115,45 @@ PetscErrorCode SNESProxSetQuadratic(SNES snes, PetscBool quadratic, PetscReal co
 }
 
 PAIR_GETTER_IN(ProxConstraints *, ProxConstraintsGet, Quadratic, PetscBool, quadratic, PetscReal, constant)
+
+static PetscErrorCode Gradient(PETSC_UNUSED SNES snes, Vec x, Vec F, void *context)
+{
+  const ProxConstraints *given = context;
+
+  return MatMultAdd(given->Q, x, given->q, F);
+}
+
+/* Only differences need to hear of the new point. */
+static PetscErrorCode Hessian(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec x, Mat J, Mat P, PETSC_UNUSED void *context)
+{
+  PetscFunctionBegin;
+  if (J != P) PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
+  if (J != P) PetscCall(MatAssemblyEnd(J, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxSetQuadraticObjective(SNES snes, Mat Q, Vec q, PetscReal constant)
+{
+  ProxConstraints *given;
+  Vec              F;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(Q, MAT_CLASSID, 2);
+  PetscValidHeaderSpecific(q, VEC_CLASSID, 3);
+  PetscCall(SNESProxSetQuadratic(snes, PETSC_TRUE, constant));
+  PetscCall(ProxConstraintsGet(snes, &given));
+  PetscCall(PetscObjectReference((PetscObject)Q));
+  PetscCall(PetscObjectReference((PetscObject)q));
+  PetscCall(MatDestroy(&given->Q));
+  PetscCall(VecDestroy(&given->q));
+  given->Q = Q;
+  given->q = q;
+  PetscCall(VecDuplicate(q, &F));
+  PetscCall(SNESSetFunction(snes, F, Gradient, given));
+  PetscCall(VecDestroy(&F));
+  PetscCall(SNESSetJacobian(snes, Q, Q, Hessian, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* The source may be the vector that is held. */
 static PetscErrorCode Keep(Vec source, Vec *held)

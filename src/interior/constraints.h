@@ -6,6 +6,8 @@
 typedef struct {
   Mat                           A, H;
   Vec                           b;
+  Mat                           Q; /* of SNESProxSetQuadraticObjective() */
+  Vec                           q;
   ProxOperator                  T;
   SNESProxConstraintFn         *function; /* NULL if C is linear */
   SNESProxConstraintJacobianFn *jacobian;

@@ -36,9 +36,10 @@ static PetscErrorCode Prepare(ProxInterior *ip)
   for (const ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++, terms++) {
     const PetscInt i = side->index;
 
-    terms->unit = i < n ? scale[i] : 1 / scale[i];
+    terms->unit = i < n ? scale[i] : side < ProxTails(ip) ? 1 / scale[i] : 0;
     terms->e    = ProxSideResidual(problem, side);
-    terms->w    = side->z / (side->s + (i < n ? 0 : ip->weight * PetscSqr(terms->unit) * side->z));
+    if (side >= ip->barrier.conic) continue;
+    terms->w = side->z / (side->s + (i < n ? 0 : ip->weight * PetscSqr(terms->unit) * side->z));
     diagonal[i] += terms->w;
   }
   for (PetscInt i = n; i < size; i++) {
@@ -47,6 +48,8 @@ static PetscErrorCode Prepare(ProxInterior *ip)
     diagonal[i] = diagonal[i] > 0 ? 1 / diagonal[i] : (equality ? ip->weight : PROX_HUGE_WEIGHT) / PetscSqr(scale[i]);
     ip->base[i] = equality ? problem->lower[i] - problem->value[i] : 0;
   }
+  if (problem->cones) PetscCall(ProxJordanScale(&ip->barrier.jordan));
+  if (problem->cones) PetscCall(ProxInteriorSetCones(ip));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,12 +60,14 @@ static PetscErrorCode SetRightSide(ProxInterior *ip, PetscReal part, PetscReal r
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < n + ip->problem->m; i++) ip->b[i] = part * ip->base[i];
-  for (const ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++, terms++) {
+  for (const ProxSide *side = ip->barrier.sides; side < ip->barrier.conic; side++, terms++) {
     const PetscInt i = side->index;
 
     terms->h = part * terms->e - relaxation * terms->unit + side->t / side->z;
     ip->b[i] -= side->sign * terms->w * terms->h * (i < n ? 1 : ip->system.diagonal[i]);
   }
+  for (const ProxSide *side = ip->barrier.conic; side < ip->barrier.end; side++, terms++)
+    ip->b[side->index] = part * terms->e - relaxation * terms->unit + side->t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,7 +75,7 @@ static void Recover(ProxInterior *ip, PetscReal part, PetscReal relaxation)
 {
   const ProxSideTerms *terms = ip->terms;
 
-  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++, terms++) {
+  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.conic; side++, terms++) {
     const PetscReal d = side->sign * ip->barrier.d[side->index];
 
     if (side->index < ip->problem->n) {
@@ -101,6 +106,7 @@ PetscErrorCode ProxInteriorSolveNewton(ProxInterior *ip, PetscReal part, PetscRe
     ProxRaise(&norm, PetscAbsReal(barrier->d[i]) / problem->scale[i]);
   barrier->step.norm = norm;
   Recover(ip, part, relaxation);
+  if (problem->cones) PetscCall(ProxInteriorRecoverCones(ip));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -54,7 +54,7 @@ static PetscErrorCode SolveForTau(ProxInterior *ip, PetscReal products)
   PetscReal      work;
 
   PetscFunctionBegin;
-  for (ProxSide *side = barrier->sides; side < barrier->end; side++) side->t = -2 * side->s * side->z;
+  ProxBarrierAim(barrier, -2);
   PetscCall(ProxInteriorSolveNewton(ip, 1, 0, PETSC_TRUE));
   embedding->left = barrier->step.left;
   if (barrier->step.left == INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
@@ -66,7 +66,7 @@ static PetscErrorCode SolveForTau(ProxInterior *ip, PetscReal products)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The barrier that is passed has tau and kappa as its last pair, and dtau as the last entry of d. The rest of d leaves
+/* The barrier that is passed has tau and kappa as its first pair, and dtau as the last entry of d. The rest of d leaves
    out the iterate's part, and so is the direction in which the user's problem moves. */
 static PetscErrorCode Solve(ProxBarrier *whole, void *context)
 {
@@ -81,16 +81,17 @@ static PetscErrorCode Solve(ProxBarrier *whole, void *context)
   whole->step = ip->barrier.step;
   if (whole->step.left == INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   dtau = Work(ip);
-  for (const ProxSide *side = whole->sides; side < whole->end; side++) dtau += side->t + eta * side->s * side->z;
+  for (const ProxSide *side = whole->sides; side < whole->end; side++)
+    dtau += side->t * (side < whole->conic ? 1 : side->z) + eta * side->s * side->z;
   PetscCall(ProxReduce(ip->problem, MPIU_SUM, 1, &dtau));
   whole->d[ip->barrier.size] = dtau /= embedding->pivot;
   whole->step.left += PetscAbsReal(dtau) * embedding->left;
   for (PetscInt i = 0; i < ip->barrier.size; i++) whole->d[i] += dtau * embedding->d[i];
-  for (ProxSide *side = whole->sides; side < ip->barrier.end; side++, U++) {
+  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++, U++) {
     side->ds += dtau * (U->ds + side->s);
     side->dz += dtau * (U->dz + side->z);
   }
-  if (whole->end > ip->barrier.end) ProxSideSetSlackStep(ip->barrier.end, dtau);
+  if (whole->sides < ip->barrier.sides) ProxSideSetSlackStep(whole->sides, dtau);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -105,7 +106,7 @@ PetscErrorCode ProxEmbeddingDirection(ProxInterior *ip)
   PetscCall(SolveForTau(ip, products));
   if (ip->barrier.step.left == INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_rank(whole.comm, &rank));
-  if (rank == 0) *whole.end++ = (ProxSide){.s = 1, .z = embedding->kappa};
+  if (rank == 0) *--whole.sides = (ProxSide){.s = 1, .z = embedding->kappa};
   whole.size++;
   whole.mu         = products / ++whole.total;
   whole.one_length = PETSC_TRUE;
@@ -113,7 +114,7 @@ PetscErrorCode ProxEmbeddingDirection(ProxInterior *ip)
   ip->barrier.step  = whole.step;
   ip->barrier.aim   = whole.aim;
   embedding->dtau   = whole.d[ip->barrier.size];
-  embedding->dkappa = rank == 0 ? ip->barrier.end->dz : 0;
+  embedding->dkappa = rank == 0 ? whole.sides->dz : 0;
   PetscCall(ProxReduce(ip->problem, MPIU_SUM, 1, &embedding->dkappa));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

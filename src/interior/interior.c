@@ -41,12 +41,15 @@ static PetscErrorCode FindObjective(ProxProblem *problem)
 
 static PetscErrorCode Create(ProxProblem *problem, ProxDefaults *defaults, PetscBool embedded, ProxInterior *ip)
 {
-  const PetscInt size = problem->n + problem->m;
+  const PetscInt size = problem->n + problem->m, conic = problem->cones ? problem->cones->size : 0;
 
   PetscFunctionBegin;
   *ip = (ProxInterior){.problem = problem, .regularization = LEAST_REGULARIZATION};
-  PetscCall(ProxBarrierCreate(problem->comm, size, problem->lower, problem->upper, &ip->barrier));
-  PetscCall(PetscMalloc3(size + 1, &ip->b, size + 1, &ip->base, (ip->barrier.end - ip->barrier.sides) + 1, &ip->terms));
+  PetscCall(ProxBarrierCreateConic(problem->comm, size, problem->lower, problem->upper, problem->cones, problem->lifted,
+                                   &ip->barrier));
+  PetscCall(PetscCalloc6(ip->barrier.size + 1, &ip->b, ip->barrier.size + 1, &ip->base,
+                         (ip->barrier.end - ip->barrier.sides) + 1, &ip->terms, conic, &ip->columns[0], conic,
+                         &ip->columns[1], conic, &ip->faces));
   PetscCall(FindObjective(problem));
   PetscCall(ProxSystemCreate(problem, defaults, &ip->system));
   ip->factored = ip->system.direct && ip->system.is_kkt ? PETSC_TRUE : PETSC_FALSE;
@@ -199,7 +202,7 @@ static PetscErrorCode Run(ProxProblem *problem, ProxDefaults *defaults, PetscBoo
   PetscCall(ProxEmbeddingDestroy(&ip.embedding));
   PetscCall(ProxSystemDestroy(&ip.system));
   PetscCall(ProxBarrierDestroy(&ip.barrier));
-  PetscCall(PetscFree3(ip.b, ip.base, ip.terms));
+  PetscCall(PetscFree6(ip.b, ip.base, ip.terms, ip.columns[0], ip.columns[1], ip.faces));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

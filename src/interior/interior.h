@@ -16,6 +16,9 @@ typedef struct {
   PetscReal h;          /* of the latest solve */
 } ProxSideTerms;
 
+/* Where a cone's slack is guessed to end. */
+typedef enum { PROX_INSIDE, PROX_SURFACE, PROX_VERTEX } ProxFace;
+
 /* See embedding.c. */
 typedef struct {
   PetscReal  tau;          /* by which the iterate has been divided in all; 0 if the problem is not embedded */
@@ -33,8 +36,10 @@ typedef struct {
   PetscBool      factored; /* the preconditioner is a factorization of the whole KKT form */
   ProxBarrier    barrier;  /* its d is (dx, dy), and its norms are in balanced units */
   ProxSideTerms *terms;
-  PetscReal     *b, *base; /* the Newton system's right side, stacked; and its part that is not the sides' */
-  PetscInt       solves;   /* with the present matrix */
+  PetscReal     *b, *base;   /* the Newton system's right side, stacked; and its part that is not the sides' */
+  PetscReal     *columns[2]; /* of the cones' further unknowns, for each entry */
+  ProxFace      *faces;      /* for each slot */
+  PetscInt       solves;     /* with the present matrix */
 
   /* In balanced units. */
   PetscReal size;           /* of x and of the multipliers, which balancing makes equal */
@@ -67,6 +72,12 @@ static inline PetscBool ProxIsEmbedded(const ProxInterior *ip)
 static inline PetscReal ProxInteriorError(const ProxInterior *ip)
 {
   return PetscMax(ip->residual, ip->barrier.mu / ip->size);
+}
+
+/* The sides of half-lines and of the cones' heads end here. */
+static inline ProxSide *ProxTails(const ProxInterior *ip)
+{
+  return ip->barrier.conic + (ip->problem->cones ? ip->problem->cones->heads : 0);
 }
 
 /* How far the value is inside the bound. */
@@ -108,6 +119,24 @@ PetscErrorCode ProxInteriorDirection(ProxInterior *ip);
 /* One solve with that step's matrix, for the sides' t, which removes this part of the residuals. The bounds give way by
    the relaxation, in balanced units. */
 PetscErrorCode ProxInteriorSolveNewton(ProxInterior *ip, PetscReal part, PetscReal relaxation, PetscBool refine);
+
+/* conic.c. The first sets the cones' part of the Newton matrix from their scaling, and the second their sides' steps
+   from d. The third adds to each head's s and z this multiple of what its tail needs. */
+PetscErrorCode ProxInteriorSetCones(ProxInterior *ip);
+PetscErrorCode ProxInteriorRecoverCones(ProxInterior *ip);
+PetscErrorCode ProxInteriorAddRadii(ProxInterior *ip, PetscReal sign);
+
+/* faces.c, for the polish. The first guesses the faces from the last step, and adds this rank's changes. The second
+   takes them from the heads of an active set instead. The third marks the cones' rows in such a set. */
+PetscErrorCode ProxFacesGuess(ProxInterior *ip, PetscReal *changes);
+PetscErrorCode ProxFacesFromHeads(ProxInterior *ip, const signed char active[]);
+void           ProxFacesMark(const ProxInterior *ip, signed char active[]);
+
+/* On the faces: sets the cones' part of the Newton matrix; and of the right side. The last function puts the
+   multipliers of a surface back onto their own cone's. */
+PetscErrorCode ProxFacesSetMatrix(ProxInterior *ip);
+PetscErrorCode ProxFacesSetRightSide(ProxInterior *ip);
+PetscErrorCode ProxFacesRetract(ProxInterior *ip);
 
 /* embedding.c. The direction needs that matrix too. The last function moves tau and kappa by a length, and returns the
    one by which the rest must then move. */

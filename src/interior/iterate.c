@@ -81,7 +81,9 @@ static PetscErrorCode FindSizes(const ProxProblem *problem, ProxTotals *totals)
   PetscCall(VecGetArrayRead(force, &f));
   for (PetscInt i = 0; i < problem->n + problem->m; i++) {
     const PetscReal scale = problem->scale[i], y = PetscAbsReal(problem->dual[i]);
-    const PetscReal v = PetscMax(PetscAbsReal(problem->value[i]), PetscMax(problem->lower[i], -problem->upper[i]));
+    const PetscReal v = PetscMax(PetscAbsReal(problem->value[i]),
+                                 ProxInCone(problem, i) ? PetscAbsReal(problem->lower[i])
+                                                        : PetscMax(problem->lower[i], -problem->upper[i]));
 
     if (i < problem->n) ProxRaise(&largest, scale);
     if (i >= problem->n) {

@@ -30,7 +30,8 @@ PetscErrorCode ProxEntriesOf(Mat mat, Mat *aij)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetBlocks(const ProxProblem *problem, ProxKKT *kkt, Block blocks[BLOCKS], size_t *room)
+static PetscErrorCode GetBlocks(const ProxProblem *problem, ProxKKT *kkt, const PetscInt offsets[],
+                                Block blocks[BLOCKS], size_t *room)
 {
   const PetscInt *xranges, *cranges;
 
@@ -38,14 +39,16 @@ static PetscErrorCode GetBlocks(const ProxProblem *problem, ProxKKT *kkt, Block 
   PetscCall(VecGetOwnershipRanges(problem->r, &xranges));
   PetscCall(VecGetOwnershipRanges(problem->cwork[0], &cranges));
   for (int k = 0; k < BLOCKS; k++)
-    blocks[k] = k == TRANSPOSE ? (Block){NULL, 0, cranges, xranges + 1} : (Block){NULL, 0, xranges, cranges};
+    blocks[k] =
+        k == TRANSPOSE ? (Block){NULL, 0, cranges, offsets + problem->ranks} : (Block){NULL, 0, xranges, offsets};
   PetscCall(ProxEntriesOf(problem->P, &blocks[JACOBIAN].mat));
   PetscCall(ProxEntriesOf(problem->H, &blocks[HESSIAN].mat));
   PetscCall(ProxEntriesOf(problem->A, &blocks[CONSTRAINT].mat));
   if (ProxMatrixVaries(problem)) PetscCall(MatDestroy(&kkt->transpose));
   if (!kkt->transpose) PetscCall(MatTranspose(blocks[CONSTRAINT].mat, MAT_INITIAL_MATRIX, &kkt->transpose));
   PetscCall(PetscObjectReference((PetscObject)(blocks[TRANSPOSE].mat = kkt->transpose)));
-  *room = (size_t)problem->n + problem->m + 1;
+  *room = (size_t)kkt->size + 1;
+  if (problem->cones) *room += 2 * ((size_t)problem->cones->size + kkt->lift.start[problem->cones->heads]);
   for (int k = 0; k < BLOCKS; k++) {
     MatInfo info = {0};
 
@@ -131,20 +134,56 @@ static PetscErrorCode EstimateRows(ProxProblem *problem, PetscReal norms[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The values are set for each step. */
+static void AppendLift(const ProxProblem *problem, PetscInt i, ProxKKT *kkt, PetscInt *end)
+{
+  const ProxLift *lift    = &kkt->lift;
+  const PetscInt  further = i - problem->n - problem->m, from = *end;
+
+  if (further >= 0)
+    for (PetscInt k = lift->start[further / 2]; k < lift->start[further / 2 + 1]; k++)
+      kkt->column[(*end)++] = lift->member[k];
+  else if (lift->entry[i] >= 0)
+    for (int k = 0; k < 2; k++) kkt->column[(*end)++] = lift->column[problem->cones->slot[lift->entry[i]]] + k;
+  for (PetscInt k = from; k < *end; k++) kkt->value[k] = 0;
+}
+
+/* Sets the size and the first row; and for each rank what takes its columns of x there, and then those of C(x). */
+static PetscErrorCode LayOut(const ProxProblem *problem, ProxKKT *kkt, PetscInt offsets[])
+{
+  const PetscInt *xranges, *cranges;
+  PetscMPIInt     rank;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(problem->comm, &rank));
+  PetscCall(VecGetOwnershipRanges(problem->r, &xranges));
+  PetscCall(VecGetOwnershipRanges(problem->cwork[0], &cranges));
+  if (problem->cones) PetscCallMPI(MPI_Allgather(&problem->lifted, 1, MPIU_INT, offsets, 1, MPIU_INT, problem->comm));
+  for (PetscInt r = 0, before = 0; r < problem->ranks; r++) {
+    const PetscInt lifted = offsets[r];
+
+    offsets[r]                  = before + cranges[r];
+    offsets[problem->ranks + r] = before + xranges[r + 1];
+    before += lifted;
+  }
+  kkt->size  = problem->n + problem->m + problem->lifted;
+  kkt->first = xranges[rank] + offsets[rank];
+  if (problem->cones && !kkt->lift.start) PetscCall(ProxLiftCreate(problem, kkt->first, &kkt->lift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Collect(ProxProblem *problem, ProxKKT *kkt)
 {
   Block      blocks[BLOCKS];
   size_t     room = 0;
-  PetscInt   xfirst, cfirst;
+  PetscInt  *offsets;
   PetscReal *diagonal;
   PetscBool  entries = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(problem->r, &xfirst, NULL));
-  PetscCall(VecGetOwnershipRange(problem->cwork[0], &cfirst, NULL));
-  kkt->size  = problem->n + problem->m;
-  kkt->first = xfirst + cfirst;
-  PetscCall(GetBlocks(problem, kkt, blocks, &room));
+  PetscCall(PetscCalloc1(2 * (size_t)problem->ranks, &offsets));
+  PetscCall(LayOut(problem, kkt, offsets));
+  PetscCall(GetBlocks(problem, kkt, offsets, blocks, &room));
   PetscCall(
       PetscMalloc4(kkt->size + 1, &kkt->start, room, &kkt->column, kkt->size + 1, &kkt->diagonal, room, &kkt->value));
   PetscCall(PetscCalloc1(kkt->size + 1, &diagonal));
@@ -154,13 +193,16 @@ static PetscErrorCode Collect(ProxProblem *problem, ProxKKT *kkt)
   for (PetscInt i = 0; i < kkt->size; i++) {
     PetscInt end = kkt->start[i];
 
-    if (i >= problem->n) PetscCall(AppendRow(&blocks[CONSTRAINT], i - problem->n, kkt, &end));
+    if (i >= problem->n && i < problem->n + problem->m)
+      PetscCall(AppendRow(&blocks[CONSTRAINT], i - problem->n, kkt, &end));
+    if (i >= problem->n && problem->cones) AppendLift(problem, i, kkt, &end);
     for (int k = 0; k < CONSTRAINT && i < problem->n; k++) PetscCall(AppendRow(&blocks[k], i, kkt, &end));
     kkt->value[end] = diagonal[i];
     PetscCall(CloseRow(kkt, i, end + 1));
   }
   for (int k = 0; k < BLOCKS; k++) PetscCall(MatDestroy(&blocks[k].mat));
   PetscCall(PetscFree(diagonal));
+  PetscCall(PetscFree(offsets));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -259,6 +301,7 @@ PetscErrorCode ProxKKTDestroy(ProxKKT *kkt)
   PetscFunctionBegin;
   PetscCall(DropPattern(kkt));
   PetscCall(MatDestroy(&kkt->transpose));
+  PetscCall(ProxLiftDestroy(&kkt->lift));
   PetscCall(PetscFree4(kkt->start, kkt->column, kkt->diagonal, kkt->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

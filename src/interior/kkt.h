@@ -11,6 +11,13 @@ typedef struct {
   PetscObjectState state;
 } ProxPattern;
 
+/* The pattern that the cones add; see lift.c. */
+typedef struct {
+  PetscInt *column;         /* of each slot's first unknown; its second follows */
+  PetscInt *start, *member; /* for each head, the rows of its cone on all ranks */
+  PetscInt *entry;          /* stacked: a row's entry of the cones, or -1 */
+} ProxLift;
+
 /* This rank's rows, unscaled, with increasing columns and every diagonal entry. */
 struct ProxKKT {
   PetscInt     size, first;
@@ -22,6 +29,7 @@ struct ProxKKT {
   PetscSF    sf;      /* fetches them */
   PetscReal *ghosted; /* one such array, for anybody's use */
 
+  ProxLift     lift;
   ProxPattern  patterns[3]; /* of P, H and A, when they were last collected */
   PetscReal    typical[2];  /* the sizes of J and A when they were first equilibrated */
   Mat          transpose;   /* of A */
@@ -45,6 +53,13 @@ PetscErrorCode ProxKKTMult(const ProxKKT *kkt, const PetscReal in[], PetscReal o
 
 /* out = |K| |v|, for the v in the first entries of the ghosted array */
 PetscErrorCode ProxKKTTerms(const ProxKKT *kkt, PetscReal out[]);
+
+/* lift.c. The first row is this rank's in the whole matrix. */
+PetscErrorCode ProxLiftCreate(const ProxProblem *problem, PetscInt first, ProxLift *lift);
+PetscErrorCode ProxLiftDestroy(ProxLift *lift);
+
+/* Sets the entries of the first or the second unknown of all cones, which are given for each of the cones' entries. */
+PetscErrorCode ProxLiftSetColumn(const ProxProblem *problem, ProxKKT *kkt, int second, const PetscReal values[]);
 
 /* scaling.c. Sets problem->scale, from the matrix if it was assembled, and otherwise from products. */
 PetscErrorCode ProxKKTEquilibrate(ProxProblem *problem, ProxKKT *kkt);

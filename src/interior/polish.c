@@ -30,12 +30,13 @@ static PetscErrorCode Indicate(ProxInterior *ip, PetscReal *changes)
 {
   PetscFunctionBegin;
   *changes = 0;
-  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
+  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.conic; side++) {
     const signed char closing = (signed char)(side->ds * side->z < side->dz * side->s);
 
     *changes += closing != side->closing;
     side->closing = closing;
   }
+  if (ip->problem->cones) PetscCall(ProxFacesGuess(ip, changes));
   PetscCall(ProxReduce(ip->problem, MPIU_SUM, 1, changes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,6 +49,7 @@ static void Guess(const ProxInterior *ip, signed char active[])
   for (PetscInt i = 0; i < problem->n + problem->m; i++) active[i] = ProxIsEquality(problem, i) ? 1 : 0;
   for (const ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++)
     if (side->closing && (!active[side->index] || side->s < side[side->partner].s)) active[side->index] = side->sign;
+  if (problem->cones) ProxFacesMark(ip, active);
 }
 
 static PetscErrorCode Evaluate(ProxProblem *problem, const signed char active[], PetscBool *valid)
@@ -71,6 +73,7 @@ static PetscErrorCode Step(ProxInterior *ip, const signed char active[], PetscRe
   PetscCall(ProxStore(problem->r, ip->b));
   for (PetscInt i = 0; i < n + problem->m; i++)
     ip->b[i] = i < n ? -ip->b[i] : active[i] ? ProxOpposed(problem, i, active[i]) - problem->value[i] : 0;
+  if (problem->cones) PetscCall(ProxFacesSetRightSide(ip));
   PetscCall(ProxSystemSolve(&ip->system, ip->b, INFINITY, d, &left));
   *length = left < INFINITY ? 0 : INFINITY;
   for (PetscInt i = 0; i < n + problem->m; i++) {
@@ -79,6 +82,7 @@ static PetscErrorCode Step(ProxInterior *ip, const signed char active[], PetscRe
     if (i < n && !active[i]) problem->value[i] += d[i];
     if (i < n && !problem->qp) problem->value[i] = ProxNearest(problem, i, problem->value[i]);
   }
+  if (problem->cones) PetscCall(ProxFacesRetract(ip));
   PetscCall(ProxReduce(problem, MPIU_MAX, 1, length));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,6 +97,7 @@ PetscErrorCode ProxInteriorSetActive(ProxInterior *ip, const signed char active[
 
     ip->system.diagonal[i] = (decoupled ? PROX_HUGE_WEIGHT : ip->weight) / PetscSqr(problem->scale[i]);
   }
+  if (problem->cones) PetscCall(ProxFacesSetMatrix(ip));
   PetscCall(ProxSystemUpdate(&ip->system, ip->system.pivots ? 0 : REGULARIZATION));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -130,12 +135,14 @@ static PetscErrorCode Project(ProxInterior *ip, const signed char active[], Pets
   for (PetscInt i = 0; i < problem->n + problem->m; i++) {
     const PetscReal nearest = ProxNearest(problem, i, problem->value[i]);
 
-    if (ProxIsEquality(problem, i) || (active[i] ? active[i] * problem->dual[i] >= 0 : problem->value[i] == nearest))
+    if (ProxIsEquality(problem, i) || ProxInCone(problem, i) ||
+        (active[i] ? active[i] * problem->dual[i] >= 0 : problem->value[i] == nearest))
       continue;
     ++*mistakes;
     problem->dual[i] = 0;
     if (i < problem->n) problem->value[i] = nearest;
   }
+  PetscCall(ProxConesAdmit(problem->cones, problem->dual));
   PetscCall(ProxReduce(problem, MPIU_SUM, 1, mistakes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -242,12 +249,14 @@ PetscErrorCode ProxInteriorPolish(ProxInterior *ip)
   PetscBool          polished;
 
   PetscFunctionBegin;
-  if (!(problem->excess <= (problem->qp ? NEAR : 1))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(problem->excess <= (problem->qp || problem->cones ? NEAR : 1))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Indicate(ip, &changes));
   if (problem->excess > 1 && (changes > 0 || (ip->polished > 0 && problem->excess > ip->polished / NEARER)))
     PetscFunctionReturn(PETSC_SUCCESS);
+  if (problem->cones && changes > FEW_WRONG) PetscFunctionReturn(PETSC_SUCCESS);
   ip->polished = problem->excess;
   PetscCall(Attempt(ip, &polished, &mistakes));
-  if (!polished && problem->qp && problem->excess <= 1 && mistakes <= FEW_WRONG) PetscCall(Retry(ip));
+  if (!polished && problem->qp && !problem->cones && problem->excess <= 1 && mistakes <= FEW_WRONG)
+    PetscCall(Retry(ip));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

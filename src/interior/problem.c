@@ -44,13 +44,23 @@ static PetscErrorCode CheckLength(const ProxProblem *problem, Vec v, PetscInt le
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool HasType(ProxOperator T, const char type[])
+{
+  return (PetscBool)(T && ((PetscObject)T)->type_name && strcmp(((PetscObject)T)->type_name, type) == 0);
+}
+
+static PetscBool HasBounds(const ProxProblem *problem)
+{
+  return (PetscBool)(problem->box && problem->given->T && !HasType(problem->given->T, PROXOPERATORSOC));
+}
+
 static PetscErrorCode CheckLayouts(const ProxProblem *problem)
 {
   const ProxConstraints *given  = problem->given;
   Vec                    lowers = NULL, uppers = NULL;
 
   PetscFunctionBegin;
-  if (given->T && problem->box) PetscCall(ProxOperatorGetBounds(given->T, NULL, &lowers, NULL, &uppers));
+  if (HasBounds(problem)) PetscCall(ProxOperatorGetBounds(given->T, NULL, &lowers, NULL, &uppers));
   PetscCall(CheckLength(problem, problem->prox->snes->vec_sol, problem->n, "the solution"));
   PetscCall(CheckLength(problem, given->b, problem->m, "b"));
   PetscCall(CheckLength(problem, lowers, problem->m, "T's lower bounds"));
@@ -84,24 +94,40 @@ static PetscErrorCode GetVariableBounds(ProxProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode GetCones(ProxProblem *problem)
+{
+  const size_t size = (size_t)problem->n + problem->m + 1;
+
+  PetscFunctionBegin;
+  PetscCall(ProxConesCreate(problem->given->T, problem->cwork[0], problem->n, problem->lower, problem->upper,
+                            &problem->cones));
+  if (!problem->cones) PetscFunctionReturn(PETSC_SUCCESS);
+  problem->lifted = 2 * problem->cones->heads;
+  PetscCall(PetscCalloc2(size, &problem->conic, size, &problem->least));
+  for (PetscInt e = 0; e < problem->cones->size; e++) problem->conic[problem->cones->row[e]] = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode GetBounds(ProxProblem *problem)
 {
   const ProxConstraints *given = problem->given;
   const PetscInt         n = problem->n, m = problem->m;
-  PetscReal              lower = problem->box ? 0 : PETSC_NINFINITY, upper = problem->box ? 0 : PETSC_INFINITY;
+  PetscReal              lower = given->T ? PETSC_NINFINITY : 0, upper = given->T ? PETSC_INFINITY : 0;
   Vec                    lowers = NULL, uppers = NULL;
   PetscBool              empty = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(GetVariableBounds(problem));
-  if (given->T && problem->box) PetscCall(ProxOperatorGetBounds(given->T, &lower, &lowers, &upper, &uppers));
+  if (HasBounds(problem)) PetscCall(ProxOperatorGetBounds(given->T, &lower, &lowers, &upper, &uppers));
   PetscCall(StoreSide(lowers, lower, m, problem->lower + n));
   PetscCall(StoreSide(uppers, upper, m, problem->upper + n));
+  problem->least = problem->lower;
+  if (problem->box && given->T && given->T->columns) PetscCall(GetCones(problem));
   if (given->b && problem->box) PetscCall(ProxStore(given->b, problem->value + n));
   for (PetscInt i = 0; i < n + m; i++) {
     problem->lower[i] += problem->value[i];
     problem->upper[i] += problem->value[i];
-    problem->scale[i] = 1;
+    problem->least[i] = ProxInCone(problem, i) ? -INFINITY : problem->lower[i];
     if (!(problem->lower[i] <= problem->upper[i] && problem->lower[i] < INFINITY && problem->upper[i] > -INFINITY))
       empty = PETSC_TRUE;
   }
@@ -167,7 +193,7 @@ static PetscErrorCode CreateReduction(ProxProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem)
+static PetscErrorCode Create(Prox prox, PetscBool conic, ProxProblem *problem)
 {
   Vec              x = prox->snes->vec_sol;
   ProxConstraints *given;
@@ -185,7 +211,8 @@ PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem)
              "There is an operator T, but no constraint for it; call SNESProxSetConstraintMatrix()");
   PetscCall(PetscTime(&problem->deadline));
   problem->deadline += given->time_limit;
-  if (given->T) PetscCall(PetscObjectTypeCompare((PetscObject)given->T, PROXOPERATORBOX, &problem->box));
+  if (given->T) PetscCall(ProxOperatorWarnUnused(given->T));
+  if (given->T && !conic) problem->box = HasType(given->T, PROXOPERATORBOX);
   problem->qp = given->quadratic && problem->box && !given->function ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ProxOptionGiven(prox->snes, "-snes_atol", &problem->absolute));
   if (prox->snes->abstol != PROX_MULT_ATOL || prox->snes->rtol == 0) problem->absolute = PETSC_TRUE;
@@ -198,13 +225,16 @@ PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem)
   }
   PetscCall(VecDuplicate(x, &problem->r));
   size = (size_t)problem->n + problem->m + 1;
-  PetscCall(PetscCalloc6(size, &problem->lower, size, &problem->upper, size, &problem->value, size, &problem->dual,
-                         size, &problem->scale, size, &problem->terms));
+  PetscCall(PetscCalloc4(size, &problem->lower, size, &problem->upper, size, &problem->value, size, &problem->dual));
   PetscCall(GetBounds(problem));
+  size += problem->lifted;
+  PetscCall(PetscCalloc2(size, &problem->scale, size, &problem->terms));
+  for (size_t i = 0; i < size; i++) problem->scale[i] = 1;
   PetscCall(GetMultipliers(problem, x, &given->z, problem->dual));
   PetscCall(GetMultipliers(problem, problem->cwork[0], &given->y, problem->dual + problem->n));
   for (PetscInt i = 0; i < problem->n + (problem->box ? problem->m : 0); i++)
     problem->dual[i] = ProxAdmissible(problem, i, problem->dual[i]);
+  PetscCall(ProxConesAdmit(problem->cones, problem->dual));
   given->warm      = PETSC_FALSE;
   given->residuals = (SNESProxResiduals){.primal = INFINITY, .dual = INFINITY};
   if (!problem->qp) PetscFunctionReturn(PETSC_SUCCESS);
@@ -212,6 +242,16 @@ PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem)
   PetscCall(VecZeroEntries(problem->r));
   PetscCall(SNESComputeFunction(prox->snes, problem->r, problem->q));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem)
+{
+  return Create(prox, PETSC_FALSE, problem);
+}
+
+PetscErrorCode ProxProblemCreateConic(Prox prox, ProxProblem *problem)
+{
+  return Create(prox, PETSC_TRUE, problem);
 }
 
 PetscErrorCode ProxProblemDestroy(ProxProblem *problem)
@@ -226,7 +266,10 @@ PetscErrorCode ProxProblemDestroy(ProxProblem *problem)
     PetscCall(VecDestroy(&problem->xwork[k]));
     PetscCall(VecDestroy(&problem->cwork[k]));
   }
-  PetscCall(PetscFree6(problem->lower, problem->upper, problem->value, problem->dual, problem->scale, problem->terms));
+  PetscCall(PetscFree4(problem->lower, problem->upper, problem->value, problem->dual));
+  PetscCall(PetscFree2(problem->scale, problem->terms));
+  if (problem->cones) PetscCall(PetscFree2(problem->conic, problem->least));
+  PetscCall(ProxConesDestroy(&problem->cones));
   if (problem->ranks > 1) PetscCallMPI(MPI_Type_free(&problem->totals));
   if (problem->ranks > 1) PetscCallMPI(MPI_Op_free(&problem->combine));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -262,6 +305,17 @@ static PetscErrorCode EvaluateNonlinear(ProxProblem *problem, Vec c, PetscBool *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode BoundHeads(ProxProblem *problem)
+{
+  const ProxCones *cones = problem->cones;
+
+  PetscFunctionBegin;
+  PetscCall(ProxConesRadius(cones, PETSC_FALSE, problem->value, problem->lower));
+  for (PetscInt k = 0; k < cones->heads; k++)
+    problem->least[cones->row[k]] = problem->lower[cones->row[k]] + cones->work[0][k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxProblemEvaluate(ProxProblem *problem, PetscBool *valid)
 {
   SNES      snes = problem->prox->snes;
@@ -280,6 +334,7 @@ PetscErrorCode ProxProblemEvaluate(ProxProblem *problem, PetscBool *valid)
     if (problem->given->b && !problem->box) PetscCall(VecAXPY(c, -1, problem->given->b));
     PetscCall(ProxStore(c, problem->value + problem->n));
   }
+  if (problem->cones) PetscCall(BoundHeads(problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,7 @@
 */
 #pragma once
 
+#include "interior/cones.h"
 #include "interior/constraints.h"
 #include "host/protocol.h"
 
@@ -40,7 +41,7 @@ typedef struct {
   MPI_Datatype     totals; /* on several ranks: ProxTotals, and their reduction */
   MPI_Op           combine;
   PetscInt         n, m;
-  PetscBool        box;          /* T is a box */
+  PetscBool        box;          /* T is a box, or a product of a box and of the cones below */
   PetscBool        qp;           /* and C is linear, and F was declared quadratic */
   PetscBool        warm;         /* the multipliers were given */
   PetscBool        feasibility;  /* F counts as zero, to find out whether any point is feasible */
@@ -57,9 +58,14 @@ typedef struct {
   Vec r;           /* F + A'y + z */
   Vec xwork[2], cwork[2];
 
+  ProxCones *cones;  /* the barrier route's, or NULL. Their rows' lower bounds are the vertex. */
+  char      *conic;  /* stacked: whether a row is in one */
+  PetscInt   lifted; /* further unknowns of the Newton system, for which scale and terms have room; see lift.c */
+
   const ProxKKT *rows; /* of [J A'; A 0], while the barrier route has them for a QP */
 
   PetscReal *lower, *upper; /* stacked; infinite where open. For a box and a linear C, they include b. */
+  PetscReal *least;         /* the lower bounds that the value itself sets: in a cone, only the head has one */
   PetscReal *value;         /* (x, C(x)), without b where the bounds include it */
   PetscReal *dual;          /* (z, y) */
   PetscReal *scale;         /* s such that diag(s) [J A'; A 0] diag(s) is balanced */
@@ -77,6 +83,9 @@ typedef struct {
 } ProxProblem;
 
 PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem);
+
+/* The same for the barrier route, which takes a T of cones apart. */
+PetscErrorCode ProxProblemCreateConic(Prox prox, ProxProblem *problem);
 PetscErrorCode ProxProblemDestroy(ProxProblem *problem);
 
 /* F, C and A at vec_sol. valid is false after a NaN or a domain error. For a linear C it may be NULL, which saves
@@ -158,19 +167,30 @@ static inline PetscBool ProxIsEquality(const ProxProblem *problem, PetscInt i)
   return problem->lower[i] == problem->upper[i] ? PETSC_TRUE : PETSC_FALSE;
 }
 
-static inline PetscReal ProxNearest(const ProxProblem *problem, PetscInt i, PetscReal value)
+static inline PetscBool ProxInCone(const ProxProblem *problem, PetscInt i)
 {
-  return PetscClipInterval(value, problem->lower[i], problem->upper[i]);
+  return (PetscBool)(problem->cones && problem->conic[i]);
 }
 
-/* The multiplier without a part that pushes against an open side. */
+/* Whether complementarity is measured by the resolvent of T, and not by bounds or a gap. */
+static inline PetscBool ProxNeedsResolvent(const ProxProblem *problem, PetscInt i)
+{
+  return (PetscBool)(i >= problem->n && (!problem->box || (!problem->qp && ProxInCone(problem, i))));
+}
+
+static inline PetscReal ProxNearest(const ProxProblem *problem, PetscInt i, PetscReal value)
+{
+  return PetscClipInterval(value, problem->least[i], problem->upper[i]);
+}
+
+/* The multiplier without a part that pushes against an open side. Cones need ProxConesAdmit() too. */
 static inline PetscReal ProxAdmissible(const ProxProblem *problem, PetscInt i, PetscReal dual)
 {
-  return isinf(dual > 0 ? problem->upper[i] : problem->lower[i]) ? 0 : dual;
+  return isinf(dual > 0 ? problem->upper[i] : problem->lower[i]) && !ProxInCone(problem, i) ? 0 : dual;
 }
 
 /* The bound against which an admissible multiplier pushes; 0 if it is zero. */
 static inline PetscReal ProxOpposed(const ProxProblem *problem, PetscInt i, PetscReal dual)
 {
-  return dual > 0 ? problem->upper[i] : dual < 0 ? problem->lower[i] : 0;
+  return dual == 0 ? 0 : dual > 0 && !ProxInCone(problem, i) ? problem->upper[i] : problem->lower[i];
 }

@@ -58,6 +58,7 @@ PetscErrorCode ProxProblemTerms(ProxProblem *problem, const PetscReal x[], const
   if (problem->rows && with_J) {
     PetscCall(PetscArraycpy(problem->rows->ghosted, x, problem->n));
     PetscCall(PetscArraycpy(problem->rows->ghosted + problem->n, y, problem->m));
+    PetscCall(PetscArrayzero(problem->rows->ghosted + problem->n + problem->m, problem->lifted));
     PetscFunctionReturn(ProxKKTTerms(problem->rows, problem->terms));
   }
   PetscCall(PetscArrayzero(problem->terms, problem->n + problem->m));

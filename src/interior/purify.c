@@ -10,7 +10,7 @@ enum { MOST_STEPS = 8 };
 
 /* An iterate that has grown by the factor g consists of a certificate of size g, of slacks and multipliers of size
    sqrt(g) where the certificate is degenerate, and of a finite part. The line between the first two is at g^(3/4). */
-static PetscErrorCode GuessSupport(const ProxInterior *ip, PetscBool ray, signed char active[], PetscReal *size)
+static PetscErrorCode GuessSupport(ProxInterior *ip, PetscBool ray, signed char active[], PetscReal *size)
 {
   const ProxProblem *problem = ip->problem;
   const PetscInt     n       = problem->n;
@@ -26,12 +26,14 @@ static PetscErrorCode GuessSupport(const ProxInterior *ip, PetscBool ray, signed
   const PetscReal line = *size * PetscPowReal(start / *size, 0.25);
 
   if (!(*size > GROWN * start)) *size = 0;
-  for (const ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
+  for (const ProxSide *side = ip->barrier.sides; side < ProxTails(ip); side++) {
     const PetscReal unit = ProxUnit(problem, side->index), value = problem->value[side->index] * unit;
 
     if (ray ? -side->sign * value < line : side->sign * problem->dual[side->index] / unit > line)
       active[side->index] = side->sign;
   }
+  if (problem->cones) PetscCall(ProxFacesFromHeads(ip, active));
+  if (problem->cones) ProxFacesMark(ip, active);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

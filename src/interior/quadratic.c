@@ -69,7 +69,7 @@ static PetscErrorCode FindSizes(ProxProblem *problem, PetscReal work[], Size siz
   for (PetscInt i = 0; i < problem->n + problem->m; i++) {
     const PetscReal unit = ProxUnit(problem, i), v = problem->value[i] * unit;
 
-    NoteBound(problem->lower[i] * unit, v, max);
+    NoteBound(problem->lower[i] * unit, ProxInCone(problem, i) ? problem->lower[i] * unit : v, max);
     NoteBound(problem->upper[i] * unit, v, max);
     ProxRaise(&max[VALUE], PetscAbsReal(v));
     if (i < problem->n && ProxIsEquality(problem, i)) continue;
@@ -110,7 +110,9 @@ static PetscErrorCode FindTerms(ProxProblem *problem, const Size sizes[KINDS], P
   PetscCall(ProxProblemTerms(problem, values, duals + n, PETSC_TRUE));
   PetscCall(VecGetArrayRead(problem->q, &q));
   for (PetscInt i = 0; i < n; i++) duals[i] += PetscAbsReal(q[i]) + problem->terms[i];
-  for (PetscInt i = n; i < n + problem->m; i++) values[i] += problem->terms[i];
+  for (PetscInt i = n; i < n + problem->m; i++)
+    values[i] += problem->terms[i] + (ProxInCone(problem, i) ? PetscAbsReal(problem->lower[i]) : 0);
+  PetscCall(ProxConesAddTails(problem->cones, values));
   PetscCall(VecRestoreArrayRead(problem->q, &q));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -61,7 +61,8 @@ static PetscErrorCode FindSizes(ProxProblem *problem, PetscReal values[], PetscR
   PetscCall(ProxProblemTerms(problem, values, duals + n, problem->settled));
   PetscCall(VecGetArrayRead(problem->prox->snes->vec_func, &f));
   for (PetscInt i = 0; i < n; i++) duals[i] += PetscAbsReal(f[i]) + problem->terms[i];
-  for (PetscInt i = n; i < n + problem->m; i++) values[i] += problem->terms[i];
+  for (PetscInt i = n; i < n + problem->m; i++)
+    values[i] += problem->terms[i] + (ProxInCone(problem, i) ? PetscAbsReal(problem->lower[i]) : 0);
   PetscCall(VecRestoreArrayRead(problem->prox->snes->vec_func, &f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -82,7 +83,7 @@ PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *prima
   PetscCall(VecGetArrayRead(problem->r, &r));
   PetscCall(VecGetArrayRead(problem->cwork[1], &natural));
   for (PetscInt i = 0; i < size; i++) {
-    const PetscBool box = (PetscBool)(i < n || problem->box);
+    const PetscBool box = PetscNot(ProxNeedsResolvent(problem, i));
     const PetscReal v = problem->value[i], y = problem->dual[i];
     const PetscReal slack     = box ? PetscAbsReal(ProxOpposed(problem, i, y) - v) : 0;
     const PetscReal violation = PetscAbsReal(box ? v - ProxNearest(problem, i, v) : natural[i - n]);

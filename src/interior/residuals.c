@@ -23,7 +23,7 @@ static const PetscReal SHORT_STEP = 1e-4, LONG_WAY = 1e-2;
 /* After a gap of this many tolerances, the next iterate is not worth the products that find its terms. */
 static const PetscReal FAR_GAP = 1e5;
 
-enum { GAP, PRODUCTS, OBJECTIVE, GAP_TERMS, FINITE };
+enum { GAP, PRODUCTS, CONIC, OBJECTIVE, GAP_TERMS, FINITE };
 enum { PRIMAL, PRIMAL_EXCESS, DUAL, FUNCTION, TERMS, STEP, PLAIN, BALANCED = PLAIN + PROX_PARTS };
 
 /* A NaN counts as infinite. */
@@ -43,6 +43,7 @@ static PetscErrorCode NaturalResidual(ProxProblem *problem)
 
   PetscFunctionBegin;
   PetscCall(ProxLoad(problem->value + problem->n, c));
+  if (problem->box && problem->given->b) PetscCall(VecAXPY(c, -1, problem->given->b));
   PetscCall(VecWAXPY(out, 1, c, problem->given->y));
   PetscCall(ProxOperatorResolvent(problem->given->T, 1, out, out));
   PetscCall(VecAYPX(out, -1, c));
@@ -60,15 +61,16 @@ static PetscErrorCode MeasurePrimal(ProxProblem *problem, ProxTotals *totals)
   PetscReal          worst = 0, excess = 0;
 
   PetscFunctionBegin;
-  if (!problem->box) PetscCall(NaturalResidual(problem));
+  if (!problem->box || (problem->cones && !problem->qp)) PetscCall(NaturalResidual(problem));
   PetscCall(VecGetArrayRead(problem->cwork[1], &natural));
   for (PetscInt i = 0; i < n + problem->m; i++) {
     const PetscReal v = problem->value[i];
     const PetscReal residual =
-        PetscAbsReal(i >= n && !problem->box
+        PetscAbsReal(ProxNeedsResolvent(problem, i)
                          ? natural[i - n]
-                         : PetscClipInterval(push * problem->dual[i], problem->lower[i] - v, problem->upper[i] - v));
-    const PetscReal allowed = atol + snes->rtol * (own * PetscAbsReal(v) + (i < n ? 0 : SHARE * problem->terms[i]));
+                         : PetscClipInterval(push * problem->dual[i], problem->least[i] - v, problem->upper[i] - v));
+    const PetscReal size    = PetscAbsReal(v) + (ProxInCone(problem, i) ? PetscAbsReal(problem->lower[i]) : 0);
+    const PetscReal allowed = atol + snes->rtol * (own * size + (i < n ? 0 : SHARE * problem->terms[i]));
 
     ProxRaise(&worst, residual);
     if (!(residual <= excess * allowed)) ProxRaise(&excess, residual / allowed >= 0 ? residual / allowed : INFINITY);
@@ -116,7 +118,7 @@ static void MeasureSizes(const ProxProblem *problem, ProxTotals *totals)
 */
 static PetscErrorCode MeasureGap(ProxProblem *problem, const PetscScalar f[], const PetscScalar r[], ProxTotals *totals)
 {
-  PetscReal          gap = 0, products = 0, objective = 0, terms = 0;
+  PetscReal          gap = 0, products = 0, conic = 0, objective = 0, terms = 0;
   const PetscScalar *q;
 
   PetscFunctionBegin;
@@ -124,7 +126,8 @@ static PetscErrorCode MeasureGap(ProxProblem *problem, const PetscScalar f[], co
     const PetscReal y = problem->dual[i], bound = ProxOpposed(problem, i, y), product = y * (bound - problem->value[i]);
 
     gap += product;
-    products += PetscMax(product, 0);
+    if (ProxInCone(problem, i)) conic += product;
+    else products += PetscMax(product, 0);
     terms += PetscAbsReal(y * bound);
   }
   PetscCall(VecGetArrayRead(problem->q, &q));
@@ -138,6 +141,7 @@ static PetscErrorCode MeasureGap(ProxProblem *problem, const PetscScalar f[], co
   PetscCall(VecRestoreArrayRead(problem->q, &q));
   totals->sum[GAP]       = gap;
   totals->sum[PRODUCTS]  = products;
+  totals->sum[CONIC]     = conic;
   totals->sum[OBJECTIVE] = objective;
   totals->sum[GAP_TERMS] = terms;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -153,6 +157,7 @@ static PetscErrorCode Total(ProxProblem *problem, ProxTotals *totals)
   if (snes->rtol > 0 && (problem->gap_excess < FAR_GAP || problem->feasibility))
     PetscCall(ProxProblemTerms(problem, problem->value, problem->dual + problem->n, PETSC_TRUE));
   else PetscCall(PetscArrayzero(problem->terms, problem->n + problem->m));
+  PetscCall(ProxConesAddTails(problem->cones, problem->terms));
   PetscCall(MeasurePrimal(problem, totals));
   PetscCall(VecGetArrayRead(snes->vec_func, &f));
   PetscCall(VecGetArrayRead(problem->r, &r));
@@ -198,7 +203,7 @@ PetscErrorCode ProxProblemMeasure(ProxProblem *problem)
             Excess(problem, residuals->dual, max[FUNCTION] + (problem->settled ? SHARE * max[TERMS] : 0)));
   if (problem->qp) {
     residuals->objective = sum[OBJECTIVE] + problem->given->constant;
-    residuals->gap       = PetscMax(PetscAbsReal(sum[GAP]), sum[PRODUCTS]);
+    residuals->gap       = PetscMax(PetscAbsReal(sum[GAP]), sum[PRODUCTS] + PetscMax(sum[CONIC], 0));
     problem->gap_size    = PetscAbsReal(sum[OBJECTIVE]) + SHARE * sum[GAP_TERMS];
     problem->gap_excess  = Excess(problem, residuals->gap, PetscAbsReal(residuals->objective) + SHARE * sum[GAP_TERMS]);
     ProxRaise(&problem->excess, problem->gap_excess);

@@ -15,9 +15,36 @@ static const PetscReal DATA_WEIGHT = 0.1, FAINT_WEIGHT = 1e-2;
 enum { FIRST_PASSES = 2, GEOMETRIC_STEPS = 15, LAST_PASSES = 3 };
 static const PetscReal GEOMETRIC_ATOL = 1e-2;
 
-/* D. Ruiz, RAL-TR-2001-034: each pass divides rows and columns by the root of the row's largest entry. */
-static PetscErrorCode Ruiz(const ProxKKT *kkt, PetscInt passes, PetscReal scale[])
+/* A cone's rows share one unit, but for the head's weight. They all take the scale and the norm of the largest. */
+static PetscErrorCode Unite(const ProxCones *cones, PetscReal norms[], PetscReal scale[])
 {
+  PetscReal *norm = cones->work[0], *unit = cones->work[1];
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < cones->count; k++) norm[k] = unit[k] = 0;
+  for (PetscInt e = 0; e < cones->size; e++)
+    ProxRaise(&norm[cones->slot[e]], norms[cones->row[e]] * (e < cones->heads ? cones->weight[e] : 1));
+  PetscCall(ProxConesCombine(cones, MPIU_MAX, norm));
+  for (PetscInt e = 0; e < cones->size; e++) {
+    const PetscReal w = e < cones->heads ? cones->weight[e] : 1;
+
+    if (norms[cones->row[e]] * w == norm[cones->slot[e]]) ProxRaise(&unit[cones->slot[e]], w / scale[cones->row[e]]);
+  }
+  PetscCall(ProxConesCombine(cones, MPIU_MAX, unit));
+  for (PetscInt e = 0; e < cones->size; e++) {
+    const PetscReal w = e < cones->heads ? cones->weight[e] : 1;
+
+    norms[cones->row[e]] = norm[cones->slot[e]] / w;
+    scale[cones->row[e]] = w / unit[cones->slot[e]];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* D. Ruiz, RAL-TR-2001-034: each pass divides rows and columns by the root of the row's largest entry. */
+static PetscErrorCode Ruiz(ProxProblem *problem, const ProxKKT *kkt, PetscInt passes, PetscBool cones)
+{
+  PetscReal *scale = problem->scale, *norms = problem->terms;
+
   PetscFunctionBegin;
   for (PetscInt pass = 0; pass < passes; pass++) {
     PetscCall(PetscArraycpy(kkt->ghosted, scale, kkt->size));
@@ -27,8 +54,11 @@ static PetscErrorCode Ruiz(const ProxKKT *kkt, PetscInt passes, PetscReal scale[
 
       for (; k < kkt->start[i + 1]; k++)
         largest = PetscMax(largest, PetscAbsReal(kkt->value[k]) * kkt->ghosted[kkt->local[k]]);
-      if (largest > 1 / EXTREME && largest < EXTREME) scale[i] = PetscSqrtReal(scale[i] / largest);
+      norms[i] = largest;
     }
+    if (cones) PetscCall(Unite(problem->cones, norms, scale));
+    for (PetscInt i = 0; i < kkt->size; i++)
+      if (norms[i] > 1 / EXTREME && norms[i] < EXTREME) scale[i] = PetscSqrtReal(scale[i] / norms[i]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,13 +110,14 @@ static void AddDatum(Normal *normal, PetscInt i, PetscInt last, PetscReal sign, 
 /* A QP's q and bounds. Where all bounds are zero, nothing tells the size of x, and it counts as 1. */
 static PetscErrorCode AddData(const ProxProblem *problem, Normal *normal)
 {
-  const PetscInt     n = problem->n, last = n + problem->m;
+  const PetscInt     n = problem->n, last = n + problem->m + problem->lifted;
   const PetscScalar *q;
   PetscReal          sums[2];
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < last; i++) {
-    const PetscReal nearest = ProxNearest(problem, i, 0), lower = -problem->lower[i], upper = problem->upper[i];
+  for (PetscInt i = 0; i < n + problem->m; i++) {
+    const PetscReal nearest = ProxInCone(problem, i) ? problem->lower[i] : ProxNearest(problem, i, 0),
+                    lower = -problem->lower[i], upper = problem->upper[i];
     const PetscReal loose = lower > 0 && (upper == 0 || lower < upper) ? lower : upper;
 
     AddDatum(normal, i, last, i < n ? -1 : 1, (nearest != 0 ? nearest : loose) * ProxUnit(problem, i),
@@ -131,6 +162,41 @@ static PetscErrorCode Multiply(const ProxProblem *problem, const ProxKKT *kkt, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Moves u to the least along p, whose product is given. */
+static void Advance(PetscInt last, PetscReal length, const PetscReal p[], const PetscReal product[], PetscReal u[],
+                    PetscReal r[])
+{
+  for (PetscInt i = 0; i <= last; i++) {
+    u[i] += length * p[i];
+    r[i] -= length * product[i];
+  }
+}
+
+/* A few steps would not get over a common factor of q or of the bounds. So the data's size, and then the ratio of the
+   units of x and of the rows together with that size, are found exactly. */
+static PetscErrorCode SolveCoarse(const ProxProblem *problem, const ProxKKT *kkt, Normal *normal, PetscReal p[],
+                                  PetscReal product[], PetscReal u[])
+{
+  const PetscInt  last    = kkt->size;
+  const PetscReal weights = normal->diagonal[last];
+  PetscReal       sums[2] = {0, 0}, curvature;
+
+  PetscFunctionBegin;
+  if (weights == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < last; i++) {
+    normal->r[i] -= normal->border[i] * normal->r[last] / weights;
+    p[i] = i < problem->n ? 1 : -1;
+    sums[0] += p[i] * normal->border[i];
+    sums[1] += p[i] * normal->r[i];
+  }
+  PetscCall(ProxReduce(problem, MPIU_SUM, 2, sums));
+  normal->r[last] = 0;
+  p[last]         = -sums[0] / weights;
+  PetscCall(Multiply(problem, kkt, normal, p, product, &curvature));
+  if (curvature > PETSC_SQRT_MACHINE_EPSILON * weights) Advance(last, sums[1] / curvature, p, product, u, normal->r);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Conjugate gradients with Jacobi's preconditioner. A KSP would take longer to create than a small QP to solve. */
 static PetscErrorCode SolveNormal(const ProxProblem *problem, const ProxKKT *kkt, Normal *normal, PetscReal u[])
 {
@@ -140,6 +206,7 @@ static PetscErrorCode SolveNormal(const ProxProblem *problem, const ProxKKT *kkt
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(last + 1, &p, last + 1, &product));
   for (PetscInt i = 0; i <= last; i++) inverse[i] = normal->diagonal[i] > 0 ? 1 / normal->diagonal[i] : 0;
+  PetscCall(SolveCoarse(problem, kkt, normal, p, product, u));
   for (PetscInt step = 0; step < GEOMETRIC_STEPS; step++) {
     PetscReal norm = 0;
 
@@ -150,10 +217,7 @@ static PetscErrorCode SolveNormal(const ProxProblem *problem, const ProxKKT *kkt
     for (PetscInt i = 0; i <= last; i++) p[i] = inverse[i] * r[i] + norm / before * p[i];
     PetscCall(Multiply(problem, kkt, normal, p, product, &curvature));
     if (!(curvature > 0)) break;
-    for (PetscInt i = 0; i <= last; i++) {
-      u[i] += norm / curvature * p[i];
-      r[i] -= norm / curvature * product[i];
-    }
+    Advance(last, norm / curvature, p, product, u, r);
     before = norm;
   }
   PetscCall(PetscFree2(p, product));
@@ -206,9 +270,9 @@ PetscErrorCode ProxKKTEquilibrate(ProxProblem *problem, ProxKKT *kkt)
   for (PetscInt i = 0; i < problem->n + problem->m; i++)
     problem->scale[i] = i < problem->n ? 1 / PetscSqrtReal(*J) : PetscSqrtReal(*J) / *A;
   if (!kkt->start) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Ruiz(kkt, FIRST_PASSES, problem->scale));
+  PetscCall(Ruiz(problem, kkt, FIRST_PASSES, PETSC_FALSE));
   PetscCall(Geometric(problem, kkt));
-  PetscCall(Ruiz(kkt, LAST_PASSES, problem->scale));
+  PetscCall(Ruiz(problem, kkt, LAST_PASSES, (PetscBool)(problem->cones != NULL)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

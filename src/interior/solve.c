@@ -23,7 +23,7 @@ typedef struct {
 /* The product with the KKT form, whose rows are scaled and whose columns are not. */
 static PetscErrorCode Apply(const ProxSystem *system, const PetscReal in[], PetscReal out[])
 {
-  const PetscInt n = system->problem->n, size = n + system->problem->m;
+  const PetscInt n = system->problem->n, size = system->size;
 
   PetscFunctionBegin;
   PetscCall(system->assembled ? ProxKKTMult(&system->kkt, in, out) : ProxProblemMult(system->problem, in, out));
@@ -35,7 +35,7 @@ static PetscErrorCode Apply(const ProxSystem *system, const PetscReal in[], Pets
 /* out = scale v, plus the base if there is one. */
 static PetscErrorCode Unscale(const ProxSystem *system, Vec v, const PetscReal base[], PetscReal out[])
 {
-  const PetscInt     size = system->problem->n + system->problem->m;
+  const PetscInt     size = system->size;
   const PetscScalar *entries;
 
   PetscFunctionBegin;
@@ -69,7 +69,7 @@ static PetscErrorCode GetDiagonal(PETSC_UNUSED Mat shell, Vec diagonal)
 
 PetscErrorCode ProxSystemCreateShell(ProxSystem *system)
 {
-  const PetscInt size = system->problem->n + system->problem->m;
+  const PetscInt size = system->size;
 
   PetscFunctionBegin;
   PetscCall(
@@ -136,7 +136,7 @@ static PetscErrorCode FindResidual(ProxSystem *system, KSP ksp, const PetscReal 
 
   PetscFunctionBegin;
   PetscCall(Apply(system, d, r));
-  for (PetscInt i = 0; i < system->problem->n + system->problem->m; i++) {
+  for (PetscInt i = 0; i < system->size; i++) {
     r[i] = system->scale[i] * b[i] - r[i];
     left += PetscSqr(r[i]);
     right += PetscSqr(system->scale[i] * b[i]);
@@ -156,7 +156,7 @@ static PetscErrorCode Correct(ProxSystem *system, KSP ksp, const PetscReal b[], 
   PetscCall(Unscale(system, system->d, d, system->trial));
   PetscCall(FindResidual(system, ksp, b, system->trial, &norms));
   if (norms.left < *left) {
-    PetscCall(PetscArraycpy(d, system->trial, system->problem->n + system->problem->m));
+    PetscCall(PetscArraycpy(d, system->trial, system->size));
     *left = norms.left;
   } else PetscCall(ProxStore(system->b, system->residual));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -204,7 +204,7 @@ static PetscErrorCode SolveKKT(ProxSystem *system, const PetscReal b[], PetscRea
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(system->b, &scaled));
-  for (PetscInt i = 0; i < problem->n + problem->m; i++) scaled[i] = system->scale[i] * b[i];
+  for (PetscInt i = 0; i < system->size; i++) scaled[i] = system->scale[i] * b[i];
   PetscCall(VecRestoreArrayWrite(system->b, &scaled));
   PetscCall(Iterate(system, target));
   PetscCall(Unscale(system, system->d, NULL, d));

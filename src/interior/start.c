@@ -43,7 +43,8 @@ static PetscReal FirstDiagonal(const ProxProblem *problem, PetscInt i)
   return 1;
 }
 
-/* Minimizes the objective plus a penalty on leaving the point of the bounds that is nearest to the start. */
+/* Minimizes the objective plus a penalty on leaving the point of the bounds that is nearest to the start, or a cone's
+   vertex. */
 static PetscErrorCode Estimate(ProxInterior *ip, PetscBool *valid)
 {
   ProxProblem   *problem  = ip->problem;
@@ -54,10 +55,13 @@ static PetscErrorCode Estimate(ProxInterior *ip, PetscBool *valid)
   PetscCall(ProxStore(problem->prox->snes->vec_func, ip->b));
   for (PetscInt i = 0; i < n + problem->m; i++) {
     diagonal[i] = FirstDiagonal(problem, i) / PetscSqr(problem->scale[i]);
-    if (i >= n) ip->b[i] = ProxNearest(problem, i, problem->value[i]) - problem->value[i];
+    if (i >= n)
+      ip->b[i] =
+          (ProxInCone(problem, i) ? problem->lower[i] : ProxNearest(problem, i, problem->value[i])) - problem->value[i];
     else ip->b[i] *= problem->feasibility || ProxIsEquality(problem, i) ? 0 : -1;
     norm += PetscSqr(ip->b[i] * problem->scale[i]);
   }
+  for (PetscInt i = n + problem->m; i < ip->system.size; i++) diagonal[i] = 1;
   PetscCall(ProxReduce(problem, MPIU_SUM, 1, &norm));
   PetscCall(ProxSystemUpdate(&ip->system, ip->regularization));
   PetscCall(
@@ -74,6 +78,16 @@ static PetscErrorCode Estimate(ProxInterior *ip, PetscBool *valid)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The sides take the problem's distances and multipliers. A head keeps only what its tail does not need. */
+static PetscErrorCode LoadSides(ProxInterior *ip)
+{
+  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
+    side->s = ProxSideDistance(ip->problem, side);
+    side->z = side->sign * ip->problem->dual[side->index];
+  }
+  return ProxInteriorAddRadii(ip, -1);
+}
+
 /* Mehrotra's first shift, in balanced units, but by no less than a part of the iterate's size. */
 static PetscErrorCode Shift(ProxInterior *ip)
 {
@@ -81,14 +95,15 @@ static PetscErrorCode Shift(ProxInterior *ip)
   PetscReal          shifts[2] = {LEAST_SHIFT * ip->size, LEAST_SHIFT * ip->size};
 
   PetscFunctionBegin;
-  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
-    side->s = ProxSideDistance(problem, side) * ProxUnit(problem, side->index);
-    side->z = side->sign * problem->dual[side->index] / ProxUnit(problem, side->index);
+  PetscCall(LoadSides(ip));
+  for (ProxSide *side = ip->barrier.sides; side < ProxTails(ip); side++) {
+    side->s *= ProxUnit(problem, side->index);
+    side->z /= ProxUnit(problem, side->index);
     ProxRaise(&shifts[0], -OVERSHOOT * side->s);
     ProxRaise(&shifts[1], -OVERSHOOT * side->z);
   }
   PetscCall(ProxReduce(problem, MPIU_MAX, 2, shifts));
-  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
+  for (ProxSide *side = ip->barrier.sides; side < ProxTails(ip); side++) {
     side->s += shifts[0];
     side->z += shifts[1];
     if (side->s > FAR * ip->size) side->z *= shifts[0] / side->s;
@@ -110,7 +125,8 @@ static PetscErrorCode FindError(ProxInterior *ip, PetscReal *error)
     const PetscReal unit = ProxUnit(problem, i), v = problem->value[i];
 
     if (i < problem->n && !ProxIsEquality(problem, i)) *error = PetscMax(*error, PetscAbsReal(ip->b[i]) / unit);
-    *error = PetscMax(*error, PetscAbsReal(PetscClipInterval(problem->dual[i] / unit, (problem->lower[i] - v) * unit,
+    if (isinf(problem->least[i]) && ProxInCone(problem, i)) continue;
+    *error = PetscMax(*error, PetscAbsReal(PetscClipInterval(problem->dual[i] / unit, (problem->least[i] - v) * unit,
                                                              (problem->upper[i] - v) * unit)));
   }
   PetscCall(ProxReduce(problem, MPIU_MAX, 1, error));
@@ -149,11 +165,12 @@ static PetscErrorCode StayNear(ProxInterior *ip, PetscBool *valid)
   *valid = PETSC_FALSE;
   for (int k = 0; k < MOST_RETREATS && !*valid; k++)
     PetscCall(MoveInside(problem, start, error, PetscPowRealInt(RETREAT, k), valid));
-  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
-    const PetscReal unit = ProxUnit(problem, side->index), distance = ProxSideDistance(problem, side);
+  PetscCall(LoadSides(ip));
+  for (ProxSide *side = ip->barrier.sides; side < ProxTails(ip); side++) {
+    const PetscReal unit = ProxUnit(problem, side->index), distance = side->s;
 
     side->s = side->index < problem->n && distance > 0 ? distance : PetscMax(distance, error / unit);
-    side->z = PetscMax(side->sign * problem->dual[side->index], error * error / side->s);
+    side->z = PetscMax(side->z, error * error / side->s);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -163,7 +180,7 @@ static void Centre(ProxInterior *ip)
 {
   ip->embedding.size  = ip->size;
   ip->embedding.kappa = PetscSqr(ip->size);
-  for (ProxSide *side = ip->barrier.sides; side < ip->barrier.end; side++) {
+  for (ProxSide *side = ip->barrier.sides; side < ProxTails(ip); side++) {
     side->s = PetscMax(ProxSideDistance(ip->problem, side), ip->size / ProxUnit(ip->problem, side->index));
     side->z = ip->embedding.kappa / side->s;
   }
@@ -182,6 +199,7 @@ PetscErrorCode ProxInteriorStart(ProxInterior *ip, PetscBool *valid)
     PetscCall(ProxInteriorMeasure(ip, PETSC_TRUE));
     PetscCall(Shift(ip));
   } else PetscCall(StayNear(ip, valid));
+  PetscCall(ProxInteriorAddRadii(ip, 1));
   if (*valid) PetscCall(ProxInteriorSetMultipliers(ip));
   if (*valid) PetscCall(ProxProblemLinearize(problem, valid));
   PetscFunctionReturn(PETSC_SUCCESS);

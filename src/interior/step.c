@@ -2,7 +2,8 @@
 #include "interior/interior.h"
 
 /* The fraction to the boundary, as Waechter and Biegler call it. */
-static const PetscReal TO_BOUNDARY = 0.995, MOST_TO_BOUNDARY = 0.9999, EMBEDDED_TO_BOUNDARY = 0.99;
+static const PetscReal TO_BOUNDARY = 0.995, MOST_TO_BOUNDARY = 0.9999, EMBEDDED_TO_BOUNDARY = 0.99,
+                       CONIC_TO_BOUNDARY = 0.99;
 
 /* A step that the boundary cuts below this length is blocked. */
 static const PetscReal BLOCKED = 0.2;
@@ -42,18 +43,23 @@ static PetscErrorCode Move(ProxInterior *ip, PetscReal primal, PetscReal dual, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A QP's residuals are linear, so only the boundary limits the step. The more mu is to fall, the closer it may go. */
+/* A QP's residuals are linear, so only the boundary limits the step. The more mu is to fall, the closer it may go.
+
+   Two lengths add Q dx times their difference to the dual residual. A cone loses its digits if mu falls far below that
+   residual, so they are one while it lags. */
 static PetscErrorCode StepQuadratic(ProxInterior *ip, PetscBool *valid)
 {
   const ProxBarrier *barrier  = &ip->barrier;
+  const PetscBool    cones    = (PetscBool)(ip->problem->cones != NULL);
   const PetscReal    fall     = barrier->mu > 0 ? barrier->aim / barrier->mu : 0;
-  const PetscReal    fraction = PetscClipInterval(1 - fall, TO_BOUNDARY, MOST_TO_BOUNDARY);
-  const PetscReal    primal   = PetscMin(1, fraction * barrier->step.primal),
-                  dual        = PetscMin(1, fraction * barrier->step.dual);
+  const PetscReal    fraction = cones ? CONIC_TO_BOUNDARY : PetscClipInterval(1 - fall, TO_BOUNDARY, MOST_TO_BOUNDARY);
+  PetscReal primal = PetscMin(1, fraction * barrier->step.primal), dual = PetscMin(1, fraction * barrier->step.dual);
 
   PetscFunctionBegin;
   ip->problem->prox->step.length = PetscMin(primal, dual);
   ip->blocked                    = (PetscBool)(PetscMax(primal, dual) < BLOCKED);
+  if (cones && ip->residual > PetscMax(2 * ip->primal, PetscSqrtReal(barrier->total) * barrier->mu / ip->size))
+    primal = dual = ip->problem->prox->step.length;
   PetscCall(Move(ip, primal, dual, valid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -84,11 +84,14 @@ PetscErrorCode ProxSystemRefresh(ProxSystem *system)
 
 PetscErrorCode ProxSystemCreate(ProxProblem *problem, ProxDefaults *defaults, ProxSystem *system)
 {
-  const PetscInt size = problem->n + problem->m;
+  const PetscInt size = problem->n + problem->m + problem->lifted;
 
   PetscFunctionBegin;
-  *system = (ProxSystem){
-      .problem = problem, .defaults = defaults, .finite = PETSC_TRUE, .pivots = problem->qp ? PETSC_FALSE : PETSC_TRUE};
+  *system = (ProxSystem){.problem  = problem,
+                         .defaults = defaults,
+                         .size     = size,
+                         .finite   = PETSC_TRUE,
+                         .pivots   = problem->qp ? PETSC_FALSE : PETSC_TRUE};
   PetscCall(ChooseForm(system));
   PetscCall(PetscMalloc4(size + 1, &system->diagonal, size + 1, &system->scale, size + 1, &system->residual, size + 1,
                          &system->trial));
@@ -114,7 +117,8 @@ PetscErrorCode ProxSystemDestroy(ProxSystem *system)
   PetscFunctionBegin;
   system->problem->rows = NULL;
   PetscCall(KSPDestroy(&system->refiner));
-  if (system->is_kkt) PetscCall(ProxKeepFactor(&prox->kept, prox->snes->ksp->pc, system->scale));
+  if (system->problem->cones) PetscCall(ProxKeptReset(&prox->kept));
+  else if (system->is_kkt) PetscCall(ProxKeepFactor(&prox->kept, prox->snes->ksp->pc, system->scale));
   if (system->is_kkt) PetscCall(KSPReset(prox->snes->ksp));
   PetscCall(ProxKrylovEnd(&system->krylov));
   PetscCall(PetscFree4(system->diagonal, system->scale, system->residual, system->trial));
@@ -159,9 +163,9 @@ static PetscErrorCode UpdateKKT(ProxSystem *system, PetscReal regularization)
   if (!system->direct) PetscCall(ProxKrylovIsLocal(problem->prox->snes->ksp, &local));
   if (local) regularization = 1;
   PetscCall(ProxProblemUnassembledCurvature(problem, &unassembled));
-  for (PetscInt i = 0; i < problem->n + problem->m; i++)
-    shift[i] = (i < problem->n ? 1 : -1) *
-               PetscMin(system->diagonal[i] * PetscSqr(system->scale[i]) + regularization, stiffest);
+  for (PetscInt i = 0; i < system->size; i++)
+    shift[i] = (i < problem->n || system->diagonal[i] < 0 ? 1 : -1) *
+               PetscMin(PetscAbsReal(system->diagonal[i]) * PetscSqr(system->scale[i]) + regularization, stiffest);
   for (PetscInt i = 0; i < problem->n && unassembled > 0; i++)
     shift[i] += unassembled * PetscSqr(system->scale[i] / problem->scale[i]);
   PetscCall(ProxKKTFill(problem->comm, &system->kkt, system->scale, shift, &system->finite));
@@ -201,7 +205,7 @@ PetscErrorCode ProxSystemUpdate(ProxSystem *system, PetscReal regularization)
 
   PetscFunctionBegin;
   /* D spans many decades, which only a factorization does not mind. */
-  PetscCall(PetscArraycpy(system->scale, problem->scale, problem->n + problem->m));
+  PetscCall(PetscArraycpy(system->scale, problem->scale, system->size));
   for (PetscInt i = 0; i < problem->n + problem->m && system->is_kkt && !system->direct; i++)
     system->scale[i] = PetscMin(problem->scale[i], 1 / PetscSqrtReal(system->diagonal[i]));
   if (!system->is_kkt) PetscCall(UpdateCondensed(system));

@@ -16,6 +16,7 @@
 typedef struct {
   ProxProblem  *problem;
   ProxDefaults *defaults;
+  PetscInt      size;          /* of the stacked arrays, with the cones' further unknowns */
   PetscReal    *diagonal;      /* D, for the caller to fill */
   PetscReal    *scale;         /* of the KKT form */
   PetscReal     largest_scale; /* of x, for the caller to keep current */

@@ -82,10 +82,10 @@ static PetscErrorCode Create(MPI_Comm comm, int kind, PetscInt seed, ProxOperato
   PetscCall(ISCreateGeneral(comm, end - start, numbers, PETSC_COPY_VALUES, &groups));
   PetscCall(ProxOperatorCreate(comm, op));
   PetscCall(ProxOperatorSetType(*op, types[kind]));
-  PetscCall(ProxOperatorSetBounds(*op, 0, v[0], 0, v[1]));
-  PetscCall(ProxOperatorSetCenter(*op, v[2]));
-  if (kind != SOC) PetscCall(ProxOperatorSetWeights(*op, 2, v[3]));
-  if (seed % 3) PetscCall(ProxOperatorSetGroups(*op, groups));
+  if (kind == BOX) PetscCall(ProxOperatorSetBounds(*op, 0, v[0], 0, v[1]));
+  if (kind == BALL) PetscCall(ProxOperatorSetCenter(*op, v[2]));
+  if (kind != BOX) PetscCall(ProxOperatorSetWeights(*op, 2, v[3]));
+  if (seed % 3 && kind > L1) PetscCall(ProxOperatorSetGroups(*op, groups));
   PetscCall(ISDestroy(&groups));
   for (int k = 0; k < 4; k++) PetscCall(VecDestroy(&v[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,7 +110,7 @@ static PetscReal Violation(int kind, PetscInt seed, PetscInt k, const PetscReal 
   if (head < 0) return 0;
   if (kind == BOX) return fabs(y[k] - fmin(fmax(y[k] + v[k], Lower(seed, k)), Upper(seed, k)));
   if (kind == BALL) return fmax(sqrt(yy) - w, fabs(vy - w * sqrt(vv)));
-  if (kind == SOC) return fmax(fmax(sqrt(yy) - y[head], sqrt(vv) + v[head]), fabs(vy));
+  if (kind == SOC) return fmax(fmax(sqrt(yy) - w * y[head], fmax(-y[head], w * sqrt(vv) + v[head])), fabs(vy));
   if (kind == SIMPLEX) return fmax(fmax(-least, fabs(sum - w)), fabs(vy - w * top));
   return fmax(sqrt(vv) - w, fabs(vy - w * sqrt(yy)));
 }

@@ -14,6 +14,7 @@ PetscErrorCode ProxOperatorSetUp(ProxOperator op, Vec x)
   PetscInt    n;
 
   PetscFunctionBegin;
+  PetscCall(ProxOperatorWarnUnused(op));
   PetscCall(VecGetLocalSize(x, &n));
   for (int k = 0; k <= NUMBERS; k++) {
     PetscInt m = n;
@@ -48,7 +49,7 @@ static PetscErrorCode CheckCall(ProxOperator op, PetscReal c, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FillWeights(ProxOperator op, PetscInt count, PetscReal w[])
+PetscErrorCode ProxOperatorFillWeights(ProxOperator op, PetscInt count, PetscReal w[])
 {
   const PetscScalar *weights;
 
@@ -75,7 +76,7 @@ static PetscErrorCode Evaluate(ProxOperator op, PetscReal c, Vec y, Vec d, Mat *
   PetscCall(VecGetLocalSize(y, &e.n));
   PetscCall(PetscCalloc5(op->columns * e.n, &e.u, op->columns ? slots : e.n, &e.w, slots, &e.work[0], slots, &e.work[1],
                          slots, &e.work[2]));
-  PetscCall(FillWeights(op, op->columns ? slots : e.n, e.w));
+  PetscCall(ProxOperatorFillWeights(op, op->columns ? slots : e.n, e.w));
   PetscCall(VecSet(d, 1));
   PetscCall(VecGetArray(y, &e.y));
   PetscCall(VecGetArray(d, &e.d));

@@ -71,9 +71,10 @@ PetscErrorCode ProxOperatorSetType(ProxOperator op, ProxOperatorType type)
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFunctionListFind(types, type, &create));
   PetscCheck(create, PetscObjectComm((PetscObject)op), PETSC_ERR_ARG_UNKNOWN_TYPE,
-             "Unknown operator type %s: use box, l1, groupl2, ball, soc, simplex, shell or a registered one", type);
+             "Unknown operator type %s: use box, l1, groupl2, ball, soc, socbox, simplex, shell or a registered one",
+             type);
   PetscCall(PetscMemzero(op->ops, sizeof(*op->ops)));
-  op->columns = 0;
+  op->columns = op->ignores = 0;
   PetscCall(PetscObjectChangeTypeName((PetscObject)op, type));
   PetscCall(create(op));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -209,6 +210,28 @@ PetscErrorCode ProxOperatorSetCenter(ProxOperator op, Vec center)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxOperatorWarnUnused(ProxOperator op)
+{
+  const struct {
+    int         parameter, given;
+    const char *name;
+  } parameters[] = {
+      {PROX_BOUNDS, op->lowers || op->uppers || op->lower > PETSC_NINFINITY || op->upper < PETSC_INFINITY, "bounds"},
+      {PROX_WEIGHTS, op->weights || op->weight != 1, "weight"},
+      {PROX_GROUPS, op->numbers != NULL, "groups"},
+      {PROX_CENTER, op->center != NULL, "center"}};
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(parameters); k++) {
+    if (!parameters[k].given || !(op->ignores & parameters[k].parameter)) continue;
+    op->ignores &= ~parameters[k].parameter;
+    PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)op), PETSC_STDERR,
+                           "Warning: an operator of type %s does not use the %s that it was given\n",
+                           ((PetscObject)op)->type_name, parameters[k].name));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxOperatorSetFromOptions(ProxOperator op)
 {
   const char *current = ((PetscObject)op)->type_name ? ((PetscObject)op)->type_name : PROXOPERATORBOX;
@@ -220,7 +243,8 @@ PetscErrorCode ProxOperatorSetFromOptions(ProxOperator op)
   PetscObjectOptionsBegin((PetscObject)op);
   PetscCall(PetscOptionsFList("-prox_operator_type", "Simple operator", "ProxOperatorSetType", types, current, type,
                               sizeof(type), &has_type));
-  PetscCall(PetscOptionsReal("-prox_operator_weight", "Factor of a norm, radius of a ball, or sum of a simplex",
+  PetscCall(PetscOptionsReal("-prox_operator_weight",
+                             "Factor of a norm, radius of a ball, slope of a cone, or sum of a simplex",
                              "ProxOperatorSetWeights", weight, &weight, NULL));
   PetscCall(PetscOptionsReal("-prox_operator_lower", "Lower bound of the box", "ProxOperatorSetBounds", lower, &lower,
                              &has_lower));
@@ -252,11 +276,12 @@ PetscErrorCode ProxOperatorView(ProxOperator op, PetscViewer viewer)
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectPrintClassNamePrefixType((PetscObject)op, viewer));
   PetscCall(PetscObjectTypeCompare((PetscObject)op, PROXOPERATORBOX, &box));
-  PetscCall(PetscObjectTypeCompare((PetscObject)op, PROXOPERATORSOC, &cones));
-  if (box) {
+  PetscCall(PetscObjectTypeCompare((PetscObject)op, PROXOPERATORSOCBOX, &cones));
+  if (box || cones) {
     PetscCall(ViewBound(viewer, "lower", op->lower, op->lowers));
     PetscCall(ViewBound(viewer, "upper", op->upper, op->uppers));
-  } else if (op->ops->evaluate && !cones) {
+  }
+  if (op->ops->evaluate && !box) {
     PetscCall(PetscViewerASCIIPrintf(viewer, "  weight: %g%s\n", (double)op->weight, op->weights ? " * a vector" : ""));
   }
   if (op->columns) PetscCall(PetscViewerASCIIPrintf(viewer, "  groups: %s\n", op->numbers ? "given" : "one"));

@@ -57,32 +57,51 @@ static PetscErrorCode GetDiagonal(Mat D, Vec diagonal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Convert(Mat D, MatType type, MatReuse reuse, Mat *result)
+/* diag(d) + U S U', for any U. */
+static PetscErrorCode Assemble(const Parts *p, Mat U, Mat *A)
 {
-  MPI_Comm        comm = PetscObjectComm((PetscObject)D);
-  const PetscReal one  = 1;
-  Parts          *p;
-  Mat             A, S, transpose, product;
+  const PetscReal one = 1;
+  Mat             S, transpose, product;
   PetscInt        n;
 
   PetscFunctionBegin;
-  PetscCheck(reuse == MAT_INITIAL_MATRIX, comm, PETSC_ERR_SUP,
+  PetscCall(VecGetLocalSize(p->d, &n));
+  PetscCall(ProxMatCreateDiagonal(PetscObjectComm((PetscObject)p->d), n, 1, &one, A));
+  PetscCall(MatDiagonalSet(*A, p->d, INSERT_VALUES));
+  if (!U) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatConvert(p->S, MATAIJ, MAT_INITIAL_MATRIX, &S));
+  PetscCall(MatTranspose(U, MAT_INITIAL_MATRIX, &transpose));
+  PetscCall(MatMatMatMult(U, S, transpose, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
+  PetscCall(MatAXPY(*A, 1, product, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&product));
+  PetscCall(MatDestroy(&transpose));
+  PetscCall(MatDestroy(&S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Convert(Mat D, MatType type, MatReuse reuse, Mat *result)
+{
+  Parts *p;
+
+  PetscFunctionBegin;
+  PetscCheck(reuse == MAT_INITIAL_MATRIX, PetscObjectComm((PetscObject)D), PETSC_ERR_SUP,
              "A derivative's pattern changes from point to point: convert it with MAT_INITIAL_MATRIX");
   PetscCall(MatShellGetContext(D, &p));
-  PetscCall(VecGetLocalSize(p->d, &n));
-  PetscCall(ProxMatCreateDiagonal(comm, n, 1, &one, &A));
-  PetscCall(MatDiagonalSet(A, p->d, INSERT_VALUES));
-  if (p->U) {
-    PetscCall(MatConvert(p->S, MATAIJ, MAT_INITIAL_MATRIX, &S));
-    PetscCall(MatTranspose(p->U, MAT_INITIAL_MATRIX, &transpose));
-    PetscCall(MatMatMatMult(p->U, S, transpose, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
-    PetscCall(MatAXPY(A, 1, product, DIFFERENT_NONZERO_PATTERN));
-    PetscCall(MatDestroy(&product));
-    PetscCall(MatDestroy(&transpose));
-    PetscCall(MatDestroy(&S));
-  }
-  PetscCall(MatConvert(A, type, MAT_INPLACE_MATRIX, &A));
-  *result = A;
+  PetscCall(Assemble(p, p->U, result));
+  PetscCall(MatConvert(*result, type, MAT_INPLACE_MATRIX, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDerivativeAssembleSparse(Mat D, KSP ksp, Mat *A)
+{
+  Parts *p;
+  Mat    U = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(D, &p));
+  if (p->U) PetscCall(ProxDerivativeSparseColumns(p->U, ksp, &U));
+  PetscCall(Assemble(p, U, A));
+  PetscCall(MatDestroy(&U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

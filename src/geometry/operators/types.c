@@ -11,6 +11,7 @@ static PetscErrorCode Box(ProxOperator op, ProxEvaluation *e)
   for (PetscInt i = 0; i < e->n; i++) {
     const PetscReal lower = lowers ? lowers[i] : op->lower, upper = uppers ? uppers[i] : op->upper;
 
+    if (op->columns && op->groups->slot[i] >= 0) continue;
     if (e->y[i] <= lower && lower > PETSC_NINFINITY) e->y[i] = lower, e->d[i] = 0;
     else if (e->y[i] >= upper && upper < PETSC_INFINITY) e->y[i] = upper, e->d[i] = 0;
   }
@@ -78,8 +79,8 @@ static PetscErrorCode Ball(ProxOperator op, ProxEvaluation *e)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With x = (t, z), r = |z| > |t| and a = (1 + t/r)/2: y = a (r, z), and D = a I + (1 - a) pp' - a qq' for the unit
-   vectors p and q along (r, z) and (-r, z). */
+/* With x = (t, z) and r = |z|, outside the cone and its polar: y = h (1, w z/r) for h = (t + w r) / (1 + w^2). With
+   a = w h / r, D = a I + (1 - a) pp' - a qq' for the unit vectors p and q along (1, w z/r) and (-w, z/r). */
 static PetscErrorCode Cones(ProxOperator op, ProxEvaluation *e)
 {
   const ProxGroups *g = op->groups;
@@ -96,14 +97,17 @@ static PetscErrorCode Cones(ProxOperator op, ProxEvaluation *e)
     const PetscInt k = g->slot[i];
 
     if (k < 0) continue;
-    if (r[k] <= -t[k]) e->y[i] = e->d[i] = 0;
-    else if (r[k] <= t[k]) e->y[i] = i == g->head[k] ? t[k] : e->y[i];
-    else {
-      const PetscReal a = (1 + t[k] / r[k]) / 2, p = i == g->head[k] ? 1 : e->y[i] / r[k];
+    const PetscReal w = e->w[k], slant = hypot(1, w);
 
-      e->u[2 * i]     = PetscSqrtReal((1 - a) / 2) * p;
-      e->u[2 * i + 1] = PetscSqrtReal(a / 2) * (i == g->head[k] ? -p : p);
-      e->y[i]         = a * r[k] * p;
+    if (w * r[k] <= -t[k]) e->y[i] = e->d[i] = 0;
+    else if (w > 0 && r[k] <= w * t[k]) e->y[i] = i == g->head[k] ? t[k] : e->y[i];
+    else {
+      const PetscReal h = (t[k] / slant + w / slant * r[k]) / slant, a = r[k] == 0 ? 0 : PetscMin(1, w * h / r[k]);
+      const PetscReal along = r[k] == 0 ? 0 : e->y[i] / r[k], p = i == g->head[k] ? 1 : w * along;
+
+      e->u[2 * i]     = PetscSqrtReal(1 - a) * p / slant;
+      e->u[2 * i + 1] = PetscSqrtReal(a) * (i == g->head[k] ? -w : along) / slant;
+      e->y[i]         = h * p;
       e->d[i]         = a;
     }
   }
@@ -156,24 +160,34 @@ static PetscErrorCode Simplices(ProxOperator op, ProxEvaluation *e)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ConesAndBox(ProxOperator op, ProxEvaluation *e)
+{
+  PetscFunctionBegin;
+  PetscCall(Cones(op, e));
+  PetscCall(Box(op, e));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The signs are the entries of S for a group's columns; 0 for a column that the type does not have. */
-#define CONSTRUCTOR(name, function, first_sign, second_sign)                                                           \
+#define CONSTRUCTOR(name, function, first_sign, second_sign, parameters)                                               \
   static PetscErrorCode name(ProxOperator op)                                                                          \
   {                                                                                                                    \
     op->ops->evaluate = function;                                                                                      \
+    op->ignores       = ~(parameters);                                                                                 \
     op->sign[0]       = first_sign;                                                                                    \
     op->sign[1]       = second_sign;                                                                                   \
     op->columns       = (op->sign[0] != 0) + (op->sign[1] != 0);                                                       \
     return PETSC_SUCCESS;                                                                                              \
   }
 
-CONSTRUCTOR(CreateBox, Box, 0, 0)
-CONSTRUCTOR(CreateL1, L1, 0, 0)
-CONSTRUCTOR(CreateGroupL2, GroupL2, 1, 0)
-CONSTRUCTOR(CreateBall, Ball, -1, 0)
-CONSTRUCTOR(CreateCones, Cones, 1, -1)
-CONSTRUCTOR(CreateSimplices, Simplices, -1, 0)
-CONSTRUCTOR(CreateShell, NULL, 0, 0)
+CONSTRUCTOR(CreateBox, Box, 0, 0, PROX_BOUNDS)
+CONSTRUCTOR(CreateL1, L1, 0, 0, PROX_WEIGHTS)
+CONSTRUCTOR(CreateGroupL2, GroupL2, 1, 0, PROX_WEIGHTS | PROX_GROUPS)
+CONSTRUCTOR(CreateBall, Ball, -1, 0, PROX_WEIGHTS | PROX_GROUPS | PROX_CENTER)
+CONSTRUCTOR(CreateCones, Cones, 1, -1, PROX_WEIGHTS | PROX_GROUPS)
+CONSTRUCTOR(CreateConesAndBox, ConesAndBox, 1, -1, PROX_WEIGHTS | PROX_GROUPS | PROX_BOUNDS)
+CONSTRUCTOR(CreateSimplices, Simplices, -1, 0, PROX_WEIGHTS | PROX_GROUPS)
+CONSTRUCTOR(CreateShell, NULL, 0, 0, ~0)
 
 PetscErrorCode ProxOperatorRegisterBuiltIn(void)
 {
@@ -183,6 +197,7 @@ PetscErrorCode ProxOperatorRegisterBuiltIn(void)
   PetscCall(ProxOperatorRegister(PROXOPERATORGROUPL2, CreateGroupL2));
   PetscCall(ProxOperatorRegister(PROXOPERATORBALL, CreateBall));
   PetscCall(ProxOperatorRegister(PROXOPERATORSOC, CreateCones));
+  PetscCall(ProxOperatorRegister(PROXOPERATORSOCBOX, CreateConesAndBox));
   PetscCall(ProxOperatorRegister(PROXOPERATORSIMPLEX, CreateSimplices));
   PetscCall(ProxOperatorRegister(PROXOPERATORSHELL, CreateShell));
   PetscFunctionReturn(PETSC_SUCCESS);

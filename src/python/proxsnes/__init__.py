@@ -1,10 +1,11 @@
 """Proximal solvers for petsc4py: the SNES types vmnpm, proxnewton, proxpoint and proxmult.
 
 Call load(), then choose a type with snes.setType() or -snes_type. The other functions are collective on the SNES, and
-raise PETSc.Error where the C function of the same name fails. root() and solve_qp() need no PETSc program.
+raise PETSc.Error where the C function of the same name fails. root(), QP and solve_*() need no PETSc
+program.
 """
 
-from ._arrays import root, solve_qp
+from ._arrays import root
 from ._constraints import (
     Constraints,
     Multipliers,
@@ -16,7 +17,9 @@ from ._constraints import (
     set_constraints,
     set_multipliers,
     set_nonlinear_constraints,
+    set_quadratic_objective,
 )
+from ._friction import set_friction, solve_friction
 from ._library import load
 from ._operators import (
     Operator,
@@ -54,6 +57,7 @@ from ._parameters import (
     set_sweepmg_parameters,
 )
 from ._pattern import compute_pattern
+from ._programs import QP, solve_conic, solve_qp
 from ._proxpoint import get_inner_snes, is_accurate, set_kernel_functions, set_resolvent, set_sequence
 from ._sensitivity import (
     DataGradient,
@@ -81,6 +85,7 @@ from ._tao import get_tao_snes
 __version__ = "0.1.0"
 
 __all__ = [
+    "QP",
     "Constraints",
     "DataGradient",
     "MetricBounds",
@@ -133,17 +138,21 @@ __all__ = [
     "sensitivity_full_transpose",
     "sensitivity_transpose",
     "set_constraints",
+    "set_friction",
     "set_kernel_functions",
     "set_metric",
     "set_multipliers",
     "set_nonlinear_constraints",
     "set_operator",
     "set_parameters",
+    "set_quadratic_objective",
     "set_resolvent",
     "set_sequence",
     "set_spectrum_viewer",
     "set_sweep_parameters",
     "set_sweepmg_parameters",
+    "solve_conic",
+    "solve_friction",
     "solve_qp",
     "view_operator",
     "view_spectrum",

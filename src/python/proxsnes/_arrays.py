@@ -1,4 +1,4 @@
-"""root() and solve_qp(), for numpy's arrays and SciPy's matrices. Each runs on the calling process alone."""
+"""root(), and the conversion of numpy's arrays and SciPy's matrices. It runs on the calling process alone."""
 
 from __future__ import annotations
 
@@ -8,11 +8,8 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
 
-from ._constraints import get_multipliers, get_residuals, set_constraints
 from ._library import load, petsc
-from ._operators import Operator
 from ._outcomes import get_bound_multipliers, get_verdict
-from ._parameters import set_parameters
 
 if TYPE_CHECKING:
     import numpy as np
@@ -27,8 +24,6 @@ if TYPE_CHECKING:
 
 _DENSE_LIMIT = 1000  # unknowns, up to which a missing Jacobian is differenced in full
 _PROBED = {"snes_mf": True, "snes_prox_pattern": "probe"}  # beyond that; the library then chooses the preconditioner
-# What a matrix with a unit diagonal may lack of semidefiniteness. The first is nothing; the last is the command's.
-_ROUNDINGS = (1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5)
 _PIVOTING_SOLVERS = {"umfpack": "suitesparse", "mumps": "mumps", "superlu": "superlu"}  # and their packages
 _OUTCOMES = {
     "no_root": (2, "There is no root, if the function is monotone."),
@@ -230,76 +225,3 @@ def root(
         multipliers = get_bound_multipliers(snes).array.copy() if box else np.zeros(size)
         value = snes.getFunction()[0].array.copy()
         return _result(snes, x, snes.reason > 0, fun=value, multipliers=multipliers, **counts)
-
-
-def _convexity_shift(P: csr_matrix) -> float:
-    """Return the part of its diagonal that P needs to be semidefinite, and refuse more than rounding explains.
-
-    Without pivoting, a definite matrix has positive pivots only. The scaling makes the test free of units.
-    """
-    import numpy as np
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
-
-    diagonal = P.diagonal()
-    scale = sparse.diags(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1)))
-    scaled = scale @ P @ scale
-    if abs(scaled - scaled.T).max() > _ROUNDINGS[-1]:
-        raise ValueError("P is not symmetric; give both of its triangles")
-    scaled = (scaled + scaled.T) / 2
-    sums = np.ravel(abs(scaled).sum(axis=1))
-    for rounding in () if sums[diagonal <= 0].any() else _ROUNDINGS:
-        if sums.max() <= 2 + _ROUNDINGS[0]:  # the diagonal dominates
-            return 0
-        shifted = (scaled + rounding * sums.max() * sparse.identity(sums.size)).tocsc()
-        factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        if (factors.U.diagonal() > 0).all() and (factors.perm_r == factors.perm_c).all():
-            return 0 if rounding == _ROUNDINGS[0] else float(rounding * sums.max())
-    raise ValueError("P is not positive semidefinite, so the problem is not convex")
-
-
-@_freeing
-def solve_qp(
-    P: Matrix | None,
-    q: ArrayLike,
-    A: Matrix | None = None,
-    lower: ArrayLike | None = None,
-    upper: ArrayLike | None = None,
-    bounds: Bounds | tuple[ArrayLike | None, ArrayLike | None] | None = None,
-    *,
-    tol: float | None = None,
-    options: Options | None = None,
-) -> OptimizeResult:
-    """Minimize x'Px / 2 + q'x with lower <= Ax <= upper and x within its bounds, by proxmult. None for P makes an LP.
-
-    A P that rounding has left slightly indefinite gets its diagonal enlarged, by about as much as it needs.
-
-    tol and options are as for root(). The result has x, success, status, message, fun and nit; the verdict and its
-    evidence; the residuals; and the multipliers y and z, with Px + q + A'y + z = 0.
-    """
-    from scipy import sparse
-
-    linear = _array("q", q)
-    size = linear.size
-    hessian = _sparse("P", sparse.csr_matrix((size, size)) if P is None else P, size, size)
-    rows = _sparse("A", sparse.csr_matrix((0, size)) if A is None else A, None, size)
-    _require_finite(P=hessian.data, q=linear, A=rows.data)
-    shift = _convexity_shift(hessian)
-    hessian = (hessian + hessian.T) / 2 + sparse.diags(shift * hessian.diagonal())
-    if (A is None) != (lower is None and upper is None):
-        raise ValueError("give A together with lower, upper or both; limits on x itself are its bounds")
-    sides = _box("lower and upper", (lower, upper), rows.shape[0])
-    box = _bounds((None, None) if bounds is None else bounds, size)
-    with _solver("proxmult", tol, options or {}) as snes:
-        Q, gradient, x = _mat(hessian), _vec(linear), _vec(0 * linear)
-        snes.setFunction(lambda _, at, f: Q.multAdd(at, gradient, f), x.duplicate())
-        snes.setJacobian(lambda *_: None, Q)
-        snes.setVariableBounds(*map(_vec, box))
-        set_constraints(snes, _mat(rows), None, Operator("box", *map(_vec, sides)))
-        set_parameters(snes, quadratic=True)
-        snes.setFromOptions()
-        if snes.getType() != "proxmult":
-            raise ValueError(f"a QP needs the snes_type proxmult, not {snes.getType()}")
-        snes.solve(None, x)
-        residuals, (y, z) = get_residuals(snes), (v.array.copy() for v in get_multipliers(snes))
-        return _result(snes, x, residuals.met, fun=residuals.objective, y=y, z=z, residuals=residuals)

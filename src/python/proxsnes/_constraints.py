@@ -49,6 +49,11 @@ def set_constraints(snes: SNES, A: Mat, b: Vec | None = None, operator: Operator
         call("SNESProxSetConstraintMatrix", *arguments)
 
 
+def set_quadratic_objective(snes: SNES, Q: Mat, q: Vec, constant: float = 0.0) -> None:
+    """Have proxmult minimize x'Qx / 2 + q'x + constant. This sets the function and the Jacobian."""
+    call("SNESProxSetQuadraticObjective", checked(snes, "SNES"), checked(Q, "Mat"), checked(q, "Vec"), float(constant))
+
+
 def get_constraints(snes: SNES) -> Constraints:
     """Return the linear constraints, and the operator that this module gave them."""
     A, b = get("SNESProxGetConstraintMatrix", (checked(snes, "SNES"),), "Mat", "Vec")

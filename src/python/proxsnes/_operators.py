@@ -23,7 +23,7 @@ class Operator:
     which writes the diagonal d of the resolvent's derivative and returns the symmetric rest, or None.
     """
 
-    type: Literal["box", "l1", "groupl2", "ball", "soc", "simplex", "shell"]
+    type: Literal["box", "l1", "groupl2", "ball", "soc", "socbox", "simplex", "shell"]
     lower: float | Vec = -math.inf
     upper: float | Vec = math.inf
     weight: float | Vec = 1.0

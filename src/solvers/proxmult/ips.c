@@ -11,8 +11,8 @@
 static const PetscReal GROWTH = 5, LARGEST_C = 1e8;
 enum { MOST_TRIES = 12 };
 
-/* The inner SNES is stopped after MOST_STAGNANT steps that neither halve its residual nor change more than the last
-   digits of x. Its linear solves gain at least a digit. */
+/* The inner SNES is stopped after MOST_STAGNANT steps that do not halve its residual, if that is mere rounding or
+   they change only the last digits of x. Its linear solves gain at least a digit. */
 static const PetscReal LAST_DIGITS = 1e-12, LOOSEST_SOLVE = 0.1;
 enum { MOST_STAGNANT = 3 };
 
@@ -188,32 +188,6 @@ static PetscErrorCode Judge(IPS *ips, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Converged(SNES inner, PetscInt it, PetscReal xnorm, PetscReal ynorm, PetscReal gnorm,
-                                SNESConvergedReason *reason, void *context)
-{
-  IPS          *ips  = context;
-  SNESProxStep *step = &ips->problem->prox->step;
-  PetscBool     late = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  PetscCall(Judge(ips, inner->vec_sol));
-  PetscCall(ProxProblemOutOfTime(ips->problem, &late));
-  ips->stagnant = it && gnorm > ips->least / 2 && ynorm <= LAST_DIGITS * xnorm ? ips->stagnant + 1 : 0;
-  ips->least    = it ? PetscMin(ips->least, gnorm) : gnorm;
-  if (it && step->move) *reason = SNES_CONVERGED_FNORM_RELATIVE;
-  else
-    *reason =
-        late || !ips->valid || ips->stagnant >= MOST_STAGNANT ? SNES_DIVERGED_LOCAL_MIN : SNES_CONVERGED_ITERATING;
-  inner->ttol = step->error > 0 ? gnorm * PetscMin(ips->rule.level / step->error, LOOSEST_SOLVE)
-                                : 0; /* for the Krylov tolerance */
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscReal LeastC(const IPS *ips)
-{
-  return PetscMax(RHO_FACTOR * ips->rule.rho, 1 / LARGEST_C);
-}
-
 /* Whether the error is no more than c times the rounding of G, which has c times that of C in it. */
 static PetscErrorCode AtRounding(IPS *ips, PetscBool *at)
 {
@@ -228,6 +202,33 @@ static PetscErrorCode AtRounding(IPS *ips, PetscBool *at)
   PetscCall(VecNorm(work[1], NORM_2, &terms));
   *at = PetscSqrtReal(ips->trial.error2) <= ROUNDING * ips->trial.c * terms ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Converged(SNES inner, PetscInt it, PetscReal xnorm, PetscReal ynorm, PetscReal gnorm,
+                                SNESConvergedReason *reason, void *context)
+{
+  IPS          *ips  = context;
+  SNESProxStep *step = &ips->problem->prox->step;
+  PetscBool     late = PETSC_FALSE, idle = (PetscBool)(it && gnorm > ips->least / 2);
+
+  PetscFunctionBegin;
+  PetscCall(Judge(ips, inner->vec_sol));
+  PetscCall(ProxProblemOutOfTime(ips->problem, &late));
+  if (idle && ynorm > LAST_DIGITS * xnorm) PetscCall(AtRounding(ips, &idle));
+  ips->stagnant = idle ? ips->stagnant + 1 : 0;
+  ips->least    = it ? PetscMin(ips->least, gnorm) : gnorm;
+  if (it && step->move) *reason = SNES_CONVERGED_FNORM_RELATIVE;
+  else
+    *reason =
+        late || !ips->valid || ips->stagnant >= MOST_STAGNANT ? SNES_DIVERGED_LOCAL_MIN : SNES_CONVERGED_ITERATING;
+  inner->ttol = step->error > 0 ? gnorm * PetscMin(ips->rule.level / step->error, LOOSEST_SOLVE)
+                                : 0; /* for the Krylov tolerance */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal LeastC(const IPS *ips)
+{
+  return PetscMax(RHO_FACTOR * ips->rule.rho, 1 / LARGEST_C);
 }
 
 /* Solves subproblems, with a smaller c each time if that is ours to choose, until a point passes or is as exact as

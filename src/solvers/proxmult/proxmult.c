@@ -14,6 +14,7 @@
 #include "interior/interior.h"
 #include "solvers/proxmult/ips.h"
 #include "host/nested.h"
+#include "host/rows.h"
 
 /* The barrier route gets one in BUDGET_SHARE of the steps, and at least twice what it needs where it works. */
 enum { BUDGET_SHARE = 3, LEAST_BUDGET = 100 };
@@ -26,6 +27,37 @@ typedef struct {
   SNES          inner;
   SNESProxRoute route; /* of the last solve */
 } ProxMult;
+
+/* Cones need a factorization of the whole KKT matrix. */
+static PetscErrorCode TakesCones(SNES snes, PetscBool *takes)
+{
+  ProxConstraints *given;
+  KSP              ksp;
+  PC               pc;
+  PetscMPIInt      ranks;
+  PetscBool        definite, factors;
+
+  PetscFunctionBegin;
+  PetscCall(ProxConstraintsGet(snes, &given));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)given->T, takes, PROXOPERATORSOC, PROXOPERATORSOCBOX, ""));
+  if (!*takes) PetscFunctionReturn(PETSC_SUCCESS);
+  const Mat mats[] = {snes->jacobian == snes->jacobian_pre ? snes->jacobian : NULL, given->A,
+                      given->function ? given->H : given->A};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(mats) && *takes; k++) {
+    *takes = PETSC_FALSE;
+    if (mats[k]) PetscCall(ProxMatHasEntries(mats[k], takes));
+  }
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(ProxKrylovNeedsDefinite(ksp, &definite));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)snes), &ranks));
+  if (definite || (((PetscObject)pc)->type_name && !factors) || given->system == SNES_PROX_SYSTEM_CONDENSED ||
+      (ranks > 1 && !PetscDefined(HAVE_MUMPS)))
+    *takes = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* The barrier route has no use for the published iteration's parameters, so giving one asks for that iteration. */
 static PetscErrorCode ChooseRoute(Prox prox, SNESProxRoute *route)
@@ -41,9 +73,11 @@ static PetscErrorCode ChooseRoute(Prox prox, SNESProxRoute *route)
   PetscCall(SNESProxGetRoute(prox->snes, route));
   PetscCall(SNESProxGetConstraintOperator(prox->snes, &T));
   if (T) PetscCall(PetscObjectTypeCompare((PetscObject)T, PROXOPERATORBOX, &box));
+  if (!box) PetscCall(TakesCones(prox->snes, &box));
   if (*route == SNES_PROX_ROUTE_AUTO) *route = box && !published ? SNES_PROX_ROUTE_BARRIER : SNES_PROX_ROUTE_IPS;
   PetscCheck(*route == SNES_PROX_ROUTE_IPS || (box && !published), comm, PETSC_ERR_SUP,
-             "-snes_prox_route barrier needs a box T, and takes no c, rho or criterion; use -snes_prox_route ips");
+             "-snes_prox_route barrier needs a box T, or cones and a factorization of the kkt form, and takes "
+             "no c, rho or criterion; use -snes_prox_route ips");
   PetscCheck(rho >= 0, comm, PETSC_ERR_SUP, "-snes_type proxmult cannot estimate rho; give a number");
   PetscCheck(prox->c < 0 || prox->c > 2 * rho, comm, PETSC_ERR_ARG_OUTOFRANGE,
              "-snes_prox_c is %g, but must be above 2 rho = %g", (double)prox->c, (double)(2 * rho));
@@ -94,9 +128,12 @@ static PetscErrorCode SolveByBarrier(ProxMult *pm, ProxProblem *problem)
   PetscCall(ProxInteriorSolve(problem, &pm->defaults));
   if (!fallback || (snes->reason != SNES_DIVERGED_LINE_SEARCH && snes->reason != SNES_DIVERGED_LINEAR_SOLVE))
     PetscFunctionReturn(PETSC_SUCCESS);
-  problem->history = (ProxHistory){0};
+  const PetscLogDouble deadline = problem->deadline;
+
+  PetscCall(ProxProblemDestroy(problem));
+  PetscCall(ProxProblemCreate(pm->prox, problem));
+  problem->deadline = deadline;
   PetscCall(VecCopy(snes->work[3], snes->vec_sol));
-  PetscCall(PetscArrayzero(problem->dual, problem->n + problem->m));
   PetscCall(ProxProblemEvaluate(problem, &valid));
   if (valid) PetscCall(ProxProblemResidual(problem));
   if (valid) PetscCall(ProxProblemLinearize(problem, &valid));
@@ -114,7 +151,7 @@ static PetscErrorCode SNESSolve_ProxMult(SNES snes)
   PetscFunctionBegin;
   PetscCall(ChooseRoute(pm->prox, &pm->route));
   PetscCall(ProxSolvePrepare(pm->prox, WORK_VECTORS));
-  PetscCall(ProxProblemCreate(pm->prox, &problem));
+  PetscCall((pm->route == SNES_PROX_ROUTE_BARRIER ? ProxProblemCreateConic : ProxProblemCreate)(pm->prox, &problem));
   PetscCall(Begin(&problem));
   if (!snes->reason && pm->route == SNES_PROX_ROUTE_BARRIER) PetscCall(SolveByBarrier(pm, &problem));
   if (!snes->reason) PetscCall(ProxNestedGet(snes, &pm->inner));

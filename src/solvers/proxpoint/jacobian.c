@@ -5,11 +5,12 @@
       sum        (J + A/c - I/gamma) D + I/gamma
       kernel     (J + weight I/c) D + I/c
 
-  The preconditioner sees D's diagonal term alone. What remains has a rank of one or two for each group.
+  The preconditioner sees an operator's D without the terms of its few large groups, and a kernel's diagonal.
 */
 #include "solvers/proxpoint/point.h"
 #include "host/operators.h"
 #include "host/rows.h"
+#include "geometry/operators/operator.h"
 
 /* H D + w I, by its products. */
 typedef struct {
@@ -104,6 +105,23 @@ static PetscErrorCode UpdateScaled(Mat *scaled, Mat H, Vec d, PetscReal w, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* H D + w I, with D's terms of low rank. */
+static PetscErrorCode UpdateAssembled(Mat *product, Mat H, Mat D, PetscReal w, KSP ksp)
+{
+  Mat left, right;
+
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(product));
+  PetscCall(ProxMatAsAIJ(H, &left));
+  PetscCall(ProxDerivativeAssembleSparse(D, ksp, &right));
+  PetscCall(MatMatMult(left, right, MAT_INITIAL_MATRIX, PETSC_DEFAULT, product));
+  PetscCall(MatProductClear(*product));
+  PetscCall(MatShift(*product, w));
+  PetscCall(MatDestroy(&left));
+  PetscCall(MatDestroy(&right));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Chain(Point *pp, Vec u, PetscReal w, Mat host_P, Mat *J, Mat *P)
 {
   Inner    *inner = &pp->inner;
@@ -116,7 +134,8 @@ static PetscErrorCode Chain(Point *pp, Vec u, PetscReal w, Mat host_P, Mat *J, M
   PetscCall(ProxMatHasEntries(*P, &entries));
   if (*P == host_P) entries = PETSC_FALSE; /* the host's own preconditioner insists on it */
   exact = entries && !D && *J == *P ? PETSC_TRUE : PETSC_FALSE;
-  if (entries) PetscCall(UpdateScaled(&inner->scaled, *P, inner->slope, w, exact || *J != *P));
+  if (entries && D && pp->form == FORM_SUM) PetscCall(UpdateAssembled(&inner->scaled, *P, D, w, pp->prox->snes->ksp));
+  else if (entries) PetscCall(UpdateScaled(&inner->scaled, *P, inner->slope, w, exact || *J != *P));
   if (!exact) PetscCall(UpdateProduct(&inner->product, *J, D, inner->slope, w));
   if (entries) *P = inner->scaled;
   else if (*P == *J) *P = inner->product;

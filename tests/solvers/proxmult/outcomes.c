@@ -4,240 +4,7 @@
 
   -first and -seeds choose the problems, and -unknowns their largest size.
 */
-#include "harness.h"
-
-enum { MOST = 64 };
-typedef enum { RANDOM, RAY, SOLVABLE, KINDS } Kind;
-
-/* Entry i < n of the stacked arrays belongs to x, and the others to the rows of A. */
-typedef struct {
-  PetscInt  seed, draws, n, m;
-  PetscReal Q[MOST][MOST], q[MOST], A[2 * MOST][MOST]; /* A begins with the identity */
-  PetscReal lower[2 * MOST], upper[2 * MOST];
-  PetscReal unit[2 * MOST], cost; /* the solver sees each value, and the objective, times these */
-} Program;
-
-typedef struct {
-  SNESConvergedReason reason;
-  SNESProxVerdict     verdict;
-  PetscInt            steps;
-  PetscReal           x[MOST], dual[2 * MOST], evidence[MOST];
-} Answer;
-
-static PetscReal Uniform(Program *p)
-{
-  return (1 + TestRandom(p->seed, p->draws++, 0)) / 2;
-}
-
-static PetscInt Between(Program *p, PetscInt least, PetscInt most)
-{
-  return least + (PetscInt)(Uniform(p) * (most - least + 1));
-}
-
-static PetscReal Dot(PetscInt n, const PetscReal a[], const PetscReal b[])
-{
-  PetscReal sum = 0;
-
-  for (PetscInt j = 0; j < n; j++) sum += a[j] * b[j];
-  return sum;
-}
-
-/* A row that is orthogonal to the ray, whose last entry is 1 unless it is zero. */
-static void DrawRow(Program *p, const PetscReal ray[], PetscReal row[])
-{
-  const PetscReal density = PetscMin(0.7, 6.0 / p->n);
-
-  for (PetscInt j = 0; j < p->n; j++) row[j] = Uniform(p) < density ? Between(p, -3, 3) : 0;
-  row[p->n - 1] -= Dot(p->n, row, ray);
-}
-
-/* Each problem has its own mixture of free, one-sided, two-sided and fixed entries. */
-static void DrawSides(Program *p, PetscInt first, PetscInt end, const PetscReal point[], PetscBool shifted)
-{
-  const PetscReal below = Uniform(p), above = Uniform(p), tight = Uniform(p);
-
-  for (PetscInt i = first; i < end; i++) {
-    const PetscReal middle = Dot(p->n, p->A[i], point) + (shifted ? Between(p, -2, 2) : 0);
-
-    p->lower[i] = Uniform(p) < below ? middle - (Uniform(p) < tight ? 0 : Between(p, 1, 2)) : -INFINITY;
-    p->upper[i] = Uniform(p) < above ? middle + (Uniform(p) < tight ? 0 : Between(p, 1, 2)) : INFINITY;
-  }
-}
-
-/* Makes the point a solution, with multipliers of which many are zero. */
-static void PlantSolution(Program *p, const PetscReal point[])
-{
-  const PetscReal pushing = PetscMax(0, 1.2 * Uniform(p) - 0.2);
-
-  for (PetscInt j = 0; j < p->n; j++) p->q[j] = -Dot(p->n, p->Q[j], point);
-  for (PetscInt i = 0; i < p->n + p->m; i++) {
-    const PetscReal value = Dot(p->n, p->A[i], point), dual = Uniform(p) < pushing ? Between(p, -3, 3) : 0;
-
-    for (PetscInt j = 0; j < p->n && value == (dual > 0 ? p->upper[i] : p->lower[i]); j++) p->q[j] -= dual * p->A[i][j];
-  }
-}
-
-static void Generate(PetscInt seed, PetscInt unknowns, PetscReal decades, Program *p)
-{
-  const Kind kind      = seed % 5 < KINDS ? seed % 5 : RANDOM;
-  PetscReal  ray[MOST] = {0}, point[MOST] = {0}, row[MOST] = {0};
-
-  *p   = (Program){.seed = seed};
-  p->n = Between(p, 1, unknowns);
-  p->m = Between(p, 0, unknowns - 2);
-  if (seed % 7) DrawRow(p, ray, point);
-  for (PetscInt j = 0; j < p->n && kind == RAY; j++) ray[j] = j == p->n - 1 ? 1 : Between(p, -1, 2);
-  for (PetscInt k = seed % 2 ? Between(p, 0, p->n) : 0; k > 0; k--) {
-    DrawRow(p, ray, row);
-    for (PetscInt i = 0; i < p->n * p->n; i++) p->Q[i / p->n][i % p->n] += row[i / p->n] * row[i % p->n];
-  }
-  DrawRow(p, ray, p->q);
-  for (PetscInt j = 0; j < p->n; j++) p->A[j][j] = 1;
-  for (PetscInt i = p->n; i < p->n + p->m; i++) DrawRow(p, ray, p->A[i]);
-  DrawSides(p, 0, p->n, point, PETSC_FALSE);
-  DrawSides(p, p->n, p->n + p->m, point, (PetscBool)(kind == RANDOM && Uniform(p) < 0.4));
-  for (PetscInt j = 0; j < p->n; j++) {
-    if (ray[j] > 0) p->upper[j] = INFINITY;
-    if (ray[j] < 0) p->lower[j] = -INFINITY;
-  }
-  if (kind == RAY) p->q[p->n - 1]--;
-  if (kind == SOLVABLE) PlantSolution(p, point);
-  for (PetscInt i = 0; i < p->n + p->m; i++) p->unit[i] = PetscPowReal(10, decades * (2 * Uniform(p) - 1));
-  p->cost = PetscPowReal(10, decades * (2 * Uniform(p) - 1));
-}
-
-static PetscErrorCode CreateMatrix(const Program *p, PetscBool hessian, Mat *mat)
-{
-  PetscInt first, end;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, hessian ? p->n : p->m, p->n, p->n, NULL, p->n,
-                         NULL, mat));
-  PetscCall(MatGetOwnershipRange(*mat, &first, &end));
-  for (PetscInt i = first; i < end; i++)
-    for (PetscInt j = 0; j < p->n; j++) {
-      const PetscReal entry = hessian ? p->cost * p->Q[i][j] / (p->unit[i] * p->unit[j])
-                                      : p->unit[p->n + i] * p->A[p->n + i][j] / p->unit[j];
-
-      if (entry != 0) PetscCall(MatSetValue(*mat, i, j, entry, INSERT_VALUES));
-    }
-  PetscCall(MatAssemblyBegin(*mat, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*mat, MAT_FINAL_ASSEMBLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The entries are factor values unit^power. */
-static PetscErrorCode CreateVector(PetscInt size, const PetscReal values[], PetscReal factor, const PetscReal unit[],
-                                   int power, Vec *v)
-{
-  PetscInt     first, end;
-  PetscScalar *entries;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecCreate(PETSC_COMM_WORLD, v));
-  PetscCall(VecSetSizes(*v, PETSC_DECIDE, size));
-  PetscCall(VecSetType(*v, VECSTANDARD));
-  PetscCall(VecGetOwnershipRange(*v, &first, &end));
-  PetscCall(VecGetArray(*v, &entries));
-  for (PetscInt i = first; i < end; i++) entries[i - first] = factor * values[i] * PetscPowRealInt(unit[i], power);
-  PetscCall(VecRestoreArray(*v, &entries));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Every rank gets factor v unit^power. */
-static PetscErrorCode Read(Vec v, PetscReal factor, const PetscReal unit[], int power, PetscReal values[])
-{
-  PetscInt           first, end, size;
-  const PetscScalar *entries;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecGetSize(v, &size));
-  PetscCall(VecGetOwnershipRange(v, &first, &end));
-  PetscCall(VecGetArrayRead(v, &entries));
-  for (PetscInt i = first; i < end; i++) values[i] = factor * entries[i - first] * PetscPowRealInt(unit[i], power);
-  PetscCall(VecRestoreArrayRead(v, &entries));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, (PetscMPIInt)size, MPIU_REAL, MPIU_SUM, PETSC_COMM_WORLD));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Gradient(SNES snes, Vec x, Vec F, void *q)
-{
-  Mat Q;
-
-  PetscFunctionBeginUser;
-  PetscCall(SNESGetJacobian(snes, NULL, &Q, NULL, NULL));
-  PetscCall(MatMultAdd(Q, x, q, F));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Constant(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec x, PETSC_UNUSED Mat J, PETSC_UNUSED Mat P,
-                               PETSC_UNUSED void *context)
-{
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode ReadAnswer(const Program *p, SNES snes, Vec x, Answer *answer)
-{
-  Vec y, z, evidence;
-
-  PetscFunctionBeginUser;
-  *answer = (Answer){0};
-  PetscCall(SNESGetConvergedReason(snes, &answer->reason));
-  PetscCall(SNESGetIterationNumber(snes, &answer->steps));
-  PetscCall(SNESProxGetVerdict(snes, &answer->verdict, &evidence, NULL));
-  PetscCall(SNESProxGetMultipliers(snes, &y, &z));
-  PetscCall(Read(x, 1, p->unit, -1, answer->x));
-  PetscCall(Read(z, 1 / p->cost, p->unit, 1, answer->dual));
-  PetscCall(Read(y, 1 / p->cost, p->unit + p->n, 1, answer->dual + p->n));
-  if (answer->verdict == SNES_PROX_VERDICT_INFEASIBLE)
-    PetscCall(Read(evidence, 1, p->unit + p->n, 1, answer->evidence));
-  if (answer->verdict == SNES_PROX_VERDICT_UNBOUNDED) PetscCall(Read(evidence, 1, p->unit, -1, answer->evidence));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Solve(const Program *p, Answer *answer)
-{
-  SNES         snes;
-  ProxOperator box;
-  Mat          Q, A;
-  Vec          x, F, q, sides[4];
-
-  PetscFunctionBeginUser;
-  PetscCall(CreateMatrix(p, PETSC_TRUE, &Q));
-  PetscCall(CreateMatrix(p, PETSC_FALSE, &A));
-  PetscCall(CreateVector(p->n, p->q, p->cost, p->unit, -1, &q));
-  PetscCall(CreateVector(p->n, p->q, 0, p->unit, 0, &x));
-  for (int k = 0; k < 4; k++) {
-    const PetscInt first = k < 2 ? 0 : p->n;
-
-    PetscCall(
-        CreateVector(k < 2 ? p->n : p->m, (k % 2 ? p->upper : p->lower) + first, 1, p->unit + first, 1, &sides[k]));
-  }
-  PetscCall(VecDuplicate(x, &F));
-  PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
-  PetscCall(SNESSetType(snes, SNESPROXMULT));
-  PetscCall(SNESSetFunction(snes, F, Gradient, q));
-  PetscCall(SNESSetJacobian(snes, Q, Q, Constant, NULL));
-  PetscCall(SNESVISetVariableBounds(snes, sides[0], sides[1]));
-  PetscCall(ProxOperatorCreate(PETSC_COMM_WORLD, &box));
-  PetscCall(ProxOperatorSetType(box, PROXOPERATORBOX));
-  PetscCall(ProxOperatorSetBounds(box, 0, sides[2], 0, sides[3]));
-  PetscCall(SNESProxSetConstraintMatrix(snes, A, NULL));
-  PetscCall(SNESProxSetConstraintOperator(snes, box));
-  PetscCall(SNESProxSetQuadratic(snes, PETSC_TRUE, 0));
-  PetscCall(SNESSetFromOptions(snes));
-  PetscCall(SNESSolve(snes, NULL, x));
-  PetscCall(ReadAnswer(p, snes, x, answer));
-  PetscCall(SNESDestroy(&snes));
-  PetscCall(ProxOperatorDestroy(&box));
-  for (int k = 0; k < 4; k++) PetscCall(VecDestroy(&sides[k]));
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&q));
-  PetscCall(VecDestroy(&F));
-  PetscCall(MatDestroy(&Q));
-  PetscCall(MatDestroy(&A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#include "program.h"
 
 /* Unlike fmax(), it does not overlook a NaN. */
 static PetscReal Worse(PetscReal error, PetscReal residual)
@@ -245,15 +12,40 @@ static PetscReal Worse(PetscReal error, PetscReal residual)
   return isnan(residual) ? INFINITY : PetscMax(error, PetscAbsReal(residual));
 }
 
-/* The natural residual. Without multipliers that is the violation. */
-static PetscReal PrimalError(const Program *p, const PetscReal x[], const PetscReal dual[])
+/* How far sign v is outside the cones. */
+static PetscReal Outside(const Program *p, PetscReal sign, const PetscReal v[])
 {
   PetscReal error = 0;
 
-  for (PetscInt i = 0; i < p->n + p->m; i++) {
-    const PetscReal value = Dot(p->n, p->A[i], x);
+  for (PetscInt k = 0; k < p->cones; k++) {
+    const PetscReal *tail = v + p->first[k] + 1,
+                    gap   = PetscSqrtReal(Dot(p->first[k + 1] - p->first[k] - 1, tail, tail)) - sign * tail[-1];
 
-    error = Worse(error, PetscClipInterval(dual ? dual[i] : 0, p->lower[i] - value, p->upper[i] - value));
+    if (!(gap <= 0)) error = Worse(error, gap);
+  }
+  return error;
+}
+
+/* Of Ax less this multiple of the vertex, with complementarity if there are multipliers. */
+static PetscReal ConicError(const Program *p, const PetscReal x[], PetscReal vertex, const PetscReal dual[])
+{
+  PetscReal slack[2 * MOST] = {0};
+
+  for (PetscInt i = p->first[0]; i < p->n + p->m; i++) slack[i] = Dot(p->n, p->A[i], x) - vertex * p->lower[i];
+  return Worse(Outside(p, 1, slack), dual ? Worse(Outside(p, -1, dual), Dot(p->n + p->m, slack, dual)) : 0);
+}
+
+/* The natural residual. Without multipliers that is the violation. */
+static PetscReal PrimalError(const Program *p, const PetscReal x[], const PetscReal dual[])
+{
+  PetscReal error = ConicError(p, x, 1, dual);
+
+  for (PetscInt i = 0; i < p->first[0]; i++) {
+    const PetscReal value = Dot(p->n, p->A[i], x), y = dual ? dual[i] : 0;
+    const PetscReal natural = PetscClipInterval(y, p->lower[i] - value, p->upper[i] - value);
+
+    /* Beside degenerate cones, only the product of a slack and its multiplier is small. */
+    error = Worse(error, p->cones && natural * y > 0 ? natural * PetscMin(1, PetscAbsReal(y)) : natural);
   }
   return error;
 }
@@ -274,27 +66,28 @@ static PetscReal DualError(const Program *p, const Answer *answer)
 /* What pushes against an open side, over the margin of Farkas's inequality. */
 static PetscReal FarkasError(const Program *p, const PetscReal y[])
 {
-  PetscReal error = 0, support = 0;
+  PetscReal error = 0, support = 0, stacked[2 * MOST] = {0};
 
   for (PetscInt i = 0; i < p->n + p->m; i++) {
     PetscReal dual = i < p->n ? 0 : y[i - p->n];
 
     for (PetscInt k = 0; k < p->m && i < p->n; k++) dual -= p->A[p->n + k][i] * y[k];
-    const PetscReal bound = dual > 0 ? p->upper[i] : p->lower[i];
+    const PetscReal bound = dual > 0 && i < p->first[0] ? p->upper[i] : p->lower[i];
 
+    stacked[i] = dual;
     if (isinf(bound)) error = Worse(error, dual);
     else support += dual * bound;
   }
-  return support < 0 ? error / -support : INFINITY;
+  return support < 0 ? Worse(error, Outside(p, -1, stacked)) / -support : INFINITY;
 }
 
 /* What curves or moves towards a bound, over the slope. */
 static PetscReal RayError(const Program *p, const PetscReal d[])
 {
   const PetscReal slope = Dot(p->n, p->q, d);
-  PetscReal       error = 0;
+  PetscReal       error = ConicError(p, d, 0, NULL);
 
-  for (PetscInt i = 0; i < p->n + p->m; i++) {
+  for (PetscInt i = 0; i < p->first[0]; i++) {
     const PetscReal move = Dot(p->n, p->A[i], d);
 
     if (!isinf(move > 0 ? p->upper[i] : p->lower[i])) error = Worse(error, move);
@@ -311,7 +104,7 @@ static PetscReal Error(const Program *p, const Answer *answer)
   return Worse(PrimalError(p, answer->x, NULL), RayError(p, answer->evidence));
 }
 
-static PetscErrorCode Check(PetscReal decades, PetscInt unknowns, PetscInt seeds)
+static PetscErrorCode Check(PetscReal decades, PetscInt unknowns, PetscInt cones, PetscInt seeds)
 {
   static Program p;
   PetscInt       first = 0, wrong = 0, undecided = 0, steps = 0, solved = 0, infeasible = 0;
@@ -324,10 +117,10 @@ static PetscErrorCode Check(PetscReal decades, PetscInt unknowns, PetscInt seeds
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-first", &first, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seeds", &seeds, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-unknowns", &unknowns, NULL));
-  Expect(unknowns >= 2 && unknowns <= MOST, "-unknowns must be from 2 to %d", MOST);
+  Expect(unknowns >= 2 && unknowns <= 40, "-unknowns must be from 2 to 40");
   for (PetscInt seed = first; seed < first + seeds; seed++) {
-    Generate(seed, unknowns, decades, &p);
-    PetscCall(Solve(&p, &answer));
+    ProgramGenerate(seed, unknowns, cones, decades, &p);
+    PetscCall(ProgramSolve(&p, &answer));
     steps += answer.steps;
     solved += answer.reason > 0;
     infeasible += answer.verdict == SNES_PROX_VERDICT_INFEASIBLE;
@@ -347,17 +140,27 @@ static PetscErrorCode Check(PetscReal decades, PetscInt unknowns, PetscInt seeds
 
 static PetscErrorCode WholeNumbers(void)
 {
-  return Check(0, 8, 600);
+  return Check(0, 8, 0, 600);
 }
 
 static PetscErrorCode Rescaled(void)
 {
-  return Check(6, 8, 600);
+  return Check(6, 8, 0, 600);
 }
 
 static PetscErrorCode Larger(void)
 {
-  return Check(3, 40, 100);
+  return Check(3, 40, 0, 100);
 }
 
-TEST_MAIN(TEST(WholeNumbers), TEST(Rescaled), TEST(Larger))
+static PetscErrorCode Cones(void)
+{
+  return Check(0, 8, 3, 400);
+}
+
+static PetscErrorCode RescaledCones(void)
+{
+  return Check(4, 12, 4, 400);
+}
+
+TEST_MAIN(TEST(WholeNumbers), TEST(Rescaled), TEST(Larger), TEST(Cones), TEST(RescaledCones))
