@@ -220,7 +220,7 @@ static PetscErrorCode RowsPass(Prox prox, Tolerance tolerance, Test *test, Petsc
   error itself, and must stand clear of every row's share. Newton's own direction needs no such estimate; nor does a
   start at zero, whose residual is the load.
 */
-static PetscErrorCode IsNear(Prox prox, PetscBool *near)
+static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
 {
   enum { SLOPE, SLOPES, CHANGE, CHANGES, SUMS };
   SNES               snes       = prox->snes;
@@ -257,11 +257,12 @@ static PetscErrorCode IsNear(Prox prox, PetscBool *near)
   PetscCall(VecRestoreArray(snes->work[0], &y));
   PetscCall(Access(&a, VecRestoreArrayRead));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)snes)));
-  if (snes->norm > snes->ttol && (risen ? snes->xnorm > 2 * prox->first_xnorm
-                                        : ProxRanAway(snes->xnorm / prox->first_xnorm, snes->norm / prox->first_fnorm)))
+  if (snes->norm > snes->ttol && snes->xnorm > 2 * prox->first_xnorm)
     *near = (PetscBool)(PetscSqr(MARGIN) * sums[SLOPES] <= PetscAbsReal(sums[CHANGE]));
-  else if (PetscAbsReal(sums[SLOPE]) > PetscAbsReal(sums[CHANGE]) + PETSC_SQRT_MACHINE_EPSILON * sums[CHANGES])
-    *near = PETSC_FALSE;
+  else
+    *near = (PetscBool)(PetscAbsReal(sums[SLOPE]) <=
+                            PetscAbsReal(sums[CHANGE]) + PETSC_SQRT_MACHINE_EPSILON * sums[CHANGES] &&
+                        (stalled || sums[SLOPES] <= sums[CHANGES]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -270,7 +271,7 @@ static PetscErrorCode Passes(Prox prox, Tolerance tolerance, Test *test, PetscBo
   PetscFunctionBegin;
   PetscCall(RowsPass(prox, tolerance, test, pass));
   if (!*pass) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IsNear(prox, pass));
+  PetscCall(IsNear(prox, tolerance.stalled, pass));
   /* A large part along a null space that came with the start is no fault. */
   if (!*pass && tolerance.stalled && prox->snes->xnorm <= 2 * prox->first_xnorm)
     PetscCall(RowsPass(prox, (Tolerance){0, ROUNDING / MARGIN, 0, PETSC_TRUE}, test, pass));

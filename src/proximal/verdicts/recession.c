@@ -124,6 +124,7 @@ static PetscErrorCode GoToLimit(const Walk *walk, Sample *now, Sample *clean, Pe
 
     last = (PetscBool)(room <= stride);
     PetscCall(Measure(walk, now->t * PetscMin(stride, room), now));
+    if (LEVEL * now->pull > first.pull + first.error) PetscFunctionReturn(PETSC_SUCCESS); /* F is not monotone */
     if (!(now->pull > (last ? LEVEL * clean->pull : (stride < STRIDE ? 0.5 : BALL) * first.pull)))
       PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(RoundingError(walk, &now->error));
@@ -135,11 +136,23 @@ static PetscErrorCode GoToLimit(const Walk *walk, Sample *now, Sample *clean, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The evidence speaks of every point. Where F is not monotone, the start often refutes it. */
+static PetscErrorCode HoldsAtStart(Walk walk, const Sample *limit, PetscBool *holds)
+{
+  Sample start;
+
+  PetscFunctionBegin;
+  walk.from = walk.prox->start;
+  PetscCall(Measure(&walk, 0, &start));
+  *holds = (PetscBool)(2 * start.pull > limit->pull);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(const Walk *walk, const ProxMetric *metric, ProxEvidence wanted, PetscBool *recedes)
 {
   Prox      prox     = walk->prox;
   PetscBool at_limit = (PetscBool)(wanted == PROX_EVIDENCE_ANY);
-  PetscReal size;
+  PetscReal size     = 0, least;
   Sample    now, clean;
 
   PetscFunctionBegin;
@@ -150,8 +163,11 @@ static PetscErrorCode Test(const Walk *walk, const ProxMetric *metric, ProxEvide
   PetscCall(GoToLimit(walk, &now, &clean, recedes));
   PetscCall(PetscInfo(prox->snes, "Recession test: pull %g up to %g, and no root within %g\n", (double)now.pull,
                       (double)(now.t * now.length), (double)now.radius));
-  if (!*recedes || !at_limit || now.radius < (wanted == PROX_EVIDENCE_SHARP ? BALL : SMALL_BALL) * now.t * now.length)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (walk->from) PetscCall(VecNorm(walk->from, NORM_2, &size));
+  least = PetscMax((wanted == PROX_EVIDENCE_SHARP ? BALL : SMALL_BALL) * now.t * now.length, BALL * size);
+  if (!*recedes || !at_limit || now.radius < least) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HoldsAtStart(*walk, &now, recedes));
+  if (!*recedes) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Estimate(wanted == PROX_EVIDENCE_ANY ? NULL : metric, walk->w, &clean, walk->near, &size));
   PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NO_ROOT, 1, walk->near, now.radius));
   PetscFunctionReturn(PETSC_SUCCESS);

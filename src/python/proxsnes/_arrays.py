@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _DENSE_LIMIT = 1000  # unknowns, up to which a missing Jacobian is differenced in full
 _PROBED = {"snes_mf": True, "snes_prox_pattern": "probe"}  # beyond that; the library then chooses the preconditioner
+_STEP, _MOST_REFITS = 1e-8, 5  # of a difference, as a part of its unknown
 _PIVOTING_SOLVERS = {"umfpack": "suitesparse", "mumps": "mumps", "superlu": "superlu"}  # and their packages
 _OUTCOMES = {
     "no_root": (2, "There is no root, if the function is monotone."),
@@ -174,6 +175,32 @@ def _set_jacobian(snes: SNES, evaluate: Callable[[Array], csr_matrix], start: Ar
 
 
 @_freeing
+def _differences(fun: Callable[[Array], Array], x: Array, box: tuple[Array, Array] | None) -> Array:
+    """Return forward differences within the bounds. Each step starts as a part of its unknown's size.
+
+    It is refitted until the value that it changes most has changed well above rounding, and well below its own size.
+    """
+    import numpy as np
+
+    value, columns = fun(x), np.zeros((x.size, x.size))
+    lower, upper = box or (np.full(x.size, -np.inf), np.full(x.size, np.inf))
+    for j in np.flatnonzero(lower < upper):
+        step, point = _STEP * (abs(x[j]) or 1), x.copy()
+        for _ in range(_MOST_REFITS):
+            ahead = x[j] + step <= upper[j] or upper[j] - x[j] > x[j] - lower[j]
+            point[j] = min(x[j] + step, upper[j]) if ahead else max(x[j] - step, lower[j])
+            change = fun(point) - value
+            columns[:, j] = change / (point[j] - x[j])
+            part = np.max(abs(change[value != 0] / value[value != 0]), initial=0)
+            if part < _STEP**1.5 and not change[value == 0].any():
+                step /= _STEP**0.5
+            elif x[j] == 0 and not part < _STEP**0.5:
+                step *= _STEP**0.5
+            else:
+                break
+    return columns
+
+
 def root(
     fun: Callable[..., Any],
     x0: ArrayLike,
@@ -201,23 +228,31 @@ def root(
     size, box = start.size, None if bounds is None else _bounds(bounds, start.size)
     start = start.clip(*box) if box else start
 
-    def function(_: SNES, x: Vec, f: Vec) -> None:
+    def evaluate(x: Array) -> Array:
         counts["nfev"] += 1
-        f.array[:] = _array("fun's value", fun(x.array_r.copy(), *args), size)
+        return _array("fun's value", fun(x.copy(), *args), size)
+
+    def function(_: SNES, x: Vec, f: Vec) -> None:
+        f.array[:] = evaluate(x.array_r)
+
+    def differenced(_: SNES, x: Vec, J: Mat, P: Mat) -> None:
+        P.setValues(range(size), range(size), _differences(evaluate, x.array_r.copy(), box))
+        P.assemble()
+        J.assemble()
 
     def jacobian(x: Array) -> csr_matrix:
         counts["njev"] += 1
         return _sparse("jac's value", jac(x, *args) if jac else (), size, size)
 
-    differences: Options = {} if jac else {"snes_fd": True} if size <= _DENSE_LIMIT else _PROBED
+    differences: Options = {} if jac or size <= _DENSE_LIMIT else _PROBED
     chosen = "snes_mf" in differences or {"snes_mf", "ksp_type", "pc_type"} & set(options or ())
     with _solver("proxnewton", tol, {**differences, **({} if chosen else _direct_solver()), **(options or {})}) as snes:
         x = _vec(start)
         snes.setFunction(function, x.duplicate())
         if jac:
             _set_jacobian(snes, jacobian, start)
-        elif "snes_fd" in differences:
-            snes.setJacobian(None, _mat(sparse.csr_matrix(np.ones((size, size)))))
+        elif size <= _DENSE_LIMIT:
+            snes.setJacobian(differenced, _mat(sparse.csr_matrix(np.ones((size, size)))))
         if box:
             snes.setVariableBounds(*map(_vec, box))
         snes.setFromOptions()

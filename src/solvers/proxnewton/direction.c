@@ -135,8 +135,36 @@ PetscErrorCode ProxNewtonAsymmetry(ProxNewton *pn)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets Jd and shift_d, and measures them in one reduction. After a step that agreed with its model, the asymmetry is
-   seldom needed; but a shell's product must come before the next value of F. */
+/* The worst field's linear residual, over its own right side; or over its step if that is more, as for a pressure. */
+static PetscErrorCode WorstField(const ProxNewton *pn, Vec scaled_residual, PetscReal *worst)
+{
+  enum { RESIDUAL, RIGHT_SIDE, STEP, SCALE, VECTORS };
+  const ProxFields   fields           = pn->prox->fields;
+  const Vec          vectors[VECTORS] = {scaled_residual, RightSide(pn), pn->line.d, pn->line.row_scale};
+  const PetscScalar *a[VECTORS];
+  PetscReal         *sums;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(2 * fields->count, &sums));
+  PetscCall(VecGetLocalSize(scaled_residual, &n));
+  for (int k = 0; k < VECTORS; k++) PetscCall(VecGetArrayRead(vectors[k], &a[k]));
+  for (PetscInt i = 0; i < n; i++) {
+    sums[2 * fields->of[i]] += PetscSqr(a[RESIDUAL][i]);
+    sums[2 * fields->of[i] + 1] += PetscSqr(a[RIGHT_SIDE][i] * a[SCALE][i]) + PetscSqr(a[STEP][i] / a[SCALE][i]);
+  }
+  for (int k = 0; k < VECTORS; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)(2 * fields->count), MPIU_REAL, MPIU_SUM,
+                             PetscObjectComm((PetscObject)scaled_residual)));
+  for (PetscInt k = 0; k < fields->count; k++)
+    if (sums[2 * k + 1] > 0) *worst = PetscMax(*worst, PetscSqrtReal(sums[2 * k] / sums[2 * k + 1]));
+  PetscCall(PetscFree(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets Jd and shift_d, and measures them in one reduction. Leaves the scaled linear residual in the first work vector.
+   After a step that agreed with its model, the asymmetry is seldom needed; but a shell's product must come before the
+   next value of F. */
 static PetscErrorCode Measure(ProxNewton *pn)
 {
   SNES            snes      = pn->prox->snes;
@@ -219,6 +247,7 @@ static PetscErrorCode SolveAndMeasure(ProxNewton *pn, const ProxStepRule *rule, 
   ProxStepReport    *report = &pn->report;
   ProxLinearOutcome  outcome;
   KSPConvergedReason reason;
+  PetscReal          worst;
   PetscInt           its;
 
   PetscFunctionBegin;
@@ -237,8 +266,11 @@ static PetscErrorCode SolveAndMeasure(ProxNewton *pn, const ProxStepRule *rule, 
   report->ksp_gave_up =
       (PetscBool)(outcome == PROX_LINEAR_PARTIAL && (2 * report->linear_residual > 1 || its >= FEW_ITERATIONS));
   pn->ksp_failed |= report->ksp_gave_up || 2 * report->linear_residual > 1;
-  if (outcome == PROX_LINEAR_SOLVED)
-    PetscCall(ProxForcingObserve(pn->prox, &pn->forcing, &pn->system, report->linear_residual, missed));
+  if (outcome != PROX_LINEAR_SOLVED) PetscFunctionReturn(PETSC_SUCCESS);
+  worst = report->linear_residual;
+  if (its > 1 && pn->forcing.ours && pn->prox->fields->of && pn->line.scale)
+    PetscCall(WorstField(pn, pn->prox->snes->work[0], &worst));
+  PetscCall(ProxForcingObserve(pn->prox, &pn->forcing, &pn->system, worst, missed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

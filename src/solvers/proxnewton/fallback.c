@@ -81,7 +81,7 @@ PetscErrorCode ProxNewtonBeginStage(ProxNewton *pn, ProxStage stage)
   pn->model.count = pn->short_steps = 0;
   pn->Jd                            = NULL;
   pn->safeguarded                   = (PetscBool)(ProxCIsGiven(prox) && !prox->lower);
-  pn->centred = pn->agrees = pn->renew = PETSC_FALSE;
+  pn->centred = pn->receding = pn->agrees = pn->renew = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,7 +92,7 @@ static PetscBool Applies(const ProxNewton *pn, ProxStage stage)
   Prox prox = pn->prox;
 
   if (stage == PROX_STAGE_LAST) return PETSC_TRUE;
-  if (prox->snes->npc || prox->snes->ops->update || pn->receding) return PETSC_FALSE;
+  if (prox->snes->npc || prox->snes->ops->update || (pn->receding && !prox->verdict)) return PETSC_FALSE;
   return (PetscBool)(stage == PROX_STAGE_STOCK || prox->verdict == SNES_PROX_VERDICT_NOT_MONOTONE);
 }
 

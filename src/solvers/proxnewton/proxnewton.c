@@ -53,8 +53,8 @@ static PetscErrorCode Begin(ProxNewton *pn)
   pn->agrees = (PetscBool)(PetscAbsReal(snes->xnorm - pn->last_xnorm) < NEAR * pn->last_xnorm && pn->metric.scale &&
                            !prox->lower);
   pn->always_agreed = PETSC_TRUE;
-  pn->backtracked = pn->ksp_failed = pn->receding = PETSC_FALSE;
-  pn->last_xnorm                                  = 0;
+  pn->backtracked = pn->ksp_failed = PETSC_FALSE;
+  pn->last_xnorm                   = 0;
   pn->best =
       (ProxBest){.x = pn->best.x, .norm = PETSC_INFINITY, .lazy = !prox->lower && !snes->ops->update && !snes->npc};
   if (!snes->reason) PetscCall(ProxBestOffer(prox, &pn->best, snes->norm));

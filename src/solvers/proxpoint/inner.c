@@ -39,7 +39,7 @@ static PetscErrorCode Converged(SNES inner, PetscInt it, PETSC_UNUSED PetscReal 
   *reason      = SNES_CONVERGED_ITERATING;
   if (pp->accepted) *reason = SNES_CONVERGED_FNORM_RELATIVE;
   else if (pp->now.norm == PETSC_INFINITY) *reason = SNES_DIVERGED_FUNCTION_NANORINF;
-  else if (pp->stagnant) *reason = SNES_DIVERGED_LOCAL_MIN;
+  else if (pp->stagnant) *reason = SNES_CONVERGED_SNORM_RELATIVE; /* a failure would undo what small equations gained */
   else if (snes->max_funcs >= 0 && snes->nfuncs >= snes->max_funcs) *reason = SNES_DIVERGED_FUNCTION_COUNT;
   /* The residual that would do, for a solver that chooses its Krylov tolerances. */
   inner->ttol = pp->prox->step.error > 0 ? gnorm * pp->rule.level / pp->prox->step.error : 0;
