@@ -217,14 +217,17 @@ static PetscErrorCode RowsPass(Prox prox, Tolerance tolerance, Test *test, Petsc
 /*
   Far out, each row is the difference of huge terms. Along s = -FORWARD x they cancel, and <F, s> over the change in it
   estimates the relative error. If the point has grown and the residual has not fallen, that change may be rounding
-  error itself, and must stand clear of every row's share. Newton's own direction needs no such estimate; nor does a
+  error itself, and must stand clear of every row's share. A part along a null space cancels there too, so the
+  sums without signs must pass as well. Newton's own direction needs no such estimate; nor does a
   start at zero, whose residual is the load.
 */
 static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
 {
-  enum { SLOPE, SLOPES, CHANGE, CHANGES, SUMS };
-  SNES               snes       = prox->snes;
-  const PetscBool    risen      = (PetscBool)(snes->norm > PetscSqr(MARGIN) * prox->least_fnorm);
+  enum { SLOPE, SLOPES, CHANGE, CHANGES, RESIDUALS, DIFFERENCES, SUMS };
+  SNES            snes = prox->snes;
+  const PetscBool risen =
+      (PetscBool)(snes->norm > PetscSqr(MARGIN) * prox->least_fnorm ||
+                  (prox->start && ProxRanAway(snes->xnorm / prox->first_xnorm, snes->norm / prox->first_fnorm)));
   PetscReal          sums[SUMS] = {0};
   const PetscScalar *value;
   PetscScalar       *y;
@@ -250,6 +253,8 @@ static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
 
     sums[SLOPE] += a.f[i] * s;
     sums[SLOPES] += PetscAbsReal(a.f[i] * s);
+    sums[RESIDUALS] += IsActive(&a, i) ? 0 : PetscAbsReal(a.f[i]);
+    sums[DIFFERENCES] += PetscAbsReal(value[i] - a.f[i]);
     sums[CHANGE] += change;
     sums[CHANGES] += PetscAbsReal(change);
   }
@@ -262,7 +267,8 @@ static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
   else
     *near = (PetscBool)(PetscAbsReal(sums[SLOPE]) <=
                             PetscAbsReal(sums[CHANGE]) + PETSC_SQRT_MACHINE_EPSILON * sums[CHANGES] &&
-                        (stalled || sums[SLOPES] <= sums[CHANGES]));
+                        (stalled ||
+                         (sums[SLOPES] <= sums[CHANGES] && (!prox->strict || sums[RESIDUALS] <= sums[DIFFERENCES]))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -165,6 +165,8 @@ static PetscErrorCode Test(const Walk *walk, const ProxMetric *metric, ProxEvide
                       (double)(now.t * now.length), (double)now.radius));
   if (walk->from) PetscCall(VecNorm(walk->from, NORM_2, &size));
   least = PetscMax((wanted == PROX_EVIDENCE_SHARP ? BALL : SMALL_BALL) * now.t * now.length, BALL * size);
+  /* A pull that is lost in rounding before the point has doubled, and is small besides, may be that rounding. */
+  if (now.t * now.length < size && now.pull < SMALL_BALL * prox->first_fnorm) *recedes = PETSC_FALSE;
   if (!*recedes || !at_limit || now.radius < least) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HoldsAtStart(*walk, &now, recedes));
   if (!*recedes) PetscFunctionReturn(PETSC_SUCCESS);

@@ -70,10 +70,9 @@ static PetscErrorCode Clip(const ProxNewton *pn, Vec Step, PetscReal *first, Pet
 static PetscBool IsInconsistent(const ProxNewton *pn)
 {
   const ProxStepReport *report = &pn->report;
-  const PetscBool       tiny   = (PetscBool)(pn->regularisation.mu <= 2 * pn->regularisation.least * pn->model.typical);
 
   return (PetscBool)(report->linear_residual > SHARE ||
-                     (tiny && report->shift_residual > PetscSqr(SHARE) * report->right_side));
+                     (!ProxNewtonIsDamped(pn) && report->shift_residual > PetscSqr(SHARE) * report->right_side));
 }
 
 /* The full step, clipped, which is in the line's point. "bent" says that F is far from linear over it. */

@@ -93,6 +93,12 @@ static inline PetscBool ProxNewtonIsStock(const ProxNewton *pn)
   return (PetscBool)(pn->stage == PROX_STAGE_STOCK || pn->stage == PROX_STAGE_UNDAMPED);
 }
 
+/* mu is above the least that a singular J needs. */
+static inline PetscBool ProxNewtonIsDamped(const ProxNewton *pn)
+{
+  return (PetscBool)(pn->regularisation.mu > 2 * pn->regularisation.least * pn->model.typical);
+}
+
 /* regularisation.c: chooses mu for the next try, from the last one's report and the new Jacobian. */
 void ProxNewtonRegularise(ProxNewton *pn);
 

@@ -52,6 +52,17 @@ static PetscErrorCode TestRecession(ProxNewton *pn, ProxStepStatus *status)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Rounding error in the large equations can hide all that the step does for the small ones. */
+static PetscBool IsInRounding(const ProxNewton *pn)
+{
+  const ProxLineSearch *line = &pn->line;
+
+  if (pn->safeguarded || pn->receding || pn->barrier_gradient || pn->regularisation.mu > 0 || line->length > line->size)
+    return PETSC_FALSE;
+  return (PetscBool)(FLAT * PetscMax(line->residual, line->residual0) <=
+                     PETSC_MACHINE_EPSILON * pn->model.size * line->size);
+}
+
 /* phi does not see J's skew part, so unless that is small its root only serves to cut a step that has gone too far. */
 static PetscBool HasRoot(const ProxNewton *pn)
 {
@@ -82,7 +93,7 @@ PetscErrorCode ProxNewtonSearch(ProxNewton *pn, ProxStepStatus *status)
   PetscFunctionBegin;
   line->clipped = PETSC_FALSE;
   PetscCall(ProxNewtonProbe(pn, pn->Jd, status));
-  if (*status || HasGained(line)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*status || HasGained(line) || IsInRounding(pn)) PetscFunctionReturn(PETSC_SUCCESS);
   if (pn->receding || PetscAbsReal(line->phi - line->phi0 - line->t * line->phi_slope) < -FLAT * line->phi0)
     PetscCall(TestRecession(pn, status));
   if (*status || prox->verdict == SNES_PROX_VERDICT_NO_ROOT) PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,5 @@
 proxsnes_test(cases RANKS 1 3)
+proxsnes_test(faults RANKS 1 2)
 proxsnes_test(general RANKS 1)
 proxsnes_test(convergence RANKS 1)
 proxsnes_run(proxnewton.convergence test_proxnewton_convergence RANKS 3 ARGS -case EveryFamily)
