@@ -36,6 +36,13 @@ class Root(unittest.TestCase):
                 assert_allclose(result.fun, fun(result.x, M, answer), atol=1e-14)
                 self.assertEqual(result.njev > 0, form is not None)
 
+    def test_differences_follow_the_size_of_each_unknown(self):
+        def fun(x):
+            return [x[0] + 4e-12 * (x[0] / 1e-12) ** 4 - 6.6e-11, np.log1p(x[1] / 1e9) - 1]
+
+        for start in [0, 0], [1e-9, 1e12]:
+            assert_allclose(root(fun, start).x, [2e-12, 1e9 * np.expm1(1)], rtol=1e-5)
+
     def test_a_pattern_that_grows_and_shrinks(self):
         def fun(x):
             return np.diff(np.diff(x, prepend=0, append=0).clip(0) ** 3) * -1 + x - b

@@ -90,6 +90,19 @@ static PetscErrorCode KnownRoots(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Raise(Vec V, int power)
+{
+  PetscScalar *v;
+  PetscInt     n;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(V, &n));
+  PetscCall(VecGetArray(V, &v));
+  for (PetscInt i = 0; i < n; i++) v[i] = pow(v[i], power);
+  PetscCall(VecRestoreArray(V, &v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* -(|u'|^6 u')' = 1 between zeros. */
 static PetscErrorCode Line(PETSC_UNUSED SNES snes, Vec U, Vec F, void *context)
 {
@@ -99,7 +112,7 @@ static PetscErrorCode Line(PETSC_UNUSED SNES snes, Vec U, Vec F, void *context)
   PetscFunctionBeginUser;
   PetscCall(MatCreateVecs(difference, NULL, &slopes));
   PetscCall(MatMult(difference, U, slopes));
-  PetscCall(VecPow(slopes, 7));
+  PetscCall(Raise(slopes, 7));
   PetscCall(MatMultTranspose(difference, slopes, F));
   PetscCall(VecShift(F, -1));
   PetscCall(VecDestroy(&slopes));
@@ -114,7 +127,7 @@ static PetscErrorCode LineJacobian(PETSC_UNUSED SNES snes, Vec U, Mat J, PETSC_U
   PetscFunctionBeginUser;
   PetscCall(MatCreateVecs(difference, NULL, &slopes));
   PetscCall(MatMult(difference, U, slopes));
-  PetscCall(VecPow(slopes, 6));
+  PetscCall(Raise(slopes, 6));
   PetscCall(VecScale(slopes, 7));
   PetscCall(MatDuplicate(difference, MAT_COPY_VALUES, &scaled));
   PetscCall(MatDiagonalScale(scaled, slopes, NULL));
