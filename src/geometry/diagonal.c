@@ -18,16 +18,6 @@ PetscErrorCode ProxValueNorm(Vec scale, Vec v, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxStepNorm(Vec scale, Vec v, PetscReal *norm)
-{
-  ProxSums sums = {0};
-
-  PetscFunctionBegin;
-  PetscCall(ProxSumsStepNorm(&sums, scale, v, NULL, norm));
-  PetscCall(ProxSumsEnd(&sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static inline PetscReal Usable(PetscReal entry)
 {
   return PetscAbsReal(entry) < PETSC_INFINITY && PetscAbsReal(entry) > 1 / PETSC_INFINITY ? PetscAbsReal(entry) : 0;

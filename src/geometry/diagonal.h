@@ -33,6 +33,5 @@ PetscErrorCode ProxDiagonalRenew(Prox prox, ProxMetric *metric, Mat J, Mat P);
 /* The greatest length that a row of D^-1/2 J D^-1/2 may have. */
 #define PROX_LONGEST_ROW 3
 
-/* |scale * v| for a value of F, or |v / scale| for a step, where scale is D^-1/2. NULL stands for ones. */
+/* |scale * v| for a value of F, where scale is D^-1/2. NULL stands for ones. */
 PetscErrorCode ProxValueNorm(Vec scale, Vec v, PetscReal *norm);
-PetscErrorCode ProxStepNorm(Vec scale, Vec v, PetscReal *norm);

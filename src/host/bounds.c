@@ -117,11 +117,6 @@ static PetscErrorCode Limit(Vec X, PetscReal sign, Vec Y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxVecLeast(Vec x, Vec y)
-{
-  return Limit(x, 1, y);
-}
-
 PetscErrorCode ProxClip(Prox prox, Vec x)
 {
   PetscFunctionBegin;

@@ -27,9 +27,6 @@ static inline PetscReal ProxNaturalResidual(PetscReal x, PetscReal f, PetscReal 
  */
 PetscErrorCode ProxNaturalResiduals(Prox prox, Vec D, Vec x, Vec f, Vec r);
 
-/* y = min(x, y) */
-PetscErrorCode ProxVecLeast(Vec x, Vec y);
-
 /* The norm of that in the inverse metric, for scale = D^-1/2 or NULL. Not finite if any entry of f is not. */
 PetscErrorCode ProxNaturalNorm(Prox prox, Vec scale, Vec x, Vec f, PetscReal *norm);
 PetscErrorCode ProxSumsNaturalNorm(Prox prox, ProxSums *sums, Vec scale, Vec x, Vec f, PetscReal *norm);

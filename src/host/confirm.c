@@ -423,7 +423,7 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
     PetscFunctionReturn(PETSC_SUCCESS);
   /* A first residual that has proved to be no measure leaves the backward error as the only one. */
   if (prox->strict && !tolerance.stalled) tolerance.part /= PetscSqr(MARGIN);
-  if (relative ? HasArrived(prox, last_fnorm) : IsOurs(prox) && !prox->ran_away)
+  if (relative ? HasArrived(prox, last_fnorm) : IsOurs(prox))
     PetscCall(Accept(prox, tolerance, PETSC_FALSE, &test, &pass));
   if (relative && !prox->strict && MARGIN * test.backward > 1 && snes->rtol < FORWARD / OF_RTOL) {
     prox->strict = PETSC_TRUE;
@@ -459,7 +459,7 @@ PetscErrorCode ProxIsStationary(Prox prox, PetscReal length, PetscBool *success)
 
   PetscFunctionBegin;
   *success = PETSC_FALSE;
-  if (IsOurs(prox) && !prox->ran_away && (length < snes->stol * snes->xnorm || snes->norm <= snes->ttol))
+  if (IsOurs(prox) && (length < snes->stol * snes->xnorm || snes->norm <= snes->ttol))
     PetscCall(Accept(prox, Choose(prox, PETSC_TRUE), PETSC_FALSE, &(Test){0}, success));
   if (*success) snes->reason = snes->norm <= snes->ttol ? SNES_CONVERGED_FNORM_RELATIVE : SNES_CONVERGED_SNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);

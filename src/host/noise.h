@@ -14,11 +14,6 @@ static inline PetscReal ProxNoise(PetscInt64 index)
   return ((PetscReal)(int32_t)(bits >> 32) + 0.5) / 2147483648.0;
 }
 
-static inline PetscReal ProxSign(PetscInt index)
-{
-  return ProxNoise(index) < 0 ? -1 : 1;
-}
-
 PetscErrorCode ProxVecSetNoise(Vec x);
 
 /* The geometric mean of the sizes of the nonzero rows, from one product. It is 0 for a zero matrix, and PETSC_INFINITY

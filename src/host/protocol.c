@@ -167,7 +167,7 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   snes->iter        = 0;
   snes->numFailures = snes->numLinearSolveFailures = 0;
   prox->linear_its                                 = snes->linear_its;
-  prox->rtol_rejected = prox->ran_away = PETSC_FALSE;
+  prox->rtol_rejected = PETSC_FALSE;
   prox->step                           = (SNESProxStep){0};
   prox->verdict                        = SNES_PROX_VERDICT_NONE;
   prox->linear_error                   = 1;

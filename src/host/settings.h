@@ -28,11 +28,10 @@ struct _n_Prox {
   PetscReal    first_fnorm, first_xnorm; /* there */
   PetscReal    least_fnorm;              /* since then */
 
-  /* For the test of success. A solver may set the first four. */
+  /* For the test of success. A solver may set the first three. */
   PetscReal linear_error;  /* the relative residual to which the step solved Newton's system; 1 if it did not */
   PetscReal newton_length; /* of the direction, if no shift has kept it short; or else PETSC_INFINITY */
   PetscBool strict;        /* a residual that meets -snes_rtol says little, so the backward error must be smaller */
-  PetscBool ran_away;      /* the iterates have, with a residual that stayed */
   PetscBool rtol_rejected; /* -snes_rtol was met at a point that was not confirmed */
   PetscReal least_failing; /* the residual of the rows that failed, when it last fell clearly */
   PetscInt  idle;          /* candidates since then */
