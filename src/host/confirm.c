@@ -413,7 +413,8 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
 {
   SNES            snes      = prox->snes;
   const PetscBool relative  = (PetscBool)(snes->reason == SNES_CONVERGED_FNORM_RELATIVE);
-  Tolerance       tolerance = Choose(prox, (PetscBool)(prox->idle >= IDLE));
+  const PetscBool level     = (PetscBool)(last_fnorm < MARGIN * snes->norm && snes->norm < MARGIN * last_fnorm);
+  Tolerance       tolerance = Choose(prox, (PetscBool)(level && prox->idle >= IDLE));
   Test            test      = {.failing = snes->norm};
   PetscBool       pass      = PETSC_FALSE;
 
@@ -435,6 +436,7 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
   prox->rtol_rejected |= relative;
   prox->idle = 2 * test.failing < prox->least_failing && test.failing > 0 ? 0 : prox->idle + 1;
   if (!prox->idle) prox->least_failing = test.failing;
+  if (!level) prox->idle = 0; /* the steps still change the residual, so it is no noise */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
