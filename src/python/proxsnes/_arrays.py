@@ -174,7 +174,6 @@ def _set_jacobian(snes: SNES, evaluate: Callable[[Array], csr_matrix], start: Ar
     snes.setJacobian(fill, _mat(evaluate(start)))
 
 
-@_freeing
 def _differences(fun: Callable[[Array], Array], x: Array, box: tuple[Array, Array] | None) -> Array:
     """Return forward differences within the bounds. Each step starts as a part of its unknown's size.
 
@@ -201,6 +200,7 @@ def _differences(fun: Callable[[Array], Array], x: Array, box: tuple[Array, Arra
     return columns
 
 
+@_freeing
 def root(
     fun: Callable[..., Any],
     x0: ArrayLike,
