@@ -167,11 +167,11 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   snes->iter        = 0;
   snes->numFailures = snes->numLinearSolveFailures = 0;
   prox->linear_its                                 = snes->linear_its;
-  prox->rtol_rejected = PETSC_FALSE;
-  prox->step                           = (SNESProxStep){0};
-  prox->verdict                        = SNES_PROX_VERDICT_NONE;
-  prox->linear_error                   = 1;
-  prox->strict                         = PETSC_FALSE;
+  prox->rtol_rejected                              = PETSC_FALSE;
+  prox->step                                       = (SNESProxStep){0};
+  prox->verdict                                    = SNES_PROX_VERDICT_NONE;
+  prox->linear_error                               = 1;
+  prox->strict                                     = PETSC_FALSE;
   prox->newton_length = prox->least_fnorm = prox->least_failing = PETSC_INFINITY;
   prox->idle                                                    = 0;
   if (snes->linesearch) PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_SUCCEEDED));

@@ -15,6 +15,18 @@
    Laplacian is tried as the metric. */
 enum { PATIENCE = 27 };
 
+/* The stock solver is not interrupted while it gathers speed, as it does at a front, or at a pace that would end in
+ * time. */
+void ProxNewtonWatch(ProxNewton *pn)
+{
+  const PetscReal gain = pn->prox->snes->norm - pn->line.fnorm;
+
+  ProxWatchdogUpdate(&pn->watchdog, pn->line.fnorm);
+  if (pn->stage == PROX_STAGE_STOCK && gain > PetscMin(pn->most_gain, pn->line.fnorm / pn->prox->snes->max_its))
+    pn->watchdog.count = 0;
+  pn->most_gain = PetscMax(pn->most_gain, gain);
+}
+
 PetscBool ProxNewtonStagnates(const ProxNewton *pn)
 {
   return (PetscBool)(pn->watchdog.count >= PATIENCE);
@@ -78,6 +90,7 @@ PetscErrorCode ProxNewtonBeginStage(ProxNewton *pn, ProxStage stage)
   pn->line           = (ProxLineSearch){.d = snes->vec_sol_update, .value = snes->work[2], .sign = 1};
   pn->report         = (ProxStepReport){0};
   pn->reduction      = 1;
+  pn->most_gain      = 0;
   pn->model.count = pn->short_steps = 0;
   pn->Jd                            = NULL;
   pn->safeguarded                   = (PetscBool)(ProxCIsGiven(prox) && !prox->lower);

@@ -80,6 +80,7 @@ typedef struct ProxNewton {
   ProxStage      stage;
   ProxWatchdog   watchdog;
   PetscInt       short_steps; /* in this stage */
+  PetscReal      most_gain;   /* of the residual, in one step of this stage */
   Vec            interrupted; /* the point at which the first stage was left */
   SNESLineSearch stock;
   ProxBest       best;
@@ -135,6 +136,7 @@ PetscErrorCode ProxNewtonFindStock(ProxNewton *pn, ProxStepStatus *status);
 
 /* fallback.c. A stage begins by forgetting all but the best point. */
 PetscErrorCode ProxNewtonBeginStage(ProxNewton *pn, ProxStage stage);
+void           ProxNewtonWatch(ProxNewton *pn); /* after ProxNewtonTake() */
 PetscBool      ProxNewtonStagnates(const ProxNewton *pn);
 PetscErrorCode ProxNewtonNextFallback(ProxNewton *pn, ProxStepStatus status, PetscBool *exhausted);
 PetscErrorCode ProxNewtonGoTo(ProxNewton *pn, Vec point); /* NULL stands for zero */

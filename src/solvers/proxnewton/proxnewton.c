@@ -78,7 +78,7 @@ static PetscErrorCode Step(ProxNewton *pn, ProxStepStatus *status)
   PetscCall(ProxNewtonHoldCentre(pn));
   PetscCall(ProxNewtonTake(pn));
   if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  ProxWatchdogUpdate(&pn->watchdog, pn->line.fnorm);
+  ProxNewtonWatch(pn);
   PetscCall(ProxNewtonMoveCentre(pn));
   PetscCall(ProxIterationEnd(pn->prox, pn->line.fnorm));
   if (!snes->reason) PetscCall(ProxNewtonWatchRecession(pn));
@@ -163,10 +163,12 @@ static PetscErrorCode SNESReset_ProxNewton(SNES snes)
   PetscCall(ProxShiftedReset(&pn->system));
   PetscCall(ProxBoundedReset(&pn->bounded));
   PetscCall(SNESLineSearchDestroy(&pn->stock));
-  for (Vec **v = (Vec *[]){&pn->shift.diagonal, &pn->balance, &pn->row_scale, &pn->centre, &pn->interrupted,
-                           &pn->best.x, NULL};
-       *v; v++)
-    PetscCall(VecDestroy(*v));
+  PetscCall(VecDestroy(&pn->shift.diagonal));
+  PetscCall(VecDestroy(&pn->balance));
+  PetscCall(VecDestroy(&pn->row_scale));
+  PetscCall(VecDestroy(&pn->centre));
+  PetscCall(VecDestroy(&pn->interrupted));
+  PetscCall(VecDestroy(&pn->best.x));
   pn->last_xnorm = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

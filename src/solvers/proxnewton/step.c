@@ -74,6 +74,13 @@ static PetscErrorCode Try(ProxNewton *pn, const ProxStepRule *rule, PetscBool re
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool MoreShiftMayHelp(const ProxNewton *pn, ProxStepStatus status)
+{
+  if (status == PROX_STEP_NO_DECREASE) return (PetscBool)(pn->line.length > PETSC_MACHINE_EPSILON * pn->line.size);
+  if (status == PROX_STEP_NO_DIRECTION) return (PetscBool)(pn->regularisation.mu <= pn->model.typical);
+  return (PetscBool)(status == PROX_STEP_SINGULAR);
+}
+
 /* A point from which no step gains anything may be a solution. That is asked once, before a shift shortens the step. */
 PetscErrorCode ProxNewtonFind(ProxNewton *pn, const ProxStepRule *rule, ProxStepStatus *status)
 {
@@ -86,12 +93,10 @@ PetscErrorCode ProxNewtonFind(ProxNewton *pn, const ProxStepRule *rule, ProxStep
     if (*status == PROX_STEP_NO_DECREASE && !asked) PetscCall(ProxIsStationary(pn->prox, pn->report.length, &solved));
     asked |= *status == PROX_STEP_NO_DECREASE;
     if (snes->reason) *status = PROX_STEP_ENDED;
+    if (*status == PROX_STEP_NO_JACOBIAN) PetscFunctionReturn(SearchAlongResidual(pn, status));
     if (*status == PROX_STEP_RECEDES) PetscCall(ProxNewtonUseIdentity(pn));
-    else if (*status == PROX_STEP_NO_JACOBIAN) PetscFunctionReturn(SearchAlongResidual(pn, status));
-    else if (*status == PROX_STEP_FOUND || *status >= PROX_STEP_BLOCKED || (k && ProxCIsGiven(pn->prox))) break;
-    else if (*status == PROX_STEP_NO_DECREASE && pn->line.length <= PETSC_MACHINE_EPSILON * pn->line.size) break;
-    else if (*status == PROX_STEP_NO_DECREASE) ProxForcingTighten(&pn->forcing);
-    else if (*status == PROX_STEP_NO_DIRECTION && pn->regularisation.mu > pn->model.typical) break;
+    else if (!MoreShiftMayHelp(pn, *status) || (k && ProxCIsGiven(pn->prox))) break;
+    if (*status == PROX_STEP_NO_DECREASE) ProxForcingTighten(&pn->forcing);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

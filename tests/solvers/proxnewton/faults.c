@@ -56,7 +56,7 @@ static PetscErrorCode KnownRoots(void)
   /* clang-format off */
   const struct {
     SmallFn    *function;
-    PetscInt    n;
+    PetscInt64  n;
     PetscReal   start[3], root[3];
     const char *options;
     PetscBool   bounded;
@@ -75,7 +75,7 @@ static PetscErrorCode KnownRoots(void)
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases); k++) {
-    Small small = {.n = cases[k].n, .function = cases[k].function};
+    Small small = {.n = (PetscInt)cases[k].n, .function = cases[k].function};
 
     PetscCall(TestOptions("%s", cases[k].options));
     PetscCall(SmallCreate(&small, 0));
