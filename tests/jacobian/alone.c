@@ -178,9 +178,9 @@ static PetscErrorCode Solve(Square *s, const char what[], PetscInt most)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const char *const SOLVERS[] = {"-snes_type proxnewton",
-                                      "-snes_type proxnewton -snes_mf -snes_prox_pattern probe -pc_type sweepmg",
-                                      "-snes_type proxpoint", "-snes_type vmnpm", "-snes_type vmnpm -snes_mf"};
+static const char *const SOLVERS[] = {
+    "-snes_type proxnewton", "-snes_type proxnewton -snes_mf -snes_prox_pattern probe -pc_type sweepmg",
+    "-snes_type proxpoint -pc_type sweepmg", "-snes_type vmnpm", "-snes_type vmnpm -snes_mf"};
 
 /* One dense Jacobian would take 1,089 values of F. */
 static PetscErrorCode Troubles(void)
