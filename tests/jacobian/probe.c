@@ -48,7 +48,7 @@ static PetscErrorCode Function(PETSC_UNUSED SNES snes, Vec X, Vec F, void *conte
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The peak is the memory that the call took at most, and "kept" that of its result. */
+/* The peak is a bound on the memory that the call took, and "kept" that of its result. */
 static PetscErrorCode Compute(Rows *rows, MPI_Comm comm, Mat *pattern, PetscLogDouble *peak, PetscLogDouble *kept)
 {
   SNES           snes;
@@ -62,9 +62,8 @@ static PetscErrorCode Compute(Rows *rows, MPI_Comm comm, Mat *pattern, PetscLogD
   PetscCall(SNESCreate(comm, &snes));
   PetscCall(SNESSetFunction(snes, NULL, Function, rows));
   PetscCall(PetscMallocGetCurrentUsage(&before));
-  PetscCall(PetscMallocPushMaximumUsage(0));
   PetscCall(SNESProxComputePattern(snes, x, pattern));
-  PetscCall(PetscMallocPopMaximumUsage(0, peak));
+  PetscCall(PetscMallocGetMaximumUsage(peak));
   PetscCall(PetscMallocGetCurrentUsage(kept));
   *peak -= before;
   *kept -= before;
@@ -134,7 +133,7 @@ static PetscErrorCode Cost(void)
   PetscCall(Compute(&rows, PETSC_COMM_WORLD, &pattern, &peak, &kept));
   PetscCall(Compare(&rows, pattern));
   PetscCall(MatDestroy(&pattern));
-  Expect(peak <= 2 * kept, "%g bytes for a matrix of %g", peak, kept);
+  Expect(kept > 0 && peak >= kept && peak <= 2 * kept, "%g bytes for a matrix of %g", peak, kept);
   values = rows.values;
   Expect(values <= 300, "%d values of F", (int)values);
   PetscCall(Compute(&rows, PETSC_COMM_SELF, &pattern, &peak, &kept));
