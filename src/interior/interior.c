@@ -8,7 +8,8 @@
 #include "interior/interior.h"
 
 /* In balanced units. The least proximal weight is some hundred roundings. A Krylov method starts with far more, and a
-   factorization does without pivoting from about the root of the precision on. */
+   factorization does without pivoting from about the root of the precision on. Less is faster, but lets the
+   multipliers of dependent rows grow unseen, so the embedding does not try it. */
 static const PetscReal LEAST_WEIGHT = 1e-13, KRYLOV_WEIGHT = 1e-6;
 static const PetscReal LEAST_REGULARIZATION = 1e-10, MOST_REGULARIZATION = 1e-8;
 
@@ -44,7 +45,7 @@ static PetscErrorCode Create(ProxProblem *problem, ProxDefaults *defaults, Petsc
   const PetscInt size = problem->n + problem->m, conic = problem->cones ? problem->cones->size : 0;
 
   PetscFunctionBegin;
-  *ip = (ProxInterior){.problem = problem, .regularization = LEAST_REGULARIZATION};
+  *ip = (ProxInterior){.problem = problem, .regularization = embedded ? MOST_REGULARIZATION : LEAST_REGULARIZATION};
   PetscCall(ProxBarrierCreateConic(problem->comm, size, problem->lower, problem->upper, problem->cones, problem->lifted,
                                    &ip->barrier));
   PetscCall(PetscCalloc6(ip->barrier.size + 1, &ip->b, ip->barrier.size + 1, &ip->base,

@@ -15,12 +15,16 @@ typedef struct {
   Mat       *gathered;
   Vec        whole;
   VecScatter scatter;
+  Mat        pivoted;  /* on the first of several ranks: another package's factor, in place of ldl */
+  Vec        solution; /* for that */
 } Factor;
 
 static PetscErrorCode Reset(Factor *factor)
 {
   PetscFunctionBegin;
   PetscCall(ProxLDLReset(&factor->ldl));
+  PetscCall(MatDestroy(&factor->pivoted));
+  PetscCall(VecDestroy(&factor->solution));
   if (factor->gathered) PetscCall(MatDestroySubMatrices(1, &factor->gathered));
   PetscCall(ISDestroy(&factor->all));
   PetscCall(VecDestroy(&factor->whole));
@@ -98,6 +102,31 @@ PetscErrorCode ProxPackageAnalyse(Mat F, Mat mat, PetscBool *fits)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxPackageDelegate(Mat F, MatSolverType package, Mat *pivoted)
+{
+  Factor *factor = F->data;
+
+  PetscFunctionBegin;
+  if (factor->here) PetscCall(MatGetFactor(factor->gathered[0], package, MAT_FACTOR_CHOLESKY, &factor->pivoted));
+  *pivoted = factor->pivoted;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactorPivoted(Factor *factor, const MatFactorInfo *options, PetscBool *regular)
+{
+  MatFactorError error;
+
+  PetscFunctionBegin;
+  if (!factor->solution) {
+    PetscCall(VecDuplicate(factor->whole, &factor->solution));
+    PetscCall(MatCholeskyFactorSymbolic(factor->pivoted, factor->gathered[0], NULL, options));
+  }
+  PetscCall(MatCholeskyFactorNumeric(factor->pivoted, factor->gathered[0], options));
+  PetscCall(MatFactorGetError(factor->pivoted, &error));
+  *regular = (PetscBool)(error == MAT_FACTOR_NOERROR);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Symbolic(Mat F, Mat mat, PETSC_UNUSED IS order, PETSC_UNUSED const MatFactorInfo *options)
 {
   Factor   *factor = F->data;
@@ -113,7 +142,7 @@ static PetscErrorCode Symbolic(Mat F, Mat mat, PETSC_UNUSED IS order, PETSC_UNUS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Numeric(Mat F, Mat mat, PETSC_UNUSED const MatFactorInfo *options)
+static PetscErrorCode Numeric(Mat F, Mat mat, const MatFactorInfo *options)
 {
   Factor            *factor  = F->data;
   PetscBool          regular = PETSC_TRUE;
@@ -124,7 +153,8 @@ static PetscErrorCode Numeric(Mat F, Mat mat, PETSC_UNUSED const MatFactorInfo *
     PetscCall(MatCreateSubMatrices(mat, 1, &factor->all, &factor->all, MAT_REUSE_MATRIX, &factor->gathered));
     mat = factor->gathered[0];
   }
-  if (factor->here) {
+  if (factor->pivoted) PetscCall(FactorPivoted(factor, options, &regular));
+  else if (factor->here) {
     PetscCall(MatSeqAIJGetArrayRead(mat, &values));
     PetscCall(ProxLDLFactor(&factor->ldl, values, &regular));
     PetscCall(MatSeqAIJRestoreArrayRead(mat, &values));
@@ -153,8 +183,10 @@ static PetscErrorCode Solve(Mat F, Vec b, Vec x)
   PetscCall(VecScatterBegin(factor->scatter, b, factor->whole, INSERT_VALUES, SCATTER_FORWARD));
   PetscCall(VecScatterEnd(factor->scatter, b, factor->whole, INSERT_VALUES, SCATTER_FORWARD));
   PetscCall(VecGetArray(factor->whole, &out));
-  if (factor->here) ProxLDLSolve(&factor->ldl, out, out);
+  if (factor->here && !factor->pivoted) ProxLDLSolve(&factor->ldl, out, out);
   PetscCall(VecRestoreArray(factor->whole, &out));
+  if (factor->pivoted) PetscCall(MatSolve(factor->pivoted, factor->whole, factor->solution));
+  if (factor->pivoted) PetscCall(VecCopy(factor->solution, factor->whole));
   PetscCall(VecScatterBegin(factor->scatter, factor->whole, x, INSERT_VALUES, SCATTER_REVERSE));
   PetscCall(VecScatterEnd(factor->scatter, factor->whole, x, INSERT_VALUES, SCATTER_REVERSE));
   PetscFunctionReturn(PETSC_SUCCESS);

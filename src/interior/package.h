@@ -18,3 +18,7 @@ PetscErrorCode ProxPackageRegister(void);
 
 /* The symbolic factorization ahead of its time, to learn whether matrix and factor are within the package's limit. */
 PetscErrorCode ProxPackageAnalyse(Mat factor, Mat mat, PetscBool *fits);
+
+/* After that, on several ranks: the first hands the gathered matrix to a package that pivots. It lends that factor, and
+   the others get NULL. */
+PetscErrorCode ProxPackageDelegate(Mat factor, MatSolverType package, Mat *pivoted);

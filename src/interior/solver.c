@@ -9,6 +9,9 @@
    only sizes the first allocation. */
 enum { LONG_COLUMNS = 40, FEW_ROWS = 400, EXPECTED_FILL = 5 };
 
+/* Up to these rows, one rank pivots faster than MUMPS's messages let several. */
+enum { GATHERED_ROWS = 20000 };
+
 /* Reading the options makes a factor for the Jacobian, which MUMPS refuses for Cholesky with BAIJ. */
 PetscErrorCode ProxDefaultsReserve(Prox prox, ProxDefaults *defaults)
 {
@@ -76,7 +79,7 @@ static const PetscReal PIVOT_THRESHOLD = 1e-6;
 
 /* A quasi-definite matrix can be factored in any order. Pivoting would put off most of its small diagonal entries, and
    fill the factor. */
-static PetscErrorCode TuneMumps(PC pc, PetscBool pivots)
+static PetscErrorCode SetControls(PC pc, Mat factor, PetscBool pivots)
 {
   const struct {
     PetscInt  index, value;
@@ -85,16 +88,10 @@ static PetscErrorCode TuneMumps(PC pc, PetscBool pivots)
                   {6, 0, !pivots},
                   {8, 0, !pivots},
                   {12, 1, !pivots} /* no matching or scaling */};
-  Mat           factor;
-  PetscBool     given;
-  char          option[32];
-  MatSolverType package;
+  PetscBool given;
+  char      option[32];
 
   PetscFunctionBegin;
-  PetscCall(PCFactorGetMatSolverType(pc, &package));
-  if (strcmp(package, MATSOLVERMUMPS) != 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCFactorSetUpMatSolverType(pc));
-  PetscCall(PCFactorGetMatrix(pc, &factor));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(controls); k++) {
     PetscCall(PetscSNPrintf(option, sizeof(option), "-mat_mumps_icntl_%" PetscInt_FMT, controls[k].index));
     PetscCall(ProxOptionGiven(pc, option, &given));
@@ -105,6 +102,21 @@ static PetscErrorCode TuneMumps(PC pc, PetscBool pivots)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* delegated is true if our own package has only gathered the matrix. */
+static PetscErrorCode TuneMumps(PC pc, PetscBool pivots, PetscBool delegated)
+{
+  Mat           factor;
+  MatSolverType package;
+
+  PetscFunctionBegin;
+  PetscCall(PCFactorGetMatSolverType(pc, &package));
+  if (!delegated && strcmp(package, MATSOLVERMUMPS) != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorSetUpMatSolverType(pc));
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  if (delegated) PetscCall(ProxPackageDelegate(factor, MATSOLVERMUMPS, &factor));
+  if (factor) PetscCall(SetControls(pc, factor, pivots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 #endif
 
 static PetscErrorCode SetPackage(PC pc, ProxDefaults *defaults, MatSolverType package)
@@ -129,10 +141,12 @@ static PetscErrorCode TryOwnPackage(PC pc, ProxDefaults *defaults, Mat P, PetscB
 }
 
 /* Our own package has no pivots, no LU and no choice of order. PETSc's has the last two, on one rank. */
-static PetscErrorCode ChoosePackage(PC pc, ProxDefaults *defaults, Mat P, PetscBool pivots, PetscBool ordered)
+static PetscErrorCode ChoosePackage(PC pc, ProxDefaults *defaults, Mat P, PetscBool pivots, PetscBool ordered,
+                                    PetscBool *delegated)
 {
   MatSolverType package;
   PetscMPIInt   size;
+  PetscInt      rows;
   PetscBool     own, mumps = (PetscBool)PetscDefined(HAVE_MUMPS);
 
   PetscFunctionBegin;
@@ -140,8 +154,10 @@ static PetscErrorCode ChoosePackage(PC pc, ProxDefaults *defaults, Mat P, PetscB
   if (package && strcmp(package, defaults->package) != 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCHOLESKY, &own));
-  if (own && !ordered && !(pivots && mumps)) {
+  PetscCall(MatGetSize(P, &rows, NULL));
+  if (own && !ordered && (!(pivots && mumps) || (size > 1 && rows <= GATHERED_ROWS))) {
     PetscCall(TryOwnPackage(pc, defaults, P, &own));
+    *delegated = (PetscBool)(own && pivots && mumps);
     if (own) PetscFunctionReturn(PETSC_SUCCESS);
   } else if (mumps && size == 1 && !pivots) PetscCall(FillsIn(P, &mumps));
   PetscCall(SetPackage(pc, defaults, mumps ? MATSOLVERMUMPS : MATSOLVERPETSC));
@@ -173,7 +189,7 @@ PetscErrorCode ProxDefaultsFactor(Prox prox, ProxDefaults *defaults, Mat P, Pets
   KSP       ksp = prox->snes->ksp;
   PC        pc  = ksp->pc;
   Mat       mat = pc->mat;
-  PetscBool factors, given;
+  PetscBool factors, given, delegated = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
@@ -185,9 +201,9 @@ PetscErrorCode ProxDefaultsFactor(Prox prox, ProxDefaults *defaults, Mat P, Pets
   PetscCall(MatDestroy(&mat));
   PetscCall(ProxOptionGiven(pc, "-pc_factor_mat_ordering_type", &given));
   if (!given) PetscCall(PCFactorSetMatOrderingType(pc, PROX_ORDERING));
-  PetscCall(ChoosePackage(pc, defaults, P, pivots, given));
+  PetscCall(ChoosePackage(pc, defaults, P, pivots, given, &delegated));
 #if defined(PETSC_HAVE_MUMPS)
-  PetscCall(TuneMumps(pc, pivots));
+  PetscCall(TuneMumps(pc, pivots, delegated));
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -131,6 +131,13 @@ class Programs(unittest.TestCase):
             self.assertEqual(solve_qp([[9, 3], [3, 1]], [2, 1], options=options).status, 3)
             self.assertEqual(solve_qp(None, [-2, -2, -2], [[1, -1, 2]], 3, 3, (0, None), options=options).status, 3)
 
+    def test_repeated_row_and_one_feasible_point(self):
+        A = [[3, 0, 1, 0, 1], [0, -1, 0, 0, 2], [0, -3, -1, 2, 1], [0, 0, -2, -2, 0], [0, -3, -1, 2, 1]]
+        b, bounds = [4, -1, -14, 6, -14], ([1, 3, -np.inf, -3, -np.inf], [3, 4, np.inf, np.inf, 1])
+        result = solve_qp(None, [0, -2, 1, 0, 1], A, b, b, bounds)
+        self.assertTrue(result.success, result)
+        assert_allclose(result.x, [1, 3, 0, -3, 1], atol=1e-8)
+
     def test_rounded_covariance(self):
         for seed in range(4):
             random = np.random.default_rng(seed)

@@ -79,9 +79,10 @@ def _box(what: str, sides: Any, size: int) -> tuple[Array, Array]:  # noqa: ANN4
         raise ValueError(f"{what} must be a scipy.optimize.Bounds or a pair (lower, upper)")
     given = [open_side if side is None else side for side, open_side in zip(sides, (-np.inf, np.inf), strict=True)]
     lower, upper = (_array(what, np.resize(side, size) if np.size(side) == 1 else side, size) for side in given)
-    if (empty := np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf))).size:
-        raise ValueError(f"{what} leave no room at index {empty[0]}: [{lower[empty[0]]}, {upper[empty[0]]}]")
-    return lower.clip(petsc().NINFINITY, None), upper.clip(None, petsc().INFINITY)
+    if not (room := (lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+        k = room.argmin()
+        raise ValueError(f"{what} leave no room at index {k}: [{lower[k]}, {upper[k]}]")
+    return np.maximum(lower, petsc().NINFINITY), np.minimum(upper, petsc().INFINITY)
 
 
 def _bounds(bounds: Any, size: int) -> tuple[Array, Array]:  # noqa: ANN401
@@ -146,7 +147,8 @@ def _result(snes: SNES, x: Vec, solved: bool, **more: object) -> OptimizeResult:
     from scipy.optimize import OptimizeResult
 
     verdict, evidence, _ = get_verdict(snes)
-    reason = next((name for name, code in vars(snes.ConvergedReason).items() if code == snes.reason), snes.reason)
+    code = snes.reason
+    reason = solved or next((name for name, value in vars(snes.ConvergedReason).items() if value == code), code)
     status, message = _OUTCOMES.get(verdict, (0, "Solved.") if solved else (1, f"No solution was found: {reason}."))
     outcome = {"success": status == 0, "status": status, "message": message, "verdict": verdict}
     return OptimizeResult(

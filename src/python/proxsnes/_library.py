@@ -102,6 +102,7 @@ def copy_of(vector: ctypes.c_void_p) -> Any:  # noqa: ANN401
     return wrapped("Vec", vector.value).copy() if vector.value else None
 
 
+@functools.cache
 def c_type(kind: Kind) -> Any:  # noqa: ANN401
     """Return what ctypes calls it. The sizes of PetscInt and PetscBool follow the configuration and the release."""
     if kind is float:
@@ -133,6 +134,7 @@ def get(name: str, arguments: tuple[object, ...], *kinds: Kind) -> list[Any]:
     return [from_c(kind, output.value) for kind, output in zip(kinds, outputs, strict=True)]
 
 
+@functools.cache
 def structure(kinds: tuple[Kind, ...]) -> Any:  # noqa: ANN401
     """Return the type of a C struct with fields of these kinds."""
     fields = [(f"field{k}", c_type(kind)) for k, kind in enumerate(kinds)]
