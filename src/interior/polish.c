@@ -22,7 +22,7 @@ static const PetscReal EXACT = 1e-3;
 /* A guess that has at most FEW_WRONG mistakes is worth another, after each of MOST_RETRIES further barrier steps;
    unless every slack or its multiplier is already below SHARP times the iterate's size. */
 enum { FEW_WRONG = 20, MOST_RETRIES = 6 };
-static const PetscReal SHARP = 1e-8;
+static const PetscReal SHARP = 1e-12;
 
 /* Tapia's indicator, which has no units: a bound holds if its slack shrinks faster than its multiplier. Counts the
    sides for which that has changed. */
