@@ -96,7 +96,7 @@ PetscErrorCode ProxPackageAnalyse(Mat F, Mat mat, PetscBool *fits)
   if (info.nz_used > MOST_ENTRIES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)mat, MATMPIAIJ, &parallel));
   if (parallel) PetscCall(Gather(factor, mat));
-  if (factor->here) PetscCall(AnalyseWhole(factor, parallel ? factor->gathered[0] : mat));
+  if (factor->here) PetscCall(AnalyseWhole(factor, factor->gathered ? factor->gathered[0] : mat));
   PetscCall(Share(F, &factor->analysed));
   *fits = factor->analysed;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -176,7 +176,13 @@ static PetscErrorCode Restore(ProxProblem *problem, const PetscReal kept[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the solution on the active set if that passes the test and is no worse, and otherwise the iterate. */
+static PetscBool Retries(const ProxProblem *problem, PetscReal mistakes)
+{
+  return (PetscBool)(problem->qp && !problem->cones && mistakes <= FEW_WRONG);
+}
+
+/* Leaves the solution on the active set if that is exact, and otherwise the iterate. The last attempt need only be no
+   worse. */
 static PetscErrorCode Attempt(ProxInterior *ip, PetscBool *polished, PetscReal *mistakes)
 {
   ProxProblem    *problem = ip->problem;
@@ -193,7 +199,8 @@ static PetscErrorCode Attempt(ProxInterior *ip, PetscBool *polished, PetscReal *
   PetscCall(SolveOn(ip, active, polished));
   if (*polished) PetscCall(Project(ip, active, mistakes));
   if (*polished) PetscCall(Measure(problem, polished));
-  if (!(problem->excess <= PetscClipInterval(before, EXACT, 1))) *polished = PETSC_FALSE;
+  if (!(problem->excess <= (before > 1 || Retries(problem, *mistakes) ? EXACT : PetscMax(before, EXACT))))
+    *polished = PETSC_FALSE;
   if (!*polished) PetscCall(Restore(problem, iterate));
   PetscCall(PetscFree2(iterate, active));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -256,7 +263,6 @@ PetscErrorCode ProxInteriorPolish(ProxInterior *ip)
   if (problem->cones && changes > FEW_WRONG) PetscFunctionReturn(PETSC_SUCCESS);
   ip->polished = problem->excess;
   PetscCall(Attempt(ip, &polished, &mistakes));
-  if (!polished && problem->qp && !problem->cones && problem->excess <= 1 && mistakes <= FEW_WRONG)
-    PetscCall(Retry(ip));
+  if (!polished && problem->excess <= 1 && Retries(problem, mistakes)) PetscCall(Retry(ip));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
