@@ -96,7 +96,7 @@ PetscErrorCode ProxPackageAnalyse(Mat F, Mat mat, PetscBool *fits)
   if (info.nz_used > MOST_ENTRIES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)mat, MATMPIAIJ, &parallel));
   if (parallel) PetscCall(Gather(factor, mat));
-  if (factor->here) PetscCall(AnalyseWhole(factor, factor->gathered ? factor->gathered[0] : mat));
+  if (factor->here) PetscCall(AnalyseWhole(factor, parallel ? factor->gathered[0] : mat));
   PetscCall(Share(F, &factor->analysed));
   *fits = factor->analysed;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,16 +112,16 @@ PetscErrorCode ProxPackageDelegate(Mat F, MatSolverType package, Mat *pivoted)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FactorPivoted(Factor *factor, const MatFactorInfo *options, PetscBool *regular)
+static PetscErrorCode FactorPivoted(Factor *factor, Mat whole, const MatFactorInfo *options, PetscBool *regular)
 {
   MatFactorError error;
 
   PetscFunctionBegin;
   if (!factor->solution) {
     PetscCall(VecDuplicate(factor->whole, &factor->solution));
-    PetscCall(MatCholeskyFactorSymbolic(factor->pivoted, factor->gathered[0], NULL, options));
+    PetscCall(MatCholeskyFactorSymbolic(factor->pivoted, whole, NULL, options));
   }
-  PetscCall(MatCholeskyFactorNumeric(factor->pivoted, factor->gathered[0], options));
+  PetscCall(MatCholeskyFactorNumeric(factor->pivoted, whole, options));
   PetscCall(MatFactorGetError(factor->pivoted, &error));
   *regular = (PetscBool)(error == MAT_FACTOR_NOERROR);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -153,7 +153,7 @@ static PetscErrorCode Numeric(Mat F, Mat mat, const MatFactorInfo *options)
     PetscCall(MatCreateSubMatrices(mat, 1, &factor->all, &factor->all, MAT_REUSE_MATRIX, &factor->gathered));
     mat = factor->gathered[0];
   }
-  if (factor->pivoted) PetscCall(FactorPivoted(factor, options, &regular));
+  if (factor->pivoted) PetscCall(FactorPivoted(factor, mat, options, &regular));
   else if (factor->here) {
     PetscCall(MatSeqAIJGetArrayRead(mat, &values));
     PetscCall(ProxLDLFactor(&factor->ldl, values, &regular));
