@@ -22,7 +22,8 @@ PetscErrorCode ProxGraphDestroy(ProxGraph *graph);
 PetscErrorCode ProxOrderDownwind(const ProxGraph *graph, PetscInt order[]);
 
 /* Gives each row a position such that every edge keeps the direction that it has in the order, and rows that follow
-   each other are seldom neighbours. A sweep then has the same result, and the processor can overlap its rows. */
+   each other are seldom neighbours. A sweep then has the same result, and the processor can overlap its rows. Rows of
+   equal width, which is their number of earlier neighbours, come in runs. */
 PetscErrorCode ProxOrderWavefronts(const ProxGraph *graph, const PetscInt order[], PetscInt position[]);
 
 /* Numbers the aggregates from 0. A dominant row gets -1. */

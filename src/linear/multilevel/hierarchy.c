@@ -173,6 +173,7 @@ static PetscErrorCode Coarsen(Builder *builder)
 
   PetscFunctionBegin;
   PetscCall(OrderAndAggregate(builder, &count));
+  PetscCall(ProxSmootherFindRuns(&level->smoother));
   PetscCall(PrepareSolves(comm, level));
   PetscCall(ProxSmootherSuffices(&level->smoother, comm, &level->steps));
   level->suffices = (PetscBool)(level->steps > 0);
@@ -199,7 +200,7 @@ static PetscErrorCode Build(Builder *builder)
   PetscReal       cut;
 
   PetscFunctionBegin;
-  PetscCall(ProxSmootherCreate(&level->edges, &level->smoother));
+  if (builder->before) PetscCall(ProxSmootherCreate(&level->edges, &level->smoother));
   PetscCall(Measure(builder->hierarchy->comm, level, &cut));
   small = (PetscBool)(level->rows <= builder->hierarchy->coarse_size);
   if (small && level->ranks > 1) PetscCall(Move(builder, 1));
@@ -211,30 +212,6 @@ static PetscErrorCode Build(Builder *builder)
     level->kind = PROX_LEVEL_FACTORED;
     PetscCall(PrepareSolves(builder->hierarchy->comm, level));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The sign that the diagonal has in every row with other entries; or 0 if there is none, or an entry is not finite. */
-static PetscErrorCode FindSign(MPI_Comm comm, const ProxEdges *a, PetscReal *sign)
-{
-  int       seen[2] = {0}; /* a diagonal that is not positive, and one that is not negative */
-  PetscReal nothing = 0;   /* unless an entry is not finite */
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < a->nodes; i++) {
-    if (i < a->rows) nothing += 0 * a->diagonal[i];
-    for (PetscInt e = a->start[i]; e < a->start[i + 1]; e++) {
-      const PetscScalar d_i = i < a->rows ? a->diagonal[i] : 0, d_j = a->diagonal[a->earlier[e]];
-      const int         in_i = i < a->rows && a->lower[e] != 0, in_j = a->upper[e] != 0;
-
-      seen[0] |= (in_i & (d_i <= 0)) | (in_j & (d_j <= 0));
-      seen[1] |= (in_i & (d_i >= 0)) | (in_j & (d_j >= 0));
-      nothing += 0 * (a->lower[e] + a->upper[e]);
-    }
-  }
-  if (nothing != 0) seen[0] = seen[1] = 1;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, seen, 2, MPI_INT, MPI_MAX, comm));
-  *sign = !seen[0] ? 1 : !seen[1] ? -1 : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -251,7 +228,7 @@ static PetscErrorCode ReadMatrix(ProxHierarchy *hierarchy, Mat mat, Vec shift)
       level->edges.diagonal[level->position ? level->position[i] : i] += added[i];
     PetscCall(VecRestoreArrayRead(shift, &added));
   }
-  PetscCall(FindSign(hierarchy->comm, &level->edges, &hierarchy->sign));
+  PetscCall(ProxUnitsFindSign(hierarchy->comm, &level->edges, level->smoother.w, &hierarchy->sign));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -262,7 +239,7 @@ static PetscErrorCode BuildLevels(ProxHierarchy *hierarchy, PetscInt fields, con
   Builder        builder = {.hierarchy = hierarchy, .level = finest, .first = PETSC_TRUE};
 
   PetscFunctionBegin;
-  PetscCall(ProxUnitsFind(hierarchy->comm, &finest->edges, fields, field, &hierarchy->units));
+  PetscCall(ProxUnitsFind(hierarchy->comm, &finest->edges, fields, field, finest->smoother.w, &hierarchy->units));
   ProxUnitsApply(&finest->edges, hierarchy->sign, hierarchy->units);
   if (fields > 1) PetscCall(PetscMalloc1(n + 1, &builder.field));
   if (fields > 1) PetscCall(PetscArraycpy(builder.field, field, n));
@@ -311,6 +288,7 @@ PetscErrorCode ProxHierarchySetUp(ProxHierarchy *hierarchy, Mat mat, Vec shift, 
   PetscCall(ProxHierarchyReset(hierarchy));
   PetscCall(PetscNew(&hierarchy->finest));
   PetscCall(ProxImportCreate(mat, &hierarchy->finest->import, &hierarchy->finest->edges));
+  PetscCall(ProxSmootherCreate(&hierarchy->finest->edges, &hierarchy->finest->smoother));
   PetscCall(ReadMatrix(hierarchy, mat, shift));
   PetscCall(hierarchy->sign != 0 ? BuildLevels(hierarchy, fields, field) : ProxHierarchyReset(hierarchy));
   hierarchy->builds++;

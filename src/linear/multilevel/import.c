@@ -87,17 +87,17 @@ static PetscErrorCode ListCut(const ProxRows *rows, const PetscInt ghosts[], Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A sum of scrambled pairs of a number and its place, by the finalizer of SplitMix64. */
+/* The numbers, weighted by their scrambled places. Compilers vectorise this. */
 static uint64_t Hash(uint64_t hash, PetscInt count, const PetscInt numbers[])
 {
-  uint64_t sum = hash;
+  uint32_t place = 0;
 
+  hash *= 0x9e3779b97f4a7c15;
   for (PetscInt k = 0; k < count; k++) {
-    const uint64_t x = (((uint64_t)k << 32) + (uint64_t)numbers[k] + hash) * 0xbf58476d1ce4e5b9;
-
-    sum += (x ^ (x >> 27)) * 0x94d049bb133111eb;
+    place += 0x9e3779b9;
+    hash += (uint64_t)((uint32_t)numbers[k] + 1) * (place ^ (place >> 15));
   }
-  return sum;
+  return hash;
 }
 
 static PetscErrorCode Fingerprint(const ProxRows *rows, uint64_t *hash)

@@ -82,26 +82,45 @@ PetscErrorCode ProxOrderDownwind(const ProxGraph *graph, PetscInt order[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A row's front is one more than the last of its earlier neighbours'. */
+/* A stable counting sort of the rows by their keys, which are less than the bound. */
+static PetscErrorCode SortBy(PetscInt n, const PetscInt key[], PetscInt bound, const PetscInt rows[], PetscInt sorted[])
+{
+  PetscInt *next;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(bound + 1, &next));
+  for (PetscInt i = 0; i < n; i++) next[key[i] + 1]++;
+  for (PetscInt k = 0; k < bound; k++) next[k + 1] += next[k];
+  for (PetscInt turn = 0; turn < n; turn++) sorted[next[key[rows[turn]]]++] = rows[turn];
+  PetscCall(PetscFree(next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A row's front is one more than the last of its earlier neighbours'. Their number is its width. */
 PetscErrorCode ProxOrderWavefronts(const ProxGraph *graph, const PetscInt order[], PetscInt position[])
 {
   const PetscInt n     = graph->rows;
-  PetscInt      *front = position, *next, fronts = 0;
+  PetscInt      *front = position, *width, *by_width, fronts = 0, widest = 0;
 
   PetscFunctionBegin;
+  PetscCall(PetscMalloc2(n, &width, n, &by_width));
   PetscCall(PetscArrayzero(front, n));
   for (PetscInt turn = 0; turn < n; turn++) {
     const PetscInt i    = order[turn];
-    PetscInt       last = 0;
+    PetscInt       last = 0, earlier = 0;
 
-    for (PetscInt k = graph->start[i]; k < graph->start[i + 1]; k++) last = PetscMax(last, front[graph->neighbour[k]]);
+    for (PetscInt k = graph->start[i]; k < graph->start[i + 1]; k++) {
+      last = PetscMax(last, front[graph->neighbour[k]]);
+      earlier += front[graph->neighbour[k]] > 0;
+    }
     front[i] = last + 1;
+    width[i] = earlier;
     fronts   = PetscMax(fronts, last + 1);
+    widest   = PetscMax(widest, earlier);
   }
-  PetscCall(PetscCalloc1(fronts + 2, &next));
-  for (PetscInt i = 0; i < n; i++) next[front[i] + 1]++;
-  for (PetscInt f = 0; f < fronts; f++) next[f + 1] += next[f];
-  for (PetscInt turn = 0; turn < n; turn++) position[order[turn]] = next[front[order[turn]]]++;
-  PetscCall(PetscFree(next));
+  PetscCall(SortBy(n, width, widest + 1, order, by_width));
+  PetscCall(SortBy(n, front, fronts + 1, by_width, width));
+  for (PetscInt k = 0; k < n; k++) position[width[k]] = k;
+  PetscCall(PetscFree2(width, by_width));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

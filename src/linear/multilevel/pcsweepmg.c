@@ -16,6 +16,7 @@ typedef struct {
   ProxHierarchy hierarchy;
   Vec           shift;
   PetscInt      fields, *field; /* as a solver gave them */
+  PetscBool     quiet;
 } PC_SweepMG;
 
 static PetscErrorCode PCSetUp_SweepMG(PC pc)
@@ -41,8 +42,7 @@ static PetscErrorCode PCSetUp_SweepMG(PC pc)
   PetscCall(MatDestroy(&aij));
   pc->failedreason = mg->hierarchy.finest ? PC_NOERROR : PC_FACTOR_NUMERIC_ZEROPIVOT;
   PetscCheck(!pc->failedreason || !pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "%s", UNSERVED);
-  if (pc->failedreason && !mg->fields && !pc->setupcalled)
-    PetscCall(PetscFPrintf(comm, PETSC_STDERR, "%s\n", UNSERVED));
+  if (pc->failedreason && !mg->quiet && !pc->setupcalled) PetscCall(PetscFPrintf(comm, PETSC_STDERR, "%s\n", UNSERVED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,6 +103,16 @@ PetscErrorCode ProxSweepMGSetShift(PC pc, Vec shift)
   PetscCall(PetscObjectReference((PetscObject)shift));
   PetscCall(VecDestroy(&mg->shift));
   mg->shift = shift;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSweepMGSetQuiet(PC pc)
+{
+  PC_SweepMG *mg = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(Find(pc, PETSC_FALSE, &mg));
+  if (mg) mg->quiet = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,3 +13,6 @@ PetscErrorCode ProxSweepMGSetFields(PC pc, PetscInt count, const PetscInt field[
 
 /* The most rows of a matrix that is factored whole. */
 PetscErrorCode ProxSweepMGGetFactoredSize(PC pc, PetscInt *rows);
+
+/* A matrix that cannot be served will not be reported on the standard error. */
+PetscErrorCode ProxSweepMGSetQuiet(PC pc);

@@ -7,6 +7,7 @@ enum { MOST_STEPS = 8 };
 PetscErrorCode ProxSmootherDestroy(ProxSmoother *smoother)
 {
   PetscFunctionBegin;
+  PetscCall(PetscFree(smoother->run));
   PetscCall(PetscFree5(smoother->inverse_pivots, smoother->b, smoother->x, smoother->t, smoother->w));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -27,102 +28,166 @@ void ProxSmootherOrient(ProxSmoother *s, PetscBool transposed)
   s->upper = transposed ? s->edges->lower : s->edges->upper;
 }
 
-/* The sum over row i's edges of entry times value. */
-static inline PetscScalar Gather(PetscInt from, PetscInt to, const PetscInt *restrict earlier,
-                                 const ProxEntry *restrict entry, const PetscScalar *x, PetscScalar sum)
+static inline PetscInt Width(const ProxEdges *edges, PetscInt i)
 {
-  for (PetscInt e = from; e < to; e++) sum -= entry[e] * x[earlier[e]];
+  return edges->start[i + 1] - edges->start[i];
+}
+
+PetscErrorCode ProxSmootherFindRuns(ProxSmoother *s)
+{
+  const PetscInt n = s->edges->rows;
+
+  PetscFunctionBegin;
+  s->runs = 0;
+  for (PetscInt i = 0; i < n; i++) s->runs += !i || Width(s->edges, i) != Width(s->edges, i - 1);
+  PetscCall(PetscMalloc1(s->runs + 1, &s->run));
+  for (PetscInt i = 0, r = 0; i < n; i++)
+    if (!i || Width(s->edges, i) != Width(s->edges, i - 1)) s->run[r++] = i;
+  s->run[s->runs] = n;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a pass over a triangle reads and writes. It is passed by value, so that the compiler keeps it in registers. */
+typedef struct {
+  const PetscInt    *earlier, *aggregate;
+  const ProxEntry   *entry;
+  const PetscScalar *p, *d, *b;
+  PetscScalar       *x, *t, *w;
+} Pass;
+
+static inline Pass Arrays(const ProxSmoother *s, const ProxEntry triangle[])
+{
+  return (Pass){s->edges->earlier, NULL, triangle, s->inverse_pivots, s->edges->diagonal, s->b, s->x, s->t, s->w};
+}
+
+/* The sum, less the products of a row's entries with x. Its edges begin at e. */
+static inline PetscScalar Gather(Pass a, PetscInt e, PetscInt width, const PetscScalar x[], PetscScalar sum)
+{
+  for (PetscInt k = 0; k < width; k++) sum -= a.entry[e + k] * x[a.earlier[e + k]];
   return sum;
 }
 
-static inline void Scatter(PetscInt from, PetscInt                      to, const PetscInt *restrict earlier,
-                           const ProxEntry *restrict entry, PetscScalar x, PetscScalar *t)
+static inline void Scatter(Pass a, PetscInt e, PetscInt width, PetscScalar x, PetscScalar t[])
 {
-  for (PetscInt e = from; e < to; e++) t[earlier[e]] += entry[e] * x;
+  for (PetscInt k = 0; k < width; k++) t[a.earlier[e + k]] += a.entry[e + k] * x;
 }
 
-/* x = x - T^-1 U x, from the last row to the first. t enters as zero, and ends as U x. */
-static void SweepBack(const ProxSmoother *s)
-{
-  const PetscInt    *start = s->edges->start, *earlier = s->edges->earlier;
-  const ProxEntry   *upper = s->upper;
-  const PetscScalar *p     = s->inverse_pivots;
-  PetscScalar       *x = s->x, *t = s->t;
-
-  for (PetscInt i = s->edges->rows - 1; i >= 0; i--) {
-    x[i] -= p[i] * t[i];
-    Scatter(start[i], start[i + 1], earlier, upper, x[i], t);
+/* Calls Row(pass, i, e, width) for each row, forwards or else backwards. A narrow run has a loop of its own, which the
+   compiler unrolls. */
+#define RUN(Row, forward, width)                                                                                       \
+  for (PetscInt i = (forward) ? from : to - 1, e = start[i]; (forward) ? i < to : i >= from;                           \
+       i += (forward) ? 1 : -1, e += (forward) ? (width) : -(width))                                                   \
+  Row(pass, i, e, width)
+#define DEFINE_PASS(Name, Row, forward)                                                                                \
+  static void Name(const ProxSmoother *s, Pass pass)                                                                   \
+  {                                                                                                                    \
+    const PetscInt *start = s->edges->start;                                                                           \
+                                                                                                                       \
+    for (PetscInt k = 0; k < s->runs; k++) {                                                                           \
+      const PetscInt r = (forward) ? k : s->runs - 1 - k, from = s->run[r], to = s->run[r + 1];                        \
+      const PetscInt width = Width(s->edges, from);                                                                    \
+                                                                                                                       \
+      if (width == 2) RUN(Row, forward, 2);                                                                            \
+      else if (width == 3) RUN(Row, forward, 3);                                                                       \
+      else if (width == 4) RUN(Row, forward, 4);                                                                       \
+      else if (width == 1) RUN(Row, forward, 1);                                                                       \
+      else RUN(Row, forward, width);                                                                                   \
+    }                                                                                                                  \
   }
+
+static inline void ForwardFromZeroRow(Pass a, PetscInt i, PetscInt e, PetscInt width)
+{
+  a.x[i] = a.p[i] * Gather(a, e, width, a.x, a.b[i]);
+  a.t[i] = 0;
 }
+
+/* w is x after the forward sweep, and the backward one starts from w + T^-1 U x. */
+static inline void ForwardRow(Pass a, PetscInt i, PetscInt e, PetscInt width)
+{
+  const PetscScalar p = a.p[i], v = a.x[i] + p * Gather(a, e, width, a.w, a.b[i] - a.d[i] * a.x[i]);
+
+  a.w[i] = v - p * a.t[i];
+  a.x[i] = v;
+  a.t[i] = 0;
+}
+
+/* x = x - T^-1 U x. t enters as zero, and ends as U x. */
+static inline void BackwardRow(Pass a, PetscInt i, PetscInt e, PetscInt width)
+{
+  const PetscScalar x = a.x[i] - a.p[i] * a.t[i];
+
+  a.x[i] = x;
+  Scatter(a, e, width, x, a.t);
+}
+
+/* In these two, w is the coarse vector. */
+static inline void RestrictRow(Pass a, PetscInt i, PetscInt e, PetscInt width)
+{
+  if (a.aggregate[i] >= 0) a.w[a.aggregate[i]] += Gather(a, e, width, a.x, a.b[i] - a.t[i] - a.d[i] * a.x[i]);
+}
+
+static inline void ProlongRow(Pass a, PetscInt i, PetscInt e, PetscInt width)
+{
+  const PetscScalar x = a.x[i] + (a.aggregate[i] >= 0 ? a.w[a.aggregate[i]] : 0);
+
+  a.x[i] = x;
+  a.t[i] = 0;
+  Scatter(a, e, width, x, a.t);
+}
+
+/* NOLINTBEGIN(readability-function-cognitive-complexity) */
+DEFINE_PASS(ForwardFromZero, ForwardFromZeroRow, 1)
+DEFINE_PASS(Forward, ForwardRow, 1)
+DEFINE_PASS(Backward, BackwardRow, 0)
+DEFINE_PASS(Restrict, RestrictRow, 1)
+DEFINE_PASS(Prolong, ProlongRow, 1)
+/* NOLINTEND(readability-function-cognitive-complexity) */
 
 void ProxSmoothFromZero(const ProxSmoother *s)
 {
-  const PetscInt     n = s->edges->rows, *start = s->edges->start, *earlier = s->edges->earlier;
-  const ProxEntry   *lower = s->lower;
-  const PetscScalar *p = s->inverse_pivots, *b = s->b;
-  PetscScalar       *x = s->x, *t = s->t;
-
-  for (PetscInt i = 0; i < n; i++) {
-    x[i] = p[i] * Gather(start[i], start[i + 1], earlier, lower, x, b[i]);
-    t[i] = 0;
-  }
-  SweepBack(s);
+  ForwardFromZero(s, Arrays(s, s->lower));
+  Backward(s, Arrays(s, s->upper));
 }
 
+/* The cut edges' terms are taken off a copy of b, which the forward sweep overwrites as it goes. */
 PetscErrorCode ProxSmooth(const ProxSmoother *s)
 {
-  const ProxEdges   *a = s->edges;
-  const PetscInt     n = a->rows, *start = a->start, *earlier = a->earlier;
-  const ProxEntry   *lower = s->lower;
-  const PetscScalar *p = s->inverse_pivots, *b = s->b, *d = a->diagonal;
-  PetscScalar       *x = s->x, *t = s->t, *w = s->w;
+  const ProxEdges *a       = s->edges;
+  Pass             forward = Arrays(s, s->lower), backward = Arrays(s, s->upper);
 
   PetscFunctionBegin;
-  PetscCall(ProxEdgesShare(a, MPIU_SCALAR, x));
-  if (a->nodes > n) PetscCall(PetscArraycpy(w, b, n));
-  if (a->nodes > n) b = w;
-  for (PetscInt g = n; g < a->nodes; g++) Scatter(start[g], start[g + 1], earlier, s->upper, -x[g], w);
-  /* w is x after the forward sweep, and the backward one starts from w + T^-1 U x. */
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscScalar v = x[i] + p[i] * Gather(start[i], start[i + 1], earlier, lower, w, b[i] - d[i] * x[i]);
-
-    w[i] = v - p[i] * t[i];
-    x[i] = v;
-    t[i] = 0;
-  }
-  SweepBack(s);
+  PetscCall(ProxEdgesShare(a, MPIU_SCALAR, s->x));
+  if (a->nodes > a->rows) PetscCall(PetscArraycpy(s->w, s->b, a->rows));
+  if (a->nodes > a->rows) forward.b = s->w;
+  for (PetscInt g = a->rows; g < a->nodes; g++) Scatter(backward, a->start[g], Width(a, g), -s->x[g], s->w);
+  Forward(s, forward);
+  Backward(s, backward);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxSmootherRestrict(const ProxSmoother *s, const PetscInt aggregate[], PetscScalar coarse[])
 {
-  const ProxEdges   *a = s->edges;
-  const PetscInt     n = a->rows, *start = a->start, *earlier = a->earlier;
-  const ProxEntry   *lower = s->lower;
-  const PetscScalar *b = s->b, *d = a->diagonal, *x = s->x, *t = s->t;
+  const ProxEdges *a    = s->edges;
+  Pass             pass = Arrays(s, s->lower);
 
   PetscFunctionBegin;
   PetscCall(ProxEdgesShare(a, MPIU_SCALAR, s->x));
-  for (PetscInt i = 0; i < n; i++)
-    if (aggregate[i] >= 0)
-      coarse[aggregate[i]] += Gather(start[i], start[i + 1], earlier, lower, x, b[i] - t[i] - d[i] * x[i]);
-  for (PetscInt g = n; g < a->nodes; g++)
-    for (PetscInt e = start[g]; e < start[g + 1]; e++)
-      if (aggregate[earlier[e]] >= 0) coarse[aggregate[earlier[e]]] -= s->upper[e] * x[g];
+  pass.aggregate = aggregate;
+  pass.w         = coarse;
+  Restrict(s, pass);
+  for (PetscInt g = a->rows; g < a->nodes; g++)
+    for (PetscInt e = a->start[g]; e < a->start[g + 1]; e++)
+      if (aggregate[a->earlier[e]] >= 0) coarse[aggregate[a->earlier[e]]] -= s->upper[e] * s->x[g];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void ProxSmootherProlong(const ProxSmoother *s, const PetscInt aggregate[], const PetscScalar coarse[])
+void ProxSmootherProlong(const ProxSmoother *s, const PetscInt aggregate[], PetscScalar coarse[])
 {
-  const PetscInt   n = s->edges->rows, *start = s->edges->start, *earlier = s->edges->earlier;
-  const ProxEntry *upper = s->upper;
-  PetscScalar     *x = s->x, *t = s->t;
+  Pass pass = Arrays(s, s->upper);
 
-  for (PetscInt i = 0; i < n; i++) {
-    if (aggregate[i] >= 0) x[i] += coarse[aggregate[i]];
-    t[i] = 0;
-    Scatter(start[i], start[i + 1], earlier, upper, x[i], t);
-  }
+  pass.aggregate = aggregate;
+  pass.w         = coarse;
+  Prolong(s, pass);
 }
 
 /* b = |R| 1 for the uncut edges, with each product in L T^-1 U counted by itself. */

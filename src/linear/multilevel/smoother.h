@@ -17,10 +17,14 @@ typedef struct {
   PetscScalar     *inverse_pivots; /* T^-1 */
   PetscScalar     *b, *x;          /* the level's right-hand side and solution, the latter with room for the ghosts */
   PetscScalar     *t, *w;          /* U x, and scratch */
+  PetscInt         runs, *run;     /* the rows run[r], ..., run[r + 1] - 1 have equally many edges */
 } ProxSmoother;
 
 PetscErrorCode ProxSmootherCreate(const ProxEdges *edges, ProxSmoother *smoother);
 PetscErrorCode ProxSmootherDestroy(ProxSmoother *smoother);
+
+/* Once the rows are in their final order. */
+PetscErrorCode ProxSmootherFindRuns(ProxSmoother *smoother);
 
 /* Collective, and for each set of values. */
 PetscErrorCode ProxPivotsCompute(const ProxEdges *edges, MPI_Comm comm, PetscScalar inverses[]);
@@ -36,7 +40,7 @@ PetscErrorCode ProxSmooth(const ProxSmoother *smoother);
 
 /* The first, which is collective, adds P' (b - A x) to the coarse vector. The second adds P times that vector to x. */
 PetscErrorCode ProxSmootherRestrict(const ProxSmoother *smoother, const PetscInt aggregate[], PetscScalar coarse[]);
-void ProxSmootherProlong(const ProxSmoother *smoother, const PetscInt aggregate[], const PetscScalar coarse[]);
+void           ProxSmootherProlong(const ProxSmoother *smoother, const PetscInt aggregate[], PetscScalar coarse[]);
 
 /* Collective. The steps in which the smoother alone removes most of any error, or 0 if it would take too many. */
 PetscErrorCode ProxSmootherSuffices(ProxSmoother *smoother, MPI_Comm comm, PetscInt *steps);

@@ -1,11 +1,29 @@
 #include "linear/multilevel/units.h"
 
-/* The unknowns have units of their own if scaling by the diagonal shrinks the other entries by more than this. */
-static const PetscReal IMBALANCE = 1.2;
+/* The unknowns have units of their own if those of the diagonal leave this part of the roughness. */
+static const PetscReal SMOOTHER = 0.5;
 
 /* Jacobi's damping, and the most by which one of its steps changes a unit. */
 static const PetscReal DAMPING = 2.0 / 3, MOST_CHANGE = 2;
 enum { RELAXATIONS = 10 };
+
+PetscErrorCode ProxUnitsFindSign(MPI_Comm comm, const ProxEdges *edges, PetscReal work[], PetscReal *sign)
+{
+  int seen[2] = {0}; /* a diagonal that is not positive, and one that is not negative */
+
+  PetscFunctionBegin;
+  ProxEdgesSumSizes(edges, work);
+  for (PetscInt i = 0; i < edges->rows; i++) {
+    const PetscScalar d        = edges->diagonal[i];
+    const int         infinite = !(work[i] + PetscAbsScalar(d) < PETSC_MAX_REAL);
+
+    seen[0] |= infinite | ((work[i] > 0) & (d <= 0));
+    seen[1] |= infinite | ((work[i] > 0) & (d >= 0));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, seen, 2, MPI_INT, MPI_MAX, comm));
+  *sign = !seen[0] ? 1 : !seen[1] ? -1 : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 void ProxUnitsApply(ProxEdges *edges, PetscReal sign, const PetscReal u[])
 {
@@ -43,25 +61,34 @@ static PetscErrorCode AverageFields(MPI_Comm comm, const ProxEdges *edges, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Compares the sums of |a_ij| u_j / (a_ii u_i), for u or ones and for own = 1 / sqrt(a_ii). */
-static PetscErrorCode IsBalanced(MPI_Comm comm, const ProxEdges *edges, const PetscReal own[], const PetscReal u[],
-                                 PetscBool *balanced)
+/* The sum of |(A u)_i| / (a_ii u_i) over the rows that have neighbours. NULL stands for ones. */
+static PetscReal Roughness(const ProxEdges *a, const PetscReal u[], PetscReal work[])
 {
-  PetscReal sums[2] = {0};
+  PetscReal sum = 0;
+
+  for (PetscInt i = 0; i < a->nodes; i++) {
+    PetscScalar own = 0;
+
+    for (PetscInt e = a->start[i]; e < a->start[i + 1]; e++) {
+      own += a->lower[e] * (u ? u[a->earlier[e]] : 1);
+      work[a->earlier[e]] += a->upper[e] * (u ? u[i] : 1);
+    }
+    if (i < a->rows) work[i] = own;
+  }
+  for (PetscInt i = 0; i < a->rows; i++)
+    if (work[i] != 0) sum += PetscAbsScalar(1 + work[i] / (a->diagonal[i] * (u ? u[i] : 1)));
+  return sum;
+}
+
+static PetscErrorCode IsSmoother(MPI_Comm comm, const ProxEdges *edges, const PetscReal own[], const PetscReal u[],
+                                 PetscReal work[], PetscBool *smoother)
+{
+  PetscReal sums[2] = {Roughness(edges, own, work), 0};
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < edges->nodes; i++)
-    for (PetscInt e = edges->start[i]; e < edges->start[i + 1]; e++) {
-      const PetscInt  j     = edges->earlier[e];
-      const PetscReal a_ij  = i < edges->rows ? PetscAbsScalar(edges->lower[e]) : 0,
-                      a_ji  = PetscAbsScalar(edges->upper[e]);
-      const PetscReal ratio = u ? u[j] / u[i] : 1;
-
-      sums[0] += a_ij * own[i] * own[i] * ratio + a_ji * own[j] * own[j] / ratio;
-      sums[1] += (a_ij + a_ji) * own[i] * own[j];
-    }
+  sums[1] = Roughness(edges, u, work);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPIU_SUM, comm));
-  *balanced = (PetscBool)(sums[0] <= IMBALANCE * sums[1]);
+  *smoother = (PetscBool)(sums[0] < SMOOTHER * sums[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,10 +114,10 @@ static PetscErrorCode Relax(const ProxEdges *edges, PetscReal u[], PetscReal sum
 }
 
 PetscErrorCode ProxUnitsFind(MPI_Comm comm, const ProxEdges *edges, PetscInt fields, const PetscInt field[],
-                             PetscReal **u)
+                             PetscReal work[], PetscReal **u)
 {
   PetscReal *own;
-  PetscBool  balanced;
+  PetscBool  smoother;
 
   PetscFunctionBegin;
   *u = NULL;
@@ -100,8 +127,8 @@ PetscErrorCode ProxUnitsFind(MPI_Comm comm, const ProxEdges *edges, PetscInt fie
   PetscCall(ProxEdgesShare(edges, MPIU_REAL, own));
   if (fields > 1) PetscCall(PetscMalloc1(edges->nodes + 1, u));
   if (fields > 1) PetscCall(AverageFields(comm, edges, fields, field, own, *u));
-  PetscCall(IsBalanced(comm, edges, own, *u, &balanced));
-  if (!balanced) {
+  PetscCall(IsSmoother(comm, edges, own, *u, work, &smoother));
+  if (smoother) {
     if (!*u) PetscCall(PetscMalloc1(edges->nodes + 1, u));
     PetscCall(PetscArraycpy(*u, own, edges->nodes));
     PetscCall(Relax(edges, *u, own));
