@@ -227,13 +227,18 @@ static PetscErrorCode SetRightSide(ProxNewton *pn, Vec b)
 PetscErrorCode ProxNewtonSolve(ProxNewton *pn, PetscBool again, ProxLinearOutcome *outcome)
 {
   Vec b = RightSide(pn), d = pn->line.d, residual = pn->Jd, change = pn->line.shift_d;
+  KSP ksp = pn->prox->snes->ksp;
 
   PetscFunctionBegin;
   PetscCall(SetRightSide(pn, b));
   if (again) PetscCall(MatResidual(pn->system.mat, b, d, residual));
   if (again) PetscCall(ZeroActive(pn, residual));
   pn->forcing.true_norm = (PetscBool)(pn->barrier_gradient != NULL);
-  PetscCall(ProxForcingSolve(pn->prox, &pn->forcing, &pn->system, again ? residual : b, again ? change : d, outcome));
+  for (PetscBool tries = PETSC_TRUE; tries;) {
+    PetscCall(ProxSubstituteLimit(&pn->substitute, ksp));
+    PetscCall(ProxForcingSolve(pn->prox, &pn->forcing, &pn->system, again ? residual : b, again ? change : d, outcome));
+    PetscCall(ProxSubstituteJudge(&pn->substitute, ksp, (PetscBool)(*outcome != PROX_LINEAR_SOLVED), &tries));
+  }
   if (*outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (again) PetscCall(VecAXPY(d, 1, change));
   PetscCall(ZeroActive(pn, d));

@@ -7,6 +7,7 @@
 */
 #pragma once
 
+#include "linear/ksp/substitute.h"
 #include "host/best.h"
 #include "proximal/linesearch/linesearch.h"
 #include "solvers/proxnewton/bounded.h"
@@ -57,6 +58,7 @@ typedef struct ProxNewton {
   ProxShift          shift;
   ProxShifted        system;
   ProxForcing        forcing;
+  ProxSubstitute     substitute;
   ProxLineSearch     line; /* its d is the SNES's update vector. Its b is -G(y), or NULL for as long as G has been F */
   Vec                Jd;
   ProxStepReport     report;    /* of the last try */

@@ -48,6 +48,7 @@ static PetscErrorCode Begin(ProxNewton *pn)
   PetscCall(ProxRefusePointSettings(prox, PETSC_FALSE));
   PetscCall(ProxBoundsEnforce(prox));
   PetscCall(ProxSolveBegin(prox, PROX_NEWTON_WORK));
+  PetscCall(ProxSubstituteBegin(&pn->substitute, snes->ksp));
   PetscCall(SNESLineSearchDestroy(&pn->stock));
   PetscCall(ProxNewtonBeginStage(pn, PROX_STAGE_FIRST));
   pn->agrees = (PetscBool)(PetscAbsReal(snes->xnorm - pn->last_xnorm) < NEAR * pn->last_xnorm && pn->metric.scale &&
@@ -127,6 +128,7 @@ static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
   PetscFunctionBegin;
   code = Solve(pn);
   PetscCall(ProxBoundsGuardEnd(pn->prox));
+  PetscCall(ProxSubstituteEnd(&pn->substitute, snes->ksp));
   PetscCall(ProxShiftedRelease(pn->prox, &pn->system, code ? PETSC_TRUE : PETSC_FALSE));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -138,6 +140,7 @@ static PetscErrorCode SNESSetFromOptions_ProxNewton(SNES snes, ProxOptionItems P
   PetscOptionsHeadBegin(PetscOptionsObject, "Proximal Newton options");
   PetscCall(ProxSetFromOptions(((ProxNewton *)snes->data)->prox, PetscOptionsObject));
   PetscOptionsHeadEnd();
+  PetscCall(ProxSubstituteLook(&((ProxNewton *)snes->data)->substitute, snes->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,6 +152,8 @@ static PetscErrorCode SNESView_ProxNewton(SNES snes, PetscViewer viewer)
   PetscCall(
       ProxView(pn->prox, ProxMetricKind(pn->prox, pn->metric.mat ? SNES_PROX_METRIC_AUTO : pn->metric.kind), viewer));
   if (pn->forcing.ours) PetscCall(PetscViewerASCIIPrintf(viewer, "  Krylov tolerance: chosen per step\n"));
+  if (pn->substitute.state == PROX_SUBSTITUTE_IN)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  the default preconditioner failed, and sweepmg took its place\n"));
   PetscCall(ProxViewKSP(pn->metric.ksp, "solver for the metric", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -159,6 +164,7 @@ static PetscErrorCode SNESReset_ProxNewton(SNES snes)
 
   PetscFunctionBegin;
   PetscCall(ProxMetricReset(&pn->metric));
+  PetscCall(ProxSubstituteReset(&pn->substitute));
   PetscCall(ProxModelReset(&pn->model));
   PetscCall(ProxShiftedReset(&pn->system));
   PetscCall(ProxBoundedReset(&pn->bounded));
