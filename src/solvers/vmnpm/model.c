@@ -4,7 +4,8 @@
 
 #include <petsc/private/kspimpl.h>
 
-enum { RESTART = 20, MOST_CYCLES = 100 };
+/* The restart, which costs two vectors a cycle, begins short. A solve that needs a third one lengthens it for good. */
+enum { SHORT_RESTART = 6, LONG_RESTART = 20, MOST_CYCLES = 100 };
 
 PetscErrorCode VMNPMModelReset(VMNPMModel *model)
 {
@@ -13,8 +14,7 @@ PetscErrorCode VMNPMModelReset(VMNPMModel *model)
   PetscCall(PCDestroy(&model->cycle));
   PetscCall(MatDestroy(&model->scaled));
   PetscCall(VecDestroy(&model->shift));
-  PetscCall(VecDestroy(&model->b));
-  PetscCall(VecDestroy(&model->work));
+  model->slow = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,6 +61,7 @@ static PetscErrorCode CreateCycle(Prox prox, VMNPMModel *model, Mat entries)
   PetscCall(PCSetOperators(model->cycle, entries, entries));
   PetscCall(PCSetType(model->cycle, PCSWEEPMG));
   PetscCall(PCSetFromOptions(model->cycle));
+  PetscCall(ProxSweepMGSetQuiet(model->cycle));
   PetscCall(ProxSweepMGSetFields(model->cycle, prox->fields->count, prox->fields->of));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -74,8 +75,6 @@ static PetscErrorCode Create(Prox prox, VMNPMModel *model)
   PC       pc;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(like, &model->b));
-  PetscCall(VecDuplicate(like, &model->work));
   PetscCall(VecGetLocalSize(like, &n));
   PetscCall(VecGetSize(like, &N));
   PetscCall(VecGetType(like, &type));
@@ -85,7 +84,7 @@ static PetscErrorCode Create(Prox prox, VMNPMModel *model)
   PetscCall(ProxCreateKSP(prox, "prox_", &model->ksp));
   PetscCall(KSPSetOperators(model->ksp, model->scaled, model->scaled));
   PetscCall(KSPSetType(model->ksp, KSPFGMRES));
-  PetscCall(KSPGMRESSetRestart(model->ksp, RESTART));
+  PetscCall(KSPGMRESSetRestart(model->ksp, SHORT_RESTART));
   PetscCall(KSPSetPCSide(model->ksp, PC_RIGHT));
   PetscCall(KSPSetTolerances(model->ksp, PETSC_CURRENT, 0, PETSC_CURRENT, MOST_CYCLES));
   PetscCall(KSPGetPC(model->ksp, &pc));
@@ -127,6 +126,8 @@ PetscErrorCode VMNPMModelSet(Prox prox, VMNPMModel *model, Mat J, Mat entries, c
   PetscFunctionBegin;
   if (!model->ksp) PetscCall(Create(prox, model));
   if (!model->cycle) PetscCall(CreateCycle(prox, model, entries));
+  model->b      = prox->snes->work[0];
+  model->work   = prox->snes->work[1];
   model->J      = J;
   model->scale  = units->scale;
   model->metric = metric;
@@ -140,9 +141,31 @@ PetscErrorCode VMNPMModelSet(Prox prox, VMNPMModel *model, Mat J, Mat entries, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Solve(VMNPMModel *model, PetscReal accuracy, Vec d, PetscReal *left)
+{
+  KSP            ksp  = model->ksp;
+  const PetscInt most = ksp->max_it;
+  PetscReal      first;
+
+  PetscFunctionBegin;
+  PetscCall(KSPSetTolerances(ksp, accuracy, ksp->abstol, ksp->divtol,
+                             model->slow ? most : PetscMin(most, 2 * SHORT_RESTART)));
+  PetscCall(KSPSolve(ksp, model->b, d));
+  PetscCall(KSPSetTolerances(ksp, accuracy, ksp->abstol, ksp->divtol, most));
+  first = ksp->rnorm0;
+  if (!model->slow && ksp->reason == KSP_DIVERGED_ITS) {
+    model->slow = PETSC_TRUE;
+    PetscCall(KSPGMRESSetRestart(ksp, LONG_RESTART));
+    PetscCall(KSPSetInitialGuessNonzero(ksp, PETSC_TRUE));
+    PetscCall(KSPSolve(ksp, model->b, d));
+    PetscCall(KSPSetInitialGuessNonzero(ksp, PETSC_FALSE));
+  }
+  *left = ksp->rnorm < first && ksp->reason != KSP_DIVERGED_NANORINF ? ksp->rnorm / first : PETSC_INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VMNPMModelSolve(VMNPMModel *model, Vec f, PetscReal accuracy, Vec d, PetscReal *left)
 {
-  KSP          ksp   = model->ksp;
   MatNullSpace right = NULL, transposed = NULL;
 
   PetscFunctionBegin;
@@ -151,10 +174,8 @@ PetscErrorCode VMNPMModelSolve(VMNPMModel *model, Vec f, PetscReal accuracy, Vec
   PetscCall(VecAXPBY(model->b, -1, 0, f));
   if (transposed) PetscCall(MatNullSpaceRemove(transposed, model->b));
   PetscCall(VecPointwiseMult(model->b, model->b, model->scale));
-  PetscCall(KSPSetTolerances(ksp, accuracy, ksp->abstol, ksp->divtol, ksp->max_it));
-  PetscCall(KSPSolve(ksp, model->b, d));
+  PetscCall(Solve(model, accuracy, d, left));
   if (right) PetscCall(MatNullSpaceRemove(right, d));
-  *left = ksp->rnorm < ksp->rnorm0 && ksp->reason != KSP_DIVERGED_NANORINF ? ksp->rnorm / ksp->rnorm0 : PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

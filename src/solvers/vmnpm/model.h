@@ -7,14 +7,15 @@
 #include "geometry/metric.h"
 
 typedef struct {
-  KSP ksp;
-  PC  cycle;
-  Mat scaled; /* a shell */
-  Vec shift, b, work;
+  KSP       ksp;
+  PC        cycle;
+  Mat       scaled; /* a shell */
+  Vec       shift;
+  PetscBool slow; /* a solve has needed the long restart */
 
   /* Lent. */
   Mat               J;
-  Vec               scale;
+  Vec               scale, b, work; /* the last two are the SNES's first work vectors */
   const ProxMetric *metric;
   PetscReal         mu;
 } VMNPMModel;

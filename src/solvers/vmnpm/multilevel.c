@@ -3,36 +3,28 @@
 
       (J + mu A) d = -F(z),  y = z + t d    sweeps on the hierarchy, as far as the linear model is accurate
       z+ = y                                if mu = 0, which is Newton's step
-      A delta = c F(y) + A (y - z)          otherwise CG and the test, unless y has gained a digit
+      A delta = c F(y) + A (y - z)          otherwise CG, and the test
       z+ = y, or its correction             the latter if y passes, and that halves its residual
 
-  mu is 0 until a step fails or is cut very short. Residuals are scaled by the units. docs/vmnpm.md has the details.
+  mu is 0 until a step fails or is cut short in vain. Residuals are scaled by the units.
 */
 #include "solvers/vmnpm/vmnpm.h"
 #include "geometry/diagonal.h"
-#include "proximal/linesearch/linesearch.h"
 
 enum { MOST_STEPS = 4, MOST_TRIES = 30 }; /* with one Jacobian; and values of mu for one step */
 
-/* The sweeps aim at no more than the first part of the residual, and at this part of what the tolerance leaves. */
-static const PetscReal LOOSEST = 0.1, SAFETY = 0.3;
+/* A clear gain. It is also the part of the tolerance at which the sweeps aim. */
+static const PetscReal CLEAR = 0.3;
 
-/* A step that is cut to less than the first part calls for a larger mu, and one of the second part for a smaller. The
-   larger is the third part of what would have cut it. */
+/* A poor step that is cut to less than the first part, although it was accurate, calls for a larger mu: the third part
+   of what would have cut it. A step of the second part calls for a smaller one. */
 static const PetscReal SHORT = 0.01, FULL = 0.7, MILDNESS = 0.03;
+
+/* The accuracy after a poor step. The residual of one field can hide that of another. */
+static const PetscReal TIGHT = 1e-4;
 
 /* The first mu where no step has shown its size; and a mu that is as good as none. */
 static const PetscReal FIRST_MU = 1e-3, LEAST_MU = 1e-12;
-
-typedef struct {
-  Mat            J, entries;
-  ProxLineSearch ray;
-  PetscBool      built;     /* A belongs to this Jacobian */
-  PetscReal      target;    /* for |F| */
-  PetscReal      residual;  /* at the centre */
-  PetscReal      left;      /* the part of it that the sweeps left */
-  PetscReal      remainder; /* |F(y) - F(z) - J d|, as such a part too */
-} Iteration;
 
 PetscErrorCode VMNPMMultilevelReset(VMNPMMultilevel *ml)
 {
@@ -43,268 +35,159 @@ PetscErrorCode VMNPMMultilevelReset(VMNPMMultilevel *ml)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BuildMetric(VMNPM *vm, Iteration *it)
+static PetscErrorCode BuildMetric(Prox prox, VMNPMMultilevel *ml)
 {
-  VMNPMMultilevel *ml = &vm->multilevel;
-
   PetscFunctionBegin;
-  if (!it->built) PetscCall(ProxMetricBuildInUnits(vm->prox, &ml->metric, it->entries, &ml->units, VMNPM_DOMINANCE));
-  it->built = PETSC_TRUE;
+  if (!ml->built) PetscCall(ProxMetricBuildInUnits(prox, &ml->metric, ml->entries, &ml->units, VMNPM_DOMINANCE));
+  ml->built = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetMu(VMNPM *vm, Iteration *it, PetscReal mu, PetscBool *served)
+static PetscErrorCode SetMu(Prox prox, VMNPMMultilevel *ml, PetscReal mu, PetscBool *served)
 {
-  VMNPMMultilevel *ml = &vm->multilevel;
-
   PetscFunctionBegin;
-  ml->mu           = mu;
-  vm->prox->step.c = mu > 0 ? 1 / mu : PETSC_INFINITY;
-  vm->prox->step.tries++;
-  if (mu > 0) PetscCall(BuildMetric(vm, it));
-  PetscCall(VMNPMModelSet(vm->prox, &ml->model, it->J, it->entries, &ml->units, &ml->metric, mu, served));
+  ml->mu       = mu;
+  prox->step.c = mu > 0 ? 1 / mu : INFINITY;
+  prox->step.tries++;
+  if (mu > 0) PetscCall(BuildMetric(prox, ml));
+  PetscCall(VMNPMModelSet(prox, &ml->model, ml->J, ml->entries, &ml->units, &ml->metric, mu, served));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds d, and tries the full step. The accuracy is the model's, as far as that is known. */
-static PetscErrorCode Sweep(VMNPM *vm, Iteration *it, PetscReal accuracy)
+/* Cut to a tenth, and less than a tenth gained. */
+static PetscBool IsPoor(Prox prox, const VMNPMMultilevel *ml)
 {
-  Prox            prox = vm->prox;
-  SNES            snes = prox->snes;
-  ProxLineSearch *ray  = &it->ray;
-  PetscBool       changed;
+  return (PetscBool)(prox->step.move && ml->line.t < VMNPM_DIGIT &&
+                     ml->line.residual > (1 - VMNPM_DIGIT) * ml->line.residual0);
+}
+
+/* The one place that chooses mu. A cut is explained by the mu whose term would have resisted d as much as F did. */
+static PetscErrorCode NextMu(Prox prox, VMNPMMultilevel *ml, PetscReal *mu)
+{
+  const ProxLineSearch *line = &ml->line;
+  Vec                   Ad   = prox->snes->work[1];
+  PetscScalar           step2;
 
   PetscFunctionBegin;
-  accuracy = PetscMin(PetscMax(accuracy, SAFETY * it->target / snes->norm), LOOSEST);
-  PetscCall(VMNPMModelSolve(&vm->multilevel.model, snes->vec_func, accuracy, ray->d, &it->left));
-  ray->t = ray->phi_slope = 0;
-  ray->b                  = NULL;
-  if (it->left == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxPreCheck(prox, ray->d, &changed));
-  PetscCall(MatMult(it->J, ray->d, snes->work[1]));
-  PetscCall(ProxLineSearchBegin(prox, ray, snes->work[1]));
-  it->residual  = ray->residual0;
-  it->remainder = ray->model_error / it->residual;
+  if (!prox->step.move) *mu = ml->mu > 0 ? VMNPM_GROWTH * ml->mu : FIRST_MU;
+  else if (ml->mu < LEAST_MU || line->residual <= CLEAR * line->residual0) *mu = 0;
+  else *mu = line->t >= FULL ? ml->mu / VMNPM_GROWTH : ml->mu;
+  if (!IsPoor(prox, ml) || line->t >= SHORT || ml->left > TIGHT) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BuildMetric(prox, ml));
+  PetscCall(ProxMetricMult(&ml->metric, line->d, Ad));
+  PetscCall(VecDot(Ad, line->d, &step2));
+  if (step2 > 0) *mu = PetscMax(*mu, MILDNESS * PetscAbsReal(line->phi0) * line->t / step2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Compares <J d, u> with <d, J u>, for the scaled residual u. */
-static PetscErrorCode IsGradient(VMNPM *vm, Iteration *it)
+/* No more than the model's own error or the tolerance calls for. */
+static PetscReal Accuracy(SNES snes, const VMNPMMultilevel *ml, PetscReal target, PetscReal remainder)
 {
-  SNES        snes = vm->prox->snes;
-  Vec         u = snes->work[5], product = snes->work[1];
-  PetscScalar dots[2];
+  const PetscReal wanted = PetscMin(remainder, ml->tight ? TIGHT : VMNPM_DIGIT);
 
-  PetscFunctionBegin;
-  PetscCall(VecPointwiseDivide(u, it->ray.value, vm->multilevel.units.diagonal));
-  if (it->ray.fnorm == PETSC_INFINITY) PetscCall(VecPointwiseDivide(u, snes->vec_func, vm->multilevel.units.diagonal));
-  PetscCall(VecDot(product, u, &dots[0]));
-  PetscCall(MatMult(it->J, u, product));
-  PetscCall(VecDot(product, it->ray.d, &dots[1]));
-  it->ray.gradient =
-      (PetscBool)(PetscAbsScalar(dots[0] - dots[1]) <= PETSC_SQRT_MACHINE_EPSILON * PetscAbsScalar(dots[0]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Along d, for the residual of the proximal subproblem, G = F(y) + mu A (y - z). It leaves t = 0 if it fails. */
-static PetscErrorCode Search(VMNPM *vm, Iteration *it)
-{
-  const VMNPMMultilevel *ml  = &vm->multilevel;
-  ProxLineSearch        *ray = &it->ray;
-  PetscBool              found;
-
-  PetscFunctionBegin;
-  if (ray->residual <= LOOSEST * it->residual) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IsGradient(vm, it));
-  if (ml->mu > 0) {
-    PetscCall(VecAXPBY(ray->b = ml->model.b, -1, 0, vm->prox->snes->vec_func));
-    PetscCall(ProxMetricMult(&ml->metric, ray->d, ray->shift_d = vm->prox->snes->work[1]));
-    PetscCall(VecScale(ray->shift_d, ml->mu));
-    PetscCall(VecDot(ray->shift_d, ray->d, &ray->phi_slope));
-    ray->phi += ray->phi_slope;
-  }
-  if (ray->phi0 < 0 && (ray->gradient || (ray->phi > 0 && ray->residual > it->residual / 2))) {
-    PetscCall(ProxLineSearchFindRoot(vm->prox, ray, &found));
-    if (found && (ray->gradient || ray->residual < it->residual)) PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (ray->b || ray->t != 1) PetscCall(ProxLineSearchTry(vm->prox, ray, 1));
-  PetscCall(ProxLineSearchBacktrack(vm->prox, ray, PETSC_TRUE, &found));
-  if (!found) ray->t = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Makes d the step to the ray's point, as the program's check leaves it. */
-static PetscErrorCode Arrive(VMNPM *vm, Iteration *it)
-{
-  Prox            prox = vm->prox;
-  ProxLineSearch *ray  = &it->ray;
-  PetscBool       changed;
-
-  PetscFunctionBegin;
-  if (ray->t != 1) PetscCall(VecScale(ray->d, ray->t));
-  PetscCall(ProxPostCheck(prox, ray->d, ray->point, &changed));
-  if (changed) PetscCall(ProxEvaluate(prox, ray->point, ray->value, &ray->fnorm));
-  if (changed) PetscCall(ProxValueNorm(ray->scale, ray->value, &ray->residual));
-  prox->step.length = ray->t;
-  prox->step.move   = ray->fnorm < PETSC_INFINITY ? SNES_PROX_MOVE_POINT : SNES_PROX_MOVE_NONE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The test, and the correction, which replaces the ray's point if it is better. */
-static PetscErrorCode TestAndCorrect(VMNPM *vm, Iteration *it)
-{
-  Prox            prox  = vm->prox;
-  SNES            snes  = prox->snes;
-  ProxLineSearch *ray   = &it->ray;
-  ProxTrial       trial = {.c = 1 / vm->multilevel.mu, .d = ray->d, .v = ray->value, .s = snes->work[5]};
-  PetscReal       fnorm, residual = PETSC_INFINITY;
-  SNESProxMove    move;
-
-  PetscFunctionBegin;
-  if (ray->residual <= LOOSEST * it->residual) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxTrialMeasureTo(prox, &vm->multilevel.metric, &trial, VMNPM_TEST_ACCURACY * prox->sigma));
-  move = ProxTrialJudge(prox, &trial, &prox->step.error);
-  if (!move && ray->residual >= it->residual && !ray->gradient) prox->step.move = SNES_PROX_MOVE_NONE;
-  if (!move) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VMNPMCorrect(prox, &trial, ProxTrialCorrection(prox, &trial, move), &fnorm));
-  if (fnorm < PETSC_INFINITY) PetscCall(ProxValueNorm(ray->scale, snes->work[1], &residual));
-  if (residual < VMNPM_RECORD * ray->residual) {
-    PetscCall(VecCopy(snes->work[0], ray->point));
-    PetscCall(VecCopy(snes->work[1], ray->value));
-    prox->step.move = move;
-    ray->fnorm      = fnorm;
-    ray->residual   = residual;
-  } else PetscCall(ProxEvaluateUnchecked(prox, ray->point, ray->value)); /* programs keep by-products */
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Raises mu towards the one whose term would have resisted d as much as F did. */
-static PetscErrorCode MuOfCut(VMNPM *vm, Iteration *it, PetscReal *mu)
-{
-  Vec         Ad = vm->prox->snes->work[1];
-  PetscScalar step2;
-
-  PetscFunctionBegin;
-  PetscCall(BuildMetric(vm, it));
-  PetscCall(ProxMetricMult(&vm->multilevel.metric, it->ray.d, Ad));
-  PetscCall(VecDot(Ad, it->ray.d, &step2)); /* d has been cut */
-  if (step2 > 0) *mu = PetscMax(*mu, MILDNESS * PetscAbsReal(it->ray.phi0) * it->ray.t / step2);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The one place that chooses mu. */
-static PetscErrorCode NextMu(VMNPM *vm, Iteration *it, PetscReal *mu)
-{
-  const SNESProxStep *step = &vm->prox->step;
-  const PetscReal     old  = vm->multilevel.mu;
-
-  PetscFunctionBegin;
-  *mu = step->length >= FULL ? old / VMNPM_GROWTH : old;
-  if (step->move && step->length < SHORT) PetscCall(MuOfCut(vm, it, mu));
-  if (!step->move) *mu = old > 0 ? VMNPM_GROWTH * old : FIRST_MU;
-  else if (*mu < LEAST_MU || it->ray.residual <= SAFETY * it->residual) *mu = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Leaves the move in prox->step, and its end in the ray. */
-static PetscErrorCode Step(VMNPM *vm, Iteration *it, PetscReal accuracy, PetscBool searches)
-{
-  SNESProxStep *step = &vm->prox->step;
-
-  PetscFunctionBegin;
-  step->move  = SNES_PROX_MOVE_NONE;
-  step->error = -1;
-  PetscCall(Sweep(vm, it, accuracy));
-  if (it->ray.t > 0 && searches) PetscCall(Search(vm, it));
-  if (it->ray.t > 0 && (searches || it->ray.residual < it->residual)) PetscCall(Arrive(vm, it));
-  if (step->move && vm->multilevel.mu > 0) PetscCall(TestAndCorrect(vm, it));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Move(VMNPM *vm, const Iteration *it)
-{
-  Prox prox = vm->prox;
-  SNES snes = prox->snes;
-
-  PetscFunctionBegin;
-  PetscCall(VecCopy(it->ray.point, snes->vec_sol));
-  PetscCall(VecCopy(it->ray.value, snes->vec_func));
-  snes->norm         = it->ray.fnorm;
-  prox->linear_error = vm->multilevel.mu > 0 ? 1 : it->left;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PetscMax(wanted, PetscMin(CLEAR * target / snes->norm, VMNPM_DIGIT));
 }
 
 /* A Newton step that gains little may have started at the solution. */
-static PetscErrorCode EndIfStationary(VMNPM *vm, const Iteration *it)
+static PetscErrorCode EndIfStationary(Prox prox, const VMNPMMultilevel *ml)
 {
-  Prox      prox = vm->prox;
-  PetscBool stationary;
+  const ProxLineSearch *line = &ml->line;
+  PetscBool             stationary;
 
   PetscFunctionBegin;
-  if (vm->multilevel.mu > 0 || it->left >= 1 || (prox->step.move && it->ray.residual <= VMNPM_RECORD * it->residual))
+  if (ml->mu > 0 || ml->left > VMNPM_DIGIT || (prox->step.move && line->residual <= VMNPM_RECORD * line->residual0))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecNorm(it->ray.d, NORM_2, &prox->newton_length));
-  if (prox->step.move) prox->newton_length /= it->ray.t;
-  prox->linear_error = it->left;
+  PetscCall(VecNorm(line->d, NORM_2, &prox->newton_length));
+  if (prox->step.move) prox->newton_length /= line->t;
+  prox->linear_error = ml->left;
   PetscCall(ProxIsStationary(prox, prox->newton_length, &stationary));
   if (stationary) prox->step.move = SNES_PROX_MOVE_NONE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The first step with a Jacobian raises mu until it finds a move. It leaves the mu for the next Jacobian. */
-static PetscErrorCode FirstStep(VMNPM *vm, Iteration *it, PetscReal *mu)
+static PetscErrorCode FirstStep(Prox prox, VMNPMMultilevel *ml, PetscReal target, PetscReal *mu)
 {
-  Prox      prox = vm->prox;
+  SNES      snes = prox->snes;
   PetscBool served;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < MOST_TRIES && !prox->step.move && !prox->snes->reason; k++) {
-    PetscCall(SetMu(vm, it, *mu, &served));
+  for (PetscInt k = 0; k < MOST_TRIES && !prox->step.move && !snes->reason; k++) {
+    /* A Jacobian without entries may belong to the point at which F was last evaluated. */
+    if (k && ml->J != ml->entries) PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, ml->line.value));
+    PetscCall(SetMu(prox, ml, *mu, &served));
     if (!served) break;
-    PetscCall(Step(vm, it, vm->multilevel.curvature * prox->snes->norm, PETSC_TRUE));
-    PetscCall(EndIfStationary(vm, it));
-    PetscCall(NextMu(vm, it, mu));
+    PetscCall(VMNPMMultilevelStep(prox, ml, Accuracy(snes, ml, target, ml->curvature * snes->norm), PETSC_TRUE));
+    PetscCall(EndIfStationary(prox, ml));
+    PetscCall(NextMu(prox, ml, mu));
   }
+  ml->tight     = (PetscBool)(IsPoor(prox, ml) || (ml->tight && ml->line.t < 1));
+  ml->curvature = ml->mu > 0 || ml->line.t != 1 ? INFINITY : ml->remainder / snes->norm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A further step with J would gain twice the first one's remainder. That is enough if the sweeps have left more, or if
-   it meets the tolerance. A Jacobian without entries may belong to the point at which F was last evaluated. */
-static PetscBool KeepsJacobian(const VMNPM *vm, const Iteration *it)
+static PetscErrorCode Move(Prox prox, const VMNPMMultilevel *ml)
 {
-  SNES snes = vm->prox->snes;
-
-  if (vm->multilevel.mu > 0 || it->ray.t != 1 || it->J != it->entries || snes->norm <= it->target) return PETSC_FALSE;
-  return (PetscBool)(it->remainder <= SAFETY * it->left || 2 * it->remainder * snes->norm <= it->target);
+  PetscFunctionBegin;
+  PetscCall(VecCopy(ml->line.point, prox->snes->vec_sol));
+  PetscCall(VecCopy(ml->line.value, prox->snes->vec_func));
+  prox->snes->norm   = ml->line.fnorm;
+  prox->linear_error = ml->mu > 0 ? 1 : ml->left;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Begin(VMNPM *vm, Iteration *it, PetscBool *valid)
+/* A further step with J would leave twice the first one's remainder. That is worth it if the sweeps have left clearly
+   more, or if it meets the tolerance. */
+static PetscBool KeepsJacobian(SNES snes, const VMNPMMultilevel *ml, PetscReal target)
+{
+  if (ml->mu > 0 || ml->line.t != 1 || ml->J != ml->entries || snes->norm <= target) return PETSC_FALSE;
+  return (PetscBool)(ml->remainder <= CLEAR * ml->left || 2 * ml->remainder * snes->norm <= target);
+}
+
+static PetscErrorCode FurtherSteps(Prox prox, VMNPMMultilevel *ml, PetscReal target)
+{
+  SNES snes = prox->snes;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 1; k < MOST_STEPS && prox->step.move && KeepsJacobian(snes, ml, target); k++) {
+    PetscCall(VMNPMMultilevelStep(prox, ml, Accuracy(snes, ml, target, (k > 1 ? 1 : 2) * ml->remainder), PETSC_FALSE));
+    PetscCall(prox->step.move ? Move(prox, ml) : ProxEvaluateUnchecked(prox, snes->vec_sol, snes->vec_func));
+  }
+  if (!prox->step.move) prox->step.move = SNES_PROX_MOVE_POINT;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Begin(VMNPM *vm)
 {
   Prox             prox = vm->prox;
   SNES             snes = prox->snes;
   VMNPMMultilevel *ml   = &vm->multilevel;
-  Vec             *work;
-  PetscBool        entries;
+  PetscBool        valid, entries;
   Mat              P;
 
   PetscFunctionBegin;
-  if (!snes->iter) ml->mu = 0;
-  if (!snes->iter) ml->curvature = PETSC_INFINITY;
+  if (!snes->iter) {
+    ml->mu        = 0;
+    ml->curvature = INFINITY;
+    ml->extends   = PETSC_TRUE;
+    ml->tight     = PETSC_FALSE;
+  }
   PetscCall(ProxCreateWork(prox, VMNPM_MULTILEVEL_WORK));
-  PetscCall(VMNPMJacobian(vm, &it->J, &P, valid));
-  if (!*valid) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxMatHasEntries(it->J, &entries));
-  it->entries = entries ? it->J : P;
-  PetscCall(ProxDiagonalRenew(prox, &ml->units, it->entries, P));
-  work    = snes->work;
-  it->ray = (ProxLineSearch){.point         = work[2],
-                             .d             = work[3],
-                             .value         = work[4],
-                             .row_scale     = ml->units.scale,
-                             .scale         = ml->units.scale,
-                             .longest       = PETSC_INFINITY,
-                             .sign          = 1,
-                             .jacobian_size = 1};
+  PetscCall(VMNPMJacobian(vm, &ml->J, &P, &valid));
+  if (!valid) snes->reason = SNES_DIVERGED_JACOBIAN_DOMAIN;
+  if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProxMatHasEntries(ml->J, &entries));
+  ml->entries = entries ? ml->J : P;
+  ml->built   = PETSC_FALSE;
+  PetscCall(ProxDiagonalRenew(prox, &ml->units, ml->entries, P));
+  ml->line = (ProxLineSearch){.point         = snes->work[2],
+                              .d             = snes->work[3],
+                              .value         = snes->work[4],
+                              .scale         = ml->units.scale,
+                              .row_scale     = ml->units.scale,
+                              .longest       = PETSC_INFINITY,
+                              .sign          = 1,
+                              .jacobian_size = PROX_LONGEST_ROW};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -313,31 +196,21 @@ PetscErrorCode VMNPMMultilevelIteration(VMNPM *vm, PetscReal *fnorm, PetscBool *
   Prox             prox  = vm->prox;
   SNES             snes  = prox->snes;
   VMNPMMultilevel *ml    = &vm->multilevel;
-  Iteration        it    = {.target = VMNPMTarget(snes)};
-  const PetscReal  first = snes->norm;
+  const PetscReal  first = snes->norm, target = VMNPMTarget(snes);
   PetscReal        mu;
-  PetscBool        valid;
 
   PetscFunctionBegin;
-  *moved = PETSC_FALSE;
-  PetscCall(Begin(vm, &it, &valid));
-  if (!valid) snes->reason = SNES_DIVERGED_JACOBIAN_DOMAIN;
-  if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Begin(vm));
   mu = ProxCIsGiven(prox) ? 1 / ProxChooseC(prox, 1 / FIRST_MU, &vm->first_c) : ml->mu;
-  PetscCall(FirstStep(vm, &it, &mu));
-  if (!prox->step.move) PetscFunctionReturn(PETSC_SUCCESS);
-  *moved        = PETSC_TRUE;
-  ml->curvature = ml->mu > 0 || it.ray.t != 1 ? PETSC_INFINITY : it.remainder / first;
+  PetscCall(FirstStep(prox, ml, target, &mu));
+  *moved = (PetscBool)(prox->step.move != SNES_PROX_MOVE_NONE);
+  if (!*moved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(snes->vec_sol, snes->vec_sol_update));
-  PetscCall(Move(vm, &it));
-  for (PetscInt k = 1; k < MOST_STEPS && prox->step.move && KeepsJacobian(vm, &it); k++) {
-    PetscCall(Step(vm, &it, (k > 1 ? 1 : 2) * it.remainder, PETSC_FALSE));
-    PetscCall(prox->step.move ? Move(vm, &it) : ProxEvaluateUnchecked(prox, snes->vec_sol, snes->vec_func));
-  }
-  if (!prox->step.move) prox->step.move = SNES_PROX_MOVE_POINT;
+  PetscCall(Move(prox, ml));
+  PetscCall(FurtherSteps(prox, ml, target));
   PetscCall(VecAYPX(snes->vec_sol_update, -1, snes->vec_sol));
   ml->mu     = mu;
   *fnorm     = snes->norm;
-  snes->norm = first;
+  snes->norm = first; /* the protocol compares the two */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@
 #include "host/defaults.h"
 #include "host/protocol.h"
 #include "proximal/anderson.h"
-#include "solvers/vmnpm/model.h"
+#include "solvers/vmnpm/multilevel.h"
 #include "solvers/vmnpm/undamped.h"
 
 /* Bounds the condition of A with Jacobi's preconditioner by (DOMINANCE + 1) / (DOMINANCE - 1) on any mesh. */
@@ -31,14 +31,6 @@ typedef struct {
 } VMNPMSettings;
 
 PetscErrorCode VMNPMSettingsGet(SNES snes, VMNPMSettings **settings);
-
-/* What the multilevel iteration keeps from one Jacobian to the next. */
-typedef struct {
-  VMNPMModel model;
-  ProxMetric units, metric;
-  PetscReal  mu;
-  PetscReal  curvature; /* the last Newton step's remainder, over its squared residual */
-} VMNPMMultilevel;
 
 typedef struct {
   Prox           prox;
