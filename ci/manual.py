@@ -51,20 +51,20 @@ def option_faults() -> Iterator[str]:
     library = "".join(file.read_text() for file in ROOT.glob("src/**/*.c") if file.parent.name != "cli")
     options = {*re.findall(f'"({OWN_OPTION})"', library), *re.findall(DECLARED_OPTION, library)}
     places = {
-        "docs/options.md": read("docs/options.md"),
+        "docs/reference/options.md": read("docs/reference/options.md"),
         "the headers' @options": " ".join(re.findall(r"@options.*", read("include/**/*.h"))),
     }
     for place, text in places.items():
         yield from (f"{option} is missing from {place}" for option in sorted(options) if f"`{option}`" not in text)
-    named = set(re.findall(rf"(?<!\w){OWN_OPTION}", read("README.md") + read("docs/*.md") + read("include/**/*.h")))
+    named = set(re.findall(rf"(?<!\w){OWN_OPTION}", read("README.md") + read("docs/**/*.md") + read("include/**/*.h")))
     yield from (f"The manual names {option}, which the library does not read" for option in sorted(named - options))
 
 
 def example_faults() -> Iterator[str]:
-    gallery = read("docs/gallery.md")
+    gallery = read("docs/start/gallery.md")
     for example in sorted(ROOT.glob("examples/*")):
         if example.suffix in (".c", ".py", ".F90") and f"/{example.name})" not in gallery:
-            yield f"examples/{example.name} is missing from docs/gallery.md"
+            yield f"examples/{example.name} is missing from docs/start/gallery.md"
 
 
 def anchors(page: Path) -> set[str]:
@@ -73,7 +73,7 @@ def anchors(page: Path) -> set[str]:
 
 
 def link_faults() -> Iterator[str]:
-    for page in ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")):
+    for page in ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")):
         for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
             target = page.parent / path if path else page
             if not target.exists() or (anchor and anchor not in anchors(target)):

@@ -1,5 +1,5 @@
 static const char help[] =
-    "The sag u of a net without pretension, on a square frame of side 1. It is the program of docs/tutorial.md.\n\n"
+    "The sag u of a net without pretension, on a square frame of side 1. It is the program of the tutorial.\n\n"
     "    F_i = sum over the four threads ij of Pull((u_i - u_j) / h) / h - load,    Pull(s) = tanh(s^3)\n\n"
     "A flat net has no stiffness, and no thread pulls with more than 1. So on n x n knots there is a solution only\n"
     "for loads below 4 (n + 1) / n. The solver is PETSc's default; try -snes_type proxnewton.\n"

@@ -1,6 +1,6 @@
 """The sag of a net without pretension: net.c in petsc4py, with the same options and the same output.
 
-It is the program of docs/tutorial.md.
+It is the program of docs/start/tutorial.md.
 """
 
 import sys

@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from common import best_of, timed_tutorial, write_plot, write_table
+from common import best_of, timed_tutorial, write_table
 
-PAGE = "docs/benchmarks.md"
+PAGE = "docs/benchmarks/equations.md"
 KINDS = "proxnewton", "vinewtonrsls", "vinewtonssls"
-REFINEMENTS = range(3, 9)
+REFINEMENTS = range(3, 8)
 
 
 def solve(kind, options):
@@ -23,8 +23,6 @@ for refine in REFINEMENTS:
 sides = list(cold["proxnewton"])
 rows = [[f"`{kind}`", *((cold[kind][n].steps or "fails") if n in cold[kind] else "" for n in sides)] for kind in KINDS]
 write_table(PAGE, "obstacle_steps", ["Nodes a side", *sides], rows)
-curves = {kind: [(n, timing.steps) for n, timing in runs.items() if timing.steps] for kind, runs in cold.items()}
-write_plot("docs/obstacle.svg", "nodes a side", sides, "iterations", [0, 25, 50, 75, 100], curves)
 
 measures = {kind: partial(solve, kind, f"-snes_grid_sequence {REFINEMENTS[-1]}") for kind in KINDS[:2]}
 starts = {

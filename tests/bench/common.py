@@ -55,7 +55,7 @@ def machine():
 
 
 def write_table(page, name, header, rows):
-    """Print a Markdown table, and put it between the markers of that name in a page such as "docs/vmnpm.md"."""
+    """Print a Markdown table, and put it between the markers of that name in a page of docs/benchmarks."""
     lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
     lines.insert(1, "|" + "---|" * len(header))
     table = "\n".join(lines)

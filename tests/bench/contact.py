@@ -1,4 +1,4 @@
-"""Redraws docs/contact.svg: the nodes where the obstacle example touches the ball, shaded by their multipliers."""
+"""Redraws contact.svg: the nodes where the obstacle example touches the ball, shaded by their multipliers."""
 
 import bisect
 import itertools
@@ -66,8 +66,8 @@ def main() -> None:
         *legend(),
         "</svg>\n",
     ]
-    (SOURCE / "docs" / "contact.svg").write_text("\n".join(lines))
-    print(f"docs/contact.svg: {sum(p > 0 for p in pressure)} nodes in contact")
+    (SOURCE / "docs" / "pictures" / "contact.svg").write_text("\n".join(lines))
+    print(f"docs/pictures/contact.svg: {sum(p > 0 for p in pressure)} nodes in contact")
 
 
 if __name__ == "__main__":

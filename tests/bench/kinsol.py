@@ -27,4 +27,4 @@ for options in (
         [f"`{options}`", *(f"{seconds:.2f} ({count})" if count else "fails" for seconds, count in best.values())]
     )
 header = ["`plaplace -da_refine 3`", "`proxnewton`", "`newtonls`", "KINSOL", "KINSOL, lagged by 10"]
-write_table("docs/benchmarks.md", "kinsol", header, rows)
+write_table("docs/benchmarks/equations.md", "kinsol", header, rows)

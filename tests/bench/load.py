@@ -1,4 +1,4 @@
-"""Redraws docs/load.svg: the shape that the load example observes, and the load that it recovers."""
+"""Redraws docs/pictures/load.svg: the shape that the load example observes, and the load that it recovers."""
 
 import math
 import tempfile
@@ -45,4 +45,4 @@ lines = [
     *panel(load, 275, "Recovered load", touches(shape)),
     '<text x="20" y="270">Blue is downward. Dots mark the nodes that rest on the obstacle.</text></svg>\n',
 ]
-(SOURCE / "docs" / "load.svg").write_text("".join(lines))
+(SOURCE / "docs" / "pictures" / "load.svg").write_text("".join(lines))

@@ -19,7 +19,7 @@ def main():
     for masses, horizon in (1, 5), (3, 10), (6, 30):
         unknowns, ours, theirs = json.loads(output(PYTHON, SCRIPT, masses, horizon, env=environment))
         rows.append((unknowns, f"{1e3 * ours:.2f}", f"{1e3 * theirs:.2f}", f"{ours / theirs:.1f}"))
-    write_table("docs/python.md", "mpc", ("Unknowns", "`QP`, ms", "PIQP, ms", "Ratio"), rows)
+    write_table("docs/benchmarks/constraints.md", "mpc", ("Unknowns", "`QP`, ms", "PIQP, ms", "Ratio"), rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Redraws docs/net.svg: the tutorial's net, resting on its floor."""
+"""Redraws docs/pictures/net.svg: the tutorial's net, resting on its floor."""
 
 import itertools
 import tempfile
@@ -39,8 +39,8 @@ def main():
         f'<path d="{contact}" stroke="{CONTACT}" stroke-width="4" stroke-linecap="round"/>',
         "</svg>\n",
     ]
-    (SOURCE / "docs" / "net.svg").write_text("\n".join(lines))
-    print(f"docs/net.svg: {contact.count('M')} knots on the floor")
+    (SOURCE / "docs" / "pictures" / "net.svg").write_text("\n".join(lines))
+    print(f"docs/pictures/net.svg: {contact.count('M')} knots on the floor")
 
 
 if __name__ == "__main__":

@@ -30,4 +30,4 @@ def row(name, *problem):
 rows = [row(f"Diffusion, {side}^2", side, 2, 0) for side in (100, 316, 1000)]
 rows += [row("Diffusion, 60^3", 60, 3, 0), row("A time step of h^2, 316^2", 316, 2, 317**2)]
 header = ["Problem", "`root()`", "`newton_krylov`", "`newtonls -snes_mf`", "The same with CG"]
-write_table("docs/pattern.md", "pattern", header, rows)
+write_table("docs/benchmarks/convection.md", "pattern", header, rows)

@@ -5,7 +5,7 @@ from functools import partial
 from common import best_of, timed_tutorial, write_table
 from tutorials import geometric_mean
 
-PAGE = "docs/benchmarks.md"
+PAGE = "docs/benchmarks/equations.md"
 CAVITY = "-lidvelocity 100 -grashof 1e3"
 CASES = [
     f"ts_ex26 -da_refine 4 -ts_max_steps 20 {CAVITY} -pc_type lu",

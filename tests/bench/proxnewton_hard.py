@@ -5,7 +5,7 @@ from functools import partial
 from common import best_of, timed_tutorial, write_table
 from tutorials import ICE, geometric_mean
 
-PAGE = "docs/benchmarks.md"
+PAGE = "docs/benchmarks/equations.md"
 P_LAPLACIAN = "snes_ex15 -da_refine 5 -lambda 0 -initial 1 -epsilon 1e-5"
 CASES = {
     "ex15, p = 5": f"{P_LAPLACIAN} -p 5",

@@ -4,7 +4,7 @@ import tutorials
 from common import DRIVERS, output, write_plot, write_table
 from tutorials import HARD, LU, geometric_mean, steps
 
-PAGE = "docs/benchmarks.md"
+PAGE = "docs/benchmarks/equations.md"
 SOLVERS = {
     "proxnewton": "-snes_type proxnewton",
     "newtonls": "-snes_type newtonls",
@@ -26,7 +26,7 @@ for name, solves in counts.items():
     curves[name] = [(limit, 100 * sum(factor <= limit for factor in factors) / len(solves)) for limit in grid]
 write_table(PAGE, "families", ["Solver", "Solved", "`proxnewton`'s linear solves over its, where both solve"], rows)
 x_title = "linear solves, as a multiple of the fewest"
-write_plot("docs/profile.svg", x_title, [1, 2, 4, 8, 16, 32], "cases solved, %", [0, 25, 50, 75, 100], curves)
+write_plot("docs/pictures/profile.svg", x_title, [1, 2, 4, 8, 16, 32], "cases solved, %", [0, 25, 50, 75, 100], curves)
 
 rows = []
 for command in HARD:

@@ -1,6 +1,6 @@
 """The Maros-Meszaros QPs with proxmult, PIQP, ProxQP and OSQP, all judged by qps.judge().
 
-The peers' failures take the better part of an hour, or less with PROXSNES_QP_LIMIT below its 60 seconds. Their results
+Each of the peers' many failures takes PROXSNES_QP_LIMIT seconds, by default 10. Their results
 are kept in build/qp-peers-LIMIT.json, so that a run can be resumed; delete that file to measure them again.
 """
 
@@ -16,7 +16,7 @@ import qps
 from common import output, write_table
 from programs import BUILD, COMMAND, SHARED, run
 
-TOLERANCE, LIMIT, SHIFT = 1e-6, int(os.environ.get("PROXSNES_QP_LIMIT", "60")), 10
+TOLERANCE, LIMIT, SHIFT = 1e-6, int(os.environ.get("PROXSNES_QP_LIMIT", "10")), 10
 PEERS = {"piqp": ("PIQP", "0.7.0"), "proxsuite": ("ProxQP", "0.8.0"), "osqp": ("OSQP", "1.1.3")}
 PEER_SCRIPT = Path(__file__).parent / "qp_peers" / "solve.py"
 PYTHON, KEPT = BUILD / "peers" / "bin" / "python", BUILD / f"qp-peers-{LIMIT}.json"
@@ -98,7 +98,7 @@ def main():
         "Shifted geometric mean, s",
         "Ratio to PIQP",
     )
-    write_table("docs/proxmult.md", "qp", header, rows)
+    write_table("docs/benchmarks/constraints.md", "qp", header, rows)
 
 
 if __name__ == "__main__":

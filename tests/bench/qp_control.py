@@ -24,7 +24,7 @@ def main():
         "Memory of all ranks, MiB",
         "Bytes a further unknown",
     )
-    write_table("docs/proxmult.md", "qp_control", header, rows)
+    write_table("docs/benchmarks/constraints.md", "qp_control", header, rows)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,9 @@ def main():
         print(f"skipped: there are no LPs or QPs in {SHARED / 'data'}")
         return
     rows = [(f"`{ksp}`", f"`{pc}`", sum(is_right(*file, ksp, pc) for file in files)) for ksp, pc in SOLVERS]
-    write_table("docs/proxmult.md", "qp_krylov", ("`-ksp_type`", "`-pc_type`", f"Right, of {len(files)}"), rows)
+    write_table(
+        "docs/benchmarks/constraints.md", "qp_krylov", ("`-ksp_type`", "`-pc_type`", f"Right, of {len(files)}"), rows
+    )
 
 
 if __name__ == "__main__":

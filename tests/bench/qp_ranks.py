@@ -22,7 +22,7 @@ def main():
             return
         times = best_of(3, {ranks: partial(seconds, path, ranks) for ranks in RANKS})
         rows.append((name, *(f"{time:.2f}" for time in times.values())))
-    write_table("docs/proxmult.md", "qp_ranks", ("Ranks", *RANKS), rows)
+    write_table("docs/benchmarks/constraints.md", "qp_ranks", ("Ranks", *RANKS), rows)
 
 
 if __name__ == "__main__":

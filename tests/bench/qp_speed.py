@@ -57,7 +57,7 @@ def main():
         "Range",
         "Shifted mean, s",
     )
-    write_table("docs/proxmult.md", "qp_speed", header, [row(name, files) for name in files[0]])
+    write_table("docs/benchmarks/constraints.md", "qp_speed", header, [row(name, files) for name in files[0]])
 
 
 if __name__ == "__main__":

@@ -53,7 +53,7 @@ def plot(results):
             width = round(300 * seconds / longest)
             parts.append(f'<rect x="240" y="{top}" width="{width}" height="13" fill="{colour}"/>')
             parts.append(f'<text x="{245 + width}" y="{top + 11}">{label}</text>')
-    (SOURCE / "docs" / "race.svg").write_text("\n".join([*parts, "</svg>\n"]))
+    (SOURCE / "docs" / "pictures" / "race.svg").write_text("\n".join([*parts, "</svg>\n"]))
 
 
 results = {name: measure(build) for name, build in matrices.problems(SIDE).items()}
@@ -61,5 +61,5 @@ rows = [[name, f"{row[0].ours:.2f}", *map(cell, row)] for name, row in results.i
 means = [statistics.geometric_mean(result.ratio for result in column) for column in zip(*results.values(), strict=True)]
 rows.append(["Geometric mean, at most", "", *(f"{mean:.2f}" for mean in means)])
 print(f"A peer is stopped after {PATIENCE} times our seconds.")
-write_table("docs/benchmarks.md", "race", ["Problem", "Seconds", *RUNS], rows)
+write_table("docs/benchmarks/convection.md", "race", ["Problem", "Seconds", *RUNS], rows)
 plot({name: row[0] for name, row in results.items() if row[0].ours < math.inf})

@@ -4,7 +4,7 @@ from statistics import geometric_mean
 
 from common import DRIVERS, output, write_table
 
-PAGE = "docs/proxpoint.md"
+PAGE = "docs/benchmarks/equations.md"
 RULES = ("summable", "relative", "square_summable", "hypo_value", "hypo_step", "extragradient", "projection", "hybrid")
 EXACT = "-snes_prox_criterion relative -snes_prox_sigma 0"
 SETTINGS = {"c adapted": "", "c = 1, doubled": "-snes_prox_c 1 -snes_prox_c_growth 2", "With l1, c adapted": "-part l1"}

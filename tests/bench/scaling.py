@@ -1,15 +1,9 @@
-"""Reductions and messages per step outside the KSP, on 1 to 8 ranks, and a model of their cost on many more."""
-
-import math
+"""Reductions and messages per step outside the KSP, on 1 to 8 ranks."""
 
 from common import DRIVERS, output, write_table
 
-PAGE = "docs/scaling.md"
+PAGE = "docs/benchmarks/scaling.md"
 RANKS = 1, 2, 4, 8
-MODELLED = 100, 1000, 10000
-LATENCY = 2e-3  # ms
-NEIGHBOURS_ON_8, NEIGHBOURS = 5, 8  # of a rank within a 2 x 4 and within a large array of ranks, with a box stencil
-STRIPS = 32
 UNTROUBLED = "-snes_type proxnewton -p 2.1 -snes_rtol 1e-14 -snes_stol 0 -snes_max_it 3"
 SOLVERS = {
     "`newtonls`": "-snes_type newtonls",
@@ -37,20 +31,12 @@ def count(options, ranks):
     return [total - before for total, before in zip(sums, earlier, strict=True)]
 
 
-counted, modelled = [], []
+counted = []
 for name, options in SOLVERS.items():
     runs = [count(options, ranks) for ranks in RANKS]
-    solves, evaluations, reductions, messages = runs[-1]
+    solves, evaluations, _, _ = runs[-1]
     columns = [" / ".join(f"{run[k]:.0f}" for run in runs) for k in (2, 3)]
     counted.append([name, f"{solves:.1f}", f"{evaluations:.1f}", *columns])
-    times = []
-    for ranks in MODELLED:
-        hops = 2 * math.log2(ranks) * reductions + messages * NEIGHBOURS / NEIGHBOURS_ON_8
-        if "vmnpm" in name:
-            hops += 2 * math.sqrt(ranks) + STRIPS
-        times.append(f"{LATENCY * hops:.1f}")
-    modelled.append([name, *times])
 on = " / ".join(map(str, RANKS))
-header = ["Solver", "Linear solves", "Values of F", f"Reductions on {on} ranks", f"Messages on {on} ranks"]
+header = ["Solver", "Linear solves", "Evaluations", f"Reductions on {on} ranks", f"Messages on {on} ranks"]
 write_table(PAGE, "counted", header, counted)
-write_table(PAGE, "modelled", ["Model, ms a step", *(f"{ranks:,} ranks" for ranks in MODELLED)], modelled)

@@ -14,4 +14,4 @@ for problem, solver, options in CASES:
     ratios = [f"{seconds / first_step:.2f}" for seconds in (mean_step, first, later)]
     rows.append([problem, solver, *ratios, int(its), int(first_setups + later_setups)])
 header = ["Problem", "Linear solver", "Mean step", "First call", "Later call", "Its iterations", "Set-ups"]
-write_table("docs/sensitivity.md", "sensitivity", header, rows)
+write_table("docs/benchmarks/equations.md", "sensitivity", header, rows)

@@ -21,7 +21,7 @@ def cells(pattern, ranks):
 
 
 write_table(
-    "docs/sweep.md",
+    "docs/benchmarks/convection.md",
     "sweep",
     ["Lower triangle of", "1 rank, ms", "over MatMult", "2 ranks, ms", "over MatMult"],
     [[name, *cells(pattern, 1), *cells(pattern, 2)] for pattern, name in PATTERNS.items()],

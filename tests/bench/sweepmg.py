@@ -33,7 +33,7 @@ def growth(flow):
 
 
 rows = [[name, *(iterations(flow, ranks) for ranks in RANKS)] for name, flow in FLOWS.items()]
-write_table("docs/scaling.md", "sweepmg_ranks", ["Iterations on ranks", *RANKS], rows)
+write_table("docs/benchmarks/scaling.md", "sweepmg_ranks", ["Iterations on ranks", *RANKS], rows)
 header = ["Flow", "Seconds", "Growth of time", "Growth of memory", "Memory over hypre's", "Cycle in products"]
 rows = [[name, *growth(flow)] for name, flow in list(FLOWS.items())[:3]]
-write_table("docs/benchmarks.md", "sweepmg", [*header, "Share of the bandwidth"], rows)
+write_table("docs/benchmarks/convection.md", "sweepmg", [*header, "Share of the bandwidth"], rows)

@@ -15,4 +15,6 @@ def cycles(options, refinement):
 
 
 rows = [[f"`{options}`", *(cycles(options, k) for k in REFINEMENTS)] for options in SOLVERS]
-write_table("docs/vmnpm.md", "vmnpm_cycles", ["Cycles", *(f"{3 * 2**k + 1}^2" for k in REFINEMENTS)], rows)
+write_table(
+    "docs/benchmarks/convection.md", "vmnpm_cycles", ["Cycles", *(f"{3 * 2**k + 1}^2" for k in REFINEMENTS)], rows
+)

@@ -36,7 +36,7 @@ def rows(n):
 
 
 write_table(
-    "docs/vmnpm.md",
+    "docs/benchmarks/convection.md",
     "vmnpm_paper",
     ["n", "Solver", "Iterations", "Seconds", "Over `vmnpm`"],
     [row for n in SIZES for row in rows(n)],

@@ -28,7 +28,7 @@ def main():
             shutil.copytree(SOURCE, Path(home, "proxsnes"), ignore=shutil.ignore_patterns("build*", ".git"))
         )
         environment = {**os.environ, "HOME": home, "PATH": f"{checkout}/build/bin:{os.environ['PATH']}"}
-        pages = sorted(checkout.glob("docs/*.md"), key=lambda page: (page.name != "installing.md", page))
+        pages = sorted(checkout.glob("docs/**/*.md"), key=lambda page: (page.name != "installing.md", page))
         for page in checkout / "README.md", *pages:
             blocks = BLOCK.findall(page.read_text())
             script = ["bash", "-c", PREAMBLE + "".join(blocks)]

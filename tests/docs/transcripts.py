@@ -44,7 +44,7 @@ def replay(exchange, faults):
 
 
 def stale_excerpts():
-    for language, excerpt in EXCERPT.findall((SOURCE / "docs" / "tutorial.md").read_text()):
+    for language, excerpt in EXCERPT.findall((SOURCE / "docs" / "start" / "tutorial.md").read_text()):
         program = SOURCE / "examples" / {"c": "net.c", "python": "net.py"}[language]
         lines = {line.strip() for line in program.read_text().splitlines()}
         yield from (f"{program.name} lacks: {line}" for line in excerpt.splitlines() if line.strip() not in lines)
@@ -52,7 +52,7 @@ def stale_excerpts():
 
 def main():
     faults = list(stale_excerpts())
-    for page in SOURCE / "README.md", *sorted(SOURCE.glob("docs/*.md")):
+    for page in SOURCE / "README.md", *sorted(SOURCE.glob("docs/**/*.md")):
         text = page.read_text()
         present = CONSOLE.sub(lambda block: EXCHANGE.sub(partial(replay, faults=faults), block[0]), text)
         if count := sum(len(EXCHANGE.findall(block)) for block in CONSOLE.findall(text)):

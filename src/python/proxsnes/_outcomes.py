@@ -72,7 +72,7 @@ def get_bound_multipliers(snes: SNES) -> Vec:
 
 
 def get_verdict(snes: SNES) -> Verdict:
-    """Return the last solve's verdict: "none", or a name such as "no_root" from docs/failures.md."""
+    """Return the last solve's verdict: "none", or a name such as "no_root" from docs/reference/outcomes.md."""
     return Verdict(*get("SNESProxGetVerdict", (checked(snes, "SNES"),), "SNESProxVerdicts", "Vec", float))
 
 
