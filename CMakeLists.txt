@@ -46,12 +46,12 @@ endif()
 
 # The tests link these objects directly, to reach what the shared library hides.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
-list(FILTER sources EXCLUDE REGEX "/src/(cli|formats)/[^/]*$")
+list(FILTER sources EXCLUDE REGEX "/src/(cli|formats/[^/]*)/[^/]*$")
 add_library(proxsnes_objects OBJECT ${sources})
 target_include_directories(proxsnes_objects PUBLIC include src)
 target_link_libraries(proxsnes_objects PUBLIC proxsnes_petsc ${CMAKE_DL_LIBS})
 if(petsc_debug)
-  target_compile_options(proxsnes_objects PRIVATE -include ${PROJECT_SOURCE_DIR}/src/host/weak.h)
+  target_compile_options(proxsnes_objects PRIVATE -include ${PROJECT_SOURCE_DIR}/src/support/weak.h)
 endif()
 
 add_library(proxsnes SHARED $<TARGET_OBJECTS:proxsnes_objects>)

@@ -6,36 +6,14 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 SOURCE = Path(__file__).resolve().parents[1] / "src"
-SUPPORT = {"compat", "composed", "rows", "sums"}  # the files of host that know no SNES
-LIBRARY = [
-    "support",
-    "linear/multilevel",
-    "linear/ksp",
-    "host",
-    "shift",
-    "sweep",
-    "geometry",
-    "proximal",
-    "interior",
-    "sensitivity",
-    "spectrum",
-    "solvers",
-]
+LIBRARY = ["support", "linear", "core", "proximal", "constrained", "analysis", "solvers"]
 PROGRAM = ["formats", "cli"]  # these see the library through its public header alone
-
-
-def layer(file: Path) -> str:
-    if file.parts[0] == "host" and file.stem in SUPPORT:
-        return "support"
-    if file.parts[0] == "core":
-        return "host"
-    return room if (room := "/".join(file.parts[:2])) in LIBRARY else file.parts[0]
 
 
 def allowed(user: Path, header: Path) -> bool:
     """A solver's folder is its own, but for the files that lie beside those folders."""
     order = PROGRAM if user.parts[0] in PROGRAM else LIBRARY
-    if layer(header) not in order[: order.index(layer(user)) + 1]:
+    if header.parts[0] not in order[: order.index(user.parts[0]) + 1]:
         return False
     return header.parts[0] != "solvers" or header.parent in (user.parent, Path("solvers"))
 

@@ -62,7 +62,7 @@ add_library(test_support STATIC ${sources})
 target_include_directories(test_support PUBLIC support)
 target_link_libraries(test_support PUBLIC proxsnes_objects)
 
-file(GLOB lists CONFIGURE_DEPENDS solvers/*/CMakeLists.txt */CMakeLists.txt)
+file(GLOB lists CONFIGURE_DEPENDS */*/CMakeLists.txt */CMakeLists.txt)
 foreach(list IN LISTS lists)
   get_filename_component(folder ${list} DIRECTORY)
   add_subdirectory(${folder})

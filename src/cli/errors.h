@@ -1,7 +1,7 @@
 /* How the command ends. Every error, its own or PETSc's, travels up as a PETSc error and is printed once, as a line. */
 #pragma once
 
-#include "formats/fault.h"
+#include "formats/stream/fault.h"
 
 #include <proxsnes.h>
 

@@ -2,8 +2,8 @@
    read, never with what a header promises. */
 #include "cli/load.h"
 #include "cli/errors.h"
-#include "formats/mps.h"
 #include "cli/storage.h"
+#include "formats/mps/mps.h"
 
 enum { BATCH = 1 << 16 };
 

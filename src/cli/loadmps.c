@@ -1,8 +1,8 @@
 /* From an MPS file to distributed matrices and vectors. Rank 0 keeps the names and the bounds, but no matrix. */
 #include "cli/errors.h"
-#include "formats/mps.h"
 #include "cli/program.h"
 #include "cli/write.h"
+#include "formats/mps/mps.h"
 
 static bool NextConstraint(void *mps, Entry *entry)
 {

@@ -1,7 +1,7 @@
 /* Files that are written whole or not at all. Rank 0 writes; every call is collective, and fails on all ranks. */
 #pragma once
 
-#include "formats/fault.h"
+#include "formats/stream/fault.h"
 
 #include <proxsnes.h>
 

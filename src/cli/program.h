@@ -3,7 +3,7 @@
 
 #include "cli/load.h"
 #include "cli/report.h"
-#include "formats/names.h"
+#include "formats/stream/names.h"
 
 typedef struct {
   Mat       Q, A;

@@ -1,7 +1,7 @@
 /* The command line: what is the command's own, as against PETSc's. */
 #pragma once
 
-#include "formats/mps.h"
+#include "formats/mps/mps.h"
 
 #include <proxsnes.h>
 

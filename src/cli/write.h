@@ -1,7 +1,7 @@
 /* Vectors as files, with 17 digits: a plain list if the path ends in .csv, and else a Matrix Market array. */
 #pragma once
 
-#include "formats/names.h"
+#include "formats/stream/names.h"
 
 #include <proxsnes.h>
 

@@ -23,7 +23,7 @@ endif()
 find_package(LibArchive 3.3.3) # the first with zstd
 proxsnes_check_usable(LibArchive::LibArchive archive.h archive_read_new PROXSNES_HAVE_LIBARCHIVE)
 
-file(GLOB sources CONFIGURE_DEPENDS *.c)
+file(GLOB sources CONFIGURE_DEPENDS */*.c)
 add_library(proxsnes_parsers STATIC ${sources})
 target_include_directories(proxsnes_parsers PUBLIC ..)
 target_link_libraries(proxsnes_parsers PUBLIC ZLIB::ZLIB m)

@@ -1,11 +1,11 @@
 /* The package's entry points, for linking and for -dll_append. */
-#include "solvers/types.h"
-#include "host/events.h"
-#include "host/match.h"
+#include "analysis/spectrum/spectrum.h"
+#include "linear/ldl/package.h"
 #include "linear/multilevel/pcsweepmg.h"
-#include "interior/package.h"
-#include "spectrum/spectrum.h"
-#include "sweep/triangle.h"
+#include "linear/sweep/triangle.h"
+#include "solvers/types.h"
+#include "support/events.h"
+#include "support/match.h"
 
 static PetscBool initialized;
 

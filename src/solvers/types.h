@@ -1,7 +1,7 @@
 /* The constructors of the SNES and TAO types. */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 PetscErrorCode SNESCreate_VMNPM(SNES snes);
 PetscErrorCode SNESCreate_ProxNewton(SNES snes);

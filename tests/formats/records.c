@@ -1,5 +1,5 @@
 /* For each MPS file named, prints one line: what the reader makes of it, or "!" and its fault. */
-#include "formats/mps.h"
+#include "formats/mps/mps.h"
 
 #include <inttypes.h>
 #include <stdio.h>

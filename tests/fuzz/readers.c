@@ -1,6 +1,6 @@
 /* A libFuzzer target for the command's readers. It checks that what they hand out is in range and finite, and that a
    fault is one line. tests/fuzz/run builds and starts it. */
-#include "formats/mps.h"
+#include "formats/mps/mps.h"
 
 #include <assert.h>
 #include <math.h>

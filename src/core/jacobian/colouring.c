@@ -4,7 +4,7 @@
   columns on every rank, and knows nothing of bounds.
 */
 #include "core/jacobian/colouring.h"
-#include "host/rows.h"
+#include "support/rows.h"
 
 /* A column with more than this multiple of sqrt(N) entries gets a colour of its own: P'P would cost their square. */
 static const PetscReal DENSE_COLUMN = 8;

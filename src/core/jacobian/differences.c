@@ -3,8 +3,8 @@
   Jacobian matrices, J. Inst. Maths Applics 13 (1974): they are adjusted by the errors that the entries themselves show.
 */
 #include "core/jacobian/differences.h"
-#include "host/noise.h"
-#include "host/rows.h"
+#include "support/noise.h"
+#include "support/rows.h"
 
 /* A step is this part of its unknown's size. A row of new entries passes the check with the second relative error, and
    may have so many rounding errors of its terms. */

@@ -4,7 +4,7 @@
   evaluates F once for each group, and drops a half from the rows that its group left unchanged.
 */
 #include "core/jacobian/probe.h"
-#include "host/rows.h"
+#include "support/rows.h"
 
 /* A step is this part of its unknown, and shrinks by the same factor where F is not finite. The base point lies at the
    second part of a step from x, so that no entry vanishes by chance. */

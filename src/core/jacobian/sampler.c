@@ -1,5 +1,5 @@
 #include "core/jacobian/sampler.h"
-#include "host/noise.h"
+#include "support/noise.h"
 
 PetscErrorCode ProxSamplerCreate(const ProxNeighbourhood *around, ProxSampler *sampler)
 {

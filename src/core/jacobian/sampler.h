@@ -1,7 +1,7 @@
 /* Values of F near a point, with a step for each unknown that suits its size and its bounds. */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 /* All is lent. */
 typedef struct {

@@ -1,11 +1,11 @@
 #include "core/jacobian/supply.h"
+#include "core/bounds/bounds.h"
 #include "core/jacobian/differences.h"
 #include "core/jacobian/widen.h"
-#include "host/bounds.h"
-#include "host/events.h"
-#include "host/rows.h"
 #include "linear/ksp/defaults.h"
 #include "linear/ksp/operators.h"
+#include "support/events.h"
+#include "support/rows.h"
 
 #include <petsc/private/dmimpl.h>
 #include <petscdmshell.h>

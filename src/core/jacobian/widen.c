@@ -1,5 +1,5 @@
 #include "core/jacobian/widen.h"
-#include "host/rows.h"
+#include "support/rows.h"
 
 enum { PARTS = 4 }; /* the two patterns, and their transposes */
 

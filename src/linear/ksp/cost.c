@@ -1,6 +1,6 @@
 #include "linear/ksp/cost.h"
-#include "host/sums.h"
 #include "linear/ksp/mumps.h"
+#include "support/sums.h"
 
 #include <petsc/private/matimpl.h>
 #include <petsc/private/pcimpl.h>

@@ -1,7 +1,7 @@
 /* A solver's own choices for the program's KSP. They yield to the user's, and are taken back when the solver leaves. */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 /* PETSc's settings for a KSP. One that still has them counts as not chosen. */
 #define PROX_STOCK_RTOL   ((PetscReal)1e-5)

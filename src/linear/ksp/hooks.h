@@ -1,7 +1,7 @@
 /* A SNES puts hooks into its KSP for -snes_ksp_ew, with itself as their context. The program may have others. */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 PetscErrorCode ProxKSPHasOwnHooks(KSP ksp, PetscBool *has);
 

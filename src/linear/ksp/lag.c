@@ -1,10 +1,10 @@
 #include "linear/ksp/lag.h"
-#include "host/composed.h"
-#include "host/rows.h"
 #include "linear/ksp/cost.h"
 #include "linear/ksp/hooks.h"
 #include "linear/ksp/overdue.h"
 #include "linear/ksp/watch.h"
+#include "support/composed.h"
+#include "support/rows.h"
 
 #include <petsc/private/pcimpl.h>
 

@@ -5,7 +5,7 @@
 */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 typedef struct {
   PetscBool allowed;   /* the caller has nothing against keeping the whole preconditioner */

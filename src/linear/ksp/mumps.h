@@ -4,7 +4,7 @@
 */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 /* The factor of an LU or Cholesky PC that has been set up, unless it is the matrix itself; or NULL. */
 PetscErrorCode ProxPCGetOwnFactor(PC pc, Mat *factor);

@@ -1,6 +1,6 @@
 #include "linear/ksp/operators.h"
-#include "host/composed.h"
 #include "linear/ksp/overdue.h"
+#include "support/composed.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/matimpl.h>

@@ -1,7 +1,7 @@
 /* Giving the program's KSP other matrices than those that its preconditioner was built on. */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 /*
   KSPSetOperators(), which also reaches the parts of a preconditioner that hold on to the first matrices they see:

@@ -5,7 +5,7 @@
 */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 /* None of these sends messages. The first does nothing to a PC that has not been set up. */
 PetscErrorCode ProxPCMarkOverdue(PC pc);

@@ -1,9 +1,9 @@
 #include "linear/ksp/substitute.h"
-#include "host/rows.h"
 #include "linear/ksp/defaults.h"
 #include "linear/ksp/lag.h"
 #include "linear/ksp/operators.h"
 #include "linear/multilevel/pcsweepmg.h"
+#include "support/rows.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>

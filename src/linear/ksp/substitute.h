@@ -4,7 +4,7 @@
 */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 typedef enum {
   PROX_SUBSTITUTE_READY, /* the default has its turn */

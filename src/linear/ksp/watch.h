@@ -1,7 +1,7 @@
 /* Follows a Krylov solve from before the KSP's own convergence test, and ends one that is too slow. */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 #include <petsc/private/kspimpl.h>
 

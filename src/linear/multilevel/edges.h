@@ -7,7 +7,7 @@
 */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 #include <petscsf.h>
 

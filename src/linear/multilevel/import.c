@@ -1,5 +1,5 @@
 #include "linear/multilevel/import.h"
-#include "host/rows.h"
+#include "support/rows.h"
 
 PetscErrorCode ProxImportDestroy(ProxImport *import)
 {

@@ -1,8 +1,8 @@
 /* PCSWEEPMG: one cycle on the hierarchy of the preconditioning matrix. */
 #include "linear/multilevel/pcsweepmg.h"
-#include "host/rows.h"
 #include "linear/multilevel/hierarchy.h"
 #include "linear/multilevel/rowfields.h"
+#include "support/rows.h"
 
 #include <petsc/private/pcimpl.h>
 

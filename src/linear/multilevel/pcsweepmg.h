@@ -1,7 +1,7 @@
 /* What the solvers need of PCSWEEPMG. These functions do nothing for a PC of another type. */
 #pragma once
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 PetscErrorCode PCCreate_SweepMG(PC pc);
 

@@ -1,6 +1,6 @@
 #include "proximal/linesearch/linesearch.h"
-#include "host/bounds.h"
-#include "host/protocol.h"
+#include "core/bounds/bounds.h"
+#include "core/protocol/protocol.h"
 
 enum { MOST_TRIES = 60 };
 

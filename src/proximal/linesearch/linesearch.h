@@ -4,13 +4,13 @@
 */
 #pragma once
 
-#include "host/settings.h"
-#include "host/sums.h"
+#include "core/state/settings.h"
+#include "support/sums.h"
 
 typedef struct {
   /* The caller's. */
   Vec       d, point, value; /* the last two are overwritten with y + td, and F there */
-  Vec       scale;           /* of the norms below, apart from fnorm, or NULL: see geometry/diagonal.h */
+  Vec       scale;           /* of the norms below, apart from fnorm, or NULL: see proximal/metrics/diagonal.h */
   PetscReal longest;         /* the greatest t allowed */
   PetscReal sign;            /* 1, or -1 to work with -F */
   PetscReal jacobian_size;   /* in that scale; it tells F's rounding error */

@@ -1,5 +1,5 @@
 #include "proximal/metrics/laplacian.h"
-#include "host/rows.h"
+#include "support/rows.h"
 
 static PetscReal Edge(PetscReal entry)
 {

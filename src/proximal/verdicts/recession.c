@@ -1,8 +1,8 @@
 #include "proximal/verdicts/recession.h"
-#include "geometry/diagonal.h"
-#include "host/bounds.h"
-#include "host/protocol.h"
-#include "proximal/box.h"
+#include "core/bounds/bounds.h"
+#include "core/bounds/box.h"
+#include "core/protocol/protocol.h"
+#include "proximal/metrics/diagonal.h"
 
 /* Parts of the way that the ball must reach, and of |v| by which F may differ from v. The walk goes out by STRIDE. */
 static const PetscReal BALL = 0.1, SMALL_BALL = 1e-5, STRIDE = 1e3;

@@ -9,7 +9,7 @@
 */
 #pragma once
 
-#include "geometry/metric.h"
+#include "proximal/metrics/metric.h"
 
 #define PROX_ROUNDING_SHARE 1e-3
 #define PROX_FARTHEST       1e40

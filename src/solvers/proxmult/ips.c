@@ -1,10 +1,10 @@
 #include "solvers/proxmult/ips.h"
+#include "constrained/interior/interior.h"
+#include "constrained/optimality/certificate.h"
+#include "core/bounds/bounds.h"
+#include "core/protocol/nested.h"
+#include "proximal/accuracy/trial.h"
 #include "solvers/proxmult/noroot.h"
-#include "interior/certificate.h"
-#include "interior/interior.h"
-#include "host/bounds.h"
-#include "host/nested.h"
-#include "proximal/trial.h"
 
 /* c grows after each subproblem that was solved, and falls after one that failed. From LARGEST_C on, the
    multipliers keep less than half of their digits; MOST_TRIES span the range from there to 1. */

@@ -4,14 +4,14 @@
 
       G(x) = F(x) + (x - x_n) / c + C'(x)* T_n(C(x))
 
-  until e = c G(x) passes a rule of proximal/trial.h for the step to (x, y), y = T_n(C(x)). Then the centre moves to
-  (x - e, y). The inner SNES keeps to the bounds on x, or else they are further constraints. The iterate that the user
-  sees is (x, y).
+  until e = c G(x) passes a rule of proximal/accuracy/trial.h for the step to (x, y), y = T_n(C(x)). Then the centre
+  moves to (x - e, y). The inner SNES keeps to the bounds on x, or else they are further constraints. The iterate that
+  the user sees is (x, y).
 */
 #pragma once
 
-#include "interior/condensed.h"
-#include "interior/solver.h"
+#include "constrained/system/condensed.h"
+#include "constrained/system/solver.h"
 
 /* Iterates from vec_sol until the SNES has a reason. */
 PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES inner);

@@ -1,5 +1,5 @@
 #include "solvers/proxmult/noroot.h"
-#include "host/bounds.h"
+#include "core/bounds/bounds.h"
 #include "proximal/verdicts/recession.h"
 
 /* Without a root the residual levels off, and keeps this part of itself in a step. */

@@ -1,7 +1,7 @@
 /* The verdict "no root", for a problem that has at most bounds. A QP has a certificate instead. */
 #pragma once
 
-#include "interior/problem.h"
+#include "constrained/problem/problem.h"
 
 typedef struct {
   PetscBool applies, bounded;

@@ -4,17 +4,17 @@
       F(x) + (x - x_n) / c + C'(x)* y = 0,    y = (I + c T^-1)^-1 (y_n + c C(x))
 
   is solved roughly, and the centre moves. ips.c does that as published, for any T. For a box,
-  interior/interior.c smooths the equation for y and takes one Newton step a centre.
+  constrained/interior/interior.c smooths the equation for y and takes one Newton step a centre.
 
   A. N. Iusem, T. Pennanen and B. F. Svaiter, Inexact variants of the proximal point algorithm without monotonicity,
   SIAM J. Optim. 13 (2003), section 6.
 */
-#include "solvers/types.h"
-#include "proximal/pointsettings.h"
-#include "interior/interior.h"
+#include "constrained/interior/interior.h"
+#include "core/protocol/nested.h"
+#include "proximal/settings/point.h"
 #include "solvers/proxmult/ips.h"
-#include "host/nested.h"
-#include "host/rows.h"
+#include "solvers/types.h"
+#include "support/rows.h"
 
 /* The barrier route gets one in BUDGET_SHARE of the steps, and at least twice what it needs where it works. */
 enum { BUDGET_SHARE = 3, LEAST_BUDGET = 100 };

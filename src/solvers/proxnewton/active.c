@@ -1,6 +1,6 @@
 /* Active set steps: the unknowns that a bound holds stay, the others take Newton's step, and the result is clipped. */
+#include "core/bounds/bounds.h"
 #include "solvers/proxnewton/phases.h"
-#include "host/bounds.h"
 
 /* A good part of a residual. A clipped step may miss its linear model by no more than the residual over this, which
    within a narrow box the natural residual would not show. */

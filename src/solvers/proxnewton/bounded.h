@@ -5,8 +5,8 @@
 */
 #pragma once
 
-#include "interior/barrier.h"
-#include "proximal/box.h"
+#include "constrained/barrier/barrier.h"
+#include "core/bounds/box.h"
 
 #define PROX_CLEAR_FALL 0.7
 

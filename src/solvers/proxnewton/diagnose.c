@@ -1,8 +1,8 @@
 /* The verdicts that do not come from a line search. */
-#include "solvers/proxnewton/newton.h"
-#include "host/protocol.h"
-#include "proximal/jump.h"
+#include "core/protocol/protocol.h"
+#include "proximal/verdicts/jump.h"
 #include "proximal/verdicts/recession.h"
+#include "solvers/proxnewton/newton.h"
 
 /* With bounds no line goes far, so the test follows the steps in which the point has doubled without any gain. */
 PetscErrorCode ProxNewtonWatchRecession(ProxNewton *pn)

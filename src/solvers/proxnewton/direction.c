@@ -1,8 +1,8 @@
 /* The Newton direction, and what it shows before F is tried along it. */
+#include "core/bounds/bounds.h"
+#include "core/protocol/protocol.h"
+#include "core/stopping/fields.h"
 #include "solvers/proxnewton/newton.h"
-#include "host/bounds.h"
-#include "host/fields.h"
-#include "host/protocol.h"
 
 /* A KSP that stops within so many iterations, at half the residual, has done what the user asked for. */
 enum { FEW_ITERATIONS = 100 };

@@ -1,7 +1,7 @@
 /* The point from which barrier steps set out: the SNES's solution, pushed away from the bounds. */
+#include "core/protocol/protocol.h"
+#include "proximal/metrics/diagonal.h"
 #include "solvers/proxnewton/phases.h"
-#include "geometry/diagonal.h"
-#include "host/protocol.h"
 
 /* The push is divided by this until F's second difference over it is that part of the first difference, or until it
    changes F by the square of that part. */

@@ -7,9 +7,9 @@
       last       its own from where the first stage was left, and safeguarded ones whenever those stagnate; or, if F is
                  not monotone, from the best point
 */
-#include "solvers/proxnewton/phases.h"
-#include "host/protocol.h"
+#include "core/protocol/protocol.h"
 #include "proximal/metrics/laplacian.h"
+#include "solvers/proxnewton/phases.h"
 
 /* Steps without a clear fall of the residual, after which a stage is left. After a third as many short steps, the
    Laplacian is tried as the metric. */

@@ -1,5 +1,5 @@
 #include "solvers/proxnewton/forcing.h"
-#include "host/defaults.h"
+#include "core/system/defaults.h"
 
 #include <petsc/private/kspimpl.h>
 

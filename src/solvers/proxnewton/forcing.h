@@ -1,8 +1,8 @@
 /* The Krylov tolerance of each Newton step: as loose as will not cost another step. */
 #pragma once
 
+#include "core/system/shifted.h"
 #include "proximal/linesearch/linesearch.h"
-#include "shift/shifted.h"
 
 typedef struct {
   PetscBool ours;            /* the user has chosen neither a tolerance nor -snes_ksp_ew */

@@ -1,12 +1,12 @@
 /*
-  Steps strictly within the bounds, by the core of interior/barrier.h. The slacks are the distances to the bounds, so
-  Newton's method on F = +-z and s z = mu is a step of newton.h with the diagonal z / s.
+  Steps strictly within the bounds, by the core of constrained/barrier/barrier.h. The slacks are the distances to the
+  bounds, so Newton's method on F = +-z and s z = mu is a step of newton.h with the diagonal z / s.
 
   While F follows its linear model, the steps are Mehrotra's, with one length for s and z. Where it does not, they are
   of first order, and mu waits for the model's error.
 */
+#include "constrained/problem/problem.h"
 #include "solvers/proxnewton/phases.h"
-#include "interior/problem.h"
 
 static const PetscReal TO_BOUNDARY = 0.995;  /* the part of the way to a bound that a step may go */
 static const PetscReal LEAST_SLACK = 1e-100; /* keeps z / s finite */

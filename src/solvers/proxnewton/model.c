@@ -1,7 +1,7 @@
 #include "solvers/proxnewton/model.h"
-#include "geometry/diagonal.h"
-#include "host/bounds.h"
-#include "host/protocol.h"
+#include "core/bounds/bounds.h"
+#include "core/protocol/protocol.h"
+#include "proximal/metrics/diagonal.h"
 #include "proximal/metrics/laplacian.h"
 
 /* The point nearby changes F by this part of itself. A start is flat if more than this part of J's rows are zero. */

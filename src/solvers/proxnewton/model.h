@@ -1,7 +1,7 @@
 /* The Jacobian at the iterate, checked and measured before a preconditioner sees it; and the metric that follows it. */
 #pragma once
 
-#include "geometry/metric.h"
+#include "proximal/metrics/metric.h"
 
 typedef struct {
   Mat       J, P;
@@ -11,14 +11,14 @@ typedef struct {
   PetscInt  unknowns;
 
   /* In the metric's scale. */
-  PetscReal size; /* the root mean square of J's singular values, estimated */
-  PetscReal
-      typical; /* the unit of mu: 1 in the metric of geometry/diagonal.h, and else J's typical row over the metric's */
-  PetscReal trace; /* an estimate, divided by the number of unknowns */
+  PetscReal size;    /* the root mean square of J's singular values, estimated */
+  PetscReal typical; /* the unit of mu: 1 in the metric of proximal/metrics/diagonal.h, and else J's typical row over
+                        the metric's */
+  PetscReal trace;   /* an estimate, divided by the number of unknowns */
 
   PetscReal zero_rows;    /* the part of its rows that are zero */
   PetscBool not_dominant; /* the diagonal does not carry its size */
-  PetscReal work;         /* of geometry/diagonal.h */
+  PetscReal work;         /* of proximal/metrics/diagonal.h */
   PetscReal checksum;
   PetscBool unchanged; /* that is the last one's, to the last bit */
   PetscBool perturbed; /* it was taken at a point nearby */

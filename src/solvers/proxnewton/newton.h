@@ -7,8 +7,8 @@
 */
 #pragma once
 
+#include "core/stopping/best.h"
 #include "linear/ksp/substitute.h"
-#include "host/best.h"
 #include "proximal/linesearch/linesearch.h"
 #include "solvers/proxnewton/bounded.h"
 #include "solvers/proxnewton/forcing.h"

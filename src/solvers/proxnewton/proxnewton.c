@@ -7,13 +7,13 @@
 
   newton.h lists the parts.
 */
-#include "solvers/types.h"
-#include "proximal/pointsettings.h"
-#include "interior/constraints.h"
-#include "host/bounds.h"
-#include "host/operators.h"
-#include "host/protocol.h"
+#include "constrained/problem/constraints.h"
+#include "core/bounds/bounds.h"
+#include "core/protocol/protocol.h"
+#include "core/system/operators.h"
+#include "proximal/settings/point.h"
 #include "solvers/proxnewton/phases.h"
+#include "solvers/types.h"
 
 static const PetscReal NEAR =
     0.2; /* a solve that begins so near the last one's end, as a time step does, goes on with its model */

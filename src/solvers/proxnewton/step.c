@@ -1,8 +1,8 @@
 /* One step: the tries for a point, and the move to it. */
+#include "core/bounds/bounds.h"
+#include "core/protocol/protocol.h"
+#include "core/system/defaults.h"
 #include "solvers/proxnewton/newton.h"
-#include "host/bounds.h"
-#include "host/defaults.h"
-#include "host/protocol.h"
 
 enum { MOST_TRIES = 10 };
 

@@ -1,7 +1,7 @@
 /* The steps that newtonls takes, or with bounds vinewtonrsls: Newton's direction, and PETSc's own line search. */
+#include "core/bounds/bounds.h"
+#include "core/protocol/protocol.h"
 #include "solvers/proxnewton/phases.h"
-#include "host/bounds.h"
-#include "host/protocol.h"
 
 #include <petsc/private/linesearchimpl.h>
 

@@ -7,10 +7,10 @@
 
   The preconditioner sees an operator's D without the terms of its few large groups, and a kernel's diagonal.
 */
+#include "core/system/operators.h"
+#include "proximal/operators/operator.h"
 #include "solvers/proxpoint/point.h"
-#include "host/operators.h"
-#include "host/rows.h"
-#include "geometry/operators/operator.h"
+#include "support/rows.h"
 
 /* H D + w I, by its products. */
 typedef struct {

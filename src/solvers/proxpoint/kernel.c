@@ -1,6 +1,6 @@
 #include "solvers/proxpoint/kernel.h"
-#include "geometry/operators/operator.h"
-#include "shift/sum.h"
+#include "linear/shift/sum.h"
+#include "proximal/operators/operator.h"
 
 static const PetscReal MARGIN = 1e-2; /* how far a start on the boundary is moved in */
 

@@ -7,9 +7,9 @@
 */
 #pragma once
 
-#include "geometry/operators/groups.h"
-#include "geometry/simple.h"
-#include "proximal/pointsettings.h"
+#include "proximal/operators/groups.h"
+#include "proximal/operators/simple.h"
+#include "proximal/settings/point.h"
 
 typedef struct {
   const SNESProxKernelFunctions *user;

@@ -6,10 +6,10 @@
   which also keeps the eigenvalues within fixed bounds. So the metric in use follows the one asked for as far as
   eta_k = change / k^2 allows.
 */
-#include "solvers/proxpoint/point.h"
+#include "analysis/spectrum/spectrum.h"
 #include "core/jacobian/supply.h"
-#include "host/rows.h"
-#include "spectrum/spectrum.h"
+#include "solvers/proxpoint/point.h"
+#include "support/rows.h"
 
 PetscErrorCode PointMetricReset(Point *pp)
 {

@@ -1,13 +1,13 @@
 /* The inside of SNESPROXPOINT. */
 #pragma once
 
+#include "core/bounds/bounds.h"
+#include "core/protocol/nested.h"
+#include "core/protocol/protocol.h"
+#include "core/system/shifted.h"
+#include "proximal/accuracy/trial.h"
 #include "solvers/proxpoint/kernel.h"
-#include "host/nested.h"
-#include "host/bounds.h"
-#include "host/protocol.h"
-#include "shift/shifted.h"
 #include "solvers/proxpoint/secant.h"
-#include "proximal/trial.h"
 
 /* How T is given, and with that what the inner SNES's unknown u is. See equation.c. */
 typedef enum { FORM_FUNCTION, FORM_BOUNDED, FORM_SUM, FORM_KERNEL, FORM_RESOLVENT } Form;

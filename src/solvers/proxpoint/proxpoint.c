@@ -1,17 +1,17 @@
 /*
   SNESPROXPOINT: the inexact proximal point method for 0 in T(z). From the centre z:
 
-      find y, and v in T(y), with   c v + A (y - z)   small by one of the rules in proximal/trial.h
+      find y, and v in T(y), with   c v + A (y - z)   small by one of the rules in proximal/accuracy/trial.h
       move z as that rule says
 
   The SNES's solution is y, not z: it lies in T's domain, and v certifies it. The parts are in solvers/point.
 
-  The method is Rockafellar's; proximal/trial.h and secant.h name the papers.
+  The method is Rockafellar's; proximal/accuracy/trial.h and secant.h name the papers.
 */
-#include "solvers/types.h"
+#include "constrained/problem/constraints.h"
 #include "core/jacobian/supply.h"
-#include "interior/constraints.h"
 #include "solvers/proxpoint/point.h"
+#include "solvers/types.h"
 
 enum { MOST_TRIES = 20 };
 

@@ -7,7 +7,7 @@
 */
 #pragma once
 
-#include "proximal/pointsettings.h"
+#include "proximal/settings/point.h"
 
 typedef struct {
   Mat                      H;        /* a MATLMVM: its solve applies H */

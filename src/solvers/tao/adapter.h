@@ -4,8 +4,8 @@
 */
 #pragma once
 
-#include "host/protocol.h"
-#include "shift/sum.h"
+#include "core/protocol/protocol.h"
+#include "linear/shift/sum.h"
 
 #include <petsc/private/taoimpl.h>
 

@@ -1,6 +1,6 @@
 /* TAO's equalities and inequalities as one constraint, whose T is a box. */
+#include "constrained/problem/problem.h"
 #include "solvers/tao/adapter.h"
-#include "interior/problem.h"
 
 enum { VALUES, JACOBIAN };
 

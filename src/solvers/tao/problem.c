@@ -1,6 +1,6 @@
 /* TAO's callbacks as the SNES's, and TAO's measures of a point. */
+#include "core/system/defaults.h"
 #include "solvers/tao/adapter.h"
-#include "host/defaults.h"
 
 PetscErrorCode TaoAdapterHasObjective(Tao tao, PetscBool *has)
 {

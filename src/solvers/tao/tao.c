@@ -1,8 +1,8 @@
 /* TAOPROXNEWTON and TAOPROXMULT: the life of the types. adapter.h says how they work. */
-#include "solvers/types.h"
+#include "core/protocol/nested.h"
+#include "core/system/defaults.h"
 #include "solvers/tao/adapter.h"
-#include "host/defaults.h"
-#include "host/nested.h"
+#include "solvers/types.h"
 
 enum { MOST_ITERATIONS = 500 };
 

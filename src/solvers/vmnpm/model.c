@@ -1,5 +1,5 @@
 #include "solvers/vmnpm/model.h"
-#include "host/fields.h"
+#include "core/stopping/fields.h"
 #include "linear/multilevel/pcsweepmg.h"
 
 #include <petsc/private/kspimpl.h>

@@ -4,7 +4,7 @@
 */
 #pragma once
 
-#include "geometry/metric.h"
+#include "proximal/metrics/metric.h"
 
 typedef struct {
   KSP       ksp;

@@ -8,8 +8,8 @@
 
   mu is 0 until a step fails or is cut short in vain. Residuals are scaled by the units.
 */
+#include "proximal/metrics/diagonal.h"
 #include "solvers/vmnpm/vmnpm.h"
-#include "geometry/diagonal.h"
 
 enum { MOST_STEPS = 4, MOST_TRIES = 30 }; /* with one Jacobian; and values of mu for one step */
 

@@ -1,5 +1,5 @@
 /* vmnpm's parameters, which may be set before the type. */
-#include "host/parameter.h"
+#include "core/state/parameter.h"
 #include "solvers/vmnpm/vmnpm.h"
 
 /* clang-format off */

@@ -1,6 +1,6 @@
 /* One step of the multilevel iteration: the sweeps, the search, and for a proximal step the test and the correction. */
+#include "proximal/metrics/diagonal.h"
 #include "solvers/vmnpm/vmnpm.h"
-#include "geometry/diagonal.h"
 
 enum { SPARE = VMNPM_MULTILEVEL_WORK - 1 }; /* the work vector that the line does not use */
 

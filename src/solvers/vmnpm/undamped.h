@@ -1,8 +1,8 @@
 /* Undamped Newton steps on the proximal subproblem c F(z + d) + A d = 0, as vmnpm takes them. */
 #pragma once
 
-#include "shift/shifted.h"
-#include "proximal/trial.h"
+#include "core/system/shifted.h"
+#include "proximal/accuracy/trial.h"
 
 typedef struct {
   ProxShifted system; /* J + A/c, for a metric other than the triangular one */

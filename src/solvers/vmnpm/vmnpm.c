@@ -8,11 +8,11 @@
   SIAM J. Optim. 19 (2008), section 5.
 */
 #include "solvers/vmnpm/vmnpm.h"
-#include "solvers/types.h"
-#include "host/events.h"
-#include "proximal/pointsettings.h"
+#include "constrained/problem/constraints.h"
+#include "proximal/settings/point.h"
 #include "proximal/verdicts/recession.h"
-#include "interior/constraints.h"
+#include "solvers/types.h"
+#include "support/events.h"
 
 /* A record is a residual below this part of the last record. The numbers of iterations without one end the published
    and the multilevel steps, and begin the guarded ones. */

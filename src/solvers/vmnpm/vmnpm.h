@@ -1,10 +1,10 @@
 /* The state of SNESVMNPM, and its three kinds of iteration. */
 #pragma once
 
-#include "host/best.h"
-#include "host/defaults.h"
-#include "host/protocol.h"
-#include "proximal/anderson.h"
+#include "core/protocol/protocol.h"
+#include "core/stopping/best.h"
+#include "core/system/defaults.h"
+#include "proximal/accuracy/anderson.h"
 #include "solvers/vmnpm/multilevel.h"
 #include "solvers/vmnpm/undamped.h"
 

@@ -1,7 +1,7 @@
 /* proxnewton on the hard families: that it converges, how fast, and the inequality behind its guarantee. */
 #include "families.h"
 #include "small.h"
-#include "host/protocol.h"
+#include "core/protocol/protocol.h"
 #include "solvers/proxnewton/newton.h"
 
 enum { MOST = 200 };

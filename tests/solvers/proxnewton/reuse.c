@@ -1,7 +1,7 @@
 /* Implicit Euler steps of u_t = div grad u - u^3 + 50 on a square: a kept preconditioner must not change the answer. */
 #include "harness.h"
 
-#include "host/compat.h"
+#include "support/compat.h"
 
 #include <petsc/private/pcimpl.h>
 

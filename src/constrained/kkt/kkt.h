@@ -1,0 +1,68 @@
+/* The matrix [P + H, A'; A, 0] in the stacked layout, from those of its blocks that have entries; and its
+ * equilibration.
+ */
+#pragma once
+
+#include "constrained/problem/problem.h"
+
+/* What identifies a pattern, on all ranks alike. The id is 0 for no matrix, and -1 for one that is not MPIAIJ. */
+typedef struct {
+  PetscObjectId    id;
+  PetscObjectState state;
+} ProxPattern;
+
+/* The pattern that the cones add; see lift.c. */
+typedef struct {
+  PetscInt *column;         /* of each slot's first unknown; its second follows */
+  PetscInt *start, *member; /* for each head, the rows of its cone on all ranks */
+  PetscInt *entry;          /* stacked: a row's entry of the cones, or -1 */
+} ProxLift;
+
+/* This rank's rows, unscaled, with increasing columns and every diagonal entry. */
+struct ProxKKT {
+  PetscInt     size, first;
+  PetscInt    *start, *column, *diagonal;
+  PetscScalar *value;
+
+  PetscInt  *local;   /* each entry's column as an index into a ghosted array */
+  PetscInt   ghosts;  /* columns of other ranks, which follow this rank's in such an array */
+  PetscSF    sf;      /* fetches them */
+  PetscReal *ghosted; /* one such array, for anybody's use */
+
+  ProxLift     lift;
+  ProxPattern  patterns[3]; /* of P, H and A, when they were last collected */
+  PetscReal    typical[2];  /* the sizes of J and A when they were first equilibrated */
+  Mat          transpose;   /* of A */
+  Mat          mat;         /* made by ProxKKTFill(), and dropped when the pattern changes */
+  PetscScalar *storage;
+};
+
+PetscErrorCode ProxKKTAssemble(ProxProblem *problem, ProxKKT *kkt);
+PetscErrorCode ProxKKTDestroy(ProxKKT *kkt);
+
+/* Completes the ghosted array, whose first entries are set. */
+PetscErrorCode ProxKKTExchange(const ProxKKT *kkt);
+
+/* mat = diag(scale) K diag(scale) + diag(shift). If this rank's entries are not finite, they are those of the
+   identity instead. */
+PetscErrorCode ProxKKTFill(MPI_Comm comm, ProxKKT *kkt, const PetscReal scale[], const PetscReal shift[],
+                           PetscBool *finite);
+
+/* out = K in */
+PetscErrorCode ProxKKTMult(const ProxKKT *kkt, const PetscReal in[], PetscReal out[]);
+
+/* out = |K| |v|, for the v in the first entries of the ghosted array */
+PetscErrorCode ProxKKTTerms(const ProxKKT *kkt, PetscReal out[]);
+
+/* lift.c. The first row is this rank's in the whole matrix. */
+PetscErrorCode ProxLiftCreate(const ProxProblem *problem, PetscInt first, ProxLift *lift);
+PetscErrorCode ProxLiftDestroy(ProxLift *lift);
+
+/* Sets the entries of the first or the second unknown of all cones, which are given for each of the cones' entries. */
+PetscErrorCode ProxLiftSetColumn(const ProxProblem *problem, ProxKKT *kkt, int second, const PetscReal values[]);
+
+/* scaling.c. Sets problem->scale, from the matrix if it was assembled, and otherwise from products. */
+PetscErrorCode ProxKKTEquilibrate(ProxProblem *problem, ProxKKT *kkt);
+
+/* A new reference to the matrix as AIJ, or NULL if it is NULL or has no entries. */
+PetscErrorCode ProxEntriesOf(Mat mat, Mat *aij);

@@ -1,0 +1,158 @@
+/* The parameters: their setters, getters, options and view. */
+#include "core/jacobian/supply.h"
+#include "core/state/parameter.h"
+
+/* clang-format off */
+const char *const SNESProxMetrics[]  = {"auto", "triangular", "identity", "diagonal", "user",
+                                        "SNESProxMetric", "SNES_PROX_METRIC_", NULL};
+const char *const SNESProxCriteria[] = {"auto", "extragradient", "hybrid", "projection", "summable", "relative",
+                                        "square_summable", "hypo_value", "hypo_step",
+                                        "SNESProxCriterion", "SNES_PROX_CRITERION_", NULL};
+const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection", "secant", "retreat", "mixed",
+                                        "SNESProxMove", "SNES_PROX_MOVE_", NULL};
+const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infeasible", "unbounded", "jump",
+                                        "stalled_field",
+                                        "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
+const char *const SNESProxReuses[]   = {"auto", "never", "SNESProxReuse", "SNES_PROX_REUSE_", NULL};
+const char *const SNESProxPatterns[] = {"auto", "probe", "none", "SNESProxPattern", "SNES_PROX_PATTERN_", NULL};
+/* clang-format on */
+
+static const char METRIC_KEY[] = "proxsnes_metric";
+
+PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscErrorCode (*destroy)(void *), void **state,
+                            PetscBool *fresh)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  PetscCall(ProxObjectState((PetscObject)snes, key, size, destroy, state, fresh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PROX_STATE(ProxGet, struct _n_Prox, .snes = snes, .c = PETSC_DECIDE, .growth = PETSC_DECIDE, .sigma = 0.9, .tau = 1,
+           .confirm = PETSC_TRUE, .by_field = PETSC_TRUE, .sensitivity_strict = PETSC_TRUE)
+
+PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
+PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCriteria), "be a SNESProxCriterion")
+PARAMETER(Reuse, SNESProxReuse, reuse, LISTED(reuse, SNESProxReuses), "be a SNESProxReuse")
+PARAMETER(Pattern, SNESProxPattern, pattern, LISTED(pattern, SNESProxPatterns), "be a SNESProxPattern")
+PARAMETER(Sigma, PetscReal, sigma, sigma >= 0 && sigma < 1, "be at least 0 and below 1")
+PARAMETER(Tau, PetscReal, tau, tau > 0 && tau < 2, "lie strictly between 0 and 2")
+PARAMETER(Fields, PetscBool, by_field, !by_field || by_field == PETSC_TRUE, "be true or false")
+PARAMETER(Confirm, PetscBool, confirm, !confirm || confirm == PETSC_TRUE, "be true or false")
+PARAMETER(SensitivityStrict, PetscBool, sensitivity_strict, !sensitivity_strict || sensitivity_strict == PETSC_TRUE,
+          "be true or false")
+
+static PetscErrorCode CheckC(SNES snes, PetscReal c, PetscBool has_c, PetscReal growth, PetscBool has_growth)
+{
+  MPI_Comm comm = PetscObjectComm((PetscObject)snes);
+
+  PetscFunctionBegin;
+  PetscCheck(!has_c || (c > 0 && c < PETSC_INFINITY), comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-snes_prox_c is %g, but must be positive and finite; leave it out to have it adapted", (double)c);
+  PetscCheck(!has_growth || (growth >= 1 && growth < PETSC_INFINITY), comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-snes_prox_c_growth is %g, but must be finite and at least 1", (double)growth);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxSetC(SNES snes, PetscReal c, PetscReal growth)
+{
+  Prox prox;
+
+  PetscFunctionBegin;
+  PetscCall(ProxGet(snes, &prox));
+  PetscCall(CheckC(snes, c, c != PETSC_DECIDE, growth, growth != PETSC_DECIDE));
+  prox->c      = c;
+  prox->growth = growth;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PAIR_GETTER_IN(Prox, ProxGet, C, PetscReal, c, PetscReal, growth)
+
+PetscReal ProxChooseC(Prox prox, PetscReal own, PetscReal *first)
+{
+  const PetscReal largest = PetscSqrtReal(PETSC_MAX_REAL);
+
+  if (!prox->snes->iter) *first = prox->c > 0 ? prox->c : own;
+  if (prox->growth > 0) return PetscMin(*first * PetscPowReal(prox->growth, prox->snes->iter), largest);
+  return prox->c > 0 ? prox->c : own;
+}
+
+PetscErrorCode SNESProxSetMetricMatrix(SNES snes, Mat A)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  if (A) PetscValidHeaderSpecific(A, MAT_CLASSID, 2);
+  PetscCall(PetscObjectCompose((PetscObject)snes, METRIC_KEY, (PetscObject)A));
+  if (A) PetscCall(SNESProxSetMetric(snes, SNES_PROX_METRIC_USER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SNESProxGetMetricMatrix(SNES snes, Mat *A)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
+  if (A) PetscCall(PetscObjectQuery((PetscObject)snes, METRIC_KEY, (PetscObject *)A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
+{
+  SNES           snes = prox->snes;
+  struct _n_Prox read = *prox;
+  PetscBool      has_c, has_growth;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsEnum("-snes_prox_metric", "Metric of the proximal term", "SNESProxSetMetric", SNESProxMetrics,
+                             (PetscEnum)read.metric, (PetscEnum *)&read.metric, NULL));
+  PetscCall(PetscOptionsReal("-snes_prox_c", "First proximal parameter; adapted if not given", "SNESProxSetC", read.c,
+                             &read.c, &has_c));
+  PetscCall(PetscOptionsReal("-snes_prox_c_growth", "Factor of c per step", "SNESProxSetC", read.growth, &read.growth,
+                             &has_growth));
+  PetscCall(PetscOptionsEnum("-snes_prox_criterion", "Accuracy rule, with its correction", "SNESProxSetCriterion",
+                             SNESProxCriteria, (PetscEnum)read.criterion, (PetscEnum *)&read.criterion, NULL));
+  PetscCall(PetscOptionsReal("-snes_prox_sigma", "Relative error allowed, in [0, 1)", "SNESProxSetSigma", read.sigma,
+                             &read.sigma, NULL));
+  PetscCall(PetscOptionsReal("-snes_prox_tau", "Relaxation of the correction, in (0, 2)", "SNESProxSetTau", read.tau,
+                             &read.tau, NULL));
+  PetscCall(PetscOptionsBool("-snes_prox_confirm", "Accept -snes_rtol only with a small backward error",
+                             "SNESProxSetConfirm", read.confirm, &read.confirm, NULL));
+  PetscCall(PetscOptionsBool("-snes_prox_sensitivity_strict", "Raise an error where a derivative may not exist",
+                             "SNESProxSetSensitivityStrict", read.sensitivity_strict, &read.sensitivity_strict, NULL));
+  PetscCall(PetscOptionsBool("-snes_prox_fields", "Go on while a small field is still converging", "SNESProxSetFields",
+                             prox->by_field, &prox->by_field, NULL));
+  PetscCall(PetscOptionsEnum("-snes_prox_reuse", "Keep the preconditioner while that is cheaper", "SNESProxSetReuse",
+                             SNESProxReuses, (PetscEnum)prox->reuse, (PetscEnum *)&prox->reuse, NULL));
+  PetscCall(PetscOptionsEnum("-snes_prox_pattern", "When to find the Jacobian's pattern from F", "SNESProxSetPattern",
+                             SNESProxPatterns, (PetscEnum)prox->pattern, (PetscEnum *)&prox->pattern, NULL));
+  PetscCall(SNESMonitorSetFromOptions(snes, "-snes_prox_monitor", "Monitor c, the error, the length and the move",
+                                      "SNESProxMonitor", SNESProxMonitor, NULL));
+  PetscCall(CheckC(snes, read.c, has_c, read.growth, has_growth));
+  PetscCall(SNESProxSetC(snes, read.c, read.growth));
+  PetscCall(SNESProxSetMetric(snes, read.metric));
+  PetscCall(SNESProxSetCriterion(snes, read.criterion));
+  PetscCall(SNESProxSetSigma(snes, read.sigma));
+  PetscCall(SNESProxSetTau(snes, read.tau));
+  PetscCall(SNESProxSetConfirm(snes, read.confirm));
+  PetscCall(SNESProxSetSensitivityStrict(snes, read.sensitivity_strict));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxView(Prox prox, SNESProxMetric metric, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  metric: %s\n", SNESProxMetrics[metric]));
+  if (prox->c > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  c: %g\n", (double)prox->c));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "  c: adapted\n"));
+  if (prox->growth > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  c_growth: %g\n", (double)prox->growth));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "  c_growth: not given\n"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  criterion: %s\n", SNESProxCriteria[prox->criterion]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  sigma: %g\n", (double)prox->sigma));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  tau: %g\n", (double)prox->tau));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  confirm: %s\n", PetscBools[prox->confirm]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  sensitivity_strict: %s\n", PetscBools[prox->sensitivity_strict]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  fields: %s\n", PetscBools[prox->by_field]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  reuse: %s\n", SNESProxReuses[prox->reuse]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  pattern: %s\n", SNESProxPatterns[prox->pattern]));
+  PetscCall(ProxSupplyView(prox, PETSC_FALSE, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

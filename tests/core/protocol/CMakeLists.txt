@@ -1,0 +1,2 @@
+proxsnes_test(protocol RANKS 1 3)
+proxsnes_script(errors)

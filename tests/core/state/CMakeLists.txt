@@ -1,0 +1,1 @@
+proxsnes_test(interface RANKS 1 2)

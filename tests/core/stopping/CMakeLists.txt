@@ -1,0 +1,1 @@
+proxsnes_test(success RANKS 1 2)

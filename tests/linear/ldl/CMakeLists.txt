@@ -1,0 +1,1 @@
+proxsnes_test(factor RANKS 1 3)
