@@ -1,7 +1,7 @@
 /* What the user has said about a constrained problem, and what its latest solve has left. Kept with the SNES. */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 
 typedef struct {
   Mat                           A, H;

@@ -1,7 +1,7 @@
 /* A host's bounds. While they are in force, the protocol judges points by the natural residual x - clip(x - F(x)). */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 #include "support/sums.h"
 
 /*

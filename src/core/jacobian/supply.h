@@ -1,7 +1,7 @@
 /* Matrices for a program that assembles none: when the pattern is sought, and what the solver then gets. */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 
 /* Up to the first number of unknowns, dense differences cost little more than probing. Beyond the second, PETSc's usual
    limit on values of F, not one dense Jacobian would end. */

@@ -1,7 +1,7 @@
 /* A SNES for subproblems. It has the prefix "prox_", is proxnewton by default, and shares the outer one's KSP. */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 
 /* Creates *inner if it is NULL. It has no type until the options were read, since each type leaves its defaults behind.
  */

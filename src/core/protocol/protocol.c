@@ -1,6 +1,6 @@
 #include "core/protocol/protocol.h"
 #include "core/bounds/bounds.h"
-#include "core/jacobian/supply.h"
+#include "core/protocol/report.h"
 #include "core/stopping/fields.h"
 #include "support/sums.h"
 
@@ -19,46 +19,6 @@ PetscErrorCode ProxRefuseBounds(Prox prox)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FiniteNorm(Prox prox, Vec x, Vec f, PetscReal *norm)
-{
-  PetscFunctionBegin;
-  if (prox->lower) PetscCall(ProxNaturalNorm(prox, NULL, x, f, norm));
-  else PetscCall(VecNorm(f, NORM_2, norm));
-  if (PetscIsInfOrNanReal(*norm)) *norm = PETSC_INFINITY;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Compute(Prox prox, Vec x, Vec f)
-{
-  SNES snes = prox->snes;
-
-  PetscFunctionBegin;
-  if (prox->residual) PetscCall(prox->residual(prox, x, f));
-  else if (!ProxIsLeftPreconditioned(snes)) PetscCall(SNESComputeFunction(snes, x, f));
-  else {
-    ProxDomainErrorFlag(snes) = PETSC_FALSE;
-    PetscCall(SNESComputeFunctionDefaultNPC(snes, x, f));
-    if (ProxDomainErrorFlag(snes)) PetscCall(VecSet(f, PETSC_INFINITY));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxEvaluateUnchecked(Prox prox, Vec x, Vec f)
-{
-  PetscFunctionBegin;
-  PetscCall(Compute(prox, x, f));
-  ProxDomainErrorFlag(prox->snes) = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm)
-{
-  PetscFunctionBegin;
-  PetscCall(ProxEvaluateUnchecked(prox, x, f));
-  PetscCall(FiniteNorm(prox, x, f, norm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Measures vec_func at a point that the solver did not choose, and so cannot step back from. */
 static PetscErrorCode MeasureGiven(Prox prox, PetscReal *norm)
 {
@@ -66,7 +26,7 @@ static PetscErrorCode MeasureGiven(Prox prox, PetscReal *norm)
   PetscBool domain = ProxDomainErrorFlag(snes);
 
   PetscFunctionBegin;
-  PetscCall(FiniteNorm(prox, snes->vec_sol, snes->vec_func, norm));
+  PetscCall(ProxResidualNorm(prox, snes->vec_sol, snes->vec_func, norm));
   if (*norm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), &domain));
   PetscCall(VecNorm(snes->vec_func, NORM_2, &snes->norm));
@@ -200,7 +160,7 @@ PetscErrorCode ProxSolveBegin(Prox prox, PetscInt nwork)
   PetscFunctionBegin;
   PetscCall(ProxSolvePrepare(prox, nwork));
   if (!snes->vec_func_init_set || ProxIsLeftPreconditioned(snes))
-    PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
+    PetscCall(ProxComputeResidual(prox, snes->vec_sol, snes->vec_func));
   snes->vec_func_init_set = PETSC_FALSE;
   PetscCall(MeasureGiven(prox, &prox->first_fnorm));
   if (!snes->reason) PetscCall(ProxSolveStart(prox, prox->first_fnorm));
@@ -238,13 +198,13 @@ PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved)
   *moved = after != before ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)snes), moved));
   if (*moved) PetscCall(ProxClip(prox, snes->vec_sol));
-  if (*moved) PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
+  if (*moved) PetscCall(ProxComputeResidual(prox, snes->vec_sol, snes->vec_func));
   if (snes->npc && !ProxIsLeftPreconditioned(snes)) {
     *moved = PETSC_TRUE;
     PetscCall(PreconditionRight(snes));
     if (snes->reason) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(ProxClip(prox, snes->vec_sol));
-    PetscCall(Compute(prox, snes->vec_sol, snes->vec_func));
+    PetscCall(ProxComputeResidual(prox, snes->vec_sol, snes->vec_func));
   }
   PetscCall(MeasureGiven(prox, &snes->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -257,43 +217,15 @@ PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ComputeJacobian(Prox prox, Mat *J, Mat *P)
+PetscErrorCode ProxSolveEnd(Prox prox)
 {
-  PetscFunctionBegin;
-  prox->snes->jacobiandomainerror = PETSC_FALSE;
-  PetscCall(ProxSupplyJacobian(prox));
-  ProxMatrices(prox, J, P); /* the callback may have replaced them */
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid)
-{
-  PetscBool error;
+  SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  PetscCall(ComputeJacobian(prox, J, P));
-  error = prox->snes->jacobiandomainerror;
-  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)prox->snes), &error));
-  *valid = error ? PETSC_FALSE : PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The diagonal of these formats takes no messages, so a rank that has given up may leave it out. */
-PetscErrorCode ProxJacobianWithFiniteDiagonal(Prox prox, ProxSums *sums, Mat *J, Mat *P, PetscBool *valid)
-{
-  SNES      snes = prox->snes;
-  PetscReal norm = 0, errors = 0;
-  PetscBool local;
-
-  PetscFunctionBegin;
-  PetscCall(ComputeJacobian(prox, J, P));
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)*P, &local, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ,
-                                          MATSEQSBAIJ, MATMPISBAIJ, ""));
-  PetscCall(VecZeroEntries(snes->work[0]));
-  if (local && !snes->jacobiandomainerror) PetscCall(MatGetDiagonal(*P, snes->work[0]));
-  PetscCall(ProxSumsValueNorm(sums, NULL, snes->work[0], NULL, &norm));
-  PetscCall(ProxSumsAdd(sums, PetscObjectComm((PetscObject)snes), snes->jacobiandomainerror, &errors));
-  PetscCall(ProxSumsEnd(sums));
-  *valid = (PetscBool)(errors == 0 && norm < PETSC_INFINITY);
+  if (snes->reason < 0 && prox->fields && !ProxIsSmoother(snes)) PetscCall(ProxConcede(prox));
+  if (snes->reason == SNES_DIVERGED_LINE_SEARCH && snes->linesearch)
+    PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_FAILED_REDUCT));
+  if (snes->reason > 0 || ProxIsSmoother(snes)) prox->verdict = SNES_PROX_VERDICT_NONE;
+  if (prox->verdict) PetscCall(ProxViewVerdict(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

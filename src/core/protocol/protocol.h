@@ -12,7 +12,8 @@
 */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/evaluation/evaluate.h"
+#include "core/stopping/confirm.h"
 #include "support/noise.h"
 #include "support/sums.h"
 
@@ -30,6 +31,10 @@ typedef struct _n_ProxType {
 /* For the type's constructor. The data, from PetscNew(), become the SNES's. */
 PetscErrorCode ProxCreate(SNES snes, const ProxType *type, void *data, Prox *prox);
 PetscErrorCode ProxSetUp(SNES snes);
+
+/* The options and the lines of -snes_view that all types share. */
+PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject);
+PetscErrorCode ProxView(Prox prox, SNESProxMetric metric, PetscViewer viewer);
 
 PetscErrorCode ProxRefuseBounds(Prox prox);
 
@@ -51,55 +56,10 @@ PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm);
    reason stands in for PETSc's default test, but not for a host's. */
 PetscErrorCode ProxPublishJudged(Prox prox, PetscInt it, PetscReal fnorm, SNESConvergedReason reason);
 
-/* Keeps a copy of the evidence. ProxSolveEnd() concedes what it can, withdraws a verdict of failure after a success,
-   and prints the verdict where -snes_converged_reason asks. */
-PetscErrorCode ProxSetVerdict(Prox prox, SNESProxVerdict verdict, PetscReal scale, Vec evidence, PetscReal size);
+/* Grants an acceptable termination where it can, withdraws a verdict of failure after a success, and prints the verdict
+   where -snes_converged_reason asks. */
 PetscErrorCode ProxSolveEnd(Prox prox);
-
-static inline PetscBool ProxIsLeftPreconditioned(SNES snes)
-{
-  return snes->npc && snes->npcside == PC_LEFT ? PETSC_TRUE : PETSC_FALSE;
-}
-
-/* A smoother or a nonlinear preconditioner has no tolerance to miss, and must not stop its caller. */
-static inline PetscBool ProxIsSmoother(SNES snes)
-{
-  return (PetscBool)(snes->ops->converged == SNESConvergedSkip ||
-                     (snes->max_its == 1 && snes->abstol == 0 && snes->rtol == 0));
-}
-
-/* For a solver that finds no better point: sets a reason of success if this one passes, and either meets -snes_rtol or
-   has a last direction, of this length, below -snes_stol. The second also ends the solve if it does not. */
-PetscErrorCode ProxIsStationary(Prox prox, PetscReal length, PetscBool *success);
-PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason);
-
-/* f = F(x) - rhs. The norm is that of the natural residual if bounds are in force, and PETSC_INFINITY on all ranks
- * after a NaN or a domain error on any. */
-PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm);
-
-/* The same without a reduction. After a domain error, f is infinite on that rank. */
-PetscErrorCode ProxEvaluateUnchecked(Prox prox, Vec x, Vec f);
-
-/* The Jacobian at vec_sol, subject to lagging; vec_func must hold F there. valid is false after a domain error. */
-PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid);
-
-/* Its reduction also ends the caller's sums, and checks P's diagonal if P is in a common sparse format. Overwrites the
- * first work vector. */
-PetscErrorCode ProxJacobianWithFiniteDiagonal(Prox prox, ProxSums *sums, Mat *J, Mat *P, PetscBool *valid);
 
 /* The host's line search checks of the step d from vec_sol. The second leaves y = vec_sol + d. */
 PetscErrorCode ProxPreCheck(Prox prox, Vec d, PetscBool *changed);
 PetscErrorCode ProxPostCheck(Prox prox, Vec d, Vec y, PetscBool *changed);
-
-/* Withdraws a reason of success that rests on a huge first residual, on a small step alone, or on a large field.
-   Like the next and ProxStall(), it overwrites two work vectors, and may round the solution to zeros and bounds. */
-PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm);
-
-/* After a failure: the point that is returned may pass, unless the solve ran out of steps. */
-PetscErrorCode ProxConcede(Prox prox);
-
-/* Whether the point has grown by this factor, and the residual fallen by that one, as happens without a root. */
-static inline PetscBool ProxRanAway(PetscReal growth, PetscReal reduction)
-{
-  return growth > 2 && reduction > 1e-2 ? PETSC_TRUE : PETSC_FALSE;
-}

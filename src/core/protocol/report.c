@@ -1,7 +1,14 @@
-/* What the solvers tell beyond the SNES's own monitors and reasons. */
+#include "core/protocol/report.h"
 #include "core/jacobian/supply.h"
-#include "core/protocol/protocol.h"
 #include "core/stopping/fields.h"
+
+/* clang-format off */
+const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection", "secant", "retreat", "mixed",
+                                        "SNESProxMove", "SNES_PROX_MOVE_", NULL};
+const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infeasible", "unbounded", "jump",
+                                        "stalled_field",
+                                        "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
+/* clang-format on */
 
 PetscErrorCode SNESProxGetStep(SNES snes, const SNESProxStep **step)
 {
@@ -78,17 +85,6 @@ PetscErrorCode SNESProxGetVerdict(SNES snes, SNESProxVerdict *verdict, Vec *evid
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxSetVerdict(Prox prox, SNESProxVerdict verdict, PetscReal scale, Vec evidence, PetscReal size)
-{
-  PetscFunctionBegin;
-  PetscCall(VecDestroy(&prox->evidence)); /* its layout depends on the verdict */
-  PetscCall(VecDuplicate(evidence, &prox->evidence));
-  PetscCall(VecAXPBY(prox->evidence, scale, 0, evidence));
-  prox->verdict       = verdict;
-  prox->evidence_size = size;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Describe(Prox prox, char text[], size_t length)
 {
   const double size = prox->evidence_size;
@@ -126,7 +122,7 @@ static PetscErrorCode Describe(Prox prox, char text[], size_t length)
   }
 }
 
-static PetscErrorCode ViewVerdict(Prox prox)
+PetscErrorCode ProxViewVerdict(Prox prox)
 {
   const PetscInt tabs = ((PetscObject)prox->snes)->tablevel;
   PetscViewer    viewer;
@@ -143,18 +139,5 @@ static PetscErrorCode ViewVerdict(Prox prox)
     PetscCall(PetscViewerASCIISubtractTab(viewer, tabs));
   }
   PetscCall(ProxReasonViewerRestore(prox->snes, &viewer));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxSolveEnd(Prox prox)
-{
-  SNES snes = prox->snes;
-
-  PetscFunctionBegin;
-  if (snes->reason < 0 && prox->fields && !ProxIsSmoother(snes)) PetscCall(ProxConcede(prox));
-  if (snes->reason == SNES_DIVERGED_LINE_SEARCH && snes->linesearch)
-    PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_FAILED_REDUCT));
-  if (snes->reason > 0 || ProxIsSmoother(snes)) prox->verdict = SNES_PROX_VERDICT_NONE;
-  if (prox->verdict) PetscCall(ViewVerdict(prox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 #include "core/state/kept.h"
-#include "core/system/defaults.h"
+#include "linear/ksp/defaults.h"
 #include "support/rows.h"
 
 #include <petsc/private/pcimpl.h>

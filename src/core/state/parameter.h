@@ -1,7 +1,7 @@
 /* For the files that define parameters. */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 
 /* These define the getter, or the setter and the getter, of a field in the state that Find() returns for a SNES. The
    condition and the message speak of the field by its name. */

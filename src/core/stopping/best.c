@@ -1,5 +1,5 @@
 #include "core/stopping/best.h"
-#include "core/protocol/protocol.h"
+#include "core/evaluation/evaluate.h"
 
 PetscErrorCode ProxBestLeave(Prox prox, ProxBest *best)
 {

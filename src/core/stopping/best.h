@@ -1,7 +1,7 @@
 /* The iterate with the least residual so far, which is what a failed solve leaves behind. */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 
 typedef struct {
   Vec       x;

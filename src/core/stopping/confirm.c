@@ -8,9 +8,11 @@
 
   Both use values of F around the point that is returned, so they hold for any Jacobian, or none.
 */
+#include "core/stopping/confirm.h"
 #include "core/bounds/bounds.h"
-#include "core/protocol/protocol.h"
+#include "core/evaluation/evaluate.h"
 #include "core/stopping/fields.h"
+#include "support/noise.h"
 
 #include <petscdm.h>
 

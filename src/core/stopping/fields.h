@@ -1,7 +1,7 @@
 /* The fields of the unknown, such as velocity and pressure, where the host names any. Otherwise all rows are one. */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 
 typedef struct {
   char      name[64];

@@ -1,7 +1,7 @@
 /* linear/ksp/defaults.h, for the SNES's KSP. */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 #include "linear/ksp/defaults.h"
 
 static inline PetscErrorCode ProxDefaultsSet(Prox prox, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type,

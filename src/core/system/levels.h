@@ -1,7 +1,7 @@
 /* Shifts the coarse operators that PCMG has the host rediscretise. Unshifted, they precondition another problem. */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 
 typedef struct _n_ProxLevels *ProxLevels;
 

@@ -1,7 +1,7 @@
 /* Solves with the SNES's KSP that may fail and be tried again. */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 #include "linear/ksp/solve.h"
 
 typedef enum {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/jacobian/supply.h"
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 #include "linear/ksp/operators.h"
 
 /* Until ProxKSPResume(). */

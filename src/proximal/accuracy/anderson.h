@@ -9,7 +9,7 @@
 */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 
 enum { PROX_MOST_MEMORY = 100 };
 

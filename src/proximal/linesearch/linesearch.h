@@ -4,7 +4,7 @@
 */
 #pragma once
 
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 #include "support/sums.h"
 
 typedef struct {

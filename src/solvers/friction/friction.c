@@ -2,7 +2,7 @@
   Coulomb's law as a variational inequality on the friction cones, after G. de Saxce and Z.-Q. Feng, Math. Comput.
   Modelling 28 (1998): with u = W r + q, F is u with mu |u_t| added to each normal velocity.
 */
-#include "core/state/settings.h"
+#include "core/state/prox.h"
 #include "linear/shift/sum.h"
 #include "support/rows.h"
 

@@ -79,10 +79,6 @@ PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscError
 /* Creates it on first use. */
 PetscErrorCode ProxGet(SNES snes, Prox *prox);
 
-/* The options and the lines of -snes_view that all types share. */
-PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject);
-PetscErrorCode ProxView(Prox prox, SNESProxMetric metric, PetscViewer viewer);
-
 /* Whether the user has prescribed c or its growth, so that the solver may not adapt it. */
 static inline PetscBool ProxCIsGiven(Prox prox)
 {
@@ -92,3 +88,18 @@ static inline PetscBool ProxCIsGiven(Prox prox)
 /* The c that the user has prescribed for this iteration, or else the solver's own choice. *first remembers the first.
  */
 PetscReal ProxChooseC(Prox prox, PetscReal own, PetscReal *first);
+
+/* Keeps a copy of the evidence, times the scale. */
+PetscErrorCode ProxSetVerdict(Prox prox, SNESProxVerdict verdict, PetscReal scale, Vec evidence, PetscReal size);
+
+static inline PetscBool ProxIsLeftPreconditioned(SNES snes)
+{
+  return snes->npc && snes->npcside == PC_LEFT ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* A smoother or a nonlinear preconditioner has no tolerance to miss, and must not stop its caller. */
+static inline PetscBool ProxIsSmoother(SNES snes)
+{
+  return (PetscBool)(snes->ops->converged == SNESConvergedSkip ||
+                     (snes->max_its == 1 && snes->abstol == 0 && snes->rtol == 0));
+}

@@ -1,5 +1,6 @@
 /* The parameters: their setters, getters, options and view. */
 #include "core/jacobian/supply.h"
+#include "core/protocol/protocol.h"
 #include "core/state/parameter.h"
 
 /* clang-format off */
@@ -8,28 +9,11 @@ const char *const SNESProxMetrics[]  = {"auto", "triangular", "identity", "diago
 const char *const SNESProxCriteria[] = {"auto", "extragradient", "hybrid", "projection", "summable", "relative",
                                         "square_summable", "hypo_value", "hypo_step",
                                         "SNESProxCriterion", "SNES_PROX_CRITERION_", NULL};
-const char *const SNESProxMoves[]    = {"none", "point", "extragradient", "projection", "secant", "retreat", "mixed",
-                                        "SNESProxMove", "SNES_PROX_MOVE_", NULL};
-const char *const SNESProxVerdicts[] = {"none", "not_monotone", "no_root", "infeasible", "unbounded", "jump",
-                                        "stalled_field",
-                                        "SNESProxVerdict", "SNES_PROX_VERDICT_", NULL};
 const char *const SNESProxReuses[]   = {"auto", "never", "SNESProxReuse", "SNES_PROX_REUSE_", NULL};
 const char *const SNESProxPatterns[] = {"auto", "probe", "none", "SNESProxPattern", "SNES_PROX_PATTERN_", NULL};
 /* clang-format on */
 
 static const char METRIC_KEY[] = "proxsnes_metric";
-
-PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscErrorCode (*destroy)(void *), void **state,
-                            PetscBool *fresh)
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  PetscCall(ProxObjectState((PetscObject)snes, key, size, destroy, state, fresh));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PROX_STATE(ProxGet, struct _n_Prox, .snes = snes, .c = PETSC_DECIDE, .growth = PETSC_DECIDE, .sigma = 0.9, .tau = 1,
-           .confirm = PETSC_TRUE, .by_field = PETSC_TRUE, .sensitivity_strict = PETSC_TRUE)
 
 PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
 PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCriteria), "be a SNESProxCriterion")
@@ -67,15 +51,6 @@ PetscErrorCode SNESProxSetC(SNES snes, PetscReal c, PetscReal growth)
 }
 
 PAIR_GETTER_IN(Prox, ProxGet, C, PetscReal, c, PetscReal, growth)
-
-PetscReal ProxChooseC(Prox prox, PetscReal own, PetscReal *first)
-{
-  const PetscReal largest = PetscSqrtReal(PETSC_MAX_REAL);
-
-  if (!prox->snes->iter) *first = prox->c > 0 ? prox->c : own;
-  if (prox->growth > 0) return PetscMin(*first * PetscPowReal(prox->growth, prox->snes->iter), largest);
-  return prox->c > 0 ? prox->c : own;
-}
 
 PetscErrorCode SNESProxSetMetricMatrix(SNES snes, Mat A)
 {
