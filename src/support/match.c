@@ -13,8 +13,8 @@
   PetscCheck(same, PETSC_COMM_SELF, PETSC_ERR_LIB,                                                                     \
              "proxsnes was built for " built ", but this program runs " running ". " REMEDY, __VA_ARGS__)
 
-/* PetscError() is silent before PetscInitialize(). A host that keeps its symbols private, as Python does, leaves the
-   library with the PETSc that it was linked to, which nobody has started. */
+/* PetscError() is silent before PetscInitialize(). An application that keeps its symbols private, as Python does,
+   leaves the library with the PETSc that it was linked to, which nobody has started. */
 static PetscErrorCode CheckStarted(void)
 {
   if (PetscErrorHandlingInitialized) return PETSC_SUCCESS;

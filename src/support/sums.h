@@ -1,5 +1,5 @@
 /* Inner products, norms and flags that share one reduction. Unlike in PETSc's split reductions, a vector may change
-   once its term has been added, and the host may run in between. */
+   once its term has been added, and the application may run in between. */
 #pragma once
 
 #include "support/compat.h"

@@ -71,7 +71,7 @@ def write_table(page, name, header, rows):
 
 def profiled(*command, limit=600):
     """Run a program. Return what it prints, its peak memory, its solve's seconds (0 if it passed the limit), and the
-    part of those that went neither to the host's callbacks nor to the KSP."""
+    part of those that went neither to the application's callbacks nor to the KSP."""
     foreign = {"SNESFunctionEval", "SNESJacobianEval", "KSPSolve", "KSPSetUp", "PCSetUp", "PCSetUpOnBlocks"}
     with tempfile.NamedTemporaryFile("r") as log:
         profile = ["-log_view", f":{log.name}:ascii_flamegraph"]

@@ -16,7 +16,7 @@ from programs import BUILD, SOURCE, run, succeed
 
 CMAKE, COMPILER, *FLAGS = filter(None, sys.argv[1:])
 PROJECT = """cmake_minimum_required(VERSION 3.22)
-project(host C)
+project(application C)
 find_package(proxsnes 0.1 REQUIRED)
 add_executable(transport transport.c)
 target_link_libraries(transport proxsnes::proxsnes)
@@ -38,7 +38,7 @@ class Installed(unittest.TestCase):
         found = re.search(r"libproxsnes\.so => (\S+)", succeed("ldd", program))[1]
         self.assertTrue((self.prefix / "lib" / "libproxsnes.so").samefile(found), found)
 
-    def check_host(self, program):
+    def check_application(self, program):
         self.check_library(program)
         self.assertIn("CONVERGED", succeed(program, "-da_grid_x", 20, "-da_grid_y", 20))
 
@@ -46,7 +46,7 @@ class Installed(unittest.TestCase):
         environment = {**os.environ, "PKG_CONFIG_PATH": str(self.prefix / "lib" / "pkgconfig")}
         flags = shlex.split(succeed("pkg-config", "--cflags", "--libs", "proxsnes", env=environment))
         succeed(COMPILER, *FLAGS, self.source, "-o", self.folder / "transport", *flags)
-        self.check_host(self.folder / "transport")
+        self.check_application(self.folder / "transport")
 
     def test_find_package(self):
         (self.folder / "CMakeLists.txt").write_text(PROJECT)
@@ -54,7 +54,7 @@ class Installed(unittest.TestCase):
         settings = {"PREFIX_PATH": self.prefix, "C_COMPILER": COMPILER, "C_FLAGS": " ".join(FLAGS)}
         succeed(CMAKE, "-S", self.folder, "-B", build, *(f"-DCMAKE_{name}={value}" for name, value in settings.items()))
         succeed(CMAKE, "--build", build)
-        self.check_host(build / "transport")
+        self.check_application(build / "transport")
 
     def test_command(self):
         matrix = self.folder / "a.mtx"

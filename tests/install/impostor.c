@@ -1,5 +1,5 @@
-/* A host that does not link the library. With IMPOSTOR set to release, indices or scalars, it answers that question
-   about its PETSc wrongly. Without, it only starts PETSc and asks for a type of the plug-in. */
+/* An application that does not link the library. With IMPOSTOR set to release, indices or scalars, it answers that
+   question about its PETSc wrongly. Without, it only starts PETSc and asks for a type of the plug-in. */
 #include <petscsnes.h>
 
 #include <dlfcn.h>

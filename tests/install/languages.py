@@ -14,10 +14,10 @@ CMAKE, CXX, FORTRAN = (os.environ[f"PROXSNES_{name}"] for name in ("CMAKE", "CXX
 HERE = Path(__file__).parent
 LONG_LINES = "-ffree-line-length-none"  # for PETSc's macros, which hold the file's name
 PROJECT = """cmake_minimum_required(VERSION 3.22)
-project(host {language})
+project(application {language})
 find_package(proxsnes 0.1 REQUIRED)
-add_executable(host {sources})
-target_link_libraries(host proxsnes::proxsnes)
+add_executable(application {sources})
+target_link_libraries(application proxsnes::proxsnes)
 """
 
 
@@ -37,7 +37,7 @@ class Case(unittest.TestCase):
         settings = {"PREFIX_PATH": self.prefix, f"{language}_COMPILER": compiler, f"{language}_FLAGS": flags}
         succeed(CMAKE, "-S", self.folder, "-B", build, *(f"-DCMAKE_{name}={value}" for name, value in settings.items()))
         succeed(CMAKE, "--build", build)
-        return build / "host"
+        return build / "application"
 
 
 def version(compiler):
@@ -49,27 +49,31 @@ def version(compiler):
 @unittest.skipUnless(version(CXX), "needs a C++ compiler")
 class Cxx(Case):
     def test_project_in_cxx_alone(self):
-        succeed(self.build_project("CXX", CXX, "-Wall -Wextra -Wpedantic -Werror", HERE / "host.cpp"), "-snes_fd")
+        succeed(
+            self.build_project("CXX", CXX, "-Wall -Wextra -Wpedantic -Werror", HERE / "application.cpp"), "-snes_fd"
+        )
 
 
 @unittest.skipUnless("GNU" in version(FORTRAN), "needs PETSc's Fortran modules, and gfortran")
 class Fortran(Case):
     def compile(self, *arguments):
-        succeed(FORTRAN, LONG_LINES, *self.pkg_config("--cflags"), *arguments, "-o", "host", cwd=self.folder)
-        return self.folder / "host"
+        succeed(FORTRAN, LONG_LINES, *self.pkg_config("--cflags"), *arguments, "-o", "application", cwd=self.folder)
+        return self.folder / "application"
 
     def test_plug_in(self):
-        host = self.compile(HERE / "host.F90", *(flag for flag in self.pkg_config("--libs") if flag != "-lproxsnes"))
-        self.assertNotIn("libproxsnes", succeed("ldd", host))
+        application = self.compile(
+            HERE / "application.F90", *(flag for flag in self.pkg_config("--libs") if flag != "-lproxsnes")
+        )
+        self.assertNotIn("libproxsnes", succeed("ldd", application))
         options = "-dll_append", self.prefix / "lib" / "libproxsnes.so", "-snes_type", "proxnewton"
         for ranks in 1, 2:
-            self.assertIn("CONVERGED", succeed(host, *options, "-snes_converged_reason", ranks=ranks))
+            self.assertIn("CONVERGED", succeed(application, *options, "-snes_converged_reason", ranks=ranks))
 
     def test_module(self):
         module = self.pkg_config("--variable=fortran_module")
-        host = self.compile("-DUSE_MODULE", *module, HERE / "host.F90", *self.pkg_config("--libs"))
+        application = self.compile("-DUSE_MODULE", *module, HERE / "application.F90", *self.pkg_config("--libs"))
         for ranks in 1, 2:
-            output = succeed(host, "-snes_type", "proxnewton", "-snes_converged_reason", ranks=ranks)
+            output = succeed(application, "-snes_type", "proxnewton", "-snes_converged_reason", ranks=ranks)
             self.assertIn("infeasible", output)
 
     def test_example_in_a_project_in_fortran_alone(self):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from programs import BUILD, LIBRARY, run
 
-HOST = Path("tests/install/impostor")
+APPLICATION = Path("tests/install/impostor")
 OTHER = os.environ.get("PROXSNES_OTHER_BUILD")
 
 
@@ -21,7 +21,7 @@ class Mismatch(unittest.TestCase):
         self.assertNotIn("Caught signal", process.stderr)
 
     def load(self, lie, ranks=1):
-        return run(BUILD / HOST, "-dll_append", LIBRARY, ranks=ranks, env={**os.environ, "IMPOSTOR": lie})
+        return run(BUILD / APPLICATION, "-dll_append", LIBRARY, ranks=ranks, env={**os.environ, "IMPOSTOR": lie})
 
     def test_another_patch_release_is_accepted(self):
         process = self.load("patch")
@@ -39,9 +39,9 @@ class Mismatch(unittest.TestCase):
 
     @unittest.skipUnless(OTHER, "needs a second PETSc: see ci/hosts")
     def test_real_differences(self):
-        for host, library in (BUILD, Path(OTHER)), (Path(OTHER), BUILD):
-            with self.subTest(host=host):
-                process = run(host / HOST, "-dll_append", library / "lib" / LIBRARY.name)
+        for application, library in (BUILD, Path(OTHER)), (Path(OTHER), BUILD):
+            with self.subTest(application=application):
+                process = run(application / APPLICATION, "-dll_append", library / "lib" / LIBRARY.name)
                 self.expect_refusal(process, os.environ["PROXSNES_DIFFERENCE"])
 
 

@@ -11,7 +11,7 @@ from programs import SOURCE, run
 
 CMAKE = os.environ["PROXSNES_CMAKE"]
 PROJECT = """cmake_minimum_required(VERSION 3.22)
-project(host C)
+project(application C)
 include(FetchContent)
 FetchContent_Declare(proxsnes GIT_REPOSITORY {url} GIT_TAG main)
 FetchContent_MakeAvailable(proxsnes)
@@ -51,7 +51,7 @@ class Sources(unittest.TestCase):
         self.succeed(CMAKE, "--build", build, "--target", "transport")
         self.assertIn(str(build / "_deps"), self.succeed("ldd", build / "transport"))
         self.assertIn("CONVERGED", self.succeed(build / "transport", "-da_grid_x", 20, "-da_grid_y", 20))
-        self.assertIn("CMAKE_BUILD_TYPE:STRING=\n", (build / "CMakeCache.txt").read_text(), "the host's choice")
+        self.assertIn("CMAKE_BUILD_TYPE:STRING=\n", (build / "CMakeCache.txt").read_text(), "the application's choice")
 
     def test_petsc_inside_the_checkout(self):
         """As when pip has put it into a virtual environment there."""

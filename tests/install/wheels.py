@@ -38,8 +38,8 @@ class Pip(unittest.TestCase):
         self.succeed(sys.executable, "-m", "venv", self.bin.parent)
         # Unlike --system-site-packages, this also sees the packages of a Python that is itself a virtual one.
         (packages,) = self.bin.parent.glob("lib/python*/site-packages")
-        self.host = packages / "host.pth"
-        self.host.write_text("\n".join(path for path in sys.path if path.endswith("-packages")))
+        self.application = packages / "application.pth"
+        self.application.write_text("\n".join(path for path in sys.path if path.endswith("-packages")))
 
     def start(self, *command):
         keywords = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "timeout": 900}
@@ -86,8 +86,8 @@ class Pip(unittest.TestCase):
         self.check_installation(SOURCE)
 
     def test_broken_petsc4py(self):
-        self.host.unlink()
-        (self.host.parent / "petsc4py.py").write_text("raise ImportError('libmpi_is_gone')")
+        self.application.unlink()
+        (self.application.parent / "petsc4py.py").write_text("raise ImportError('libmpi_is_gone')")
         for name in "CONDA_PREFIX", "VIRTUAL_ENV":
             self.environment.pop(name, None)
         process = self.start("pip", "install", SOURCE)
@@ -95,7 +95,7 @@ class Pip(unittest.TestCase):
         self.assertIn("ImportError: libmpi_is_gone", process.stdout)
 
     def test_without_petsc4py(self):
-        self.host.unlink()
+        self.application.unlink()
         for name in "CONDA_PREFIX", "VIRTUAL_ENV":
             self.environment.pop(name, None)
         process = self.start("pip", "install", SOURCE)

@@ -1,4 +1,4 @@
-"""PETSc's tutorials as hosts, for the tests and the benchmarks."""
+"""PETSc's tutorials as applications, for the tests and the benchmarks."""
 
 import math
 import re

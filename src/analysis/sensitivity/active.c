@@ -52,7 +52,7 @@ static PetscErrorCode MeasureOperator(ProxLinearization *lin, Vec point, PetscRe
 static PetscErrorCode CountKinks(ProxLinearization *lin, Vec point, PetscReal distance, PetscInt *kinks)
 {
   Vec                noise = lin->work[PROX_PAIR_IN].y, near = lin->work[PROX_PAIR_SCRATCH].y;
-  const Vec          products[] = {lin->work[PROX_PAIR_OUT].y, lin->work[PROX_PAIR_HELD].y};
+  const Vec          products[] = {lin->work[PROX_PAIR_OUT].y, lin->work[PROX_PAIR_ACTIVE].y};
   const PetscScalar *change;
   Mat                D;
 

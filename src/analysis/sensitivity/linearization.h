@@ -19,7 +19,7 @@ typedef struct {
   Vec x, y;
 } ProxPair;
 
-enum { PROX_PAIR_IN, PROX_PAIR_OUT, PROX_PAIR_SCRATCH, PROX_PAIR_DATA, PROX_PAIR_HELD, PROX_PAIR_RIGHT, PROX_PAIRS };
+enum { PROX_PAIR_IN, PROX_PAIR_OUT, PROX_PAIR_SCRATCH, PROX_PAIR_DATA, PROX_PAIR_ACTIVE, PROX_PAIR_RIGHT, PROX_PAIRS };
 enum { PROX_BALANCED_WORK = 5 };
 
 typedef enum { PROX_PC_ABSENT, PROX_PC_KEPT, PROX_PC_RENEWED } ProxPCStage;
@@ -64,7 +64,7 @@ typedef struct {
     Mat         Jt, Pt;     /* transposes */
     ProxShifted shifted;    /* without constraints */
     ProxShift   shift;
-    Vec         freedom;
+    Vec         row_scaling;
     ProxSystem  system;       /* with them */
     PetscReal  *rhs, *answer; /* stacked */
     PetscReal  *slope;        /* the diagonal of D */

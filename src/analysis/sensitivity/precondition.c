@@ -31,7 +31,7 @@ static PetscErrorCode WantsTranspose(ProxLinearization *lin, PetscBool *wants)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A solve takes its shift off the coarse operators that the host rediscretises, and the bounds go with it. */
+/* A solve takes its shift off the coarse operators that the application rediscretises, and the bounds go with it. */
 static PetscErrorCode HasForgottenBounds(const ProxLinearization *lin, PC pc, PetscBool *has)
 {
   PCMGGalerkinType galerkin = PC_MG_GALERKIN_BOTH;
@@ -92,7 +92,7 @@ PetscErrorCode ProxPreconditionerBegin(ProxLinearization *lin)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A preconditioning matrix without entries is the host's own, and stays as it is. */
+/* A preconditioning matrix without entries is the application's own, and stays as it is. */
 static PetscErrorCode Transpose(ProxLinearization *lin)
 {
   PetscBool entries;
@@ -114,22 +114,22 @@ static PetscErrorCode Transpose(ProxLinearization *lin)
 static PetscErrorCode RenewShifted(ProxLinearization *lin, Mat J, Mat P)
 {
   Prox         prox = lin->prox;
-  PetscScalar *shift, *freedom;
+  PetscScalar *shift, *row_scaling;
 
   PetscFunctionBegin;
-  if (!lin->pc.freedom) PetscCall(VecDuplicate(lin->f, &lin->pc.freedom));
+  if (!lin->pc.row_scaling) PetscCall(VecDuplicate(lin->f, &lin->pc.row_scaling));
   if (!lin->pc.shift.diagonal) PetscCall(VecDuplicate(lin->f, &lin->pc.shift.diagonal));
   PetscCall(VecGetArrayWrite(lin->pc.shift.diagonal, &shift));
-  PetscCall(VecGetArrayWrite(lin->pc.freedom, &freedom));
+  PetscCall(VecGetArrayWrite(lin->pc.row_scaling, &row_scaling));
   for (PetscInt i = 0; i < lin->n; i++) {
-    shift[i]   = (lin->side[i] ? RIGID : NEGLIGIBLE) / PetscSqr(lin->scale[i]);
-    freedom[i] = lin->side[i] ? 1 / PetscSqrtReal(RIGID) : 1;
+    shift[i]       = (lin->side[i] ? RIGID : NEGLIGIBLE) / PetscSqr(lin->scale[i]);
+    row_scaling[i] = lin->side[i] ? 1 / PetscSqrtReal(RIGID) : 1;
   }
-  PetscCall(VecRestoreArrayWrite(lin->pc.freedom, &freedom));
+  PetscCall(VecRestoreArrayWrite(lin->pc.row_scaling, &row_scaling));
   PetscCall(VecRestoreArrayWrite(lin->pc.shift.diagonal, &shift));
   PetscCall(ProxPCRelease(&lin->pc.held, PETSC_TRUE));
   PetscCall(ProxShiftedSet(prox, &lin->pc.shifted, J, P, &lin->pc.shift));
-  if (lin->report.active) PetscCall(ProxShiftedBalance(prox, &lin->pc.shifted, lin->pc.freedom));
+  if (lin->report.active) PetscCall(ProxShiftedBalance(prox, &lin->pc.shifted, lin->pc.row_scaling));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,7 +200,7 @@ PetscErrorCode ProxPreconditionerReset(ProxLinearization *lin)
   PetscCall(MatDestroy(&lin->pc.Jt));
   PetscCall(MatDestroy(&lin->pc.Pt));
   PetscCall(VecDestroy(&lin->pc.shift.diagonal));
-  PetscCall(VecDestroy(&lin->pc.freedom));
+  PetscCall(VecDestroy(&lin->pc.row_scaling));
   PetscCall(PetscFree3(lin->pc.rhs, lin->pc.answer, lin->pc.slope));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -89,20 +89,20 @@ static PetscErrorCode Assign(Vec from, Vec to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* data = (x, y) + K (held, 0), where held is a selection of the two vectors. held.y is free afterwards. */
+/* data = (x, y) + K (active, 0), where active is a selection of the two vectors. active.y is free afterwards. */
 static PetscErrorCode Gather(ProxLinearization *lin, Vec x, Vec y, PetscReal sign_y, PetscReal factor, Vec lower,
                              Vec upper)
 {
-  const ProxPair data = lin->work[PROX_PAIR_DATA], held = lin->work[PROX_PAIR_HELD], out = lin->work[PROX_PAIR_OUT];
+  const ProxPair data = lin->work[PROX_PAIR_DATA], active = lin->work[PROX_PAIR_ACTIVE], out = lin->work[PROX_PAIR_OUT];
 
   PetscFunctionBegin;
   PetscCall(Assign(x, data.x));
   PetscCall(Assign(y, data.y));
   PetscCall(VecScale(data.y, sign_y));
-  PetscCall(Select(lin, factor, lower, upper, held.x));
+  PetscCall(Select(lin, factor, lower, upper, active.x));
   if (!lower && !upper) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecZeroEntries(held.y));
-  PetscCall(ProxKKTProduct(lin, held, out));
+  PetscCall(VecZeroEntries(active.y));
+  PetscCall(ProxKKTProduct(lin, active, out));
   PetscCall(VecAXPY(data.x, 1, out.x));
   PetscCall(VecAXPY(data.y, 1, out.y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -154,7 +154,7 @@ static PetscErrorCode Forward(ProxLinearization *lin, const Arguments *given)
   PetscCall(Gather(lin, given->F, given->b, -1, 1, given->lower, given->upper));
   PetscCall(SolveGathered(lin, (PetscBool)(given->z != NULL)));
   PetscCall(CheckOutcome(lin));
-  PetscCall(VecAYPX(u.x, -1, lin->work[PROX_PAIR_HELD].x));
+  PetscCall(VecAYPX(u.x, -1, lin->work[PROX_PAIR_ACTIVE].x));
   PetscCall(VecScale(u.y, -1));
   PetscCall(Assign(u.x, given->x));
   PetscCall(Assign(u.y, given->y));
@@ -173,7 +173,7 @@ static PetscErrorCode Transposed(ProxLinearization *lin, const Arguments *given)
   PetscCall(Gather(lin, given->x, given->y, 1, -1, given->z, given->z));
   PetscCall(SolveGathered(lin, (PetscBool)(given->lower || given->upper)));
   PetscCall(CheckOutcome(lin));
-  PetscCall(VecAYPX(u.x, -1, lin->work[PROX_PAIR_HELD].x));
+  PetscCall(VecAYPX(u.x, -1, lin->work[PROX_PAIR_ACTIVE].x));
   PetscCall(Assign(u.x, given->F));
   PetscCall(Assign(u.y, given->b));
   PetscCall(Select(lin, 1, remainder, NULL, given->lower));

@@ -3,7 +3,7 @@
 
 #include <petscdmda.h>
 
-/* Callbacks may insist on the host's own matrices, as colourings do. So these are filled, and then put back. */
+/* Callbacks may insist on the application's own matrices, as colourings do. So these are filled, and then put back. */
 typedef struct {
   Mat              mat, copy;
   PetscObjectState state, pattern;
@@ -51,7 +51,8 @@ static PetscErrorCode Restore(Backup *backup)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the Jacobian callback can fill J and B, will give the Jacobian, and spoils nothing that the host reuses. */
+/* Whether the Jacobian callback can fill J and B, will give the Jacobian, and spoils nothing that the application
+   reuses. */
 static PetscErrorCode CanEvaluate(SNES snes, Mat J, Mat B, PetscBool *can)
 {
   PetscErrorCode (*jacobian)(SNES, Vec, Mat, Mat, void *);
@@ -158,7 +159,8 @@ static PetscErrorCode Diagnose(SNES snes, Vec x, Vec f, ProxSpectrum *spectrum, 
   if (differenced) PetscCall(CreateDifferences(snes, x, f, &differences));
   PetscCall(ProxSpectrumCompute(evaluate ? J : differences, differences, ((PetscObject)snes)->options,
                                 ((PetscObject)snes)->prefix, spectrum, direction));
-  if (differenced) PetscCall(SNESComputeFunction(snes, x, f)); /* a host may keep what its last evaluation left */
+  if (differenced)
+    PetscCall(SNESComputeFunction(snes, x, f)); /* an application may keep what its last evaluation left */
   if (made) PetscCall(DropColouring(dm));
   PetscCall(MatDestroy(&made));
   PetscCall(MatDestroy(&differences));

@@ -29,7 +29,8 @@ static PetscErrorCode Prepare(ProxInterior *ip)
   PetscFunctionBegin;
   PetscCall(ProxStore(problem->r, ip->base));
   for (PetscInt i = 0; i < n; i++) {
-    diagonal[i] = (ProxIsEquality(problem, i) ? PROX_HUGE_WEIGHT : ip->weight + ip->damping) / PetscSqr(scale[i]);
+    diagonal[i] =
+        (ProxIsEquality(problem, i) ? PROX_HUGE_WEIGHT : ip->weight + ip->primal_regularization) / PetscSqr(scale[i]);
     ip->base[i] = -ip->base[i];
   }
   PetscCall(PetscArrayzero(diagonal + n, problem->m));

@@ -21,7 +21,7 @@ PetscErrorCode ProxFacesGuess(ProxInterior *ip, PetscReal *changes)
   for (PetscInt k = 0; k < cones->count; k++) {
     const ProxFace face = jordan->eta[k] * jordan->lambda[k] < large[k]   ? PROX_VERTEX
                           : jordan->eta[k] / jordan->lambda[k] < small[k] ? PROX_SURFACE
-                                                                          : PROX_INSIDE;
+                                                                          : PROX_INTERIOR;
 
     *changes += k < cones->heads && face != ip->faces[k];
     ip->faces[k] = face;
@@ -36,7 +36,7 @@ PetscErrorCode ProxFacesFromHeads(ProxInterior *ip, const signed char active[])
   PetscFunctionBegin;
   for (PetscInt k = 0; k < cones->heads; k++) cones->work[0][k] = active[cones->row[k]];
   PetscCall(ProxConesShare(cones, cones->work[0]));
-  for (PetscInt k = 0; k < cones->count; k++) ip->faces[k] = cones->work[0][k] != 0 ? PROX_VERTEX : PROX_INSIDE;
+  for (PetscInt k = 0; k < cones->count; k++) ip->faces[k] = cones->work[0][k] != 0 ? PROX_VERTEX : PROX_INTERIOR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,7 +44,8 @@ void ProxFacesMark(const ProxInterior *ip, signed char active[])
 {
   const ProxCones *cones = ip->problem->cones;
 
-  for (PetscInt e = 0; e < cones->size; e++) active[cones->row[e]] = ip->faces[cones->slot[e]] == PROX_INSIDE ? 0 : -1;
+  for (PetscInt e = 0; e < cones->size; e++)
+    active[cones->row[e]] = ip->faces[cones->slot[e]] == PROX_INTERIOR ? 0 : -1;
 }
 
 PetscErrorCode ProxFacesSetMatrix(ProxInterior *ip)
@@ -62,7 +63,7 @@ PetscErrorCode ProxFacesSetMatrix(ProxInterior *ip)
 
     jordan->lambda[k] = face == PROX_SURFACE ? PetscSqrtReal(PROX_HUGE_WEIGHT) : 1;
     if (face != PROX_SURFACE)
-      jordan->eta[k] = PetscSqrtReal(face == PROX_INSIDE ? PROX_HUGE_WEIGHT : ip->weight) / scale[k];
+      jordan->eta[k] = PetscSqrtReal(face == PROX_INTERIOR ? PROX_HUGE_WEIGHT : ip->weight) / scale[k];
     else
       jordan->eta[k] = PetscSqrtReal(jordan->root[0][k] * jordan->s.head[k] / (jordan->root[1][k] * jordan->z.head[k]));
   }

@@ -115,7 +115,8 @@ static PetscErrorCode Update(ProxInterior *ip, PetscBool *valid)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A host's own test judges the barrier's iterates, and an atol above the default asks for no more than it says. */
+/* An application's own test judges the barrier's iterates, and an atol above the default asks for no more than it
+   says. */
 static PetscBool WantsPolish(const ProxInterior *ip)
 {
   const struct _p_SNES *snes = ip->problem->prox->snes;
@@ -215,7 +216,7 @@ static PetscErrorCode RunEmbedded(ProxProblem *problem, ProxDefaults *defaults, 
   problem->history = (ProxHistory){0};
   PetscCall(PetscArrayzero(problem->dual, problem->n + problem->m));
   PetscCall(VecZeroEntries(problem->prox->snes->vec_sol));
-  PetscCall(ProxInteriorEnter(problem));
+  PetscCall(ProxInteriorPush(problem));
   PetscCall(ProxProblemEvaluate(problem, &valid));
   PetscCall(ProxProblemResidual(problem));
   PetscCall(ProxProblemLinearize(problem, &valid));

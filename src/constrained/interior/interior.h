@@ -17,7 +17,7 @@ typedef struct {
 } ProxSideTerms;
 
 /* Where a cone's slack is guessed to end. */
-typedef enum { PROX_INSIDE, PROX_SURFACE, PROX_VERTEX } ProxFace;
+typedef enum { PROX_INTERIOR, PROX_SURFACE, PROX_VERTEX } ProxFace;
 
 /* See embedding.c. */
 typedef struct {
@@ -42,13 +42,13 @@ typedef struct {
   PetscInt       solves;     /* with the present matrix */
 
   /* In balanced units. */
-  PetscReal size;           /* of x and of the multipliers, which balancing makes equal */
-  PetscReal residual;       /* the norm of all but complementarity */
-  PetscReal primal;         /* that of its primal part */
-  PetscReal rounding;       /* F's rounding error */
-  PetscReal weight;         /* the proximal weight, 1 / c */
-  PetscReal damping;        /* more of it for x, where a nonlinear problem needs that */
-  PetscReal regularization; /* more of it for the factorization alone */
+  PetscReal size;                  /* of x and of the multipliers, which balancing makes equal */
+  PetscReal residual;              /* the norm of all but complementarity */
+  PetscReal primal;                /* that of its primal part */
+  PetscReal rounding;              /* F's rounding error */
+  PetscReal weight;                /* the proximal weight, 1 / c */
+  PetscReal primal_regularization; /* more of it for x, where a nonlinear problem needs that */
+  PetscReal regularization;        /* more of it for the factorization alone */
 
   PetscReal     polished; /* the excess at which a polish was last tried, or 0 */
   PetscBool     blocked;  /* a QP's last primal and dual steps were both short */
@@ -101,14 +101,14 @@ PetscErrorCode ProxInteriorSolve(ProxProblem *problem, ProxDefaults *defaults);
 PetscErrorCode ProxInteriorDecide(ProxProblem *problem, ProxDefaults *defaults);
 
 /* start.c. The first moves vec_sol to where F may be evaluated. The second finds x, s and z to begin with. */
-PetscErrorCode ProxInteriorEnter(ProxProblem *problem);
+PetscErrorCode ProxInteriorPush(ProxProblem *problem);
 PetscErrorCode ProxInteriorStart(ProxInterior *ip, PetscBool *valid);
 
 /* iterate.c. Forms the multipliers from the sides, and sets r. */
 PetscErrorCode ProxInteriorSetMultipliers(ProxInterior *ip);
 
-/* The bound on a fixed variable, or on one that is marked as held, takes up all of its equation's residual. */
-PetscErrorCode ProxInteriorSetReactions(ProxProblem *problem, const signed char held[]);
+/* The bound on a fixed variable, or on one that is marked as active, takes up all of its equation's residual. */
+PetscErrorCode ProxInteriorSetReactions(ProxProblem *problem, const signed char active[]);
 
 /* Sets mu and the residual, which is infinite if F is. Before a step, also the rest, and balances the scale. */
 PetscErrorCode ProxInteriorMeasure(ProxInterior *ip, PetscBool before_step);

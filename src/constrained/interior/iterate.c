@@ -14,14 +14,14 @@ static const PetscReal MOST_TILT = 1e3;
 enum { PRIMAL, DUAL, PRODUCTS, TERMS, FINITE };
 enum { LARGEST_SCALE = 2 };
 
-PetscErrorCode ProxInteriorSetReactions(ProxProblem *problem, const signed char held[])
+PetscErrorCode ProxInteriorSetReactions(ProxProblem *problem, const signed char active[])
 {
   PetscScalar *r;
 
   PetscFunctionBegin;
   PetscCall(VecGetArray(problem->r, &r));
   for (PetscInt i = 0; i < problem->n; i++) {
-    if (!ProxIsEquality(problem, i) && !(held && held[i])) continue;
+    if (!ProxIsEquality(problem, i) && !(active && active[i])) continue;
     problem->dual[i] -= r[i];
     r[i] = 0;
   }
@@ -73,12 +73,12 @@ static PetscErrorCode SumResiduals(const ProxInterior *ip, ProxTotals *totals)
 /* A bound that excludes zero shows a size before x has it, and F that of the multipliers. */
 static PetscErrorCode FindSizes(const ProxProblem *problem, ProxTotals *totals)
 {
-  Vec                force = problem->q ? problem->q : problem->prox->snes->vec_func;
+  Vec                gradient = problem->q ? problem->q : problem->prox->snes->vec_func;
   const PetscScalar *f;
   PetscReal          primal = 0, dual = 0, largest = 0;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(force, &f));
+  PetscCall(VecGetArrayRead(gradient, &f));
   for (PetscInt i = 0; i < problem->n + problem->m; i++) {
     const PetscReal scale = problem->scale[i], y = PetscAbsReal(problem->dual[i]);
     const PetscReal v = PetscMax(PetscAbsReal(problem->value[i]),
@@ -94,7 +94,7 @@ static PetscErrorCode FindSizes(const ProxProblem *problem, ProxTotals *totals)
       ProxRaise(&dual, PetscMax(y, problem->feasibility ? 0 : PetscAbsReal(f[i])) * scale);
     }
   }
-  PetscCall(VecRestoreArrayRead(force, &f));
+  PetscCall(VecRestoreArrayRead(gradient, &f));
   totals->max[PRIMAL]        = primal;
   totals->max[DUAL]          = dual;
   totals->max[LARGEST_SCALE] = largest;

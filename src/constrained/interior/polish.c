@@ -147,7 +147,7 @@ static PetscErrorCode Project(ProxInterior *ip, const signed char active[], Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last evaluation leaves the host with the by-products of the point that is kept. */
+/* The last evaluation leaves the application with the by-products of the point that is kept. */
 static PetscErrorCode Measure(ProxProblem *problem, PetscBool *valid)
 {
   PetscFunctionBegin;

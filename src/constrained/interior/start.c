@@ -2,7 +2,7 @@
 #include "constrained/interior/interior.h"
 
 /* A cold start is this far inside the bounds, relative to their size or distance: Ipopt's bound push. */
-static const PetscReal INSIDE = 1e-2;
+static const PetscReal BOUND_PUSH = 1e-2;
 
 /* A QP's first estimate has this proximal weight, and this accuracy. */
 static const PetscReal ESTIMATE_WEIGHT = 1e-6, ESTIMATE_RTOL = 1e-6;
@@ -17,7 +17,7 @@ static const PetscReal LEAST_ERROR = 1e-10, PART_OF_SIZE = 0.1, PART_OF_INTERVAL
 enum { MOST_RETREATS = 8 };
 
 /* A warm start is only clipped: if it is a solution, it should be seen to be one. */
-PetscErrorCode ProxInteriorEnter(ProxProblem *problem)
+PetscErrorCode ProxInteriorPush(ProxProblem *problem)
 {
   Vec x = problem->prox->snes->vec_sol;
 
@@ -27,7 +27,7 @@ PetscErrorCode ProxInteriorEnter(ProxProblem *problem)
     const PetscReal v = ProxNearest(problem, i, problem->value[i]), lower = problem->lower[i],
                     upper = problem->upper[i];
     const PetscReal margin =
-        problem->warm || problem->qp ? 0 : INSIDE * PetscMin(PetscMax(1, PetscAbsReal(v)), upper - lower);
+        problem->warm || problem->qp ? 0 : BOUND_PUSH * PetscMin(PetscMax(1, PetscAbsReal(v)), upper - lower);
 
     problem->value[i] = v == lower ? v + margin : v == upper ? v - margin : v;
   }
@@ -134,7 +134,7 @@ static PetscErrorCode FindError(ProxInterior *ip, PetscReal *error)
 }
 
 /* Only this part of the margin is taken, where the whole has left F's domain. */
-static PetscErrorCode MoveInside(ProxProblem *problem, Vec start, PetscReal error, PetscReal part, PetscBool *valid)
+static PetscErrorCode PushFromBounds(ProxProblem *problem, Vec start, PetscReal error, PetscReal part, PetscBool *valid)
 {
   PetscFunctionBegin;
   PetscCall(ProxStore(start, problem->value));
@@ -164,7 +164,7 @@ static PetscErrorCode StayNear(ProxInterior *ip, PetscBool *valid)
   PetscCall(VecCopy(problem->prox->snes->vec_sol, start));
   *valid = PETSC_FALSE;
   for (int k = 0; k < MOST_RETREATS && !*valid; k++)
-    PetscCall(MoveInside(problem, start, error, PetscPowRealInt(RETREAT, k), valid));
+    PetscCall(PushFromBounds(problem, start, error, PetscPowRealInt(RETREAT, k), valid));
   PetscCall(LoadSides(ip));
   for (ProxSide *side = ip->barrier.sides; side < ProxTails(ip); side++) {
     const PetscReal unit = ProxUnit(problem, side->index), distance = side->s;

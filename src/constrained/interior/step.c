@@ -12,9 +12,9 @@ static const PetscReal BLOCKED = 0.2;
 static const PetscReal SUFFICIENT = 1e-2;
 enum { MOST_HALVINGS = 60 };
 
-/* Levenberg and Marquardt's rule: after more than three halvings the damping grows by a factor, to at least a part of
-   the relative residual. After none it falls by that factor. */
-static const PetscReal FAR_SHORTER = 0.125, DAMPING_FACTOR = 10, FIRST_DAMPING = 1e-2;
+/* Levenberg and Marquardt's rule: after more than three halvings the primal regularization grows by a factor, to at
+   least a part of the relative residual. After none it falls by that factor. */
+static const PetscReal FAR_SHORTER = 0.125, PRIMAL_FACTOR = 10, FIRST_PRIMAL = 1e-2;
 
 /* x and s move by the first length, and the multipliers by the second. For a linear C, only a measurement finds out
    whether F is valid there. */
@@ -77,14 +77,14 @@ static PetscErrorCode StepEmbedded(ProxInterior *ip, PetscBool *valid)
 
 /*
   Otherwise the step is halved until the residual has fallen, or stays within a neighbourhood of the central path whose
-  width is proportional to mu. The residual may keep what the step leaves to the damping, or more of that would only
-  make steps shorter.
+  width is proportional to mu. The residual may keep what the step leaves to the regularization, or more of that would
+  only make steps shorter.
 */
 static PetscErrorCode StepGeneral(ProxInterior *ip, PetscReal longest, PetscBool *valid)
 {
   ProxProblem    *problem = ip->problem;
   SNES            snes    = problem->prox->snes;
-  const PetscReal before = ip->residual, damping_error = ip->damping * ip->barrier.step.norm;
+  const PetscReal before = ip->residual, proximal_error = ip->primal_regularization * ip->barrier.step.norm;
   const size_t    count  = ip->barrier.end - ip->barrier.sides;
   PetscReal       length = longest, *dual;
   ProxSide       *sides;
@@ -95,7 +95,7 @@ static PetscErrorCode StepGeneral(ProxInterior *ip, PetscReal longest, PetscBool
   PetscCall(PetscArraycpy(dual, problem->dual + problem->n, problem->m));
   PetscCall(VecCopy(snes->vec_sol, snes->work[2]));
   for (PetscInt k = 0; k < MOST_HALVINGS; k++) {
-    const PetscReal allowed = before + length * (damping_error - SUFFICIENT * before);
+    const PetscReal allowed = before + length * (proximal_error - SUFFICIENT * before);
 
     PetscCall(Move(ip, length, length, valid));
     if (*valid) PetscCall(ProxInteriorMeasure(ip, PETSC_FALSE));
@@ -108,8 +108,9 @@ static PetscErrorCode StepGeneral(ProxInterior *ip, PetscReal longest, PetscBool
   }
   PetscCall(PetscFree2(sides, dual));
   if (length < FAR_SHORTER * longest)
-    ip->damping = PetscMax(DAMPING_FACTOR * ip->damping, PetscMin(FIRST_DAMPING * before / ip->size, 1));
-  else if (length == longest) ip->damping /= DAMPING_FACTOR;
+    ip->primal_regularization =
+        PetscMax(PRIMAL_FACTOR * ip->primal_regularization, PetscMin(FIRST_PRIMAL * before / ip->size, 1));
+  else if (length == longest) ip->primal_regularization /= PRIMAL_FACTOR;
   problem->prox->step.length = length;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -119,7 +120,7 @@ PetscErrorCode ProxInteriorStep(ProxInterior *ip, PetscBool *valid)
   const PetscReal longest = PetscMin(1, TO_BOUNDARY * PetscMin(ip->barrier.step.primal, ip->barrier.step.dual));
 
   PetscFunctionBegin;
-  ip->problem->prox->step.c = 1 / (ip->weight + ip->damping);
+  ip->problem->prox->step.c = 1 / (ip->weight + ip->primal_regularization);
   if (ProxIsEmbedded(ip)) PetscCall(StepEmbedded(ip, valid));
   else PetscCall(ip->problem->qp ? StepQuadratic(ip, valid) : StepGeneral(ip, longest, valid));
   PetscFunctionReturn(PETSC_SUCCESS);

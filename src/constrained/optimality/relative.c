@@ -69,7 +69,7 @@ static PetscErrorCode FindSizes(ProxProblem *problem, PetscReal values[], PetscR
 
 PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *primal, PetscReal *all)
 {
-  enum { PRIMAL, OTHER, VIOLATION, VALUE, RESIDUAL, FORCE };
+  enum { PRIMAL, OTHER, VIOLATION, VALUE, RESIDUAL, DUAL_TERMS };
   const PetscInt     n = problem->n, size = n + problem->m;
   const PetscReal    rtol    = PetscMax(problem->prox->snes->rtol, PROX_MULT_RTOL);
   const PetscReal    allowed = problem->history.passed >= ACCEPTABLE_ITERATES ? ACCEPTABLE * rtol : rtol;
@@ -97,7 +97,7 @@ PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *prima
   PetscCall(PetscFree2(values, duals));
   PetscCall(ProxReduceTotals(problem, &totals));
   *primal = PetscMax(totals.max[PRIMAL] / allowed, Ratio(totals.max[VIOLATION], rtol * totals.max[VALUE]));
-  *all    = PetscMax(totals.max[OTHER] / allowed, Ratio(totals.max[RESIDUAL], rtol * totals.max[FORCE]));
+  *all    = PetscMax(totals.max[OTHER] / allowed, Ratio(totals.max[RESIDUAL], rtol * totals.max[DUAL_TERMS]));
   ProxRaise(all, *primal);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

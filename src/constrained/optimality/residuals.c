@@ -179,7 +179,7 @@ static PetscBool HasSettled(const ProxProblem *problem, PetscReal dual, PetscRea
   const PetscReal    part    = problem->prox->step.length > 0 ? problem->prox->step.length : 1;
 
   if (problem->qp || dual <= problem->prox->snes->rtol * history->largest_dual) return PETSC_TRUE;
-  if (history->dual > 0 && ProxRanAway(length / history->length, dual / history->dual)) return PETSC_FALSE;
+  if (history->dual > 0 && ProxRecedes(length / history->length, dual / history->dual)) return PETSC_FALSE;
   return step <= SHORT_STEP * part * length ? PETSC_TRUE : PETSC_FALSE;
 }
 

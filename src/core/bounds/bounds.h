@@ -1,4 +1,5 @@
-/* A host's bounds. While they are in force, the protocol judges points by the natural residual x - clip(x - F(x)). */
+/* An application's bounds. While they are in force, the protocol judges points by the natural residual x - clip(x -
+   F(x)). */
 #pragma once
 
 #include "core/state/prox.h"
@@ -10,7 +11,7 @@
 */
 PetscErrorCode ProxBoundsGet(SNES snes, Vec *lower, Vec *upper);
 
-/* Puts the host's bounds in force as prox->lower and prox->upper, and moves the solution vector within them. */
+/* Puts the application's bounds in force as prox->lower and prox->upper, and moves the solution vector within them. */
 PetscErrorCode ProxBoundsEnforce(Prox prox);
 PetscErrorCode ProxBoundsRelease(Prox prox);
 
@@ -23,8 +24,8 @@ static inline PetscReal ProxNaturalResidual(PetscReal x, PetscReal f, PetscReal 
   return PetscClipInterval(f, x - upper, x - lower);
 }
 
-/* For the bounds in force. With a diagonal metric it is D (x - clip(x - f / D)), which has the units of f. r may be f.
- */
+/* For the bounds in force. With a diagonal metric it is D (x - clip(x - f / D)), which has the units of f. r may be
+   f. */
 PetscErrorCode ProxNaturalResiduals(Prox prox, Vec D, Vec x, Vec f, Vec r);
 
 /* The norm of that in the inverse metric, for scale = D^-1/2 or NULL. Not finite if any entry of f is not. */

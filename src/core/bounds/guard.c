@@ -2,7 +2,7 @@
 #include "core/bounds/bounds.h"
 
 typedef struct {
-  PetscErrorCode (*function)(SNES, Vec, Vec, void *); /* the host's, while it is guarded */
+  PetscErrorCode (*function)(SNES, Vec, Vec, void *); /* the application's, while it is guarded */
   Vec *reflected;
 } Guard;
 

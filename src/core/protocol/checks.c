@@ -1,4 +1,4 @@
-/* A host's line search checks. They see the step with PETSc's sign: the new point is x - Y. */
+/* An application's line search checks. They see the step with PETSc's sign: the new point is x - Y. */
 #include "core/protocol/protocol.h"
 
 #include <petsc/private/linesearchimpl.h>

@@ -12,7 +12,7 @@ static PetscErrorCode ShareKSP(SNES snes, SNES inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A change of prefix would pass on to the KSP, which is the host's. */
+/* A change of prefix would pass on to the KSP, which is the application's. */
 static PetscErrorCode Name(SNES snes, SNES inner)
 {
   PetscFunctionBegin;
@@ -34,7 +34,7 @@ PetscErrorCode ProxNestedGet(SNES snes, SNES *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The host's choices about the preconditioner that they share hold for the inner solver too. */
+/* The application's choices about the preconditioner that they share hold for the inner solver too. */
 PetscErrorCode ProxNestedAttach(SNES snes, SNES *inner)
 {
   SNESProxReuse reuse = SNES_PROX_REUSE_AUTO;
@@ -49,7 +49,7 @@ PetscErrorCode ProxNestedAttach(SNES snes, SNES *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The KSP reads its options through the host's SNES, and only once: each reading adds its monitors again. */
+/* The KSP reads its options through the application's SNES, and only once: each reading adds its monitors again. */
 PetscErrorCode ProxNestedSetFromOptions(SNES snes, SNES *inner)
 {
   PetscObject object;
@@ -69,7 +69,7 @@ PetscErrorCode ProxNestedSetFromOptions(SNES snes, SNES *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Setting up claims the KSP's callback for coarse operators, which has to stay the host's. */
+/* Setting up claims the KSP's callback for coarse operators, which has to stay the application's. */
 PetscErrorCode ProxNestedSetUp(SNES inner)
 {
   DM    dm;

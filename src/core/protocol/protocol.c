@@ -133,7 +133,7 @@ PetscErrorCode ProxSolvePrepare(Prox prox, PetscInt nwork)
   prox->linear_error                               = 1;
   prox->strict                                     = PETSC_FALSE;
   prox->newton_length = prox->least_fnorm = prox->least_failing = PETSC_INFINITY;
-  prox->idle                                                    = 0;
+  prox->stagnation_count                                        = 0;
   if (snes->linesearch) PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_SUCCEEDED));
   PetscCall(ProxKeptReset(&prox->kept));
   PetscCall(ProxCreateWork(prox, nwork));
@@ -222,7 +222,7 @@ PetscErrorCode ProxSolveEnd(Prox prox)
   SNES snes = prox->snes;
 
   PetscFunctionBegin;
-  if (snes->reason < 0 && prox->fields && !ProxIsSmoother(snes)) PetscCall(ProxConcede(prox));
+  if (snes->reason < 0 && prox->fields && !ProxIsSmoother(snes)) PetscCall(ProxTerminateIfAcceptable(prox));
   if (snes->reason == SNES_DIVERGED_LINE_SEARCH && snes->linesearch)
     PetscCall(SNESLineSearchSetReason(snes->linesearch, SNES_LINESEARCH_FAILED_REDUCT));
   if (snes->reason > 0 || ProxIsSmoother(snes)) prox->verdict = SNES_PROX_VERDICT_NONE;

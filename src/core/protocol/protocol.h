@@ -48,18 +48,19 @@ PetscErrorCode ProxSolveStart(Prox prox, PetscReal fnorm);
 /* Adds work vectors until the SNES has this many. */
 PetscErrorCode ProxCreateWork(Prox prox, PetscInt count);
 
-/* Runs the host's update and a right nonlinear preconditioner. If they changed the point or F, snes->norm follows. */
+/* Runs the application's update and a right nonlinear preconditioner. If they changed the point or F, snes->norm
+   follows. */
 PetscErrorCode ProxIterationBegin(Prox prox, PetscBool *moved);
 PetscErrorCode ProxIterationEnd(Prox prox, PetscReal fnorm);
 
 /* For a type with a test of its own, after ProxSolvePrepare(): publishes and monitors an iteration, the first too. The
-   reason stands in for PETSc's default test, but not for a host's. */
+   reason stands in for PETSc's default test, but not for an application's. */
 PetscErrorCode ProxPublishJudged(Prox prox, PetscInt it, PetscReal fnorm, SNESConvergedReason reason);
 
 /* Grants an acceptable termination where it can, withdraws a verdict of failure after a success, and prints the verdict
    where -snes_converged_reason asks. */
 PetscErrorCode ProxSolveEnd(Prox prox);
 
-/* The host's line search checks of the step d from vec_sol. The second leaves y = vec_sol + d. */
+/* The application's line search checks of the step d from vec_sol. The second leaves y = vec_sol + d. */
 PetscErrorCode ProxPreCheck(Prox prox, Vec d, PetscBool *changed);
 PetscErrorCode ProxPostCheck(Prox prox, Vec d, Vec y, PetscBool *changed);

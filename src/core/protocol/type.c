@@ -39,7 +39,7 @@ PetscErrorCode ProxSetUp(SNES snes)
   snes->alwayscomputesfinalresidual = PETSC_TRUE;
   PetscCall(ProxSetUpMatrices(prox));
   if (!ProxIsLeftPreconditioned(snes)) PetscFunctionReturn(PETSC_SUCCESS);
-  /* The function becomes x - N(x), which the host's Jacobian does not describe. */
+  /* The function becomes x - N(x), which the application's Jacobian does not describe. */
   snes->functype = SNES_FUNCTION_PRECONDITIONED;
   PetscCall(MatDestroy(&prox->preconditioned));
   PetscCall(MatCreateSNESMF(snes, &prox->preconditioned));
@@ -95,7 +95,7 @@ static PetscErrorCode Clear(SNES snes, Prox *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The size may change after a reset, so the host's bounds go. A change of type keeps them. */
+/* The size may change after a reset, so the application's bounds go. A change of type keeps them. */
 static PetscErrorCode Reset(SNES snes)
 {
   PetscFunctionBegin;
@@ -144,7 +144,7 @@ PetscErrorCode ProxCreate(SNES snes, const ProxType *type, void *data, Prox *pro
   ProxSetDefault(snes, max_funcs, PETSC_MAX_INT);
   /* The distance to a root falls, but the residual may rise by any factor on the way. */
   if (snes->divtol == STOCK_DIVTOL) snes->divtol = PROX_NO_DIVTOL;
-  /* It only carries the host's checks. */
+  /* It only carries the application's checks. */
   PetscCall(SNESGetLineSearch(snes, &linesearch));
   if (!((PetscObject)linesearch)->type_name) PetscCall(SNESLineSearchSetType(linesearch, SNESLINESEARCHNONE));
   PetscFunctionReturn(PETSC_SUCCESS);

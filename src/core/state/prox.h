@@ -29,12 +29,12 @@ struct _n_Prox {
   PetscReal    least_fnorm;              /* since then */
 
   /* For the test of success. A solver may set the first three. */
-  PetscReal linear_error;  /* the relative residual to which the step solved Newton's system; 1 if it did not */
-  PetscReal newton_length; /* of the direction, if no shift has kept it short; or else PETSC_INFINITY */
-  PetscBool strict;        /* a residual that meets -snes_rtol says little, so the backward error must be smaller */
-  PetscBool rtol_rejected; /* -snes_rtol was met at a point that was not confirmed */
-  PetscReal least_failing; /* the residual of the rows that failed, when it last fell clearly */
-  PetscInt  idle;          /* candidates since then */
+  PetscReal linear_error;     /* the relative residual to which the step solved Newton's system; 1 if it did not */
+  PetscReal newton_length;    /* of the direction, if no shift has kept it short; or else PETSC_INFINITY */
+  PetscBool strict;           /* a residual that meets -snes_rtol says little, so the backward error must be smaller */
+  PetscBool rtol_rejected;    /* -snes_rtol was met at a point that was not confirmed */
+  PetscReal least_failing;    /* the residual of the rows that failed, when it last fell clearly */
+  PetscInt  stagnation_count; /* candidates since then */
 
   struct _n_ProxFields *fields;
   Mat                   preconditioned; /* the Jacobian under a left nonlinear preconditioner */
@@ -85,8 +85,8 @@ static inline PetscBool ProxCIsGiven(Prox prox)
   return prox->c > 0 || prox->growth > 0 ? PETSC_TRUE : PETSC_FALSE;
 }
 
-/* The c that the user has prescribed for this iteration, or else the solver's own choice. *first remembers the first.
- */
+/* The c that the user has prescribed for this iteration, or else the solver's own choice. *first remembers the
+   first. */
 PetscReal ProxChooseC(Prox prox, PetscReal own, PetscReal *first);
 
 /* Keeps a copy of the evidence, times the scale. */

@@ -24,8 +24,8 @@ static const PetscReal ROUNDING = 500 * PETSC_MACHINE_EPSILON;
 static const PetscReal MARGIN = 10; /* between quantities whose order of magnitude alone is known */
 
 enum {
-  SAMPLES = 6, /* of random changes, since a row's terms may cancel in one; most points need one or two */
-  IDLE    = 3  /* candidates in a row without progress in the rows that fail, after which those are taken for noise */
+  SAMPLES  = 6, /* of random changes, since a row's terms may cancel in one; most points need one or two */
+  STAGNANT = 3  /* candidates in a row without progress in the rows that fail, after which those are taken for noise */
 };
 
 /*
@@ -90,8 +90,8 @@ typedef struct {
   PetscReal  backward; /* the norm of all rows' residuals, over that of their changes */
 } Test;
 
-/* A host that names its fields, or has a grid, has told which unknowns share a unit. Otherwise a tiny unknown may be a
-   trace species, and is excused only as far as the linear solve was inexact. */
+/* An application that names its fields, or has a grid, has told which unknowns share a unit. Otherwise a tiny unknown
+   may be a trace species, and is excused only as far as the linear solve was inexact. */
 static PetscErrorCode SetFloors(Prox prox, Tolerance tolerance, Test *test)
 {
   enum { ROWS, SIZES, STEPS, SUMS };
@@ -229,7 +229,7 @@ static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
   SNES            snes = prox->snes;
   const PetscBool risen =
       (PetscBool)(snes->norm > PetscSqr(MARGIN) * prox->least_fnorm ||
-                  (prox->start && ProxRanAway(snes->xnorm / prox->first_xnorm, snes->norm / prox->first_fnorm)));
+                  (prox->start && ProxRecedes(snes->xnorm / prox->first_xnorm, snes->norm / prox->first_fnorm)));
   PetscReal          sums[SUMS] = {0};
   const PetscScalar *value;
   PetscScalar       *y;
@@ -380,7 +380,7 @@ static PetscErrorCode Accept(Prox prox, Tolerance tolerance, PetscBool last, Tes
   if (!*pass && last && prox->fields->of && test->backward <= 1) PetscCall(NameField(prox, test));
   if (!*pass && test->failing > 0) PetscCall(TryLimit(prox, tolerance, test, pass));
   PetscCall(PetscFree2(test->floor, test->open));
-  /* Hosts keep by-products of the last evaluation, and expect those of the solution. */
+  /* Applications keep by-products of the last evaluation, and expect those of the solution. */
   PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, snes->work[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -416,7 +416,7 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
   SNES            snes      = prox->snes;
   const PetscBool relative  = (PetscBool)(snes->reason == SNES_CONVERGED_FNORM_RELATIVE);
   const PetscBool level     = (PetscBool)(last_fnorm < MARGIN * snes->norm && snes->norm < MARGIN * last_fnorm);
-  Tolerance       tolerance = Choose(prox, (PetscBool)(level && prox->idle >= IDLE));
+  Tolerance       tolerance = Choose(prox, (PetscBool)(level && prox->stagnation_count >= STAGNANT));
   Test            test      = {.failing = snes->norm};
   PetscBool       pass      = PETSC_FALSE;
 
@@ -436,13 +436,13 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
   PetscCall(PetscInfo(snes, "Going on in spite of %s: the error may be large\n", SNESConvergedReasons[snes->reason]));
   snes->reason = SNES_CONVERGED_ITERATING;
   prox->rtol_rejected |= relative;
-  prox->idle = 2 * test.failing < prox->least_failing && test.failing > 0 ? 0 : prox->idle + 1;
-  if (!prox->idle) prox->least_failing = test.failing;
-  if (!level) prox->idle = 0; /* the steps still change the residual, so it is no noise */
+  prox->stagnation_count = 2 * test.failing < prox->least_failing && test.failing > 0 ? 0 : prox->stagnation_count + 1;
+  if (!prox->stagnation_count) prox->least_failing = test.failing;
+  if (!level) prox->stagnation_count = 0; /* the steps still change the residual, so it is no noise */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxConcede(Prox prox)
+PetscErrorCode ProxTerminateIfAcceptable(Prox prox)
 {
   SNES            snes = prox->snes;
   const PetscBool spent =

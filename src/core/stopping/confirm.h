@@ -13,10 +13,10 @@ PetscErrorCode ProxIsStationary(Prox prox, PetscReal length, PetscBool *success)
 PetscErrorCode ProxStall(Prox prox, PetscReal length, SNESConvergedReason reason);
 
 /* After a failure: the point that is returned may pass, unless the solve ran out of steps. */
-PetscErrorCode ProxConcede(Prox prox);
+PetscErrorCode ProxTerminateIfAcceptable(Prox prox);
 
 /* Whether the point has grown by this factor, and the residual fallen by that one, as happens without a root. */
-static inline PetscBool ProxRanAway(PetscReal growth, PetscReal reduction)
+static inline PetscBool ProxRecedes(PetscReal growth, PetscReal reduction)
 {
   return growth > 2 && reduction > 1e-2 ? PETSC_TRUE : PETSC_FALSE;
 }

@@ -1,4 +1,5 @@
-/* The fields of the unknown, such as velocity and pressure, where the host names any. Otherwise all rows are one. */
+/* The fields of the unknown, such as velocity and pressure, where the application names any. Otherwise all rows are
+   one. */
 #pragma once
 
 #include "core/state/prox.h"

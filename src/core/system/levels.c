@@ -5,8 +5,8 @@
 
 typedef struct {
   Vec shift;    /* the finer level's, restricted: the row sums of its Galerkin product */
-  Mat mat;      /* the host's operator, while it is shifted */
-  Vec original; /* its diagonal before, for a host that does not fill it anew */
+  Mat mat;      /* the application's operator, while it is shifted */
+  Vec original; /* its diagonal before, for an application that does not fill it anew */
 } Level;
 
 struct _n_ProxLevels {
@@ -70,7 +70,7 @@ static PetscErrorCode Restrict(ProxLevels levels, PC pc, PetscInt count)
 /* Multigrid's callback outlives the solver type, so what it needs stays with the SNES. */
 typedef struct {
   ProxLevels levels;                                          /* lent, during a solve */
-  PetscErrorCode (*compute_operators)(KSP, Mat, Mat, void *); /* the host's */
+  PetscErrorCode (*compute_operators)(KSP, Mat, Mat, void *); /* the application's */
 } Hook;
 
 PROX_STATIC_STATE(HookGet, Hook, 0)

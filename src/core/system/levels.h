@@ -1,4 +1,5 @@
-/* Shifts the coarse operators that PCMG has the host rediscretise. Unshifted, they precondition another problem. */
+/* Shifts the coarse operators that PCMG has the application rediscretise. Unshifted, they precondition another
+   problem. */
 #pragma once
 
 #include "core/state/prox.h"

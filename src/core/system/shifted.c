@@ -57,7 +57,7 @@ static PetscErrorCode DetectSaddlePoint(PC pc, Mat P)
 }
 
 /* PCMAT takes P for an inverse. A P without entries can be shifted only inside a shell of ours, which hides its context
-   from the host's own preconditioners, wherever they are nested. */
+   from the application's own preconditioners, wherever they are nested. */
 static PetscErrorCode WantsOriginal(PC pc, Mat P, PetscBool *wants)
 {
   PetscBool entries, generic, nest;
@@ -172,7 +172,7 @@ PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether one matrix is the host's P, and the other a copy of it in the same sparse format. */
+/* Whether one matrix is the application's P, and the other a copy of it in the same sparse format. */
 static PetscErrorCode Alike(const ProxShifted *system, Mat P, Mat one, Mat other, PetscBool *alike)
 {
   const ProxSum *sum = system->preconditioner.mat ? &system->preconditioner : &system->jacobian;
@@ -226,7 +226,7 @@ PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, cons
   }
   PetscCall(ProxShiftedForm(prox, system, J, P, shift));
   PetscCall(ProxMatHasEntries(J, &entries));
-  if (system->pmat == P && !entries) { /* the host's preconditioner may read the context of either matrix */
+  if (system->pmat == P && !entries) { /* the application's preconditioner may read the context of either matrix */
     PetscCall(ProxKSPSetOperators(ksp, J, P, PETSC_FALSE));
     PetscCall(KSPSetUp(ksp));
   }
@@ -276,7 +276,7 @@ static PetscErrorCode UpdateLevels(void *prox, PetscBool *updated)
 PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome)
 {
   const ProxLagRequest request = {
-      .tolerance = system->leeway, .update = system->same_jacobian ? UpdateLevels : NULL, .context = prox};
+      .tolerance = system->lag_tolerance, .update = system->same_jacobian ? UpdateLevels : NULL, .context = prox};
 
   PetscFunctionBegin;
   if (system->diagonal) PetscCall(ProxLevelsBegin(prox, &system->levels, system->diagonal));

@@ -16,11 +16,11 @@ typedef struct {
   MatNullSpace nullspace;
   ProxLevels   levels;
   ProxReuse    reuse;
-  PetscReal    leeway;        /* set by the caller: the tolerance of a ProxLagRequest */
+  PetscReal    lag_tolerance; /* set by the caller: the tolerance of a ProxLagRequest */
   PetscBool    same_jacobian; /* set by the caller: J is what it was in the last solve */
   PetscBool    failed;        /* the last solve did */
-  PetscBool    shifted;       /* the KSP has other matrices than the host's */
-  PetscBool    gaps;          /* in the diagonal of the host's P, when it had the next field's identity and pattern */
+  PetscBool    shifted;       /* the KSP has other matrices than the application's */
+  PetscBool    gaps; /* in the diagonal of the application's P, when it had the next field's identity and pattern */
   ProxStamp    examined;
 } ProxShifted;
 
@@ -28,7 +28,7 @@ typedef struct {
 PetscErrorCode ProxShiftedIsNeeded(Prox prox, ProxShifted *system, Mat P, PetscBool *needed);
 
 /* The shift must have a diagonal, and stay as it is until the last solve. "Form" leaves the KSP's operators. "Set"
-   takes NULL for no shift, and then gives the KSP the host's own matrices. */
+   takes NULL for no shift, and then gives the KSP the application's own matrices. */
 PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
 PetscErrorCode ProxShiftedSet(Prox prox, ProxShifted *system, Mat J, Mat P, const ProxShift *shift);
 
@@ -38,7 +38,7 @@ PetscErrorCode ProxShiftedBalance(Prox prox, ProxShifted *system, Vec scale);
 
 PetscErrorCode ProxShiftedSolve(Prox prox, ProxShifted *system, Vec b, Vec d, ProxLinearOutcome *outcome);
 
-/* Leaves the KSP and its levels with the host's matrices. After an error it sends no messages, and leaves the levels.
- */
+/* Leaves the KSP and its levels with the application's matrices. After an error it sends no messages, and leaves the
+   levels. */
 PetscErrorCode ProxShiftedRelease(Prox prox, ProxShifted *system, PetscBool after_error);
 PetscErrorCode ProxShiftedReset(ProxShifted *system);

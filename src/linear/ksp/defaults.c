@@ -52,7 +52,7 @@ static MatSolverType PivotingPackage(PetscMPIInt ranks)
 PetscErrorCode ProxKSPFillInPC(KSP ksp, ProxDefaults *defaults, PCType type, PetscBool overruled)
 {
   PC            pc;
-  PetscBool     given, guessed, none, factors;
+  PetscBool     given, is_default, none, factors;
   PetscMPIInt   ranks;
   MatSolverType package;
 
@@ -60,8 +60,9 @@ PetscErrorCode ProxKSPFillInPC(KSP ksp, ProxDefaults *defaults, PCType type, Pet
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(ProxOptionGiven(pc, "-pc_type", &given));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &none));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &guessed, PCILU, PCBJACOBI, defaults->pc, ""));
-  if (!(none && overruled) && (given || (((PetscObject)pc)->type_name && !guessed))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &is_default, PCILU, PCBJACOBI, defaults->pc, ""));
+  if (!(none && overruled) && (given || (((PetscObject)pc)->type_name && !is_default)))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &ranks));
   package = PivotingPackage(ranks);
   factors = (PetscBool)(strcmp(type, PCLU) == 0);

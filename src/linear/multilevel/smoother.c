@@ -214,7 +214,7 @@ static void BoundRemainder(const ProxSmoother *s)
 }
 
 /* The greatest entry of M^-1 b. */
-static PetscErrorCode Response(const ProxSmoother *s, MPI_Comm comm, PetscReal *most)
+static PetscErrorCode SmoothedMax(const ProxSmoother *s, MPI_Comm comm, PetscReal *most)
 {
   PetscReal own = 0;
 
@@ -235,7 +235,7 @@ PetscErrorCode ProxSmootherSuffices(ProxSmoother *s, MPI_Comm comm, PetscInt *st
   PetscFunctionBegin;
   ProxSmootherOrient(s, PETSC_FALSE);
   BoundRemainder(s);
-  PetscCall(Response(s, comm, &left));
+  PetscCall(SmoothedMax(s, comm, &left));
   *steps = left <= LEFT;
   if (!*steps || !a->halo) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < a->rows; i++) s->x[i] = 1;
@@ -245,7 +245,7 @@ PetscErrorCode ProxSmootherSuffices(ProxSmoother *s, MPI_Comm comm, PetscInt *st
     for (PetscInt g = a->rows; g < a->nodes; g++)
       for (PetscInt e = a->start[g]; e < a->start[g + 1]; e++)
         s->b[a->earlier[e]] += PetscAbsScalar(a->upper[e] * s->x[g]);
-    PetscCall(Response(s, comm, &left));
+    PetscCall(SmoothedMax(s, comm, &left));
     if (left <= LEFT) PetscFunctionReturn(PETSC_SUCCESS);
   }
   *steps = 0;

@@ -1,5 +1,5 @@
-/* The sum of a host's matrix and a shift, in a form that the host's preconditioner can use. The host's is not touched.
- */
+/* The sum of an application's matrix and a shift, in a form that the application's preconditioner can use. The
+   application's is not touched. */
 #pragma once
 
 #include "support/compat.h"

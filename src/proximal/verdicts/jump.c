@@ -62,6 +62,6 @@ PetscErrorCode ProxFindJump(Prox prox, ProxLineSearch *line)
     if (jump >= prox->snes->norm && jump < PETSC_INFINITY && jump > wider * (before + after))
       PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_JUMP, 1, line->point, jump));
   }
-  PetscCall(ProxEvaluate(prox, prox->snes->vec_sol, line->value, &jump)); /* for the host's by-products */
+  PetscCall(ProxEvaluate(prox, prox->snes->vec_sol, line->value, &jump)); /* for the application's by-products */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

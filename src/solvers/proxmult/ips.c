@@ -209,13 +209,13 @@ static PetscErrorCode Converged(SNES inner, PetscInt it, PetscReal xnorm, PetscR
 {
   IPS          *ips  = context;
   SNESProxStep *step = &ips->problem->prox->step;
-  PetscBool     late = PETSC_FALSE, idle = (PetscBool)(it && gnorm > ips->least / 2);
+  PetscBool     late = PETSC_FALSE, stagnates = (PetscBool)(it && gnorm > ips->least / 2);
 
   PetscFunctionBegin;
   PetscCall(Judge(ips, inner->vec_sol));
   PetscCall(ProxProblemOutOfTime(ips->problem, &late));
-  if (idle && ynorm > LAST_DIGITS * xnorm) PetscCall(AtRounding(ips, &idle));
-  ips->stagnant = idle ? ips->stagnant + 1 : 0;
+  if (stagnates && ynorm > LAST_DIGITS * xnorm) PetscCall(AtRounding(ips, &stagnates));
+  ips->stagnant = stagnates ? ips->stagnant + 1 : 0;
   ips->least    = it ? PetscMin(ips->least, gnorm) : gnorm;
   if (it && step->move) *reason = SNES_CONVERGED_FNORM_RELATIVE;
   else

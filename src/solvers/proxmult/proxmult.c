@@ -96,7 +96,7 @@ static PetscErrorCode Begin(ProxProblem *problem)
 
   PetscFunctionBegin;
   snes->vec_func_init_set = PETSC_FALSE;
-  PetscCall(ProxInteriorEnter(problem));
+  PetscCall(ProxInteriorPush(problem));
   PetscCall(ProxProblemEvaluate(problem, &valid));
   if (!valid) snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
   if (!valid) PetscFunctionReturn(PETSC_SUCCESS);

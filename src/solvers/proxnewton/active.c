@@ -65,14 +65,14 @@ static PetscErrorCode Clip(const ProxNewton *pn, Vec Step, PetscReal *first, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The system has no solution, and d may be of any length, if the least shift bears the right side or the KSP leaves it.
- */
+/* The system has no solution, and d may be of any length, if the least shift bears the right side or the KSP leaves
+   it. */
 static PetscBool IsInconsistent(const ProxNewton *pn)
 {
   const ProxStepReport *report = &pn->report;
 
   return (PetscBool)(report->linear_residual > SHARE ||
-                     (!ProxNewtonIsDamped(pn) && report->shift_residual > PetscSqr(SHARE) * report->right_side));
+                     (!ProxNewtonIsRegularised(pn) && report->shift_residual > PetscSqr(SHARE) * report->right_side));
 }
 
 /* The full step, clipped, which is in the line's point. "bent" says that F is far from linear over it. */

@@ -245,8 +245,8 @@ PetscErrorCode ProxNewtonSolve(ProxNewton *pn, PetscBool again, ProxLinearOutcom
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A preconditioner's norm can hide equations. "missed" says that the KSP has converged, and the true residual has not.
- */
+/* A preconditioner's norm can hide equations. "missed" says that the KSP has converged, and the true residual has
+   not. */
 static PetscErrorCode SolveAndMeasure(ProxNewton *pn, const ProxStepRule *rule, PetscBool *missed)
 {
   ProxStepReport    *report = &pn->report;
@@ -299,8 +299,8 @@ PetscErrorCode ProxNewtonDirect(ProxNewton *pn, const ProxStepRule *rule, PetscB
     /* Many programs write the residual with the other sign. */
     if (first && model->count && !retry && !prox->lower && model->trace < NEGATIVE * model->size) pn->line.sign = -1;
     if (!stock) ProxNewtonRegularise(pn);
-    pn->line.jacobian_size = model->size;
-    pn->system.leeway      = retry || stock || pn->renew ? 0 : ProxForcingLaggedTolerance(prox, &pn->forcing);
+    pn->line.jacobian_size   = model->size;
+    pn->system.lag_tolerance = retry || stock || pn->renew ? 0 : ProxForcingLaggedTolerance(prox, &pn->forcing);
     PetscCall(SolveAndMeasure(pn, rule, &missed));
     if (missed && !stock) PetscCall(SolveAndMeasure(pn, rule, &missed));
   } else pn->report = (ProxStepReport){.status = PROX_STEP_NO_JACOBIAN};

@@ -15,8 +15,8 @@
    Laplacian is tried as the metric. */
 enum { PATIENCE = 27 };
 
-/* The stock solver is not interrupted while it gathers speed, as it does at a front, or at a pace that would end in
- * time. */
+/* The stock solver is not interrupted while it gathers speed, as it does at a front, or at a rate that would end in
+   time. */
 void ProxNewtonWatch(ProxNewton *pn)
 {
   const PetscReal gain = pn->prox->snes->norm - pn->line.fnorm;

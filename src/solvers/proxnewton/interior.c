@@ -29,7 +29,7 @@ static PetscReal Bound(const ProxBox *box, const ProxSide *side)
   return side->sign > 0 ? box->upper[side->index] : box->lower[side->index];
 }
 
-/* The slack keeps digits that x loses next to a bound other than zero, unless the host has moved x. */
+/* The slack keeps digits that x loses next to a bound other than zero, unless the application has moved x. */
 static void Synchronize(const ProxBox *box, const PetscScalar x[], ProxSide *side)
 {
   const PetscReal distance = side->sign * (Bound(box, side) - x[side->index]);
@@ -53,7 +53,7 @@ PetscErrorCode ProxBarrierStepsBegin(ProxNewton *pn, PetscReal push, PetscBool e
 
   PetscFunctionBegin;
   PetscCall(ProxBarrierDestroy(barrier));
-  PetscCall(ProxEntryFind(pn, exact, &push));
+  PetscCall(ProxStartingPointFind(pn, exact, &push));
   pn->bounded.push       = push;
   pn->bounded.undecided  = -1;
   pn->bounded.error      = 0;
@@ -66,7 +66,7 @@ PetscErrorCode ProxBarrierStepsBegin(ProxNewton *pn, PetscReal push, PetscBool e
   PetscCall(VecGetArrayRead(line->point, &x));
   PetscCall(VecGetArrayRead(line->value, &f));
   for (PetscInt i = 0; i < box.n; i++)
-    sum += ProxEntryRoom(&box, i, push) * PetscMax(PetscAbsScalar(box.f[i]), PetscAbsScalar(f[i]));
+    sum += ProxStartingRoom(&box, i, push) * PetscMax(PetscAbsScalar(box.f[i]), PetscAbsScalar(f[i]));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_REAL, MPIU_SUM, barrier->comm));
   barrier->mu = sum / N / 2;
   for (ProxSide *side = barrier->sides; side < barrier->end; side++) {

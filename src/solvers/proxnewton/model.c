@@ -243,7 +243,8 @@ PetscErrorCode ProxModelBegin(Prox prox, ProxModel *model, ProxMetric *metric, P
     if (model->finite) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(Exchange(snes, model));
   }
-  PetscCall(ProxEvaluate(prox, snes->vec_sol, model->value, &norm)); /* for hosts whose Jacobian uses F's by-products */
+  PetscCall(ProxEvaluate(prox, snes->vec_sol, model->value,
+                         &norm)); /* for applications whose Jacobian uses F's by-products */
   PetscCall(Compute(prox, model, metric, request));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -97,7 +97,7 @@ static inline PetscBool ProxNewtonIsStock(const ProxNewton *pn)
 }
 
 /* mu is above the least that a singular J needs. */
-static inline PetscBool ProxNewtonIsDamped(const ProxNewton *pn)
+static inline PetscBool ProxNewtonIsRegularised(const ProxNewton *pn)
 {
   return (PetscBool)(pn->regularisation.mu > 2 * pn->regularisation.least * pn->model.typical);
 }

@@ -22,18 +22,18 @@ PetscErrorCode ProxBoundedReset(ProxBounded *bounded);
 PetscErrorCode ProxActiveHold(ProxNewton *pn);
 PetscErrorCode ProxActiveFind(ProxNewton *pn, ProxStepStatus *status);
 
-/* entry.c. Leaves in the line search the nearest point that is pushed so far from the bounds, with an infinite fnorm if
+/* start.c. Leaves in the line search the nearest point that is pushed so far from the bounds, with an infinite fnorm if
    F is finite at none. Unless the push is "exact", it is reduced where F is far from linear over it. */
-PetscErrorCode ProxEntryFind(ProxNewton *pn, PetscBool exact, PetscReal *push);
+PetscErrorCode ProxStartingPointFind(ProxNewton *pn, PetscBool exact, PetscReal *push);
 
 /* How far from its bounds that puts an unknown: at most a third of the way across. */
-static inline PetscReal ProxEntryRoom(const ProxBox *box, PetscInt i, PetscReal push)
+static inline PetscReal ProxStartingRoom(const ProxBox *box, PetscInt i, PetscReal push)
 {
   return PetscMin(push * ProxBoxUnit(box, i), (box->upper[i] - box->lower[i]) / 3);
 }
 
-/* interior.c. The first gives the point of ProxEntryFind() multipliers, and the second also moves them. The third
-   writes the solution vector with each unknown on the bound that the last step was heading for, if any. */
+/* interior.c. The first gives the point of ProxStartingPointFind() multipliers, and the second also moves them. The
+   third writes the solution vector with each unknown on the bound that the last step was heading for, if any. */
 PetscErrorCode ProxBarrierStepsBegin(ProxNewton *pn, PetscReal push, PetscBool exact);
 PetscErrorCode ProxBarrierStepsFind(ProxNewton *pn, ProxStepStatus *status);
 PetscErrorCode ProxBarrierStepsSnap(const ProxNewton *pn, Vec point);

@@ -18,7 +18,7 @@
 static const PetscReal NEAR =
     0.2; /* a solve that begins so near the last one's end, as a time step does, goes on with its model */
 
-/* A host that forces an iteration wants the Jacobian assembled and the KSP set up, even at a root. */
+/* An application that forces an iteration wants the Jacobian assembled and the KSP set up, even at a root. */
 static PetscErrorCode StepAtRoot(Prox prox)
 {
   SNES              snes = prox->snes;
@@ -119,7 +119,7 @@ static PetscErrorCode Solve(ProxNewton *pn)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* By any exit, the host gets its function and its KSP back. */
+/* By any exit, the application gets its function and its KSP back. */
 static PetscErrorCode SNESSolve_ProxNewton(SNES snes)
 {
   ProxNewton    *pn = snes->data;

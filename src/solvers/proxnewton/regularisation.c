@@ -39,7 +39,7 @@ void ProxNewtonRegularise(ProxNewton *pn)
     mu = PetscMax(PetscSqr(FACTOR) * mu, PetscMax(last->curvature, unit / LEAP / PetscSqr(FACTOR)));
   else if (last->t == 0) mu = 0; /* nothing has been tried in this metric, or from this point */
   else if (last->t >= FULL_STEP && HoldsBack(pn)) {
-    if (!ProxNewtonIsDamped(pn)) r->least = PetscMax(r->least / LEAP, PETSC_MACHINE_EPSILON / LEAP);
+    if (!ProxNewtonIsRegularised(pn)) r->least = PetscMax(r->least / LEAP, PETSC_MACHINE_EPSILON / LEAP);
     mu *= PetscClipInterval(last->model_error, 1 / LEAP, 1 / FACTOR);
   } else if (last->t >= (monotone ? FULL_STEP : TINY_STEP)) mu /= FACTOR;
   else if (last->t < SHORT_STEP) mu = PetscMax(mu, OF_CURVATURE * last->curvature / last->t);

@@ -86,7 +86,7 @@ PetscErrorCode PointChoose(Point *pp)
   PetscCall(CheckForm(pp, pp->form, &pp->simple));
   if (pp->form == FORM_KERNEL) PetscCall(ProxKernelBegin(prox, pp->settings, &pp->kernel, &pp->simple));
   prox->own_points_only = pp->form == FORM_RESOLVENT ? PETSC_TRUE : PETSC_FALSE;
-  /* The protocol knows the natural residual of the host's bounds. */
+  /* The protocol knows the natural residual of the application's bounds. */
   prox->residual = prox->own_points_only || pp->simple.op || (pp->simple.box && !prox->lower) ? PointResidual : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,13 +6,13 @@
 #include <petsc/private/linesearchimpl.h>
 #include <petscdm.h>
 
-enum { MOST_IDLE = 3, LONG_SOLVE = 60 }; /* two cycles of GMRES, after which it may stagnate for a tenfold c */
+enum { MOST_STAGNANT = 3, LONG_SOLVE = 60 }; /* two cycles of GMRES, after which it may stagnate for a tenfold c */
 
 /* Of the normal map, relative to its terms. */
 static const PetscReal ROUNDING = 100 * PETSC_MACHINE_EPSILON;
 
 /* The residual falls no more, and is noise or leaves the point as it is: the subproblem is solved as well as rounding
- * allows. */
+   allows. */
 static PetscBool Stagnant(Point *pp, PetscReal gnorm)
 {
   Inner          *inner    = &pp->inner;
@@ -20,10 +20,11 @@ static PetscBool Stagnant(Point *pp, PetscReal gnorm)
   const PetscBool still = PetscAbsReal(distance - inner->distance) <= 1e-12 * size ? PETSC_TRUE : PETSC_FALSE;
   const PetscBool noise = (PetscBool)(pp->form == FORM_SUM && gnorm <= ROUNDING * size / inner->gamma);
 
-  inner->idle  = (still && gnorm > 0.999 * inner->least) || (noise && gnorm > inner->least / 2) ? inner->idle + 1 : 0;
-  inner->least = PetscMin(inner->least, gnorm);
+  inner->stagnation_count =
+      (still && gnorm > 0.999 * inner->least) || (noise && gnorm > inner->least / 2) ? inner->stagnation_count + 1 : 0;
+  inner->least    = PetscMin(inner->least, gnorm);
   inner->distance = distance;
-  return inner->idle >= MOST_IDLE ? PETSC_TRUE : PETSC_FALSE;
+  return inner->stagnation_count >= MOST_STAGNANT ? PETSC_TRUE : PETSC_FALSE;
 }
 
 static PetscErrorCode Converged(SNES inner, PetscInt it, PETSC_UNUSED PetscReal xnorm, PETSC_UNUSED PetscReal ynorm,
@@ -92,7 +93,7 @@ static PetscErrorCode CreatePlaceholder(Point *pp, SNES inner, Mat *placeholder)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)inner, SNESNGS, &colours));
   if (colours) {
-    PetscCall(PointHostJacobian(pp, &J, &P, &valid));
+    PetscCall(PointAppJacobian(pp, &J, &P, &valid));
     PetscCall(MatConvert(P, MATAIJ, MAT_INITIAL_MATRIX, placeholder));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -120,7 +121,7 @@ static PetscErrorCode SetUp(Point *pp, SNES inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What the host has asked of Newton's steps holds for those of the inner SNES. */
+/* What the application has asked of Newton's steps holds for those of the inner SNES. */
 static PetscErrorCode Inherit(Point *pp, SNES inner)
 {
   SNES           snes = pp->prox->snes;

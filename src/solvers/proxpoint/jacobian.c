@@ -1,5 +1,5 @@
 /*
-  The Jacobian of the equation in equation.c. With the host's J at y, and D = dy/du:
+  The Jacobian of the equation in equation.c. With the application's J at y, and D = dy/du:
 
       function   J + A/c, with or without bounds
       sum        (J + A/c - I/gamma) D + I/gamma
@@ -122,7 +122,7 @@ static PetscErrorCode UpdateAssembled(Mat *product, Mat H, Mat D, PetscReal w, K
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Chain(Point *pp, Vec u, PetscReal w, Mat host_P, Mat *J, Mat *P)
+static PetscErrorCode Chain(Point *pp, Vec u, PetscReal w, Mat app_P, Mat *J, Mat *P)
 {
   Inner    *inner = &pp->inner;
   PetscBool entries, exact;
@@ -132,7 +132,7 @@ static PetscErrorCode Chain(Point *pp, Vec u, PetscReal w, Mat host_P, Mat *J, M
   if (pp->form == FORM_SUM) PetscCall(ProxSimpleDerivative(&pp->simple, inner->gamma, u, inner->slope, &D));
   else PetscCall(ProxKernelDerivative(&pp->kernel, inner->slope, &D));
   PetscCall(ProxMatHasEntries(*P, &entries));
-  if (*P == host_P) entries = PETSC_FALSE; /* the host's own preconditioner insists on it */
+  if (*P == app_P) entries = PETSC_FALSE; /* the application's own preconditioner insists on it */
   exact = entries && !D && *J == *P ? PETSC_TRUE : PETSC_FALSE;
   if (entries && D && pp->form == FORM_SUM) PetscCall(UpdateAssembled(&inner->scaled, *P, D, w, pp->prox->snes->ksp));
   else if (entries) PetscCall(UpdateScaled(&inner->scaled, *P, inner->slope, w, exact || *J != *P));
@@ -143,7 +143,7 @@ static PetscErrorCode Chain(Point *pp, Vec u, PetscReal w, Mat host_P, Mat *J, M
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PointHostJacobian(Point *pp, Mat *J, Mat *P, PetscBool *valid)
+PetscErrorCode PointAppJacobian(Point *pp, Mat *J, Mat *P, PetscBool *valid)
 {
   PetscFunctionBegin;
   if (!pp->prox->snes->jacobian_pre) PetscCall(ProxSetUpMatrices(pp->prox));
@@ -164,31 +164,31 @@ static PetscErrorCode HandOver(SNES inner, Mat old_J, Mat old_P, Mat J, Mat P)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y and F(y) stand in the host's vectors from here on: matrix-free operators and multigrid look there. */
+/* y and F(y) stand in the application's vectors from here on: matrix-free operators and multigrid look there. */
 PetscErrorCode PointJacobian(SNES snes, Vec u, Mat old_J, Mat old_P, void *context)
 {
   Point          *pp    = context;
   Prox            prox  = pp->prox;
   Inner          *inner = &pp->inner;
   const PetscReal mu    = 1 / pp->trial.c;
-  Mat             host_J, host_P, J, P;
+  Mat             app_J, app_P, J, P;
   PetscBool       valid, entries;
 
   PetscFunctionBegin;
   PetscCall(PointEvaluate(pp, u));
   PetscCall(VecCopy(pp->now.y, prox->snes->vec_sol));
   PetscCall(VecCopy(inner->f, prox->snes->vec_func));
-  PetscCall(PointHostJacobian(pp, &host_J, &host_P, &valid));
+  PetscCall(PointAppJacobian(pp, &app_J, &app_P, &valid));
   if (!valid) PetscCall(SNESSetJacobianDomainError(snes));
   PetscCall(
       ProxMetricShift(&pp->metric, pp->form == FORM_KERNEL ? mu * pp->settings->kernel_weight : mu, &inner->shift));
   if (pp->form == FORM_SUM) PetscCall(VecShift(inner->shift.diagonal, -1 / inner->gamma));
-  PetscCall(ProxShiftedForm(prox, &inner->system, host_J, host_P, &inner->shift));
+  PetscCall(ProxShiftedForm(prox, &inner->system, app_J, app_P, &inner->shift));
   J = inner->system.mat;
   P = inner->system.pmat;
-  if (pp->form == FORM_SUM) PetscCall(Chain(pp, u, 1 / inner->gamma, host_P, &J, &P));
-  if (pp->form == FORM_KERNEL) PetscCall(Chain(pp, u, mu, host_P, &J, &P));
-  /* The host can rediscretise J, but neither D nor what the inner SNES adds for its bounds. */
+  if (pp->form == FORM_SUM) PetscCall(Chain(pp, u, 1 / inner->gamma, app_P, &J, &P));
+  if (pp->form == FORM_KERNEL) PetscCall(Chain(pp, u, mu, app_P, &J, &P));
+  /* The application can rediscretise J, but neither D nor what the inner SNES adds for its bounds. */
   PetscCall(ProxMatHasEntries(P, &entries));
   if (pp->form == FORM_FUNCTION) PetscCall(ProxLevelsBegin(prox, &inner->system.levels, inner->system.diagonal));
   else if (entries) PetscCall(ProxKSPUseGalerkin(prox, J == P ? PC_MG_GALERKIN_BOTH : PC_MG_GALERKIN_PMAT));

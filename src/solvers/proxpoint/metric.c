@@ -39,7 +39,7 @@ static PetscErrorCode UpdateDiagonal(Point *pp)
   ProxMatrices(prox, &J, &P);
   if (!pp->inner.linearised) {
     PetscCall(SNESComputeFunction(snes, snes->vec_sol, snes->vec_func));
-    PetscCall(PointHostJacobian(pp, &J, &P, &valid));
+    PetscCall(PointAppJacobian(pp, &J, &P, &valid));
     PetscCall(VecCopy(pp->kept.r, snes->vec_func));
   }
   pp->inner.linearised = PETSC_FALSE;

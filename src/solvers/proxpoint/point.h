@@ -29,12 +29,12 @@ typedef struct {
   ProxShift   shift;
   ProxShifted system;
   Mat         scaled, product; /* the Jacobian in u: its entries but for a term of low rank, and its shell */
-  PetscBool   linearised;      /* the host's Jacobian was evaluated since the metric last looked */
+  PetscBool   linearised;      /* the application's Jacobian was evaluated since the metric last looked */
 
-  PetscBool ksp_struggled;   /* a linear solve of some subproblem failed, or took long */
-  PetscBool ksp_failed;      /* a linear solve failed in the last one */
-  PetscReal least, distance; /* the least residual of the subproblem so far, and |y - z| there */
-  PetscInt  idle;            /* iterations since then that went nowhere */
+  PetscBool ksp_struggled;    /* a linear solve of some subproblem failed, or took long */
+  PetscBool ksp_failed;       /* a linear solve failed in the last one */
+  PetscReal least, distance;  /* the least residual of the subproblem so far, and |y - z| there */
+  PetscInt  stagnation_count; /* iterations since then that went nowhere */
 } Inner;
 
 /* The metric follows its target as fast as the conditions allow. */
@@ -47,7 +47,7 @@ typedef struct {
 
 /* The latest run of steps in which v stayed as it was. */
 typedef struct {
-  PetscInt  steady;       /* their number */
+  PetscInt  steps;        /* their number */
   Vec       limit;        /* the v that changed least */
   PetscReal size, rise;   /* |v| at the run's start, and that change */
   PetscReal radius;       /* of a ball around the start without a root */
@@ -71,7 +71,7 @@ typedef struct {
   PetscInt  k; /* steps so far */
   Vec       z;
   Element   now, kept; /* the one being tried, and that of the last step */
-  PetscReal record;    /* the least norm of a kept element */
+  PetscReal reference; /* the least norm of a kept element */
   ProxTrial trial;
   ProxRule  rule;
   PetscReal given; /* by the user's sequence, for this step */
@@ -104,7 +104,7 @@ PetscErrorCode PointFunction(SNES inner, Vec u, Vec g, void *pp);
 PetscErrorCode PointPerturb(Point *pp, PetscReal relative, PetscReal absolute, PetscReal *rise, PetscReal *run);
 
 /* jacobian.c */
-PetscErrorCode PointHostJacobian(Point *pp, Mat *J, Mat *P, PetscBool *valid); /* at vec_sol, with F in vec_func */
+PetscErrorCode PointAppJacobian(Point *pp, Mat *J, Mat *P, PetscBool *valid); /* at vec_sol, with F in vec_func */
 PetscErrorCode PointJacobian(SNES inner, Vec u, Mat J, Mat P, void *pp);
 
 /* inner.c */

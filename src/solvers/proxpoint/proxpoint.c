@@ -27,8 +27,8 @@ static PetscErrorCode AtRounding(Point *pp, PetscBool *rounding)
 }
 
 /*
-  Where the subproblem's solver gives out before the rule holds, its point is still taken if it is a clear record: that
-  happens finitely often, or the residual tends to 0. At the limit of rounding any record counts.
+  Where the subproblem's solver gives out before the rule holds, its point is still taken if it is clearly the best:
+  that happens finitely often, or the residual tends to 0. At the limit of rounding any gain counts.
 */
 static PetscErrorCode FindPoint(Point *pp)
 {
@@ -41,7 +41,7 @@ static PetscErrorCode FindPoint(Point *pp)
   for (PetscInt k = 0; k < MOST_TRIES; k++) {
     PetscCall(PointSolveSubproblem(pp));
     if (pp->accepted) PetscFunctionReturn(PETSC_SUCCESS);
-    if (pp->record < PETSC_INFINITY && pp->now.norm < (pp->stagnant ? 1 : 0.5) * pp->record) {
+    if (pp->reference < PETSC_INFINITY && pp->now.norm < (pp->stagnant ? 1 : 0.5) * pp->reference) {
       pp->prox->step.move = SNES_PROX_MOVE_POINT;
       PetscFunctionReturn(PETSC_SUCCESS);
     }
@@ -99,7 +99,7 @@ static PetscErrorCode Keep(Point *pp)
   if (now->b) PetscCall(VecCopy(now->b, kept->b));
   PetscCall(VecCopy(now->y, snes->vec_sol));
   PetscCall(VecCopy(now->r, snes->vec_func));
-  pp->record = PetscMin(pp->record, now->norm);
+  pp->reference = PetscMin(pp->reference, now->norm);
   step->eps = kept->eps = now->eps;
   step->y               = kept->y;
   step->v               = kept->v;
@@ -119,7 +119,8 @@ static PetscErrorCode Step(Point *pp)
   PetscCall(MoveCentre(pp));
   PetscCall(Keep(pp));
   PointNextC(pp);
-  if (pp->form == FORM_FUNCTION && !ProxCIsGiven(pp->prox) && pp->trial.c > pp->prox->step.c) pp->prox->idle = 0;
+  if (pp->form == FORM_FUNCTION && !ProxCIsGiven(pp->prox) && pp->trial.c > pp->prox->step.c)
+    pp->prox->stagnation_count = 0;
   pp->k++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -149,7 +150,7 @@ static PetscErrorCode Prepare(Point *pp)
   pp->inner.ksp_failed = pp->inner.ksp_struggled = PETSC_FALSE;
   pp->k                                          = 0;
   pp->steepness = snes->ttol = 0;
-  pp->first_step = pp->record = PETSC_INFINITY;
+  pp->first_step = pp->reference = PETSC_INFINITY;
   PetscCall(PointMetricBegin(pp));
   PetscCall(ProxSecantBegin(pp->prox, pp->settings, &pp->secant));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -169,8 +170,8 @@ static PetscErrorCode Begin(Point *pp)
   if (pp->form != FORM_RESOLVENT) {
     if (pp->form != FORM_FUNCTION) snes->vec_func_init_set = PETSC_FALSE;
     PetscCall(ProxSolveBegin(prox, 2));
-    pp->record   = snes->norm;
-    prox->strict = (PetscBool)(pp->form == FORM_FUNCTION && !ProxCIsGiven(prox)); /* a shift leaves smooth errors */
+    pp->reference = snes->norm;
+    prox->strict  = (PetscBool)(pp->form == FORM_FUNCTION && !ProxCIsGiven(prox)); /* a shift leaves smooth errors */
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecZeroEntries(pp->kept.v));

@@ -1,6 +1,6 @@
 #include "solvers/proxpoint/secant.h"
 
-static const PetscReal GAIN = 0.99; /* beats the record */
+static const PetscReal GAIN = 0.99; /* of the reference value, which a step must beat */
 static const PetscReal LOSS = 1e4;  /* ends the patience at once */
 enum { FIRST_PATIENCE = 20, MOST_STEPS = 1 << 20 };
 
@@ -94,18 +94,18 @@ static PetscErrorCode Propose(ProxSecant *secant, Vec z, Vec w, Vec minus_w, Vec
 }
 
 /*
-  Either the record is beaten infinitely often, and then |w| tends to 0 along those steps; or in the end every excursion
-  is undone, and the anchors are the iterates of the plain method.
+  Either the reference value is beaten infinitely often, and then |w| tends to 0 along those steps; or in the end every
+  excursion is undone, and the anchors are the iterates of the plain method.
 */
 static PetscErrorCode KeepRecord(ProxSecant *secant, Vec y, PetscReal step, PetscBool *lost)
 {
   PetscFunctionBegin;
-  if (!secant->extrapolated || step <= GAIN * secant->record) {
+  if (!secant->extrapolated || step <= GAIN * secant->reference) {
     PetscCall(VecCopy(y, secant->anchor));
-    secant->record = PetscMin(secant->record, step);
-    secant->misses = 0;
+    secant->reference = PetscMin(secant->reference, step);
+    secant->misses    = 0;
   } else secant->misses++;
-  *lost = (PetscBool)(secant->misses > secant->patience || (secant->misses && step > LOSS * secant->record));
+  *lost = (PetscBool)(secant->misses > secant->patience || (secant->misses && step > LOSS * secant->reference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,8 +119,8 @@ PetscErrorCode ProxSecantMove(Prox prox, ProxSecant *secant, PetscReal c, Vec y,
   PetscFunctionBegin;
   if (c != secant->c) {
     PetscCall(Forget(secant));
-    secant->record = secant->extrapolated ? secant->record * c / secant->c : PETSC_INFINITY;
-    secant->c      = c;
+    secant->reference = secant->extrapolated ? secant->reference * c / secant->c : PETSC_INFINITY;
+    secant->c         = c;
   }
   PetscCall(VecNorm(w, NORM_2, &step));
   if (radius > 0) longest = step * step / (2 * radius + 3 * step);

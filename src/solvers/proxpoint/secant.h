@@ -15,7 +15,7 @@ typedef struct {
   PetscReal                c;        /* for which H was built */
   Vec                      s, q;     /* the last z and w, if "paired" */
   PetscBool                paired;
-  PetscReal                record;           /* the shortest step |w| that counted */
+  PetscReal                reference;        /* the shortest step |w| that counted */
   Vec                      anchor;           /* the end of that step */
   PetscInt                 misses, patience; /* secant steps since then, and how many are allowed */
   PetscInt                 rest, penalty;    /* plain steps still to take, and how many follow the next retreat */

@@ -27,15 +27,15 @@ static PetscErrorCode EstimateRho(Point *pp)
 /* A c that is small against F's slope makes an easy subproblem. It must not throw the first step out of sight. */
 static PetscErrorCode OwnC(Point *pp, PetscReal *c)
 {
-  PetscReal size, force;
+  PetscReal size, fnorm;
 
   PetscFunctionBegin;
   *c = 1;
   if (pp->form == FORM_RESOLVENT) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PointProbe(pp));
   PetscCall(VecNorm(pp->z, NORM_INFINITY, &size));
-  PetscCall(VecNorm(pp->inner.f, NORM_INFINITY, &force));
-  size = pp->form == FORM_KERNEL ? force : PetscMax(pp->steepness / 10, 1e-3 * force / PetscMax(size, 1));
+  PetscCall(VecNorm(pp->inner.f, NORM_INFINITY, &fnorm));
+  size = pp->form == FORM_KERNEL ? fnorm : PetscMax(pp->steepness / 10, 1e-3 * fnorm / PetscMax(size, 1));
   if (size > 0 && size < PETSC_INFINITY) *c = PetscMin(1 / size, LARGEST_C);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,9 +55,8 @@ PetscErrorCode PointFirstC(Point *pp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A larger c converges faster and makes a harder subproblem, so it grows for as long as those are cheap. Where F
-   stays the same it pauses: without a root that clears the steps of all but their limit, before J + A/c gets singular.
- */
+/* A larger c converges faster and makes a harder subproblem, so it grows for as long as those are cheap. Where F stays
+   the same it pauses: without a root that clears the steps of all but their limit, before J + A/c gets singular. */
 void PointNextC(Point *pp)
 {
   const SNESProxStep *step   = &pp->prox->step;

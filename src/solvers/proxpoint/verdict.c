@@ -44,18 +44,18 @@ static PetscErrorCode Follow(Point *pp, const Pair *pair)
   PetscScalar     along;
 
   PetscFunctionBegin;
-  if (plateau->steady) {
+  if (plateau->steps) {
     PetscCall(VecDot(pp->now.v, plateau->limit, &along));
-    plateau->steady = along >= (1 - CLOSE) * PetscSqr(plateau->size) ? plateau->steady + 1 : 0;
+    plateau->steps = along >= (1 - CLOSE) * PetscSqr(plateau->size) ? plateau->steps + 1 : 0;
   }
-  if (!plateau->steady && constant)
-    *plateau = (Plateau){.steady = 1, .limit = plateau->limit, .size = pair->size, .rise = PETSC_INFINITY};
+  if (!plateau->steps && constant)
+    *plateau = (Plateau){.steps = 1, .limit = plateau->limit, .size = pair->size, .rise = PETSC_INFINITY};
   plateau->converging =
-      (PetscBool)(plateau->steady && (pp->trial.c != plateau->last_c || pair->rise < plateau->last / 2));
+      (PetscBool)(plateau->steps && (pp->trial.c != plateau->last_c || pair->rise < plateau->last / 2));
   plateau->last   = pair->rise;
   plateau->last_c = pp->trial.c;
   plateau->radius = pair->reach / pair->size - pp->prox->first_xnorm;
-  if (!plateau->steady || pair->rise >= plateau->rise) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!plateau->steps || pair->rise >= plateau->rise) PetscFunctionReturn(PETSC_SUCCESS);
   plateau->rise = pair->rise;
   PetscCall(VecCopy(pp->now.v, plateau->limit));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -82,12 +82,12 @@ PetscErrorCode PointWatch(Point *pp)
 /* A slow solve looks the same from nearby, so the looks get rarer unless something changes. */
 static PetscErrorCode LookAlongRay(Point *pp)
 {
-  Prox           prox   = pp->prox;
-  const PetscInt steady = pp->plateau.steady;
+  Prox           prox  = pp->prox;
+  const PetscInt steps = pp->plateau.steps;
   PetscBool      recedes;
 
   PetscFunctionBegin;
-  if ((steady & (steady - 1)) && !pp->plateau.converging && pp->trial.c < 2 * prox->step.c)
+  if ((steps & (steps - 1)) && !pp->plateau.converging && pp->trial.c < 2 * prox->step.c)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPBY(pp->trial.d, -1, 0, prox->snes->vec_sol_update));
   PetscCall(ProxRecessionTest(prox, &pp->metric, prox->snes->vec_sol, pp->trial.d,
@@ -96,7 +96,7 @@ static PetscErrorCode LookAlongRay(Point *pp)
 }
 
 /* The test of proximal/verdicts/recession.h where T is known at the iterates alone, which then have to go the whole
- * way. */
+   way. */
 static PetscErrorCode LookAtIterates(Point *pp)
 {
   Plateau  *plateau        = &pp->plateau;
@@ -117,7 +117,7 @@ static PetscErrorCode LookAtIterates(Point *pp)
 PetscErrorCode PointLookAhead(Point *pp)
 {
   PetscFunctionBegin;
-  if (pp->prox->verdict || !pp->plateau.steady || pp->form == FORM_KERNEL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pp->prox->verdict || !pp->plateau.steps || pp->form == FORM_KERNEL) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(pp->form == FORM_FUNCTION ? LookAlongRay(pp) : LookAtIterates(pp));
   if (pp->prox->verdict == SNES_PROX_VERDICT_NO_ROOT) pp->prox->snes->reason = SNES_DIVERGED_LOCAL_MIN;
   PetscFunctionReturn(PETSC_SUCCESS);

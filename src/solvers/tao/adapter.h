@@ -40,14 +40,14 @@ typedef struct {
   TaoConstraints constraints;
   ProxSum        sums[2]; /* the Hessian and its preconditioning matrix, plus mu */
   ProxShift      shift;
-  char           guessed_pc[32]; /* the type that PETSc chose on reading the options, without a matrix */
+  char           default_pc[32]; /* the type that PETSc chose on reading the options, without a matrix */
 
   /* Of one solve. */
   TaoPoint  best; /* the feasible point with the least objective */
   Vec       best_c, centre;
   PetscReal best_violation;
-  PetscReal record;           /* of the subproblem's residual */
-  PetscInt  idle;             /* iterations since then */
+  PetscReal reference;        /* of the subproblem's residual */
+  PetscInt  stagnation_count; /* iterations since then */
   PetscReal mu, raised;       /* the latter is mu as it was last raised */
   PetscReal curvature;        /* what the step that was refused has shown */
   PetscReal first_f, escaped; /* f at the start, and a little below the last point that was no minimum */
@@ -68,7 +68,8 @@ typedef struct {
 /* solve.c */
 PetscErrorCode TaoAdapterSolve(TaoAdapter *adapter);
 
-/* problem.c. The first makes what a host may ask for before a solve, and the second hands the problem to the SNES. */
+/* problem.c. The first makes what an application may ask for before a solve, and the second hands the problem to the
+   SNES. */
 PetscErrorCode TaoAdapterSetUp(TaoAdapter *adapter);
 PetscErrorCode TaoAdapterBegin(TaoAdapter *adapter);
 PetscErrorCode TaoAdapterReset(TaoAdapter *adapter);

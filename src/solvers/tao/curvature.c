@@ -7,8 +7,8 @@ enum { MOST_STEPS = 30 };
    differences. The search ends when the residual has fallen to this part, as it does within N steps. */
 static const PetscReal CONCAVE = 1e-6, EXHAUSTED = 1e-10;
 
-/* The first concave direction may be barely so. The search is repeated with this multiple of its curvature taken off.
- */
+/* The first concave direction may be barely so. The search is repeated with this multiple of its curvature taken
+   off. */
 static const PetscReal DEEPER = 2;
 
 /* The constraints that hold are kept by a penalty of this multiple of the Hessian's size. */
@@ -21,24 +21,24 @@ typedef struct {
   PetscReal   size, penalty;
 } Operator;
 
-/* 1 where the force is greater than the distance to the bound that it pushes against, or the bounds are equal. */
-static PetscErrorCode MarkHeld(Vec value, Vec lower, Vec upper, PetscReal sign, Vec force, Vec marks)
+/* 1 where the multiplier is greater than the distance to the bound that it pushes against, or the bounds are equal. */
+static PetscErrorCode MarkActive(Vec value, Vec lower, Vec upper, PetscReal sign, Vec multiplier, Vec marks)
 {
-  const Vec          vectors[] = {value, lower, upper, force};
+  const Vec          vectors[] = {value, lower, upper, multiplier};
   const PetscScalar *a[4];
-  PetscScalar       *held;
+  PetscScalar       *active;
   PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(marks, &n));
   for (int k = 0; k < 4; k++) PetscCall(VecGetArrayRead(vectors[k], &a[k]));
-  PetscCall(VecGetArrayWrite(marks, &held));
+  PetscCall(VecGetArrayWrite(marks, &active));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal pushed = a[0][i] + sign * a[3][i];
 
-    held[i] = a[1][i] == a[2][i] || pushed < a[1][i] || pushed > a[2][i];
+    active[i] = a[1][i] == a[2][i] || pushed < a[1][i] || pushed > a[2][i];
   }
-  PetscCall(VecRestoreArrayWrite(marks, &held));
+  PetscCall(VecRestoreArrayWrite(marks, &active));
   for (int k = 0; k < 4; k++) PetscCall(VecRestoreArrayRead(vectors[k], &a[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,14 +129,14 @@ PetscErrorCode TaoFindConcavity(TaoAdapter *adapter, PetscBool tangent, Vec dire
   op.free = v[FREE];
   op.base = v[BASE];
   PetscCall(TaoAdapterLagrangian(adapter, op.base));
-  PetscCall(MarkHeld(tao->solution, adapter->lower, adapter->upper, -1, op.base, op.free));
+  PetscCall(MarkActive(tao->solution, adapter->lower, adapter->upper, -1, op.base, op.free));
   PetscCall(VecScale(op.free, -1));
   PetscCall(VecShift(op.free, 1));
   if (adapter->constrained && tangent) {
     PetscCall(VecDuplicate(constraints->c, &op.binding));
     PetscCall(VecDuplicate(constraints->c, &op.moved));
     PetscCall(SNESProxGetMultipliers(adapter->snes, &y, NULL));
-    PetscCall(MarkHeld(constraints->c, constraints->lower, constraints->upper, 1, y, op.binding));
+    PetscCall(MarkActive(constraints->c, constraints->lower, constraints->upper, 1, y, op.binding));
   }
   if (tao->hessian)
     PetscCall(TaoComputeHessian(tao, tao->solution, tao->hessian, tao->hessian_pre ? tao->hessian_pre : tao->hessian));

@@ -22,7 +22,7 @@ static const PetscReal FIRST_ESCAPE = 0.1, SUFFICIENT = 0.25;
 enum { MOST_HALVINGS = 20, MOST_RETURNS = 3 };
 
 /* After so many iterations that have not reduced the residual to this part, concavity is looked for. */
-static const PetscReal RECORD = 0.9;
+static const PetscReal PROGRESS = 0.9;
 enum { PATIENCE = 5 };
 
 static PetscReal Noise(const TaoAdapter *adapter)
@@ -33,15 +33,15 @@ static PetscReal Noise(const TaoAdapter *adapter)
 /* Whether the last point is worse than the best by more than rounding and their violations explain. */
 static PetscErrorCode IsWorse(const TaoAdapter *adapter, PetscReal violation, PetscBool *worse)
 {
-  PetscReal price = 0;
+  PetscReal ynorm = 0;
   Vec       y;
 
   PetscFunctionBegin;
   if (adapter->constrained) PetscCall(SNESProxGetMultipliers(adapter->snes, &y, NULL));
-  if (adapter->constrained) PetscCall(VecNorm(y, NORM_2, &price));
+  if (adapter->constrained) PetscCall(VecNorm(y, NORM_2, &ynorm));
   *worse =
       (PetscBool)(adapter->best.valid && adapter->last.f > adapter->best.f + Noise(adapter) +
-                                                               MARGIN * price * (violation + adapter->best_violation));
+                                                               MARGIN * ynorm * (violation + adapter->best_violation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -133,10 +133,10 @@ PetscErrorCode TaoGuardWatch(TaoAdapter *adapter, PetscInt it, const TaoNorms *n
   Vec             direction;
 
   PetscFunctionBegin;
-  *stuck        = PETSC_FALSE;
-  adapter->idle = it <= 1 || error < RECORD * adapter->record ? 0 : adapter->idle + 1;
-  if (!adapter->idle) adapter->record = error;
-  if (!adapter->idle || adapter->idle % PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
+  *stuck                    = PETSC_FALSE;
+  adapter->stagnation_count = it <= 1 || error < PROGRESS * adapter->reference ? 0 : adapter->stagnation_count + 1;
+  if (!adapter->stagnation_count) adapter->reference = error;
+  if (!adapter->stagnation_count || adapter->stagnation_count % PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(adapter->centre, &direction));
   PetscCall(TaoFindConcavity(adapter, PETSC_FALSE, direction, &curvature));
   PetscCall(VecDestroy(&direction));
@@ -193,8 +193,8 @@ PetscErrorCode TaoGuardAdvance(TaoAdapter *adapter)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Tries both senses of the direction, since a bound may be in the way. If anything is gained, it is at the last point.
- */
+/* Tries both senses of the direction, since a bound may be in the way. If anything is gained, it is at the last
+   point. */
 static PetscErrorCode Escape(TaoAdapter *adapter, Vec direction, PetscReal curvature, PetscReal *gain)
 {
   Vec       x = adapter->tao->solution, trial = adapter->work[0];

@@ -91,8 +91,8 @@ static PetscErrorCode Function(PETSC_UNUSED SNES snes, Vec x, Vec value, void *c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The host may keep a constant Hessian in its matrices, so mu goes into copies. SNESComputeJacobian() still uses the
-   old preconditioning matrix afterwards. */
+/* The application may keep a constant Hessian in its matrices, so mu goes into copies. SNESComputeJacobian() still uses
+   the old preconditioning matrix afterwards. */
 static PetscErrorCode Hessian(SNES snes, Vec x, PETSC_UNUSED Mat old_H, Mat old_P, void *context)
 {
   TaoAdapter *adapter = context;
@@ -141,26 +141,26 @@ static PetscErrorCode SetDerivative(TaoAdapter *adapter)
 }
 
 /* PETSc's guess suits the usual sparse formats; without a type, a PC takes the default for its matrix. Differences
-   leave nothing to build on, whatever the options, which may be meant for the host's own solvers. proxmult chooses
-   itself. */
+   leave nothing to build on, whatever the options, which may be meant for the application's own solvers. proxmult
+   chooses itself. */
 static PetscErrorCode FitPreconditioner(TaoAdapter *adapter)
 {
   Mat             P = adapter->snes->jacobian_pre;
   PC              pc;
-  PetscBool       newton, guessed, usual, differenced, shell, direct;
+  PetscBool       newton, is_default, usual, differenced, shell, direct;
   PetscReal       rtol;
   SNESProxPattern pattern;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(adapter->tao->ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapter->snes, SNESPROXNEWTON, &newton));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, adapter->guessed_pc, &guessed));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, adapter->default_pc, &is_default));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &shell, PCSHELL, "python", PCLMVM, ""));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, &usual, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &differenced));
   PetscCall(SNESProxGetPattern(adapter->snes, &pattern));
   if (differenced && pattern == SNES_PROX_PATTERN_PROBE) PetscFunctionReturn(PETSC_SUCCESS); /* the SNES chooses */
-  if (!newton || !((guessed && !usual) || (differenced && !shell))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!newton || !((is_default && !usual) || (differenced && !shell))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCSetType(pc, PCNONE));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapter->tao->ksp, KSPPREONLY, &direct));
   /* Each product costs a gradient, and has half its digits. */
@@ -169,7 +169,7 @@ static PetscErrorCode FitPreconditioner(TaoAdapter *adapter)
     PetscCall(SNESKSPSetUseEW(adapter->snes, PETSC_TRUE));
   if (differenced && direct) PetscCall(KSPSetType(adapter->tao->ksp, adapter->objective ? KSPCG : KSPGMRES));
   if (!differenced) PetscCall(PetscObjectChangeTypeName((PetscObject)pc, NULL));
-  adapter->guessed_pc[0] = 0;
+  adapter->default_pc[0] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -238,7 +238,7 @@ PetscErrorCode TaoAdapterReset(TaoAdapter *adapter)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The host may have changed anything since the last solve. */
+/* The application may have changed anything since the last solve. */
 PetscErrorCode TaoAdapterBegin(TaoAdapter *adapter)
 {
   Tao tao = adapter->tao;
@@ -271,7 +271,7 @@ PetscErrorCode TaoAdapterLagrangian(TaoAdapter *adapter, Vec gradient)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the Fischer-Burmeister function, as in bnls and ssils, and in the host's inner product if it has one. */
+/* Of the Fischer-Burmeister function, as in bnls and ssils, and in the application's inner product if it has one. */
 static PetscErrorCode Norm(TaoAdapter *adapter, Vec gradient, PetscReal *norm)
 {
   Tao         tao      = adapter->tao;

@@ -13,7 +13,7 @@ static PetscBool IsStationary(TaoConvergedReason reason)
                      reason == TAO_CONVERGED_STEPTOL);
 }
 
-/* Gives the host the last point's vectors. A complementarity problem reports its residual as f, as in ssils. */
+/* Gives the application the last point's vectors. A complementarity problem reports its residual as f, as in ssils. */
 static PetscErrorCode Show(TaoAdapter *adapter, const TaoNorms *norms)
 {
   Tao tao = adapter->tao;
@@ -56,8 +56,8 @@ static PetscErrorCode Publish(TaoAdapter *adapter, const TaoNorms *norms, PetscR
 }
 
 /*
-  Without constraints every point is judged, before the host sees it. With them only those can be that are feasible and
-  solve a subproblem, or the problem. A barrier keeps its centre until it has got that far too.
+  Without constraints every point is judged, before the application sees it. With them only those can be that are
+  feasible and solve a subproblem, or the problem. A barrier keeps its centre until it has got that far too.
 */
 static PetscErrorCode Guard(TaoAdapter *adapter, PetscInt it, const TaoNorms *norms, PetscBool interior)
 {
@@ -149,8 +149,8 @@ static PetscErrorCode Update(SNES snes, PETSC_UNUSED PetscInt it)
   return TaoAdapterRunUpdate(snes->cnvP);
 }
 
-/* Near a change of sign in the curvature, Newton's step is so long that the host may not survive an evaluation there.
- */
+/* Near a change of sign in the curvature, Newton's step is so long that the application may not survive an evaluation
+   there. */
 static PetscErrorCode LimitStep(PETSC_UNUSED SNESLineSearch linesearch, Vec x, Vec step, PetscBool *changed,
                                 void *context)
 {

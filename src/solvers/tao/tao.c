@@ -64,8 +64,8 @@ static PetscErrorCode TaoComputeDual_Prox(Tao tao, Vec lower, Vec upper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The KSP keeps TAO's own prefix, as in tron. The SNES gets another, so that a host's SNES does not share its options.
- */
+/* The KSP keeps TAO's own prefix, as in tron. The SNES gets another, so that an application's SNES does not share its
+   options. */
 static PetscErrorCode TaoSetFromOptions_Prox(Tao tao, PETSC_UNUSED ProxOptionItems PetscOptionsObject)
 {
   TaoAdapter       *adapter   = tao->data;
@@ -83,11 +83,11 @@ static PetscErrorCode TaoSetFromOptions_Prox(Tao tao, PETSC_UNUSED ProxOptionIte
   PetscCall(ChooseKSP(tao));
   PetscCall(KSPGetPC(tao->ksp, &pc));
   PetscCall(ProxOptionGiven(pc, "-pc_type", &chosen));
-  if (chosen) adapter->guessed_pc[0] = 0;
+  if (chosen) adapter->default_pc[0] = 0;
   if (((PetscObject)pc)->type_name) chosen = PETSC_TRUE;
   PetscCall(SNESSetFromOptions(snes));
   if (!chosen && ((PetscObject)pc)->type_name)
-    PetscCall(PetscStrncpy(adapter->guessed_pc, ((PetscObject)pc)->type_name, sizeof(adapter->guessed_pc)));
+    PetscCall(PetscStrncpy(adapter->default_pc, ((PetscObject)pc)->type_name, sizeof(adapter->default_pc)));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, ((PetscObject)tao)->type_name, &same));
   PetscCheck(same, PetscObjectComm((PetscObject)tao), PETSC_ERR_SUP,
              "The SNES of -tao_type %s has that type too; leave out -tao_snes_type", ((PetscObject)tao)->type_name);

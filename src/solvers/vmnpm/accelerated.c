@@ -13,10 +13,10 @@
 #include "solvers/vmnpm/vmnpm.h"
 
 enum {
-  MOST_SWEEPS      = 200, /* accepted in an iteration, after which the monitors and the host's test get their turn */
-  LEAST_SWEEPS     = 8,   /* before a Jacobian is given up as stale: a new one costs about as much as these */
-  IDLE_SWEEPS      = 30,  /* without a smaller residual, as at the level of rounding, which end an iteration */
-  SMOOTHING_SWEEPS = 4,   /* of a smoother's iteration */
+  MOST_SWEEPS  = 200, /* accepted in an iteration, after which the monitors and the application's test get their turn */
+  LEAST_SWEEPS = 8,   /* before a Jacobian is given up as stale: a new one costs about as much as these */
+  STAGNANT_SWEEPS  = 30, /* without a smaller residual, as at the level of rounding, which end an iteration */
+  SMOOTHING_SWEEPS = 4,  /* of a smoother's iteration */
   MOST_SHRINKS     = 200
 };
 
@@ -30,22 +30,22 @@ static const PetscReal STALE_ERROR = 0.5; /* an error above it is worth measurin
 static const PetscReal SETBACK     = 2;   /* the most by which mixing may lengthen d, or a correction raise |F| */
 
 typedef struct {
-  PetscBool guarded, done;
-  PetscBool mixed;        /* the centre is a mixture */
-  PetscBool correctable;  /* vm->accepted has passed the test in the present metric */
-  PetscBool evaluated;    /* the last value of F was taken at the centre */
-  PetscInt  accepted;     /* sweeps */
-  PetscInt  idle;         /* those since the least residual */
-  PetscInt  shrinks;      /* of c */
-  PetscReal fnorm;        /* |F| at the centre, unless that is mixed */
-  PetscReal least;        /* the least |F(y)| */
-  PetscReal shortest2;    /* the least |d|^2 that was accepted in the present metric */
-  PetscReal first_length; /* of d before c shrank */
+  PetscBool safeguarded, done;
+  PetscBool mixed;            /* the centre is a mixture */
+  PetscBool correctable;      /* vm->accepted has passed the test in the present metric */
+  PetscBool evaluated;        /* the last value of F was taken at the centre */
+  PetscInt  accepted;         /* sweeps */
+  PetscInt  stagnation_count; /* those since the least residual */
+  PetscInt  shrinks;          /* of c */
+  PetscReal fnorm;            /* |F| at the centre, unless that is mixed */
+  PetscReal least;            /* the least |F(y)| */
+  PetscReal shortest2;        /* the least |d|^2 that was accepted in the present metric */
+  PetscReal first_length;     /* of d before c shrank */
 } Iteration;
 
 static PetscBool Mixes(const VMNPM *vm, const Iteration *it)
 {
-  return !it->guarded && vm->settings->acceleration_memory ? PETSC_TRUE : PETSC_FALSE;
+  return !it->safeguarded && vm->settings->acceleration_memory ? PETSC_TRUE : PETSC_FALSE;
 }
 
 /* The mixing starts anew from the centre. */
@@ -105,7 +105,8 @@ static PetscErrorCode Judge(VMNPM *vm, const Iteration *it)
     PetscCall(ProxTrialMeasureTo(prox, &vm->metric, trial, VMNPM_TEST_ACCURACY * prox->sigma));
     step->move = ProxTrialJudge(prox, trial, &step->error);
   }
-  if (!step->move && !it->guarded && vm->point.vnorm <= VMNPM_RECORD * vm->least) step->move = SNES_PROX_MOVE_POINT;
+  if (!step->move && !it->safeguarded && vm->point.vnorm <= VMNPM_PROGRESS * vm->least)
+    step->move = SNES_PROX_MOVE_POINT;
   if (it->mixed && trial->step2 > PetscSqr(SETBACK) * it->shortest2) step->move = SNES_PROX_MOVE_NONE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -150,7 +151,7 @@ static PetscErrorCode Correct(VMNPM *vm, Iteration *it, VMNPMPoint *point)
     PetscCall(VecWAXPY(snes->vec_sol, -1, point->trial.d, point->y));
     PetscCall(VMNPMCorrect(prox, &point->trial, ProxTrialCorrection(prox, &point->trial, prox->step.move), &it->fnorm));
   }
-  if (it->fnorm == PETSC_INFINITY || (!it->guarded && it->fnorm > SETBACK * point->vnorm))
+  if (it->fnorm == PETSC_INFINITY || (!it->safeguarded && it->fnorm > SETBACK * point->vnorm))
     PetscCall(MoveToPoint(vm, it, point, PETSC_FALSE));
   else PetscCall(Move(vm, it, snes->work[0], snes->work[1], PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -161,18 +162,18 @@ static PetscErrorCode Accept(VMNPM *vm, Iteration *it)
   Prox              prox   = vm->prox;
   const VMNPMPoint *point  = &vm->point;
   const PetscBool   passed = prox->step.move != SNES_PROX_MOVE_POINT ? PETSC_TRUE : PETSC_FALSE;
-  const PetscBool   stale  = !it->guarded && passed && prox->step.error > STALE_ERROR ? PETSC_TRUE : PETSC_FALSE;
+  const PetscBool   stale  = !it->safeguarded && passed && prox->step.error > STALE_ERROR ? PETSC_TRUE : PETSC_FALSE;
   const PetscBool   grows =
-      !it->guarded && !ProxCIsGiven(prox) && prox->step.error < SMALL_ERROR && point->share > SMALL_SHARE;
+      !it->safeguarded && !ProxCIsGiven(prox) && prox->step.error < SMALL_ERROR && point->share > SMALL_SHARE;
 
   PetscFunctionBegin;
   it->accepted++;
-  it->idle      = point->vnorm < it->least ? 0 : it->idle + 1;
-  it->least     = PetscMin(it->least, point->vnorm);
-  vm->least     = PetscMin(vm->least, point->vnorm);
-  it->shortest2 = PetscMin(it->shortest2, point->trial.step2);
-  it->done = it->accepted >= (VMNPMSmooths(prox->snes) ? SMOOTHING_SWEEPS : MOST_SWEEPS) || it->idle >= IDLE_SWEEPS ||
-             (stale && it->accepted >= LEAST_SWEEPS);
+  it->stagnation_count = point->vnorm < it->least ? 0 : it->stagnation_count + 1;
+  it->least            = PetscMin(it->least, point->vnorm);
+  vm->least            = PetscMin(vm->least, point->vnorm);
+  it->shortest2        = PetscMin(it->shortest2, point->trial.step2);
+  it->done             = it->accepted >= (VMNPMSmooths(prox->snes) ? SMOOTHING_SWEEPS : MOST_SWEEPS) ||
+             it->stagnation_count >= STAGNANT_SWEEPS || (stale && it->accepted >= LEAST_SWEEPS);
   if (Mixes(vm, it) && !it->done && !grows) {
     PetscCall(VMNPMMix(vm));
     prox->step.move = SNES_PROX_MOVE_MIXED;
@@ -194,7 +195,7 @@ static PetscErrorCode Retreat(VMNPM *vm, Iteration *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new Jacobian may serve where an old one fails. With a new one, or a guarded one, only a smaller c will. */
+/* A new Jacobian may serve where an old one fails. With a new one, or a safeguarded one, only a smaller c will. */
 static PetscErrorCode Reject(VMNPM *vm, Iteration *it)
 {
   const VMNPMPoint *point = &vm->point;
@@ -202,7 +203,7 @@ static PetscErrorCode Reject(VMNPM *vm, Iteration *it)
 
   PetscFunctionBegin;
   if (!it->shrinks) it->first_length = point->length;
-  if ((!it->accepted || it->guarded) && moves && it->shrinks++ < MOST_SHRINKS)
+  if ((!it->accepted || it->safeguarded) && moves && it->shrinks++ < MOST_SHRINKS)
     PetscCall(SetC(vm, it, vm->c / (point->vnorm < PETSC_INFINITY ? SHRINKAGE : PetscSqr(SHRINKAGE))));
   else if (it->accepted) it->done = PETSC_TRUE;
   else
@@ -226,7 +227,7 @@ static PetscErrorCode Begin(VMNPM *vm, Iteration *it)
   vm->point    = (VMNPMPoint){.y = work[2], .trial = {.d = work[3], .v = work[4], .s = work[5]}};
   vm->accepted = (VMNPMPoint){.y = work[6], .trial = {.d = work[7], .v = work[8], .s = work[5]}};
   vm->least    = PetscMin(vm->least, snes->norm);
-  if (!it->guarded || !vm->J) {
+  if (!it->safeguarded || !vm->J) {
     PetscCall(VMNPMJacobian(vm, &vm->J, &P, &valid));
     PetscCall(ProxMatHasEntries(vm->J, &entries));
     if (!entries) vm->J = P;
@@ -234,15 +235,15 @@ static PetscErrorCode Begin(VMNPM *vm, Iteration *it)
   if (!valid) snes->reason = SNES_DIVERGED_JACOBIAN_DOMAIN;
   if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
   if (c == 0) PetscCall(FirstC(vm, &c));
-  PetscCall(SetC(vm, it, it->guarded ? c : ProxChooseC(prox, c, &vm->first_c)));
+  PetscCall(SetC(vm, it, it->safeguarded ? c : ProxChooseC(prox, c, &vm->first_c)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VMNPMAcceleratedIteration(VMNPM *vm, PetscBool guarded, PetscReal *fnorm)
+PetscErrorCode VMNPMAcceleratedIteration(VMNPM *vm, PetscBool safeguarded, PetscReal *fnorm)
 {
   Prox      prox = vm->prox;
   SNES      snes = prox->snes;
-  Iteration it   = {.guarded = guarded, .evaluated = PETSC_TRUE, .fnorm = snes->norm, .least = PETSC_INFINITY};
+  Iteration it   = {.safeguarded = safeguarded, .evaluated = PETSC_TRUE, .fnorm = snes->norm, .least = PETSC_INFINITY};
 
   PetscFunctionBegin;
   PetscCall(VecCopy(snes->vec_sol, snes->vec_sol_update));
@@ -257,7 +258,8 @@ PetscErrorCode VMNPMAcceleratedIteration(VMNPM *vm, PetscBool guarded, PetscReal
     else PetscCall(it.mixed ? Retreat(vm, &it) : Reject(vm, &it));
   }
   *fnorm = it.fnorm;
-  if (!it.evaluated) PetscCall(ProxEvaluate(prox, snes->vec_sol, snes->vec_func, fnorm)); /* hosts keep by-products */
+  if (!it.evaluated)
+    PetscCall(ProxEvaluate(prox, snes->vec_sol, snes->vec_func, fnorm)); /* applications keep by-products */
   if (snes->reason) snes->norm = *fnorm;
   PetscCall(VecAYPX(snes->vec_sol_update, -1, snes->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);

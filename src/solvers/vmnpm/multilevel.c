@@ -95,7 +95,7 @@ static PetscErrorCode EndIfStationary(Prox prox, const VMNPMMultilevel *ml)
   PetscBool             stationary;
 
   PetscFunctionBegin;
-  if (ml->mu > 0 || ml->left > VMNPM_DIGIT || (prox->step.move && line->residual <= VMNPM_RECORD * line->residual0))
+  if (ml->mu > 0 || ml->left > VMNPM_DIGIT || (prox->step.move && line->residual <= VMNPM_PROGRESS * line->residual0))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(line->d, NORM_2, &prox->newton_length));
   if (prox->step.move) prox->newton_length /= line->t;

@@ -148,8 +148,8 @@ PetscErrorCode VMNPMPublishedIteration(VMNPM *vm, PetscReal *fnorm)
     prox->step.move = SNES_PROX_MOVE_POINT;
     PetscCall(VecCopy(trial->d, trial->s));
     PetscCall(VecCopy(vm->point.y, snes->work[0]));
-    PetscCall(
-        ProxEvaluate(prox, snes->work[0], snes->work[1], fnorm)); /* hosts keep by-products of the last evaluation */
+    PetscCall(ProxEvaluate(prox, snes->work[0], snes->work[1],
+                           fnorm)); /* applications keep by-products of the last evaluation */
   }
   if (*fnorm == PETSC_INFINITY) snes->reason = SNES_DIVERGED_FUNCTION_DOMAIN;
   else {

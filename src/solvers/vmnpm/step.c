@@ -61,7 +61,7 @@ static PetscErrorCode AddProximalTerm(Prox prox, VMNPMMultilevel *ml)
 }
 
 /* For a gradient, the least energy on the line. Otherwise that point must reduce the residual, or Armijo's rule
- * applies. */
+   applies. */
 static PetscErrorCode Search(Prox prox, VMNPMMultilevel *ml, PetscBool *found)
 {
   ProxLineSearch *line = &ml->line;
@@ -71,11 +71,11 @@ static PetscErrorCode Search(Prox prox, VMNPMMultilevel *ml, PetscBool *found)
   if (line->residual <= VMNPM_DIGIT * line->residual0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsGradient(prox, ml));
   if (ml->mu > 0) PetscCall(AddProximalTerm(prox, ml));
-  if (line->phi0 < 0 && (line->gradient || (line->phi > 0 && line->residual > VMNPM_RECORD * line->residual0))) {
+  if (line->phi0 < 0 && (line->gradient || (line->phi > 0 && line->residual > VMNPM_PROGRESS * line->residual0))) {
     PetscCall(ProxLineSearchFindRoot(prox, line, found));
     if (*found && (line->gradient || line->residual < line->residual0)) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  longer = (PetscBool)(ml->extends && line->merit < VMNPM_RECORD * line->merit0);
+  longer = (PetscBool)(ml->extends && line->merit < VMNPM_PROGRESS * line->merit0);
   PetscCall(ProxLineSearchBacktrack(prox, line, longer, found));
   if (longer && line->t == 1) ml->extends = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -86,7 +86,7 @@ static PetscBool Leaps(const VMNPMMultilevel *ml)
 {
   const ProxLineSearch *line = &ml->line;
 
-  if (ml->mu > 0 || line->size == 0 || line->residual <= VMNPM_RECORD * line->residual0) return PETSC_FALSE;
+  if (ml->mu > 0 || line->size == 0 || line->residual <= VMNPM_PROGRESS * line->residual0) return PETSC_FALSE;
   return (PetscBool)(PetscSqr(VMNPM_DIGIT) * line->t * line->length > line->size);
 }
 
@@ -105,8 +105,8 @@ static PetscErrorCode Arrive(Prox prox, ProxLineSearch *line)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A y that fails must have lowered the energy or the residual. One that passes gives way to a much better correction.
- */
+/* A y that fails must have lowered the energy or the residual. One that passes gives way to a much better
+   correction. */
 static PetscErrorCode TestAndCorrect(Prox prox, VMNPMMultilevel *ml)
 {
   SNES            snes  = prox->snes;
@@ -122,7 +122,7 @@ static PetscErrorCode TestAndCorrect(Prox prox, VMNPMMultilevel *ml)
   if (!move || line->residual <= VMNPM_DIGIT * line->residual0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VMNPMCorrect(prox, &trial, ProxTrialCorrection(prox, &trial, move), &fnorm));
   if (fnorm < PETSC_INFINITY) PetscCall(ProxValueNorm(line->scale, snes->work[1], &residual));
-  if (residual < VMNPM_RECORD * line->residual) {
+  if (residual < VMNPM_PROGRESS * line->residual) {
     PetscCall(VecCopy(snes->work[0], line->point));
     PetscCall(VecCopy(snes->work[1], line->value));
     prox->step.move = move;

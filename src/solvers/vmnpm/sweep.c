@@ -4,7 +4,7 @@
 /* Inner products of v = F(y), f = F(z), d and A d. */
 enum { V_V, D_D, D_AD, V_D, F_D, UPPER, NOT_FINITE, SUMS };
 
-/* d = -c (cJ + A)^-1 F(z) and y = z + d. Entries that are not finite are counted, and kept from the host. */
+/* d = -c (cJ + A)^-1 F(z) and y = z + d. Entries that are not finite are counted, and kept from the application. */
 static PetscErrorCode Sweep(VMNPM *vm, PetscScalar *not_finite)
 {
   SNES               snes  = vm->prox->snes;

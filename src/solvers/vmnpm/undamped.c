@@ -53,8 +53,8 @@ static PetscErrorCode SolveGeneral(Prox prox, ProxUndamped *newton, const ProxMe
 static PetscErrorCode RenewDiagonal(Prox prox, ProxUndamped *newton, ProxMetric *metric, Mat J, Mat P)
 {
   PetscFunctionBegin;
-  if (prox->snes->iter && prox->snes->norm > newton->record / 2) PetscFunctionReturn(PETSC_SUCCESS);
-  newton->record = prox->snes->norm;
+  if (prox->snes->iter && prox->snes->norm > newton->reference / 2) PetscFunctionReturn(PETSC_SUCCESS);
+  newton->reference = prox->snes->norm;
   PetscCall(ProxMetricBuildDiagonal(prox, metric, J, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

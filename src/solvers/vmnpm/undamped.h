@@ -9,7 +9,7 @@ typedef struct {
   ProxShift   shift;
   KSP         swept; /* for J + A/c once it is no longer triangular */
   Mat         shell;
-  PetscReal   record; /* |F| where the diagonal metric was last built */
+  PetscReal   reference; /* |F| where the diagonal metric was last built */
 } ProxUndamped;
 
 /* Both take J at vec_sol and F from vec_func, and overwrite trial->s and the SNES's first two work vectors. The first

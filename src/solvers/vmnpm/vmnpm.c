@@ -14,10 +14,10 @@
 #include "solvers/types.h"
 #include "support/events.h"
 
-/* A record is a residual below this part of the last record. The numbers of iterations without one end the published
-   and the multilevel steps, and begin the guarded ones. */
-static const PetscReal RECORD = 0.99;
-enum { IDLE_PUBLISHED = 3, IDLE_MULTILEVEL = 20, IDLE_FREE = 60 };
+/* Progress is a residual below this part of the reference value. The numbers of iterations without it end the published
+   and the multilevel steps, and begin the safeguarded ones. */
+static const PetscReal PROGRESS = 0.99;
+enum { STAGNANT_PUBLISHED = 3, STAGNANT_MULTILEVEL = 20, STAGNANT_NONMONOTONE = 60 };
 
 /* Published steps contract well while each is at most this part of the last, in the norm of A / c. On the paper's
    problem the part stays below 0.47, whereas |F| rises at every third step. */
@@ -29,9 +29,9 @@ typedef enum { MULTILEVEL, PUBLISHED, ACCELERATED } Iteration; /* in the order i
 
 typedef struct {
   Iteration iteration;
-  PetscBool restore;        /* a new kind of iteration is to begin, and an earlier point was better */
-  PetscReal record, length; /* the latter of the last published step */
-  PetscInt  idle;           /* iterations since the record */
+  PetscBool restore;           /* a new kind of iteration is to begin, and an earlier point was better */
+  PetscReal reference, length; /* the latter of the last published step */
+  PetscInt  stagnation_count;  /* iterations since it was set */
 } Progress;
 
 static SNESProxMetric Kind(const VMNPM *vm)
@@ -105,7 +105,7 @@ static PetscErrorCode IterateOnHierarchy(VMNPM *vm, Progress *progress, PetscRea
 
   PetscFunctionBegin;
   PetscCall(VMNPMModelCounts(&vm->multilevel.model, &levels, &before));
-  if (progress->idle < IDLE_MULTILEVEL) PetscCall(VMNPMMultilevelIteration(vm, fnorm, &moved));
+  if (progress->stagnation_count < STAGNANT_MULTILEVEL) PetscCall(VMNPMMultilevelIteration(vm, fnorm, &moved));
   PetscCall(VMNPMModelCounts(&vm->multilevel.model, &levels, &after));
   vm->prox->step.sweeps += after - before;
   PetscCall(ProxEventCount(Prox_Sweep, after - before));
@@ -136,7 +136,7 @@ static PetscErrorCode Iterate(VMNPM *vm, Progress *progress, PetscReal *fnorm)
   if (progress->iteration == ACCELERATED && !snes->reason) {
     if (progress->restore) PetscCall(ProxBestRestore(prox, &vm->best));
     if (progress->restore) vm->J = NULL;
-    PetscCall(VMNPMAcceleratedIteration(vm, (PetscBool)(progress->idle >= IDLE_FREE), fnorm));
+    PetscCall(VMNPMAcceleratedIteration(vm, (PetscBool)(progress->stagnation_count >= STAGNANT_NONMONOTONE), fnorm));
   }
   prox->step.sweeps += vm->metric.triangular.sweeps - sweeps;
   prox->step.linear_iterations = snes->linear_its - its;
@@ -152,14 +152,16 @@ static PetscErrorCode Observe(VMNPM *vm, Progress *progress, PetscReal fnorm)
   PetscFunctionBegin;
   if (progress->iteration == PUBLISHED && !MayAccelerate(vm)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxBestOffer(vm->prox, &vm->best, fnorm));
-  progress->idle = fnorm <= RECORD * progress->record ? 0 : progress->idle + 1;
-  if (!progress->idle) progress->record = fnorm;
+  progress->stagnation_count = fnorm <= PROGRESS * progress->reference ? 0 : progress->stagnation_count + 1;
+  if (!progress->stagnation_count) progress->reference = fnorm;
   if (progress->iteration == PUBLISHED) {
     progress->length = PetscSqrtReal(vm->point.trial.step2 / vm->point.trial.c);
-    change           = (PetscBool)(progress->length > CONTRACTION * last || progress->idle >= IDLE_PUBLISHED);
+    change = (PetscBool)(progress->length > CONTRACTION * last || progress->stagnation_count >= STAGNANT_PUBLISHED);
   }
   if (change) progress->iteration = ACCELERATED;
-  progress->restore = (change || progress->idle == IDLE_FREE) && fnorm > vm->best.norm ? PETSC_TRUE : PETSC_FALSE;
+  progress->restore = (change || progress->stagnation_count == STAGNANT_NONMONOTONE) && fnorm > vm->best.norm
+                          ? PETSC_TRUE
+                          : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,10 +196,10 @@ static PetscErrorCode SNESSolve_VMNPM(SNES snes)
   PetscCall(ChooseKSP(vm));
   PetscCall(ProxSolveBegin(prox, VMNPM_PUBLISHED_WORK));
   PetscCall(ProxMetricBegin(prox, &vm->metric, Kind(vm)));
-  progress.record = vm->least = snes->norm;
-  vm->J                       = NULL;
-  vm->c                       = 0;
-  vm->best.norm               = PETSC_INFINITY;
+  progress.reference = vm->least = snes->norm;
+  vm->J                          = NULL;
+  vm->c                          = 0;
+  vm->best.norm                  = PETSC_INFINITY;
   if (!snes->reason && (progress.iteration != PUBLISHED || MayAccelerate(vm)))
     PetscCall(ProxBestOffer(prox, &vm->best, snes->norm));
   while (!snes->reason) {

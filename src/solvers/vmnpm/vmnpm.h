@@ -12,7 +12,7 @@
 static const PetscReal VMNPM_DOMINANCE = 1.1;
 
 static const PetscReal VMNPM_TEST_ACCURACY = 0.2; /* of the error that CG measures, as a part of sigma |d| */
-static const PetscReal VMNPM_RECORD        = 0.5; /* a y that leaves this part of the residual needs no correction */
+static const PetscReal VMNPM_PROGRESS      = 0.5; /* a y that leaves this part of the residual needs no correction */
 static const PetscReal VMNPM_GROWTH        = 10;  /* of c in one step */
 
 /* A point y = z + d, with F(y) in trial.v. */
@@ -60,10 +60,10 @@ enum {
   VMNPM_ACCELERATED_WORK = 9
 }; /* the SNES's work vectors that they need */
 
-/* Each moves the SNES's solution and gives |F| there, or else sets the SNES's reason. A guarded iteration keeps the
+/* Each moves the SNES's solution and gives |F| there, or else sets the SNES's reason. A safeguarded iteration keeps the
    last Jacobian, never raises c, and takes only the published corrections. */
 PetscErrorCode VMNPMPublishedIteration(VMNPM *vm, PetscReal *fnorm);
-PetscErrorCode VMNPMAcceleratedIteration(VMNPM *vm, PetscBool guarded, PetscReal *fnorm);
+PetscErrorCode VMNPMAcceleratedIteration(VMNPM *vm, PetscBool safeguarded, PetscReal *fnorm);
 
 /* The same, but it may also leave the solution unmoved without a reason: then another kind must go on. */
 PetscErrorCode VMNPMMultilevelIteration(VMNPM *vm, PetscReal *fnorm, PetscBool *moved);
@@ -81,7 +81,7 @@ PetscErrorCode VMNPMCorrect(Prox prox, ProxTrial *trial, PetscReal factor, Petsc
 
 SNESProxRemedy VMNPMRemedy(const VMNPM *vm);
 
-/* Before the set-up: tells a host that has given neither a Jacobian nor a pattern what to use instead. */
+/* Before the set-up: tells an application that has given neither a Jacobian nor a pattern what to use instead. */
 PetscErrorCode VMNPMCheckPattern(VMNPM *vm);
 
 /* ProxJacobian(), but P is found by colouring if neither has entries and the triangular metric needs them. */
@@ -93,8 +93,8 @@ static inline PetscBool VMNPMSmooths(SNES snes)
   return snes->normschedule != SNES_NORM_ALWAYS && snes->abstol == 0 && snes->rtol == 0 ? PETSC_TRUE : PETSC_FALSE;
 }
 
-/* The residual at which the sweeps stop to ask the SNES's test. Where that has said no already, they gain two digits.
- */
+/* The residual at which the sweeps stop to ask the SNES's test. Where that has said no already, they gain two
+   digits. */
 static inline PetscReal VMNPMTarget(SNES snes)
 {
   const PetscReal tolerance = PetscMax(snes->abstol, snes->ttol);

@@ -25,11 +25,11 @@ SOLVERS = [
 ]
 
 
-def host(solvers, *more, ranks=1):
+def application(solvers, *more, ranks=1):
     arguments = ["-dll_append", LIBRARY, "-malloc_dump", "-runs", ",".join(f"s{k}_" for k in range(len(solvers)))]
     for k, options in enumerate(solvers):
         arguments += ["-prefix_push", f"s{k}_", *options.split(), "-prefix_pop"]
-    done = run(BUILD / "tests/analysis/spectrum/host", *arguments, *more, ranks=ranks)
+    done = run(BUILD / "tests/analysis/spectrum/application", *arguments, *more, ranks=ranks)
     assert done.returncode == 0 and "bytes" not in done.stdout, done.stdout + done.stderr
     return done.stdout
 
@@ -48,20 +48,22 @@ def check(options, sampled, text):
 
 
 for ranks in 1, 2:
-    plain = host([options for options, _ in SOLVERS], ranks=ranks)
-    asked = host([options + " -snes_prox_spectrum" for options, _ in SOLVERS], ranks=ranks)
+    plain = application([options for options, _ in SOLVERS], ranks=ranks)
+    asked = application([options + " -snes_prox_spectrum" for options, _ in SOLVERS], ranks=ranks)
     assert "SLEPc before the end: 0" in plain and "SLEPc before the end: 1" in asked
     assert re.findall("solved.*", plain) == re.findall("solved.*", asked), plain + asked
     for (options, sampled), text in zip(SOLVERS, asked.split("run ")[1:], strict=True):
         check(options, sampled, text)
 
-text = host(["-snes_prox_spectrum -spectrum_eps_view"], "-slepc")
+text = application(["-snes_prox_spectrum -spectrum_eps_view"], "-slepc")
 check("", False, text)
 assert "EPS Object: (s0_spectrum_)" in text, text
 
 with tempfile.TemporaryDirectory() as folder:
     file = Path(folder) / "report.txt"
-    _, off, on, filed = host([f"-snes_prox_spectrum {value}" for value in ("false", "1", f":{file}")]).split("run ")
+    _, off, on, filed = application([f"-snes_prox_spectrum {value}" for value in ("false", "1", f":{file}")]).split(
+        "run "
+    )
     assert "Spectrum" not in off + filed
     check("", False, on)
     check("", False, file.read_text())

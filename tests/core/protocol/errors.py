@@ -1,4 +1,4 @@
-"""A callback that raises an error on one rank ends the job with the host's message, and does not hang."""
+"""A callback that raises an error on one rank ends the job with the application's message, and does not hang."""
 
 import tempfile
 import unittest
@@ -14,7 +14,7 @@ class OneRank(unittest.TestCase):
                 command = BUILD / "tests/core/protocol/protocol", "-case", "ErrorOnOneRank", "-fail", kind
                 process = run("sh", "-c", 'exec "$@" >>"$0" 2>&1', errors.name, *command, ranks=2, timeout=60)
                 self.assertNotEqual(process.returncode, 0)
-                self.assertIn("The host's own error", errors.read())
+                self.assertIn("The application's own error", errors.read())
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-/* What a host may expect of any SNES type, for each of ours, and the faults that must not hang or leak. */
+/* What an application may expect of any SNES type, for each of ours, and the faults that must not hang or leak. */
 #include "families.h"
 
 static const SNESType TYPES[] = {SNESVMNPM, SNESPROXNEWTON, SNESPROXPOINT, SNESPROXMULT};
@@ -274,7 +274,7 @@ static PetscErrorCode ToRoot(PETSC_UNUSED SNESLineSearch search, Vec x, Vec y, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode HostChecks(void)
+static PetscErrorCode ApplicationChecks(void)
 {
   SNESLineSearch search;
   Setting        s;
@@ -301,7 +301,7 @@ static PetscErrorCode Failing(SNES snes, Vec z, Vec F, void *context)
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  PetscCheck(rank != 1 || s->calls[0]++ < 2, PETSC_COMM_SELF, PETSC_ERR_USER, "The host's own error");
+  PetscCheck(rank != 1 || s->calls[0]++ < 2, PETSC_COMM_SELF, PETSC_ERR_USER, "The application's own error");
   PetscCall(ProblemFunction(snes, z, F, &s->p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -323,4 +323,4 @@ static PetscErrorCode ErrorOnOneRank(void)
 }
 
 TEST_MAIN(TEST(Reports), TEST(RightSideAndPrefix), TEST(TroubleOnOneRank), TEST(FlatMemory), TEST(ChangingTypeAndSize),
-          TEST(SplitCommunicators), TEST(HostChecks), TEST(ErrorOnOneRank))
+          TEST(SplitCommunicators), TEST(ApplicationChecks), TEST(ErrorOnOneRank))

@@ -51,7 +51,7 @@ static PetscErrorCode EveryFamily(void)
 }
 
 /* F saturates, and the barrier route runs away. It must hand over before x overflows. */
-static PetscErrorCode RunawayStaysFinite(void)
+static PetscErrorCode RecessionStaysFinite(void)
 {
   PetscInt k = 0;
 
@@ -61,4 +61,4 @@ static PetscErrorCode RunawayStaysFinite(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(EveryFamily), TEST(RunawayStaysFinite))
+TEST_MAIN(TEST(EveryFamily), TEST(RecessionStaysFinite))

@@ -1,4 +1,5 @@
-/* What a host sees of proxnewton: its own matrices in the KSP, and PETSc's conventions, during a solve and after it. */
+/* What an application sees of proxnewton: its own matrices in the KSP, and PETSc's conventions, during a solve and
+   after it. */
 #include "families.h"
 #include "small.h"
 
@@ -7,95 +8,95 @@ typedef struct {
   SNES      snes;
   KSP       ksp;
   Vec       z, last;
-  PetscInt  solves, foreign; /* linear solves, and those with another matrix than the host's */
+  PetscInt  solves, foreign; /* linear solves, and those with another matrix than the application's */
   PetscBool failing;         /* F gives an error once there has been one of those */
-} Host;
+} Application;
 
 static PetscErrorCode NoteOperators(KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x, void *context)
 {
-  Host *host = context;
-  Mat   A, P;
+  Application *app = context;
+  Mat          A, P;
 
   PetscFunctionBeginUser;
   PetscCall(KSPGetOperators(ksp, &A, &P));
-  host->solves++;
-  host->foreign += A != host->problem.J || P != host->problem.J;
+  app->solves++;
+  app->foreign += A != app->problem.J || P != app->problem.J;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Function(SNES snes, Vec z, Vec f, void *context)
 {
-  Host *host = context;
+  Application *app = context;
 
   PetscFunctionBeginUser;
-  PetscCheck(!host->failing || !host->foreign, PETSC_COMM_WORLD, PETSC_ERR_USER, "The host gives up");
-  PetscCall(ProblemFunction(snes, z, f, &host->problem));
+  PetscCheck(!app->failing || !app->foreign, PETSC_COMM_WORLD, PETSC_ERR_USER, "The application gives up");
+  PetscCall(ProblemFunction(snes, z, f, &app->problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Create(Host *host, const char family[], int start)
+static PetscErrorCode Create(Application *app, const char family[], int start)
 {
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(PETSC_COMM_WORLD, FindFamily(family), 8, 1, &host->problem));
-  PetscCall(ProblemCreateSNES(&host->problem, &host->snes));
-  PetscCall(SNESSetFunction(host->snes, NULL, Function, host));
-  PetscCall(SNESSetType(host->snes, SNESPROXNEWTON));
-  PetscCall(SNESSetFromOptions(host->snes));
-  PetscCall(SNESGetKSP(host->snes, &host->ksp));
-  PetscCall(KSPSetPreSolve(host->ksp, NoteOperators, host));
-  PetscCall(VecDuplicate(host->problem.root, &host->z));
-  PetscCall(VecDuplicate(host->z, &host->last));
-  PetscCall(ProblemStart(&host->problem, start, host->z));
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, FindFamily(family), 8, 1, &app->problem));
+  PetscCall(ProblemCreateSNES(&app->problem, &app->snes));
+  PetscCall(SNESSetFunction(app->snes, NULL, Function, app));
+  PetscCall(SNESSetType(app->snes, SNESPROXNEWTON));
+  PetscCall(SNESSetFromOptions(app->snes));
+  PetscCall(SNESGetKSP(app->snes, &app->ksp));
+  PetscCall(KSPSetPreSolve(app->ksp, NoteOperators, app));
+  PetscCall(VecDuplicate(app->problem.root, &app->z));
+  PetscCall(VecDuplicate(app->z, &app->last));
+  PetscCall(ProblemStart(&app->problem, start, app->z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Destroy(Host *host)
+static PetscErrorCode Destroy(Application *app)
 {
   PetscFunctionBeginUser;
-  PetscCall(SNESDestroy(&host->snes));
-  PetscCall(VecDestroy(&host->z));
-  PetscCall(VecDestroy(&host->last));
-  PetscCall(ProblemDestroy(&host->problem));
+  PetscCall(SNESDestroy(&app->snes));
+  PetscCall(VecDestroy(&app->z));
+  PetscCall(VecDestroy(&app->last));
+  PetscCall(ProblemDestroy(&app->problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Host *host, SNESConvergedReason *reason)
+static PetscErrorCode Solve(Application *app, SNESConvergedReason *reason)
 {
   PetscFunctionBeginUser;
-  PetscCall(SNESSolve(host->snes, NULL, host->z));
-  PetscCall(SNESGetConvergedReason(host->snes, reason));
+  PetscCall(SNESSolve(app->snes, NULL, app->z));
+  PetscCall(SNESGetConvergedReason(app->snes, reason));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode EasySolveHasNoCopy(void)
 {
-  Host                host = {0};
+  Application         app = {0};
   SNESConvergedReason reason;
 
   PetscFunctionBeginUser;
-  PetscCall(Create(&host, "boltzmann", 0));
-  PetscCall(VecAXPY(host.z, 0.8, host.problem.root));
-  PetscCall(Solve(&host, &reason));
-  Expect(reason > 0 && host.solves > 1 && !host.foreign, "%d of %d solves had another matrix", (int)host.foreign,
-         (int)host.solves);
-  PetscCall(Destroy(&host));
+  PetscCall(Create(&app, "boltzmann", 0));
+  PetscCall(VecAXPY(app.z, 0.8, app.problem.root));
+  PetscCall(Solve(&app, &reason));
+  Expect(reason > 0 && app.solves > 1 && !app.foreign, "%d of %d solves had another matrix", (int)app.foreign,
+         (int)app.solves);
+  PetscCall(Destroy(&app));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* As an adjoint does it: J' is inverted by the KSP as the solve has left it. */
-static PetscErrorCode ExpectAdjoint(Host *host)
+static PetscErrorCode ExpectAdjoint(Application *app)
 {
   PetscReal rtol;
   Vec       b;
 
   PetscFunctionBeginUser;
-  PetscCall(KSPGetTolerances(host->ksp, &rtol, NULL, NULL, NULL));
+  PetscCall(KSPGetTolerances(app->ksp, &rtol, NULL, NULL, NULL));
   Expect(rtol == 1e-5, "The KSP's tolerance has become %g", rtol);
-  PetscCall(VecDuplicate(host->z, &b));
-  PetscCall(MatMultTranspose(host->problem.J, host->problem.root, b));
-  PetscCall(KSPSetTolerances(host->ksp, 1e-13, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
-  PetscCall(KSPSolveTranspose(host->ksp, b, host->last));
-  PetscCall(ExpectNear(host->last, host->problem.root, 1e-6, "The adjoint"));
+  PetscCall(VecDuplicate(app->z, &b));
+  PetscCall(MatMultTranspose(app->problem.J, app->problem.root, b));
+  PetscCall(KSPSetTolerances(app->ksp, 1e-13, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(KSPSolveTranspose(app->ksp, b, app->last));
+  PetscCall(ExpectNear(app->last, app->problem.root, 1e-6, "The adjoint"));
   PetscCall(VecDestroy(&b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -107,17 +108,17 @@ static PetscErrorCode KSPIsHandedBack(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 9; k++) {
-    Host                host = {.failing = k % 3 == 2};
+    Application         app = {.failing = k % 3 == 2};
     SNESConvergedReason reason;
 
     PetscCall(TestOptions("-pc_type %s -ksp_gmres_restart 100 -snes_prox_c 1 -snes_max_it %d", preconditioners[k / 3],
                           k % 3 ? 2 : 200));
-    PetscCall(Create(&host, "wind_limited", 0));
-    if (host.failing) ExpectError(SNESSolve(host.snes, NULL, host.z), "The host gives up");
-    else PetscCall(Solve(&host, &reason));
-    Expect(host.foreign && (host.failing || (reason > 0) == (k % 3 == 0)), "Case %d ended in another way", k);
-    PetscCall(ExpectAdjoint(&host));
-    PetscCall(Destroy(&host));
+    PetscCall(Create(&app, "wind_limited", 0));
+    if (app.failing) ExpectError(SNESSolve(app.snes, NULL, app.z), "The application gives up");
+    else PetscCall(Solve(&app, &reason));
+    Expect(app.foreign && (app.failing || (reason > 0) == (k % 3 == 0)), "Case %d ended in another way", k);
+    PetscCall(ExpectAdjoint(&app));
+    PetscCall(Destroy(&app));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,19 +137,19 @@ static PetscErrorCode HopelessPreconditionerIsGivenUp(void)
 {
   PetscFunctionBeginUser;
   for (int k = 0; k < 2; k++) {
-    Host                host = {0};
+    Application         app = {0};
     SNESConvergedReason reason;
     PC                  pc;
 
     PetscCall(TestOptions("-pc_type shell %s", k ? "-snes_max_linear_solve_fail 1" : ""));
-    PetscCall(Create(&host, "boltzmann", 0));
-    PetscCall(KSPGetPC(host.ksp, &pc));
+    PetscCall(Create(&app, "boltzmann", 0));
+    PetscCall(KSPGetPC(app.ksp, &pc));
     PetscCall(PCShellSetSetUp(pc, Refuse));
     PetscCall(PCShellSetApply(pc, Copy));
-    PetscCall(Solve(&host, &reason));
-    Expect(reason == SNES_DIVERGED_LINEAR_SOLVE && host.solves <= (k ? 1 : 5), "%s after %d solves",
-           SNESConvergedReasons[reason], (int)host.solves);
-    PetscCall(Destroy(&host));
+    PetscCall(Solve(&app, &reason));
+    Expect(reason == SNES_DIVERGED_LINEAR_SOLVE && app.solves <= (k ? 1 : 5), "%s after %d solves",
+           SNESConvergedReasons[reason], (int)app.solves);
+    PetscCall(Destroy(&app));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -156,38 +157,38 @@ static PetscErrorCode HopelessPreconditionerIsGivenUp(void)
 /* PETSc's update has the sign of the residual: it is subtracted. */
 static PetscErrorCode CheckUpdate(SNES snes, PetscInt it, PETSC_UNUSED PetscReal fnorm, void *context)
 {
-  Host *host = context;
-  Vec   update;
+  Application *app = context;
+  Vec          update;
 
   PetscFunctionBeginUser;
   PetscCall(SNESGetSolutionUpdate(snes, &update));
-  if (it) PetscCall(VecAXPY(host->last, -1, update));
-  if (it) PetscCall(ExpectNear(host->last, host->z, 1e-12, "The last iterate less the update"));
-  PetscCall(VecCopy(host->z, host->last));
+  if (it) PetscCall(VecAXPY(app->last, -1, update));
+  if (it) PetscCall(ExpectNear(app->last, app->z, 1e-12, "The last iterate less the update"));
+  PetscCall(VecCopy(app->z, app->last));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ForcedIterationAndThenNewton(void)
 {
-  Host                host = {0};
+  Application         app = {0};
   SNESConvergedReason reason;
 
   PetscFunctionBeginUser;
   PetscCall(TestOptions("-snes_force_iteration -snes_atol 1e-7 -snes_rtol 0"));
-  PetscCall(Create(&host, "thinning", 2));
-  PetscCall(SNESMonitorSet(host.snes, CheckUpdate, &host, NULL));
-  PetscCall(Solve(&host, &reason));
-  PetscCall(SNESMonitorCancel(host.snes));
-  host.solves = 0;
-  PetscCall(Solve(&host, &reason));
-  Expect(reason > 0 && host.solves >= 1, "%s after %d solves", SNESConvergedReasons[reason], (int)host.solves);
-  PetscCall(SNESSetType(host.snes, SNESNEWTONLS));
-  PetscCall(VecScale(host.z, 1.001));
-  host.foreign = 0;
-  PetscCall(Solve(&host, &reason));
-  Expect(reason > 0 && !host.foreign, "newtonls afterwards: %s", SNESConvergedReasons[reason]);
-  PetscCall(ExpectNear(host.z, host.problem.root, 1e-6, "newtonls afterwards"));
-  PetscCall(Destroy(&host));
+  PetscCall(Create(&app, "thinning", 2));
+  PetscCall(SNESMonitorSet(app.snes, CheckUpdate, &app, NULL));
+  PetscCall(Solve(&app, &reason));
+  PetscCall(SNESMonitorCancel(app.snes));
+  app.solves = 0;
+  PetscCall(Solve(&app, &reason));
+  Expect(reason > 0 && app.solves >= 1, "%s after %d solves", SNESConvergedReasons[reason], (int)app.solves);
+  PetscCall(SNESSetType(app.snes, SNESNEWTONLS));
+  PetscCall(VecScale(app.z, 1.001));
+  app.foreign = 0;
+  PetscCall(Solve(&app, &reason));
+  Expect(reason > 0 && !app.foreign, "newtonls afterwards: %s", SNESConvergedReasons[reason]);
+  PetscCall(ExpectNear(app.z, app.problem.root, 1e-6, "newtonls afterwards"));
+  PetscCall(Destroy(&app));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

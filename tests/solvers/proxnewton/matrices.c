@@ -1,4 +1,4 @@
-/* proxnewton with the matrices and preconditioners that hosts use, on F(x) = K x + x^3 - b for a sparse K. */
+/* proxnewton with the matrices and preconditioners that applications use, on F(x) = K x + x^3 - b for a sparse K. */
 #include "layouts.h"
 #include "small.h"
 
@@ -12,7 +12,7 @@ typedef struct {
   Vec       root, b, x, slopes;
   PetscInt  jacobians;
   SNES      snes;
-} Host;
+} Application;
 
 static PetscErrorCode Assemble(Mat mat)
 {
@@ -28,22 +28,22 @@ static PetscErrorCode Add(Mat mat, PetscInt i, PetscInt j, PetscReal value)
 }
 
 /* A ring with no boundary, and a skew coupling between its halves. */
-static PetscErrorCode AddLinear(const Host *host, Mat mat)
+static PetscErrorCode AddLinear(const Application *app, Mat mat)
 {
   PetscInt first, end;
 
   PetscFunctionBeginUser;
   PetscCall(MatGetOwnershipRange(mat, &first, &end));
   for (PetscInt i = first; i < end; i++) {
-    PetscCall(Add(mat, i, i, 2 * host->diffusion));
-    PetscCall(Add(mat, i, (i + 1) % N, -host->diffusion));
-    PetscCall(Add(mat, i, (i + N - 1) % N, -host->diffusion));
-    PetscCall(Add(mat, i, (i + N / 2) % N, i < N / 2 ? host->skew : -host->skew));
+    PetscCall(Add(mat, i, i, 2 * app->diffusion));
+    PetscCall(Add(mat, i, (i + 1) % N, -app->diffusion));
+    PetscCall(Add(mat, i, (i + N - 1) % N, -app->diffusion));
+    PetscCall(Add(mat, i, (i + N / 2) % N, i < N / 2 ? app->skew : -app->skew));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Cube(const Host *host, Vec X, PetscBool slope, Vec Y)
+static PetscErrorCode Cube(const Application *app, Vec X, PetscBool slope, Vec Y)
 {
   PetscInt           first, end;
   const PetscScalar *x;
@@ -53,55 +53,55 @@ static PetscErrorCode Cube(const Host *host, Vec X, PetscBool slope, Vec Y)
   PetscCall(VecGetOwnershipRange(X, &first, &end));
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayWrite(Y, &y));
-  for (PetscInt i = 0; i < end - first; i++) y[i] = first + i < host->cubed ? x[i] * x[i] * (slope ? 3 : x[i]) : 0;
+  for (PetscInt i = 0; i < end - first; i++) y[i] = first + i < app->cubed ? x[i] * x[i] * (slope ? 3 : x[i]) : 0;
   PetscCall(VecRestoreArrayWrite(Y, &y));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Like many a matrix-free host, it leaves behind what its Jacobian needs. */
+/* Like many a matrix-free application, it leaves behind what its Jacobian needs. */
 static PetscErrorCode Function(PETSC_UNUSED SNES snes, Vec x, Vec f, void *context)
 {
-  Host *host = context;
+  Application *app = context;
 
   PetscFunctionBeginUser;
-  PetscCall(Cube(host, x, PETSC_TRUE, host->slopes));
-  PetscCall(Cube(host, x, PETSC_FALSE, f));
-  PetscCall(MatMultAdd(host->K, x, f, f));
+  PetscCall(Cube(app, x, PETSC_TRUE, app->slopes));
+  PetscCall(Cube(app, x, PETSC_FALSE, f));
+  PetscCall(MatMultAdd(app->K, x, f, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Fill(Host *host, Mat mat)
+static PetscErrorCode Fill(Application *app, Mat mat)
 {
   PetscInt           first, end;
   const PetscScalar *slopes;
 
   PetscFunctionBeginUser;
   PetscCall(MatZeroEntries(mat));
-  PetscCall(AddLinear(host, mat));
+  PetscCall(AddLinear(app, mat));
   PetscCall(MatGetOwnershipRange(mat, &first, &end));
-  PetscCall(VecGetArrayRead(host->slopes, &slopes));
+  PetscCall(VecGetArrayRead(app->slopes, &slopes));
   for (PetscInt i = first; i < end; i++) {
     PetscCall(Add(mat, i, i, slopes[i - first]));
-    if (host->growing) PetscCall(MatSetValue(mat, i, (i + 2 + host->jacobians) % N, 0, ADD_VALUES));
+    if (app->growing) PetscCall(MatSetValue(mat, i, (i + 2 + app->jacobians) % N, 0, ADD_VALUES));
   }
-  PetscCall(VecRestoreArrayRead(host->slopes, &slopes));
+  PetscCall(VecRestoreArrayRead(app->slopes, &slopes));
   PetscCall(Assemble(mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ExpectUnaltered(Host *host)
+static PetscErrorCode ExpectUnaltered(Application *app)
 {
   PetscBool same = PETSC_TRUE;
 
   PetscFunctionBeginUser;
-  if (host->before) PetscCall(MatEqual(host->J, host->before, &same));
-  Expect(same, "The host's Jacobian was altered");
-  PetscCall(MatDestroy(&host->before));
+  if (app->before) PetscCall(MatEqual(app->J, app->before, &same));
+  Expect(same, "The application's Jacobian was altered");
+  PetscCall(MatDestroy(&app->before));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FillNest(Host *host, Mat nest)
+static PetscErrorCode FillNest(Application *app, Mat nest)
 {
   IS  halves[2];
   Mat block, part;
@@ -109,7 +109,7 @@ static PetscErrorCode FillNest(Host *host, Mat nest)
   PetscFunctionBeginUser;
   PetscCall(MatNestGetISs(nest, halves, NULL));
   PetscCall(MatNestGetSubMat(nest, 0, 0, &block));
-  PetscCall(MatCreateSubMatrix(host->J, halves[0], halves[0], MAT_INITIAL_MATRIX, &part));
+  PetscCall(MatCreateSubMatrix(app->J, halves[0], halves[0], MAT_INITIAL_MATRIX, &part));
   PetscCall(MatCopy(part, block, DIFFERENT_NONZERO_PATTERN));
   PetscCall(MatDestroy(&part));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,63 +117,63 @@ static PetscErrorCode FillNest(Host *host, Mat nest)
 
 static PetscErrorCode Jacobian(PETSC_UNUSED SNES snes, PETSC_UNUSED Vec x, Mat J, Mat P, void *context)
 {
-  Host     *host = context;
-  PetscBool nest;
+  Application *app = context;
+  PetscBool    nest;
 
   PetscFunctionBeginUser;
-  PetscCall(ExpectUnaltered(host));
-  PetscCall(Fill(host, host->J));
-  PetscCall(MatDuplicate(host->J, MAT_COPY_VALUES, &host->before));
+  PetscCall(ExpectUnaltered(app));
+  PetscCall(Fill(app, app->J));
+  PetscCall(MatDuplicate(app->J, MAT_COPY_VALUES, &app->before));
   PetscCall(PetscObjectTypeCompare((PetscObject)P, MATNEST, &nest));
-  if (nest) PetscCall(FillNest(host, P));
-  if (J != host->J) PetscCall(Assemble(J));
-  host->jacobians++;
+  if (nest) PetscCall(FillNest(app, P));
+  if (J != app->J) PetscCall(Assemble(J));
+  app->jacobians++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Create(Host *host, MatType type, int layout)
+static PetscErrorCode Create(Application *app, MatType type, int layout)
 {
   PetscFunctionBeginUser;
-  PetscCall(TestCreateMat(PETSC_COMM_WORLD, MATAIJ, layout, N, 1, 4, &host->K));
-  PetscCall(TestCreateMat(PETSC_COMM_WORLD, type, layout, N, strstr(type, MATBAIJ) && !layout ? 2 : 1, 4, &host->J));
-  PetscCall(AddLinear(host, host->K));
-  PetscCall(Assemble(host->K));
-  PetscCall(MatCreateVecs(host->K, &host->root, &host->b));
-  PetscCall(MatCreateVecs(host->K, &host->x, &host->slopes));
-  PetscCall(TestRandomVec(host->root, 1, 2));
-  PetscCall(Function(NULL, host->root, host->b, host));
-  PetscCall(SNESCreate(PETSC_COMM_WORLD, &host->snes));
-  PetscCall(SNESSetFunction(host->snes, NULL, Function, host));
-  PetscCall(SNESSetJacobian(host->snes, host->J, host->J, Jacobian, host));
-  PetscCall(SNESSetType(host->snes, SNESPROXNEWTON));
-  PetscCall(SNESSetTolerances(host->snes, 1e-10, 0, 0, 40, PETSC_DEFAULT));
+  PetscCall(TestCreateMat(PETSC_COMM_WORLD, MATAIJ, layout, N, 1, 4, &app->K));
+  PetscCall(TestCreateMat(PETSC_COMM_WORLD, type, layout, N, strstr(type, MATBAIJ) && !layout ? 2 : 1, 4, &app->J));
+  PetscCall(AddLinear(app, app->K));
+  PetscCall(Assemble(app->K));
+  PetscCall(MatCreateVecs(app->K, &app->root, &app->b));
+  PetscCall(MatCreateVecs(app->K, &app->x, &app->slopes));
+  PetscCall(TestRandomVec(app->root, 1, 2));
+  PetscCall(Function(NULL, app->root, app->b, app));
+  PetscCall(SNESCreate(PETSC_COMM_WORLD, &app->snes));
+  PetscCall(SNESSetFunction(app->snes, NULL, Function, app));
+  PetscCall(SNESSetJacobian(app->snes, app->J, app->J, Jacobian, app));
+  PetscCall(SNESSetType(app->snes, SNESPROXNEWTON));
+  PetscCall(SNESSetTolerances(app->snes, 1e-10, 0, 0, 40, PETSC_DEFAULT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Solves, expects the root, and cleans up. */
-static PetscErrorCode Finish(Host *host, const char what[])
+static PetscErrorCode Finish(Application *app, const char what[])
 {
   SNESConvergedReason reason;
 
   PetscFunctionBeginUser;
-  PetscCall(SNESSetFromOptions(host->snes));
-  PetscCall(SNESSolve(host->snes, host->b, host->x));
-  PetscCall(SNESGetConvergedReason(host->snes, &reason));
+  PetscCall(SNESSetFromOptions(app->snes));
+  PetscCall(SNESSolve(app->snes, app->b, app->x));
+  PetscCall(SNESGetConvergedReason(app->snes, &reason));
   Expect(reason > 0, "%s: %s", what, SNESConvergedReasons[reason]);
-  PetscCall(ExpectNear(host->x, host->root, 1e-7, what));
-  PetscCall(ExpectUnaltered(host));
-  PetscCall(SNESDestroy(&host->snes));
-  PetscCall(MatDestroy(&host->K));
-  PetscCall(MatDestroy(&host->J));
-  PetscCall(VecDestroy(&host->root));
-  PetscCall(VecDestroy(&host->b));
-  PetscCall(VecDestroy(&host->x));
-  PetscCall(VecDestroy(&host->slopes));
+  PetscCall(ExpectNear(app->x, app->root, 1e-7, what));
+  PetscCall(ExpectUnaltered(app));
+  PetscCall(SNESDestroy(&app->snes));
+  PetscCall(MatDestroy(&app->K));
+  PetscCall(MatDestroy(&app->J));
+  PetscCall(VecDestroy(&app->root));
+  PetscCall(VecDestroy(&app->b));
+  PetscCall(VecDestroy(&app->x));
+  PetscCall(VecDestroy(&app->slopes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A mass matrix with a wider stencil than J's. */
-static PetscErrorCode GiveMetric(Host *host, int layout)
+static PetscErrorCode GiveMetric(Application *app, int layout)
 {
   Mat      A;
   PetscInt first, end;
@@ -185,7 +185,7 @@ static PetscErrorCode GiveMetric(Host *host, int layout)
     PetscCall(MatSetValues(A, 1, &i, 3, (PetscInt[]){(i + N - 5) % N, i, (i + 5) % N}, (PetscScalar[]){1, 4, 1},
                            INSERT_VALUES));
   PetscCall(Assemble(A));
-  PetscCall(SNESProxSetMetricMatrix(host->snes, A));
+  PetscCall(SNESProxSetMetricMatrix(app->snes, A));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -196,12 +196,12 @@ static PetscErrorCode Formats(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 12; k++) {
-    Host host = {.diffusion = 1, .skew = k % 4 == 2 ? 0 : 0.5, .cubed = N};
+    Application app = {.diffusion = 1, .skew = k % 4 == 2 ? 0 : 0.5, .cubed = N};
 
     PetscCall(TestOptions("-pc_type jacobi -ksp_gmres_restart 50 %s", k / 4 == 1 ? "-snes_prox_metric diagonal" : ""));
-    PetscCall(Create(&host, types[k % 4], k / 4));
-    if (k / 4 == 2) PetscCall(GiveMetric(&host, 2));
-    PetscCall(Finish(&host, types[k % 4]));
+    PetscCall(Create(&app, types[k % 4], k / 4));
+    if (k / 4 == 2) PetscCall(GiveMetric(&app, 2));
+    PetscCall(Finish(&app, types[k % 4]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -213,26 +213,26 @@ static PetscErrorCode FormatsWithBounds(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 4; k++) {
-    Host host = {.diffusion = 1, .skew = k == 2 ? 0 : 0.5, .cubed = N};
-    Vec  lower, upper;
+    Application app = {.diffusion = 1, .skew = k == 2 ? 0 : 0.5, .cubed = N};
+    Vec         lower, upper;
 
-    PetscCall(Create(&host, types[k], 0));
-    PetscCall(VecDuplicate(host.root, &lower));
-    PetscCall(VecDuplicate(host.root, &upper));
+    PetscCall(Create(&app, types[k], 0));
+    PetscCall(VecDuplicate(app.root, &lower));
+    PetscCall(VecDuplicate(app.root, &upper));
     PetscCall(TestRandomVec(upper, 5, 1));
-    PetscCall(VecPointwiseMax(upper, upper, host.x)); /* a force on some unknowns; the others get room */
-    PetscCall(VecAXPY(host.b, -1, upper));
+    PetscCall(VecPointwiseMax(upper, upper, app.x)); /* a force on some unknowns; the others get room */
+    PetscCall(VecAXPY(app.b, -1, upper));
     PetscCall(TestRandomVec(lower, 5, 1));
-    PetscCall(VecPointwiseMin(lower, lower, host.x));
-    PetscCall(VecAXPY(lower, 1, host.root));
+    PetscCall(VecPointwiseMin(lower, lower, app.x));
+    PetscCall(VecAXPY(lower, 1, app.root));
     PetscCall(VecSet(upper, PETSC_INFINITY));
-    PetscCall(SNESSetFunction(host.snes, host.x, Function, &host));
-    PetscCall(VecDestroy(&host.x));
-    PetscCall(VecDuplicate(host.root, &host.x));
-    PetscCall(SNESVISetVariableBounds(host.snes, lower, upper));
+    PetscCall(SNESSetFunction(app.snes, app.x, Function, &app));
+    PetscCall(VecDestroy(&app.x));
+    PetscCall(VecDuplicate(app.root, &app.x));
+    PetscCall(SNESVISetVariableBounds(app.snes, lower, upper));
     PetscCall(VecDestroy(&lower));
     PetscCall(VecDestroy(&upper));
-    PetscCall(Finish(&host, types[k]));
+    PetscCall(Finish(&app, types[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -244,33 +244,33 @@ static PetscErrorCode Patterns(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 8; k++) {
-    Host host = {.skew = 1, .cubed = N / 2, .growing = k % 2};
+    Application app = {.skew = 1, .cubed = N / 2, .growing = k % 2};
 
-    PetscCall(Create(&host, MATAIJ, k % 4));
-    if (k < 2) PetscCall(TestUseLU(host.snes));
+    PetscCall(Create(&app, MATAIJ, k % 4));
+    if (k < 2) PetscCall(TestUseLU(app.snes));
     PetscCall(TestOptions("%s", options[k / 2]));
-    PetscCall(Finish(&host, "Without a diagonal"));
+    PetscCall(Finish(&app, "Without a diagonal"));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MakeNest(Host *host)
+static PetscErrorCode MakeNest(Application *app)
 {
   IS       halves[2];
   Mat      blocks[4] = {NULL}, nest;
   PetscInt first, end, middle;
 
   PetscFunctionBeginUser;
-  PetscCall(MatGetOwnershipRange(host->K, &first, &end));
+  PetscCall(MatGetOwnershipRange(app->K, &first, &end));
   middle = PetscClipInterval(N / 2, first, end);
   PetscCall(ISCreateStride(PETSC_COMM_WORLD, middle - first, first, 1, &halves[0]));
   PetscCall(ISCreateStride(PETSC_COMM_WORLD, end - middle, middle, 1, &halves[1]));
   for (int k = 0; k < 3; k++)
-    PetscCall(MatCreateSubMatrix(host->K, halves[k / 2], halves[k % 2], MAT_INITIAL_MATRIX, &blocks[k]));
+    PetscCall(MatCreateSubMatrix(app->K, halves[k / 2], halves[k % 2], MAT_INITIAL_MATRIX, &blocks[k]));
   PetscCall(MatSetOption(blocks[0], MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscCall(MatSetOption(blocks[0], MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
   PetscCall(MatCreateNest(PETSC_COMM_WORLD, 2, halves, 2, halves, blocks, &nest));
-  PetscCall(SNESSetJacobian(host->snes, nest, nest, Jacobian, host));
+  PetscCall(SNESSetJacobian(app->snes, nest, nest, Jacobian, app));
   PetscCall(MatDestroy(&nest));
   for (int k = 0; k < 3; k++) PetscCall(MatDestroy(&blocks[k]));
   for (int k = 0; k < 2; k++) PetscCall(ISDestroy(&halves[k]));
@@ -285,26 +285,26 @@ static PetscErrorCode SaddlePoints(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 4; k++) {
-    Host host = {.skew = 1, .cubed = N / 2};
+    Application app = {.skew = 1, .cubed = N / 2};
 
     PetscCall(TestOptions("%s -ksp_gmres_restart 50", variants[k]));
-    PetscCall(Create(&host, MATAIJ, 0));
-    PetscCall(VecSet(host.x, 1));
-    if (k < 3) PetscCall(MakeNest(&host));
-    if (k == 2) PetscCall(GiveMetric(&host, 0));
-    PetscCall(Finish(&host, variants[k]));
+    PetscCall(Create(&app, MATAIJ, 0));
+    PetscCall(VecSet(app.x, 1));
+    if (k < 3) PetscCall(MakeNest(&app));
+    if (k == 2) PetscCall(GiveMetric(&app, 0));
+    PetscCall(Finish(&app, variants[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ShellMult(Mat shell, Vec x, Vec y)
 {
-  Host *host;
+  Application *app;
 
   PetscFunctionBeginUser;
-  PetscCall(MatShellGetContext(shell, &host));
-  PetscCall(VecPointwiseMult(y, host->slopes, x));
-  PetscCall(MatMultAdd(host->K, x, y, y));
+  PetscCall(MatShellGetContext(shell, &app));
+  PetscCall(VecPointwiseMult(y, app->slopes, x));
+  PetscCall(MatMultAdd(app->K, x, y, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -314,21 +314,21 @@ static PetscErrorCode MatrixFree(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 5; k++) {
-    Host     host = {.diffusion = 1, .skew = 0.3, .cubed = N};
-    Mat      shell;
-    PetscInt n;
+    Application app = {.diffusion = 1, .skew = 0.3, .cubed = N};
+    Mat         shell;
+    PetscInt    n;
 
     PetscCall(TestOptions("-ksp_gmres_restart 50 %s", variants[k]));
-    PetscCall(Create(&host, MATAIJ, k % TEST_LAYOUTS));
+    PetscCall(Create(&app, MATAIJ, k % TEST_LAYOUTS));
     if (k == 2 || k == 3) {
-      PetscCall(VecGetLocalSize(host.x, &n));
-      PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, N, N, &host, &shell));
+      PetscCall(VecGetLocalSize(app.x, &n));
+      PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, N, N, &app, &shell));
       PetscCall(MatShellSetOperation(shell, MATOP_MULT, (void (*)(void))ShellMult));
-      PetscCall(SNESSetJacobian(host.snes, shell, k == 2 ? shell : host.J, Jacobian, &host));
+      PetscCall(SNESSetJacobian(app.snes, shell, k == 2 ? shell : app.J, Jacobian, &app));
       PetscCall(MatDestroy(&shell));
     }
-    if (k == 2) PetscCall(GiveMetric(&host, 2));
-    PetscCall(Finish(&host, variants[k]));
+    if (k == 2) PetscCall(GiveMetric(&app, 2));
+    PetscCall(Finish(&app, variants[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -341,16 +341,16 @@ static PetscErrorCode NullSpace(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 4; k++) {
-    Host         host = {.diffusion = 1};
+    Application  app = {.diffusion = 1};
     MatNullSpace constants;
 
     PetscCall(TestOptions("%s", variants[k % 3]));
-    PetscCall(Create(&host, MATAIJ, 0));
+    PetscCall(Create(&app, MATAIJ, 0));
     PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_TRUE, 0, NULL, &constants));
-    PetscCall(MatNullSpaceRemove(constants, host.root));
-    if (k < 3) PetscCall(MatSetNullSpace(host.J, constants));
+    PetscCall(MatNullSpaceRemove(constants, app.root));
+    if (k < 3) PetscCall(MatSetNullSpace(app.J, constants));
     PetscCall(MatNullSpaceDestroy(&constants));
-    PetscCall(Finish(&host, variants[k % 3]));
+    PetscCall(Finish(&app, variants[k % 3]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -394,23 +394,23 @@ static PetscErrorCode LaggingAndFailing(void)
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases); k++) {
-    Host   host   = {.diffusion = 1, .skew = 0.3, .cubed = N};
-    Counts counts = {.failures = cases[k].failures};
-    KSP    ksp;
-    PC     pc;
+    Application app    = {.diffusion = 1, .skew = 0.3, .cubed = N};
+    Counts      counts = {.failures = cases[k].failures};
+    KSP         ksp;
+    PC          pc;
 
     PetscCall(TestOptions("-ksp_gmres_restart 50 %s", cases[k].options));
-    PetscCall(Create(&host, MATAIJ, 0));
-    PetscCall(VecAXPBY(host.x, 1.05, 0, host.root));
-    PetscCall(SNESGetKSP(host.snes, &ksp));
+    PetscCall(Create(&app, MATAIJ, 0));
+    PetscCall(VecAXPBY(app.x, 1.05, 0, app.root));
+    PetscCall(SNESGetKSP(app.snes, &ksp));
     PetscCall(KSPGetPC(ksp, &pc));
     PetscCall(PCSetType(pc, PCSHELL));
     PetscCall(PCShellSetContext(pc, &counts));
     PetscCall(PCShellSetSetUp(pc, CountSetUp));
     PetscCall(PCShellSetApply(pc, ApplyCounted));
-    PetscCall(Finish(&host, cases[k].options));
-    Expect(host.jacobians <= cases[k].jacobians && counts.setups <= cases[k].setups,
-           "%s: %" PetscInt_FMT " Jacobians and %" PetscInt_FMT " set-ups", cases[k].options, host.jacobians,
+    PetscCall(Finish(&app, cases[k].options));
+    Expect(app.jacobians <= cases[k].jacobians && counts.setups <= cases[k].setups,
+           "%s: %" PetscInt_FMT " Jacobians and %" PetscInt_FMT " set-ups", cases[k].options, app.jacobians,
            counts.setups);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -433,15 +433,15 @@ static PetscErrorCode KrylovTolerance(void)
 
   PetscFunctionBeginUser;
   for (int k = 0; k < 3; k++) {
-    Host      host    = {.diffusion = 1, .cubed = N};
-    PetscReal range[] = {1, 0};
-    KSP       ksp;
+    Application app     = {.diffusion = 1, .cubed = N};
+    PetscReal   range[] = {1, 0};
+    KSP         ksp;
 
     PetscCall(TestOptions("-pc_type jacobi %s", variants[k]));
-    PetscCall(Create(&host, MATAIJ, 0));
-    PetscCall(SNESGetKSP(host.snes, &ksp));
+    PetscCall(Create(&app, MATAIJ, 0));
+    PetscCall(SNESGetKSP(app.snes, &ksp));
     PetscCall(KSPMonitorSet(ksp, NoteTolerance, range, NULL));
-    PetscCall(Finish(&host, variants[k]));
+    PetscCall(Finish(&app, variants[k]));
     Expect(k == 0   ? range[1] > 10 * range[0] && range[1] <= 0.1
            : k == 1 ? range[0] == 1e-5 && range[1] == 1e-5
                     : range[1] >= 0.4,

@@ -178,7 +178,7 @@ static PetscErrorCode UselessOnesAreReplaced(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode HostsAndCheapOnesStay(void)
+static PetscErrorCode ApplicationsAndCheapOnesStay(void)
 {
   const char *options[] = {"-pc_type gamg -snes_lag_preconditioner 1", "-pc_type bjacobi"};
   PetscReal   share     = 0;
@@ -192,7 +192,7 @@ static PetscErrorCode HostsAndCheapOnesStay(void)
 }
 
 /* As an adjoint does: the KSP must solve with the last Jacobian, and with its transpose. */
-static PetscErrorCode HostSolvesAfterwards(void)
+static PetscErrorCode ApplicationSolvesAfterwards(void)
 {
   Heat     heat;
   KSP      ksp;
@@ -205,7 +205,7 @@ static PetscErrorCode HostSolvesAfterwards(void)
     PetscCall(March(&heat, 3, 1, &setups));
     PetscCall(MatMult(heat.J, heat.u, heat.old));
     PetscCall(transposed ? KSPSolveTranspose(ksp, heat.old, heat.work) : KSPSolve(ksp, heat.old, heat.work));
-    PetscCall(ExpectNear(heat.work, heat.u, 1e-11, "the host's own solve"));
+    PetscCall(ExpectNear(heat.work, heat.u, 1e-11, "the application's own solve"));
   }
   PetscCall(HeatDestroy(&heat));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -242,7 +242,8 @@ static PetscErrorCode KeptWhileTheSameBoundsHold(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After calm time steps the host goes on from the same point with another problem, whose J is of quite another size. */
+/* After calm time steps the application goes on from the same point with another problem, whose J is of quite another
+   size. */
 static PetscErrorCode AnotherProblemFollows(void)
 {
   const PetscReal factors[] = {1e-9, 1e9};
@@ -287,7 +288,8 @@ static PetscErrorCode CountReductions(PETSC_UNUSED SNES snes, PetscInt it, PETSC
 }
 #endif
 
-/* The host and its KSP make the same reductions for both. A time step that follows another has no costly first step. */
+/* The application and its KSP make the same reductions for both. A time step that follows another has no costly first
+   step. */
 static PetscErrorCode FewReductions(void)
 {
   PetscFunctionBeginUser;
@@ -314,5 +316,6 @@ static PetscErrorCode FewReductions(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(FewReductions), TEST(CostlyOnesAreKept), TEST(UselessOnesAreReplaced), TEST(HostsAndCheapOnesStay),
-          TEST(HostSolvesAfterwards), TEST(KeptWhileTheSameBoundsHold), TEST(AnotherProblemFollows))
+TEST_MAIN(TEST(FewReductions), TEST(CostlyOnesAreKept), TEST(UselessOnesAreReplaced),
+          TEST(ApplicationsAndCheapOnesStay), TEST(ApplicationSolvesAfterwards), TEST(KeptWhileTheSameBoundsHold),
+          TEST(AnotherProblemFollows))

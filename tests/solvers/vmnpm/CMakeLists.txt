@@ -20,7 +20,7 @@ proxsnes_run(vmnpm.convection example_convection RANKS 1 8 ARGS -da_grid_x 17 -d
 
 include(${PROJECT_SOURCE_DIR}/ci/cmake/tutorials.cmake)
 proxsnes_tutorial(snes ex5)
-foreach(name counts hosts suite)
+foreach(name counts applications suite)
   proxsnes_script(${name})
 endforeach()
 proxsnes_test(multilevel RANKS 1 3)

@@ -6,7 +6,7 @@
 /* A post-check sees every sweep. What became of it stands in the step when the next one begins. */
 typedef struct {
   Planted   problem;
-  PetscBool pending, guarded;
+  PetscBool pending, safeguarded;
   Point     z, y;
   Square    A;
   PetscReal c, least;
@@ -69,7 +69,8 @@ static PetscErrorCode Settle(Audit *audit, const Point next)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (step->error <= 0.9) PetscCall(CheckTested(audit, step, next));
   else {
-    Expect(!audit->guarded && residual <= audit->least / 2, "A sweep was accepted with neither the test nor a record");
+    Expect(!audit->safeguarded && residual <= audit->least / 2,
+           "A sweep was accepted with neither the test nor progress");
     audit->records++;
   }
   audit->least = PetscMin(audit->least, residual);
@@ -103,7 +104,7 @@ static PetscErrorCode Observe(PETSC_UNUSED SNESLineSearch search, Vec z, PETSC_U
   PetscCall(Gather(z, centre));
   PetscCall(Settle(audit, centre));
   PetscCall(SNESProxGetStep(audit->problem.snes, &step));
-  Expect(!audit->guarded || audit->c == 0 || step->c <= audit->c, "c grew in a guarded iteration");
+  Expect(!audit->safeguarded || audit->c == 0 || step->c <= audit->c, "c grew in a safeguarded iteration");
   PetscCall(PetscArraycpy(audit->z, centre, N));
   PetscCall(Gather(y, audit->y));
   PetscCall(GatherMetric(step->metric, audit->A));
@@ -166,10 +167,10 @@ static PetscErrorCode EveryAcceptedSweep(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Guarded iterations alone reach the root, with the first Jacobian, and each sweep that they accept nears it. */
-static PetscErrorCode GuardedSweeps(void)
+/* Safeguarded iterations alone reach the root, with the first Jacobian, and each sweep that they accept nears it. */
+static PetscErrorCode SafeguardedSweeps(void)
 {
-  Audit     audit = {.problem = {.seed = 3, .layout = 1, .from_zero = PETSC_TRUE}, .guarded = PETSC_TRUE};
+  Audit     audit = {.problem = {.seed = 3, .layout = 1, .from_zero = PETSC_TRUE}, .safeguarded = PETSC_TRUE};
   SNES      snes;
   PetscReal fnorm = 1;
 
@@ -179,11 +180,11 @@ static PetscErrorCode GuardedSweeps(void)
   PetscCall(SNESSolve(snes = audit.problem.snes, NULL, audit.problem.z));
   snes->reason = SNES_CONVERGED_ITERATING;
   for (PetscInt k = 1; fnorm > 1e-3; k++) {
-    Expect(k < 50 && !snes->reason, "The guarded iterations stopped at a residual of %g", (double)fnorm);
+    Expect(k < 50 && !snes->reason, "The safeguarded iterations stopped at a residual of %g", (double)fnorm);
     PetscCall(VMNPMAcceleratedIteration(snes->data, PETSC_TRUE, &fnorm));
     PetscCall(Monitor(snes, k, snes->norm = fnorm, &audit));
   }
-  Expect(audit.corrected > 10 && audit.corrected == audit.tested, "A guarded sweep went without its correction");
+  Expect(audit.corrected > 10 && audit.corrected == audit.tested, "A safeguarded sweep went without its correction");
   PetscCall(PlantedDestroy(&audit.problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -307,5 +308,5 @@ static PetscErrorCode GivenCKeepsItsIterates(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(EveryAcceptedSweep), TEST(GuardedSweeps), TEST(UnitsDoNotMatter), TEST(OneReductionASweep),
+TEST_MAIN(TEST(EveryAcceptedSweep), TEST(SafeguardedSweeps), TEST(UnitsDoNotMatter), TEST(OneReductionASweep),
           TEST(HardFamilies), TEST(GivenCKeepsItsIterates))

@@ -6,8 +6,8 @@ typedef struct {
   PetscBool loose; /* the solve with A is */
   char      options[256];
 
-  Point     z;             /* the last centre */
-  PetscReal fnorm, record; /* |F| there, and where the diagonal metric was built */
+  Point     z;                /* the last centre */
+  PetscReal fnorm, reference; /* |F| there, and where the diagonal metric was built */
   Square    A;
   PetscInt  steps;
 } Audit;
@@ -55,8 +55,8 @@ static void BuildMetric(Audit *audit, SNESProxMetric kind, PetscReal c)
   Square    J;
   PetscReal mean = 1;
 
-  if (kind == SNES_PROX_METRIC_DIAGONAL && audit->steps && audit->fnorm > audit->record / 2) return;
-  audit->record = audit->fnorm;
+  if (kind == SNES_PROX_METRIC_DIAGONAL && audit->steps && audit->fnorm > audit->reference / 2) return;
+  audit->reference = audit->fnorm;
   PlantedJacobian(&audit->problem, audit->z, J);
   for (int i = 0; i < N; i++) mean *= PetscPowReal(J[i][i], 1.0 / N);
   memset(audit->A, 0, sizeof(Square));

@@ -103,7 +103,7 @@ static PetscErrorCode EqualAcceleratedIterates(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The host has F, and a matrix that holds only the pattern. */
+/* The application has F, and a matrix that holds only the pattern. */
 static PetscErrorCode PatternAlone(void)
 {
   Planted  problem, with_jacobian = {.seed = 2};

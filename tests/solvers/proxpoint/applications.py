@@ -9,7 +9,7 @@ EX5 = require(BUILD / "tutorials" / "snes_ex5")
 EX9 = require(BUILD / "tutorials" / "snes_ex9")
 
 
-class Hosts(unittest.TestCase):
+class Applications(unittest.TestCase):
     def solve(self, program, options, ranks=1):
         """Return the error against the program's exact solution, and the most Krylov iterations of any solve."""
         common = "-snes_type proxpoint -snes_converged_reason -ksp_converged_reason -malloc_dump"

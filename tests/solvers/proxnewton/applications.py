@@ -70,7 +70,7 @@ class Options(unittest.TestCase):
             self.assertTrue(all(steps(output(f"{self.BRATU} -da_refine 3 {OURS} -pc_type hypre"))))
 
     def test_every_format_takes_the_shift(self):
-        """Each starts with the host's matrices, is shifted after a short step, and ends with the host's again."""
+        """Each starts with the application's matrices, is shifted after a short step, and ends with those again."""
         cavity = "snes_ex19 -da_refine 2 -lidvelocity 100 -grashof 5e4"
         flat = "snes_ex15 -da_refine 2 -lambda 0 -p 4 -epsilon 1e-3 -initial 0"
         for ranks, options in [

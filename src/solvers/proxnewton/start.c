@@ -20,7 +20,7 @@ static PetscErrorCode Push(ProxNewton *pn, PetscReal push, PetscReal part, Vec c
   PetscCall(ProxBoxGet(pn, &box));
   PetscCall(VecGetArrayWrite(line->point, &x));
   for (PetscInt i = 0; i < box.n; i++) {
-    const PetscReal room = ProxEntryRoom(&box, i, push);
+    const PetscReal room = ProxStartingRoom(&box, i, push);
 
     x[i] = PetscClipInterval(box.x[i], box.lower[i] + room, box.upper[i] - room);
     x[i] += (1 - part) * (box.x[i] - x[i]);
@@ -33,7 +33,7 @@ static PetscErrorCode Push(ProxNewton *pn, PetscReal push, PetscReal part, Vec c
 }
 
 /* One step undoes any push over which F is linear. */
-PetscErrorCode ProxEntryFind(ProxNewton *pn, PetscBool exact, PetscReal *push)
+PetscErrorCode ProxStartingPointFind(ProxNewton *pn, PetscBool exact, PetscReal *push)
 {
   Prox      prox  = pn->prox;
   Vec       scale = pn->metric.scale, half = prox->snes->work[0], whole = prox->snes->work[1];

@@ -58,7 +58,7 @@ contains
   end subroutine
 end module
 
-program host
+program application
   use equation
 #if defined(USE_MODULE)
   use proxsnes
