@@ -87,7 +87,7 @@ PetscErrorCode ProxMumpsBeforeSetUp(PC pc)
 PetscErrorCode ProxMumpsMakeRoom(PC pc, PetscBool *made)
 {
   Mat       factor = NULL;
-  PetscInt  room, status;
+  PetscInt  room = 0, status = 0;
   PetscBool mumps, given;
 
   PetscFunctionBegin;
