@@ -1,10 +1,11 @@
 /* The scale of the proximal terms: s such that the entries of diag(s) K diag(s) are at most 1, and as even as may be.
  */
 #include "constrained/kkt/kkt.h"
+#include "support/equilibrate.h"
 #include "support/rows.h"
 
-/* An entry below NEGLIGIBLE, once the rows have the largest entry 1, would outweigh the rest with its logarithm. A row
-   beyond EXTREME or its inverse is left as it is, so that products of scales stay in range. */
+/* An entry below NEGLIGIBLE, once the rows have the largest entry 1, would outweigh the rest with its logarithm. One
+   beyond EXTREME or its inverse is left out, so that products stay in range. */
 static const PetscReal NEGLIGIBLE = 1e-8, EXTREME = 1e100;
 
 /* Weights in the least squares problem, beside 1 for an entry of the matrix. They settle what that leaves open: the
@@ -40,27 +41,34 @@ static PetscErrorCode Unite(const ProxCones *cones, PetscReal norms[], PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* D. Ruiz, RAL-TR-2001-034: each pass divides rows and columns by the root of the row's largest entry. */
-static PetscErrorCode Ruiz(ProxProblem *problem, const ProxKKT *kkt, PetscInt passes, PetscBool cones)
+typedef struct {
+  const ProxKKT   *kkt;
+  const ProxCones *cones; /* that are to be united, or NULL */
+} Rows;
+
+static PetscErrorCode LargestEntries(void *context, PetscReal scale[], PetscReal norms[])
 {
-  PetscReal *scale = problem->scale, *norms = problem->terms;
+  const Rows    *rows = context;
+  const ProxKKT *kkt  = rows->kkt;
 
   PetscFunctionBegin;
-  for (PetscInt pass = 0; pass < passes; pass++) {
-    PetscCall(PetscArraycpy(kkt->ghosted, scale, kkt->size));
-    PetscCall(ProxKKTExchange(kkt));
-    for (PetscInt i = 0, k = 0; i < kkt->size; i++) {
-      PetscReal largest = 0;
+  PetscCall(PetscArraycpy(kkt->ghosted, scale, kkt->size));
+  PetscCall(ProxKKTExchange(kkt));
+  for (PetscInt i = 0, k = 0; i < kkt->size; i++) {
+    PetscReal largest = 0;
 
-      for (; k < kkt->start[i + 1]; k++)
-        largest = PetscMax(largest, PetscAbsReal(kkt->value[k]) * kkt->ghosted[kkt->local[k]]);
-      norms[i] = largest;
-    }
-    if (cones) PetscCall(Unite(problem->cones, norms, scale));
-    for (PetscInt i = 0; i < kkt->size; i++)
-      if (norms[i] > 1 / EXTREME && norms[i] < EXTREME) scale[i] = PetscSqrtReal(scale[i] / norms[i]);
+    for (; k < kkt->start[i + 1]; k++) ProxRaise(&largest, PetscAbsReal(kkt->value[k]) * kkt->ghosted[kkt->local[k]]);
+    norms[i] = largest;
   }
+  if (rows->cones) PetscCall(Unite(rows->cones, norms, scale));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Equilibrate(Rows rows, PetscInt passes, PetscReal scale[])
+{
+  const ProxEquilibration how = {.n = rows.kkt->size, .measure = LargestEntries, .context = &rows, .passes = passes};
+
+  return ProxEquilibrate(how, scale, NULL);
 }
 
 /* The normal equations for the logarithms u of the factors, and as the last unknown that of the data's size. Every rank
@@ -270,9 +278,9 @@ PetscErrorCode ProxKKTEquilibrate(ProxProblem *problem, ProxKKT *kkt)
   for (PetscInt i = 0; i < problem->n + problem->m; i++)
     problem->scale[i] = i < problem->n ? 1 / PetscSqrtReal(*J) : PetscSqrtReal(*J) / *A;
   if (!kkt->start) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Ruiz(problem, kkt, FIRST_PASSES, PETSC_FALSE));
+  PetscCall(Equilibrate((Rows){kkt, NULL}, FIRST_PASSES, problem->scale));
   PetscCall(Geometric(problem, kkt));
-  PetscCall(Ruiz(problem, kkt, LAST_PASSES, (PetscBool)(problem->cones != NULL)));
+  PetscCall(Equilibrate((Rows){kkt, problem->cones}, LAST_PASSES, problem->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,10 +1,9 @@
 #include "proximal/metrics/diagonal.h"
 #include "core/jacobian/supply.h"
-#include "support/noise.h"
+#include "support/equilibrate.h"
 #include "support/rows.h"
 
-/* Products with noise: with fewer, some rows of a large matrix would seem far too short. And passes of raising. */
-enum { SAMPLES = 3 };
+enum { RAISING_PASSES = 3 };
 
 static const PetscReal OF_WORK = 10;
 
@@ -118,45 +117,30 @@ PetscErrorCode ProxDiagonalSet(Prox prox, ProxMetric *metric, Mat J, Mat P, Pets
 typedef struct {
   SNES       snes;
   Mat        J;
-  PetscInt   n, first, N;
-  PetscReal *d, *rows, *columns, *known;
+  PetscInt   n;
+  PetscReal *d, *scale, *rows, *columns;
 } Work;
 
-/* Estimates the sums over the known j of J_ij^2 / d_j, or of J_ji^2 / d_j. */
-static PetscErrorCode Lengths(const Work *w, const PetscReal d[], PetscBool transpose, PetscReal sums[])
+/* D^-1/2, or 0 where D is not known. */
+static PetscReal Scale(PetscReal d)
 {
-  Vec                Noise = w->snes->work[0], Product = w->snes->work[1];
-  const PetscScalar *product;
-  PetscScalar       *noise;
-
-  PetscFunctionBegin;
-  PetscCall(PetscArrayzero(sums, w->n));
-  for (int k = 0; k < SAMPLES; k++) {
-    PetscCall(VecGetArrayWrite(Noise, &noise));
-    for (PetscInt i = 0; i < w->n; i++)
-      noise[i] =
-          d[i] > 0 ? ProxNoise((PetscInt64)k * w->N + w->first + i) / PetscSqrtReal(PROX_NOISE_SQUARE * d[i]) : 0;
-    PetscCall(VecRestoreArrayWrite(Noise, &noise));
-    PetscCall(transpose ? MatMultTranspose(w->J, Noise, Product) : MatMult(w->J, Noise, Product));
-    PetscCall(VecGetArrayRead(Product, &product));
-    for (PetscInt i = 0; i < w->n; i++) sums[i] += PetscSqr(product[i]) / SAMPLES;
-    PetscCall(VecRestoreArrayRead(Product, &product));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return d > 0 ? 1 / PetscSqrtReal(d) : 0;
 }
 
-/* The lesser of a row's and its column's sum. A row u - u0 = 0 whose column was left in place is then no trouble. */
-static PetscErrorCode Couplings(const Work *w, const PetscReal d[])
+/* The lesser of a row's and its column's norm. A row u - u0 = 0 whose column was left in place is then no trouble. */
+static PetscErrorCode Couplings(const Work *w, const PetscReal scale[], PetscReal norms[])
 {
+  Vec      *work = w->snes->work;
   PetscBool entries;
 
   PetscFunctionBegin;
-  PetscCall(Lengths(w, d, PETSC_FALSE, w->rows));
+  PetscCall(ProxMatRowNorms(w->J, PETSC_FALSE, scale, work[0], work[1], norms));
   PetscCall(ProxMatHasEntries(w->J, &entries));
-  if (entries) PetscCall(Lengths(w, d, PETSC_TRUE, w->columns));
-  for (PetscInt i = 0; i < w->n; i++)
-    w->rows[i] =
-        Usable(entries && w->columns[i] > 0 && w->rows[i] > 0 ? PetscMin(w->rows[i], w->columns[i]) : w->rows[i]);
+  if (entries) PetscCall(ProxMatRowNorms(w->J, PETSC_TRUE, scale, work[0], work[1], w->columns));
+  for (PetscInt i = 0; i < w->n; i++) {
+    if (entries && w->columns[i] > 0 && norms[i] > 0) norms[i] = PetscMin(norms[i], w->columns[i]);
+    if (Usable(PetscSqr(norms[i])) == 0) norms[i] = 0;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,13 +154,16 @@ static PetscErrorCode Fill(const Work *w)
   PetscFunctionBegin;
   PetscCall(MatGetDiagonal(w->J, w->snes->work[0]));
   PetscCall(VecGetArrayRead(w->snes->work[0], &diagonal));
-  for (PetscInt i = 0; i < w->n; i++) w->known[i] = Usable(diagonal[i]) > 0 ? w->d[i] : 0;
+  for (PetscInt i = 0; i < w->n; i++) w->scale[i] = Usable(diagonal[i]) > 0 ? Scale(w->d[i]) : 0;
   PetscCall(VecRestoreArrayRead(w->snes->work[0], &diagonal));
-  PetscCall(Couplings(w, w->known));
-  for (PetscInt i = 0; i < w->n; i++) w->d[i] = w->known[i] > 0 ? w->d[i] : PetscMax(w->d[i], w->rows[i]);
-  PetscCall(Couplings(w, w->d));
+  PetscCall(Couplings(w, w->scale, w->rows));
   for (PetscInt i = 0; i < w->n; i++) {
-    w->d[i] = w->d[i] > 0 ? w->d[i] : w->rows[i];
+    if (w->scale[i] == 0) w->d[i] = PetscMax(w->d[i], PetscSqr(w->rows[i]));
+    w->scale[i] = Scale(w->d[i]);
+  }
+  PetscCall(Couplings(w, w->scale, w->rows));
+  for (PetscInt i = 0; i < w->n; i++) {
+    w->d[i] = w->d[i] > 0 ? w->d[i] : PetscSqr(w->rows[i]);
     sums[0] += w->d[i] > 0 ? PetscLogReal(w->d[i]) : 0;
     sums[1] += w->d[i] > 0;
   }
@@ -186,14 +173,25 @@ static PetscErrorCode Fill(const Work *w)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Ruiz's iteration, upwards only. */
-static PetscErrorCode Raise(const Work *w)
+/* Short rows are left alone, so that equilibration only raises D. */
+static PetscErrorCode LongRows(void *context, PetscReal scale[], PetscReal norms[])
+{
+  const Work *w = context;
+
+  PetscFunctionBegin;
+  PetscCall(Couplings(w, scale, norms));
+  for (PetscInt i = 0; i < w->n; i++) norms[i] = scale[i] * norms[i] > 1 ? norms[i] : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Raise(Work *w)
 {
   PetscFunctionBegin;
-  for (int k = 0; k < SAMPLES; k++) {
-    PetscCall(Couplings(w, w->d));
-    for (PetscInt i = 0; i < w->n; i++) w->d[i] *= PetscMax(1, PetscSqrtReal(w->rows[i] / w->d[i]));
-  }
+  for (PetscInt i = 0; i < w->n; i++) w->scale[i] = Scale(w->d[i]);
+  PetscCall(ProxEquilibrate((ProxEquilibration){.n = w->n, .measure = LongRows, .context = w, .passes = RAISING_PASSES},
+                            w->scale, NULL));
+  for (PetscInt i = 0; i < w->n; i++)
+    if (w->scale[i] < Scale(w->d[i])) w->d[i] = 1 / PetscSqr(w->scale[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -206,14 +204,12 @@ PetscErrorCode ProxDiagonalComplete(Prox prox, ProxMetric *metric, Mat J, PetscB
   ProxMatrices(prox, &(Mat){NULL}, &P);
   PetscCall(WithDiagonal(prox, J, P, &w.J));
   PetscCall(VecGetLocalSize(metric->diagonal, &w.n));
-  PetscCall(VecGetSize(metric->diagonal, &w.N));
-  PetscCall(VecGetOwnershipRange(metric->diagonal, &w.first, NULL));
-  PetscCall(PetscMalloc3(w.n, &w.rows, w.n, &w.columns, w.n, &w.known));
+  PetscCall(PetscMalloc3(w.n, &w.rows, w.n, &w.columns, w.n, &w.scale));
   PetscCall(VecGetArray(metric->diagonal, &w.d));
   if (zeros) PetscCall(Fill(&w));
   if (raise) PetscCall(Raise(&w));
   PetscCall(VecRestoreArray(metric->diagonal, &w.d));
-  PetscCall(PetscFree3(w.rows, w.columns, w.known));
+  PetscCall(PetscFree3(w.rows, w.columns, w.scale));
   PetscCall(SetScale(metric));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
