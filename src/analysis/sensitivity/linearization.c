@@ -80,7 +80,7 @@ static PetscErrorCode EvaluateConstrained(ProxLinearization *lin, PetscBool *val
              "The multipliers have been set since the solve; ask for sensitivities before SNESProxSetMultipliers()");
   residuals   = given->residuals;
   given->warm = PETSC_TRUE;
-  PetscCall(ProxProblemCreate(lin->prox, problem));
+  PetscCall(ProxProblemCreate(lin->prox, PETSC_FALSE, problem));
   given->residuals = residuals;
   lin->constrained = PETSC_TRUE;
   PetscCall(ProxProblemEvaluate(problem, valid));

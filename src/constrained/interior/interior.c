@@ -19,8 +19,6 @@ static const PetscReal LEAST_REGULARIZATION = 1e-10, MOST_REGULARIZATION = 1e-8;
 static const PetscReal RISE = 30, FALL = 10, ACCURATE = 0.1, SIGNIFICANT = 1e-2;
 enum { MOST_TRIES = 8 };
 
-typedef enum { GOING, ENDED, STALLED, RAY, FEASIBLE } Outcome;
-
 /* Whether F is zero in the equations of all unknowns that are not fixed. */
 static PetscErrorCode FindObjective(ProxProblem *problem)
 {
@@ -76,7 +74,7 @@ static PetscBool Regularize(ProxInterior *ip)
 }
 
 /* Finds a direction that the linear solver could deliver. The embedding costs less than pivoting, and comes first. */
-static PetscErrorCode FindDirection(ProxInterior *ip, Outcome *outcome)
+static PetscErrorCode FindDirection(ProxInterior *ip, ProxOutcome *outcome)
 {
   const ProxBarrierStep *step    = &ip->barrier.step;
   const PetscReal        allowed = PetscMax(ProxInteriorError(ip), LEAST_WEIGHT * ip->size);
@@ -88,30 +86,43 @@ static PetscErrorCode FindDirection(ProxInterior *ip, Outcome *outcome)
     if (!k && step->left <= ACCURATE * allowed && (ip->factored || ip->weight * step->norm >= SIGNIFICANT * allowed))
       ip->weight = PetscMax(ip->weight / FALL, LEAST_WEIGHT);
     if (step->left <= allowed) break;
-    if (plain && ip->regularization >= MOST_REGULARIZATION) *outcome = STALLED;
-    if (*outcome == STALLED || !Regularize(ip)) break;
+    if (plain && ip->regularization >= MOST_REGULARIZATION) *outcome = PROX_STALLED;
+    if (*outcome == PROX_STALLED || !Regularize(ip)) break;
   }
-  if (step->left == INFINITY && plain) *outcome = STALLED;
-  else if (step->left == INFINITY) ip->problem->prox->snes->reason = SNES_DIVERGED_LINEAR_SOLVE;
+  if (step->left == INFINITY) *outcome = plain ? PROX_STALLED : PROX_BREAKDOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Update(ProxInterior *ip, PetscBool *valid)
+/* The application's update, and the residuals and units that the step is for. */
+static PetscErrorCode Update(ProxInterior *ip, ProxOutcome *outcome)
 {
   ProxProblem *problem = ip->problem;
   SNES         snes    = problem->prox->snes;
+  PetscBool    valid   = PETSC_TRUE;
 
   PetscFunctionBegin;
   problem->prox->step = (SNESProxStep){.error = -1, .move = SNES_PROX_MOVE_POINT};
   if (snes->ops->update) {
     PetscUseTypeMethod(snes, update, snes->iter);
-    PetscCall(ProxProblemEvaluate(problem, valid));
-    if (*valid) PetscCall(ProxInteriorSetMultipliers(ip));
-    if (*valid) PetscCall(ProxProblemLinearize(problem, valid));
+    PetscCall(ProxProblemEvaluate(problem, &valid));
+    if (valid) PetscCall(ProxInteriorSetMultipliers(ip));
+    if (valid) PetscCall(ProxProblemLinearize(problem, &valid));
   }
   if (!problem->qp || snes->ops->update) PetscCall(ProxSystemRefresh(&ip->system));
   PetscCall(ProxInteriorMeasure(ip, PETSC_TRUE));
-  if (ip->residual == INFINITY) *valid = PETSC_FALSE;
+  if (!valid || ip->residual == INFINITY) *outcome = PROX_STALLED;
+  if (snes->reason) *outcome = PROX_ENDED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Step(ProxInterior *ip, ProxOutcome *outcome)
+{
+  PetscBool valid;
+
+  PetscFunctionBegin;
+  PetscCall(ProxInteriorStep(ip, &valid));
+  if (valid) PetscCall(ProxProblemLinearize(ip->problem, &valid));
+  if (!valid) *outcome = PROX_STALLED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,7 +153,8 @@ static PetscErrorCode MeasureWithoutMultipliers(ProxInterior *ip)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Publish(ProxInterior *ip)
+/* Polishes the iterate if it is near a solution, and applies the test of success. */
+static PetscErrorCode Test(ProxInterior *ip, ProxOutcome *outcome)
 {
   ProxProblem *problem = ip->problem;
 
@@ -151,64 +163,70 @@ static PetscErrorCode Publish(ProxInterior *ip)
   else PetscCall(ProxProblemMeasure(problem));
   if (WantsPolish(ip)) PetscCall(ProxInteriorPolish(ip));
   PetscCall(ProxProblemPublish(problem, problem->prox->snes->iter + 1));
+  if (problem->prox->snes->reason) *outcome = PROX_ENDED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Review(ProxInterior *ip, ProxProgress *progress, Outcome *outcome)
+/* Looks for a certificate, and for a lack of progress. */
+static PetscErrorCode Review(ProxInterior *ip, PetscInt budget, ProxProgress *progress, ProxOutcome *outcome)
 {
   const ProxProblem *problem = ip->problem;
   PetscBool          ray;
 
   PetscFunctionBegin;
-  if (ProxInteriorStalls(ip, progress) || problem->prox->snes->iter == problem->budget) *outcome = STALLED;
-  if (problem->feasibility && problem->primal_excess <= 1) *outcome = FEASIBLE;
+  if (ProxInteriorStalls(ip, progress) || problem->prox->snes->iter == budget) *outcome = PROX_STALLED;
+  if (problem->feasibility && problem->primal_excess <= 1) *outcome = PROX_FEASIBLE;
   PetscCall(ProxInteriorSeekCertificate(ip, progress, &ray));
-  if (ray) *outcome = RAY;
+  if (ray) *outcome = PROX_RAY;
+  if (problem->prox->snes->reason) *outcome = PROX_ENDED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Iterate(ProxInterior *ip, Outcome *outcome)
+static PetscErrorCode Start(ProxInterior *ip, ProxOutcome *outcome)
 {
-  ProxProblem *problem  = ip->problem;
-  SNES         snes     = problem->prox->snes;
-  ProxProgress progress = {0};
+  ProxProblem *problem = ip->problem;
   PetscBool    valid;
 
   PetscFunctionBegin;
-  *outcome = GOING;
   if (problem->feasibility) PetscCall(ProxProblemMeasure(problem));
-  if (problem->feasibility && problem->primal_excess <= 1) *outcome = FEASIBLE;
+  *outcome = problem->feasibility && problem->primal_excess <= 1 ? PROX_FEASIBLE : PROX_GOING;
   PetscCall(ProxInteriorStart(ip, &valid));
-  while (valid && !snes->reason && *outcome == GOING) {
-    PetscCall(Update(ip, &valid));
-    if (valid) PetscCall(FindDirection(ip, outcome));
-    if (!valid || snes->reason || *outcome != GOING) break;
-    PetscCall(ProxInteriorStep(ip, &valid));
-    if (valid) PetscCall(ProxProblemLinearize(problem, &valid));
-    if (valid) PetscCall(Publish(ip));
-    if (!valid || snes->reason) break;
-    PetscCall(Review(ip, &progress, outcome));
-  }
-  if (!valid) *outcome = STALLED;
-  if (snes->reason) *outcome = ENDED;
+  if (!valid) *outcome = PROX_STALLED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(ProxProblem *problem, ProxDefaults *defaults, PetscBool embedded, Outcome *outcome)
+static PetscErrorCode Destroy(ProxInterior *ip)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxEmbeddingDestroy(&ip->embedding));
+  PetscCall(ProxSystemDestroy(&ip->system));
+  PetscCall(ProxBarrierDestroy(&ip->barrier));
+  PetscCall(PetscFree6(ip->b, ip->base, ip->terms, ip->columns[0], ip->columns[1], ip->faces));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Iterate(ProxProblem *problem, ProxDefaults *defaults, PetscBool embedded, PetscInt budget,
+                              ProxOutcome *outcome)
 {
   ProxInterior ip;
+  ProxProgress progress = {0};
 
   PetscFunctionBegin;
   PetscCall(Create(problem, defaults, embedded, &ip));
-  PetscCall(Iterate(&ip, outcome));
-  PetscCall(ProxEmbeddingDestroy(&ip.embedding));
-  PetscCall(ProxSystemDestroy(&ip.system));
-  PetscCall(ProxBarrierDestroy(&ip.barrier));
-  PetscCall(PetscFree6(ip.b, ip.base, ip.terms, ip.columns[0], ip.columns[1], ip.faces));
+  PetscCall(Start(&ip, outcome));
+  while (*outcome == PROX_GOING) {
+    PetscCall(Update(&ip, outcome));
+    if (*outcome == PROX_GOING) PetscCall(FindDirection(&ip, outcome));
+    if (*outcome == PROX_GOING) PetscCall(Step(&ip, outcome));
+    if (*outcome == PROX_GOING) PetscCall(Test(&ip, outcome));
+    if (*outcome == PROX_GOING) PetscCall(Review(&ip, budget, &progress, outcome));
+  }
+  PetscCall(Destroy(&ip));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunEmbedded(ProxProblem *problem, ProxDefaults *defaults, Outcome *outcome)
+/* Starts afresh, from zero. */
+static PetscErrorCode IterateEmbedded(ProxProblem *problem, ProxDefaults *defaults, ProxOutcome *outcome)
 {
   PetscBool valid;
 
@@ -220,33 +238,27 @@ static PetscErrorCode RunEmbedded(ProxProblem *problem, ProxDefaults *defaults, 
   PetscCall(ProxProblemEvaluate(problem, &valid));
   PetscCall(ProxProblemResidual(problem));
   PetscCall(ProxProblemLinearize(problem, &valid));
-  PetscCall(Run(problem, defaults, PETSC_TRUE, outcome));
+  PetscCall(Iterate(problem, defaults, PETSC_TRUE, 0, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxInteriorDecide(ProxProblem *problem, ProxDefaults *defaults)
+PetscErrorCode ProxInteriorSolve(ProxProblem *problem, ProxDefaults *defaults, PetscInt budget, ProxOutcome *outcome)
 {
-  Prox    prox = problem->prox;
-  Outcome outcome;
+  PetscFunctionBegin;
+  PetscCall(Iterate(problem, defaults, PETSC_FALSE, budget, outcome));
+  if (*outcome == PROX_STALLED && problem->qp) PetscCall(IterateEmbedded(problem, defaults, outcome));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxInteriorDecide(ProxProblem *problem, ProxDefaults *defaults, ProxOutcome *outcome)
+{
+  Prox prox = problem->prox;
 
   PetscFunctionBegin;
   problem->feasibility = PETSC_TRUE;
-  PetscCall(RunEmbedded(problem, defaults, &outcome));
-  if (prox->verdict == SNES_PROX_VERDICT_UNBOUNDED && outcome == FEASIBLE) prox->snes->reason = SNES_DIVERGED_DTOL;
-  else if (prox->verdict == SNES_PROX_VERDICT_UNBOUNDED) prox->verdict = SNES_PROX_VERDICT_NONE;
-  if (!prox->snes->reason) prox->snes->reason = SNES_DIVERGED_LINE_SEARCH;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxInteriorSolve(ProxProblem *problem, ProxDefaults *defaults)
-{
-  Outcome outcome;
-
-  PetscFunctionBegin;
-  PetscCall(Run(problem, defaults, PETSC_FALSE, &outcome));
-  if (outcome == STALLED && problem->qp) PetscCall(RunEmbedded(problem, defaults, &outcome));
-  if (outcome == RAY || (outcome == STALLED && problem->qp && problem->primal_excess > 1))
-    PetscCall(ProxInteriorDecide(problem, defaults));
-  else if (outcome == STALLED) problem->prox->snes->reason = SNES_DIVERGED_LINE_SEARCH;
+  PetscCall(IterateEmbedded(problem, defaults, outcome));
+  if (prox->verdict != SNES_PROX_VERDICT_UNBOUNDED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*outcome == PROX_FEASIBLE) prox->snes->reason = SNES_DIVERGED_DTOL;
+  else prox->verdict = SNES_PROX_VERDICT_NONE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -93,12 +93,12 @@ static inline PetscReal ProxSideResidual(const ProxProblem *problem, const ProxS
   return side->s - ProxSideDistance(problem, side);
 }
 
-/* Iterates from vec_sol until the SNES has a reason. */
-PetscErrorCode ProxInteriorSolve(ProxProblem *problem, ProxDefaults *defaults);
+/* Iterates from vec_sol. If the budget is not 0, the route counts as stalled after so many steps. */
+PetscErrorCode ProxInteriorSolve(ProxProblem *problem, ProxDefaults *defaults, PetscInt budget, ProxOutcome *outcome);
 
-/* Ends the solve of a QP that has stalled or has a ray. Without F, the iteration finds a feasible point, which confirms
-   the ray, or a proof that there is none. */
-PetscErrorCode ProxInteriorDecide(ProxProblem *problem, ProxDefaults *defaults);
+/* For a QP that has stalled or has a ray. Without F, the iteration finds a feasible point, which confirms the ray, or a
+   proof that there is none. */
+PetscErrorCode ProxInteriorDecide(ProxProblem *problem, ProxDefaults *defaults, ProxOutcome *outcome);
 
 /* start.c. The first moves vec_sol to where F may be evaluated. The second finds x, s and z to begin with. */
 PetscErrorCode ProxInteriorPush(ProxProblem *problem);

@@ -22,11 +22,8 @@ PetscErrorCode ProxEntriesOf(Mat mat, Mat *aij)
 
   PetscFunctionBegin;
   *aij = NULL;
-  if (mat) PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &has, MATSEQAIJ, MATMPIAIJ, ""));
-  if (has) PetscCall(PetscObjectReference((PetscObject)(*aij = mat)));
-  if (!mat || has) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxMatHasEntries(mat, &has));
-  if (has) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  if (mat) PetscCall(ProxMatHasEntries(mat, &has));
+  if (has) PetscCall(ProxMatAsAIJ(mat, aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -193,7 +193,7 @@ static PetscErrorCode CreateReduction(ProxProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Create(Prox prox, PetscBool conic, ProxProblem *problem)
+PetscErrorCode ProxProblemCreate(Prox prox, PetscBool conic, ProxProblem *problem)
 {
   Vec              x = prox->snes->vec_sol;
   ProxConstraints *given;
@@ -242,16 +242,6 @@ static PetscErrorCode Create(Prox prox, PetscBool conic, ProxProblem *problem)
   PetscCall(VecZeroEntries(problem->r));
   PetscCall(SNESComputeFunction(prox->snes, problem->r, problem->q));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem)
-{
-  return Create(prox, PETSC_FALSE, problem);
-}
-
-PetscErrorCode ProxProblemCreateConic(Prox prox, ProxProblem *problem)
-{
-  return Create(prox, PETSC_TRUE, problem);
 }
 
 PetscErrorCode ProxProblemDestroy(ProxProblem *problem)

@@ -31,6 +31,16 @@ typedef struct {
   PetscInt  passed;                                /* iterates in a row that have passed the test on the user's data */
 } ProxHistory;
 
+/* How a route has ended. Only with the second has the SNES a reason. */
+typedef enum {
+  PROX_GOING,
+  PROX_ENDED,
+  PROX_STALLED,
+  PROX_BREAKDOWN, /* of the linear solver */
+  PROX_RAY,       /* which proves a QP unbounded if it has a feasible point */
+  PROX_FEASIBLE
+} ProxOutcome;
+
 typedef struct ProxKKT ProxKKT;
 
 typedef struct {
@@ -48,7 +58,6 @@ typedef struct {
   PetscBool        no_objective; /* a QP's F is zero, and so are the multipliers that solve it */
   PetscBool        absolute;     /* the user has chosen an absolute tolerance */
   PetscLogDouble   deadline;
-  PetscInt         budget; /* if not 0, the steps after which the barrier route counts as stalled */
 
   Mat A;           /* C', without rows if there is no C */
   Mat J, P, H;     /* F', its preconditioning matrix, and sum y_i C_i''; NULL where they are zero */
@@ -82,10 +91,8 @@ typedef struct {
   ProxHistory history;
 } ProxProblem;
 
-PetscErrorCode ProxProblemCreate(Prox prox, ProxProblem *problem);
-
-/* The same for the barrier route, which takes a T of cones apart. */
-PetscErrorCode ProxProblemCreateConic(Prox prox, ProxProblem *problem);
+/* The barrier route asks for a T of cones to be taken apart. */
+PetscErrorCode ProxProblemCreate(Prox prox, PetscBool conic, ProxProblem *problem);
 PetscErrorCode ProxProblemDestroy(ProxProblem *problem);
 
 /* F, C and A at vec_sol. valid is false after a NaN or a domain error. For a linear C it may be NULL, which saves

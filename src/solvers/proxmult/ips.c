@@ -1,5 +1,4 @@
 #include "solvers/proxmult/ips.h"
-#include "constrained/interior/interior.h"
 #include "constrained/optimality/certificate.h"
 #include "core/bounds/bounds.h"
 #include "core/protocol/nested.h"
@@ -347,7 +346,7 @@ static PetscErrorCode SetUpInner(IPS *ips, ProxDefaults *defaults)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES inner)
+PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES inner, ProxOutcome *outcome)
 {
   Prox         prox = problem->prox;
   const size_t size = (size_t)problem->n + problem->m;
@@ -369,6 +368,6 @@ PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES i
   PetscCall(ProxCondensedDestroy(&ips.newton));
   PetscCall(VecDestroy(&ips.x));
   PetscCall(PetscFree3(ips.centre, ips.centres, ips.s));
-  if (ray) PetscCall(ProxInteriorDecide(problem, defaults));
+  *outcome = ray ? PROX_RAY : PROX_ENDED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,5 +13,5 @@
 #include "constrained/system/condensed.h"
 #include "constrained/system/solver.h"
 
-/* Iterates from vec_sol until the SNES has a reason. */
-PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES inner);
+/* Iterates from vec_sol until the SNES has a reason, or there is a ray. */
+PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES inner, ProxOutcome *outcome);

@@ -114,48 +114,62 @@ static PetscErrorCode Begin(ProxProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The barrier route has no guarantee. Where it gives up on a problem other than a QP, the published iteration starts
-   afresh: where F saturates, an iterate with a smaller residual may be far away. */
-static PetscErrorCode SolveByBarrier(ProxMult *pm, ProxProblem *problem)
+/* Poses the problem anew for the published iteration, which takes T as a whole. */
+static PetscErrorCode Restart(ProxProblem *problem, Vec start, PetscBool *valid)
 {
-  SNES            snes     = pm->prox->snes;
-  const PetscBool fallback = !problem->qp && problem->given->route == SNES_PROX_ROUTE_AUTO ? PETSC_TRUE : PETSC_FALSE;
-  PetscBool       valid;
+  const PetscLogDouble deadline = problem->deadline;
+  Prox                 prox     = problem->prox;
 
   PetscFunctionBegin;
-  if (fallback) problem->budget = PetscMax(LEAST_BUDGET, snes->max_its / BUDGET_SHARE);
-  PetscCall(VecCopy(snes->vec_sol, snes->work[3]));
-  PetscCall(ProxInteriorSolve(problem, &pm->defaults));
-  if (!fallback || (snes->reason != SNES_DIVERGED_LINE_SEARCH && snes->reason != SNES_DIVERGED_LINEAR_SOLVE))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscLogDouble deadline = problem->deadline;
-
   PetscCall(ProxProblemDestroy(problem));
-  PetscCall(ProxProblemCreate(pm->prox, problem));
+  PetscCall(ProxProblemCreate(prox, PETSC_FALSE, problem));
   problem->deadline = deadline;
-  PetscCall(VecCopy(snes->work[3], snes->vec_sol));
-  PetscCall(ProxProblemEvaluate(problem, &valid));
-  if (valid) PetscCall(ProxProblemResidual(problem));
-  if (valid) PetscCall(ProxProblemLinearize(problem, &valid));
-  if (!valid) PetscFunctionReturn(PETSC_SUCCESS);
-  snes->reason = SNES_CONVERGED_ITERATING;
-  pm->route    = SNES_PROX_ROUTE_IPS;
+  PetscCall(VecCopy(start, prox->snes->vec_sol));
+  PetscCall(ProxProblemEvaluate(problem, valid));
+  if (*valid) PetscCall(ProxProblemResidual(problem));
+  if (*valid) PetscCall(ProxProblemLinearize(problem, valid));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The barrier route has no guarantee. Where it gives up on a problem other than a QP, the published iteration starts
+   afresh: where F saturates, an iterate with a smaller residual may be far away. */
+static PetscErrorCode FollowRoutes(ProxMult *pm, ProxProblem *problem, ProxOutcome *outcome)
+{
+  SNES            snes     = pm->prox->snes;
+  Vec             start    = snes->work[3];
+  const PetscBool fallback = (PetscBool)(!problem->qp && problem->given->route == SNES_PROX_ROUTE_AUTO);
+  const PetscInt  budget   = fallback ? PetscMax(LEAST_BUDGET, snes->max_its / BUDGET_SHARE) : 0;
+  PetscBool       restarted = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (pm->route == SNES_PROX_ROUTE_BARRIER) {
+    PetscCall(VecCopy(snes->vec_sol, start));
+    PetscCall(ProxInteriorSolve(problem, &pm->defaults, budget, outcome));
+    if (fallback && *outcome != PROX_ENDED) PetscCall(Restart(problem, start, &restarted));
+    if (restarted) pm->route = SNES_PROX_ROUTE_IPS;
+  }
+  if (pm->route == SNES_PROX_ROUTE_IPS) {
+    PetscCall(ProxNestedGet(snes, &pm->inner));
+    PetscCall(ProxIPSSolve(problem, &pm->defaults, pm->inner, outcome));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SNESSolve_ProxMult(SNES snes)
 {
-  ProxMult   *pm = snes->data;
+  ProxMult   *pm      = snes->data;
+  ProxOutcome outcome = PROX_ENDED;
   ProxProblem problem;
 
   PetscFunctionBegin;
   PetscCall(ChooseRoute(pm->prox, &pm->route));
   PetscCall(ProxSolvePrepare(pm->prox, WORK_VECTORS));
-  PetscCall((pm->route == SNES_PROX_ROUTE_BARRIER ? ProxProblemCreateConic : ProxProblemCreate)(pm->prox, &problem));
+  PetscCall(ProxProblemCreate(pm->prox, (PetscBool)(pm->route == SNES_PROX_ROUTE_BARRIER), &problem));
   PetscCall(Begin(&problem));
-  if (!snes->reason && pm->route == SNES_PROX_ROUTE_BARRIER) PetscCall(SolveByBarrier(pm, &problem));
-  if (!snes->reason) PetscCall(ProxNestedGet(snes, &pm->inner));
-  if (!snes->reason) PetscCall(ProxIPSSolve(&problem, &pm->defaults, pm->inner));
+  if (!snes->reason) PetscCall(FollowRoutes(pm, &problem, &outcome));
+  if (outcome == PROX_RAY || (outcome == PROX_STALLED && problem.qp && problem.primal_excess > 1))
+    PetscCall(ProxInteriorDecide(&problem, &pm->defaults, &outcome));
+  if (!snes->reason) snes->reason = outcome == PROX_BREAKDOWN ? SNES_DIVERGED_LINEAR_SOLVE : SNES_DIVERGED_LINE_SEARCH;
   PetscCall(ProxProblemDestroy(&problem));
   PetscCall(ProxSolveEnd(pm->prox));
   PetscFunctionReturn(PETSC_SUCCESS);
