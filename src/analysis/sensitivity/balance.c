@@ -47,8 +47,9 @@ static PetscErrorCode Equilibrate(ProxLinearization *lin, PetscReal diagonal[])
     diagonal[i]   = PetscAbsReal(diagonal[i]);
     lin->scale[i] = diagonal[i] > 0 ? 1 / PetscSqrtReal(diagonal[i]) : 1;
   }
-  PetscCall(ProxEquilibrate((ProxEquilibration){lin->comm, size, RowNorms, &(Rows){lin, diagonal}, MOST_PASSES, BALANCED},
-                            lin->scale, &finite));
+  PetscCall(
+      ProxEquilibrate((ProxEquilibration){lin->comm, size, RowNorms, &(Rows){lin, diagonal}, MOST_PASSES, BALANCED},
+                      lin->scale, &finite));
   PetscCheck(finite, lin->comm, PETSC_ERR_FP, "There are no sensitivities: the Jacobian is not finite at the solution");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

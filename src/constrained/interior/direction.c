@@ -127,12 +127,21 @@ static PetscErrorCode Solve(ProxBarrier *barrier, void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Without pivoting, a solve's rounding is the precision times the error over the regularization squared. Along
+   dependent rows no residual shows it, and it stays in the multipliers. So it must be below the iterate's size. */
+static PetscReal Regularization(const ProxInterior *ip)
+{
+  const PetscReal least = PetscSqrtReal(PETSC_MACHINE_EPSILON * PetscMin(ProxInteriorError(ip) / ip->size, 1));
+
+  return ip->factored && !ip->system.pivots ? PetscMax(ip->regularization, least) : ip->regularization;
+}
+
 PetscErrorCode ProxInteriorDirection(ProxInterior *ip)
 {
   PetscFunctionBegin;
   ip->solves = 0;
   PetscCall(Prepare(ip));
-  PetscCall(ProxSystemUpdate(&ip->system, ip->regularization));
+  PetscCall(ProxSystemUpdate(&ip->system, Regularization(ip)));
   if (ProxIsEmbedded(ip)) PetscCall(ProxEmbeddingDirection(ip));
   else
     PetscCall(

@@ -135,10 +135,10 @@ static PetscErrorCode Restart(ProxProblem *problem, Vec start, PetscBool *valid)
    afresh: where F saturates, an iterate with a smaller residual may be far away. */
 static PetscErrorCode FollowRoutes(ProxMult *pm, ProxProblem *problem, ProxOutcome *outcome)
 {
-  SNES            snes     = pm->prox->snes;
-  Vec             start    = snes->work[3];
-  const PetscBool fallback = (PetscBool)(!problem->qp && problem->given->route == SNES_PROX_ROUTE_AUTO);
-  const PetscInt  budget   = fallback ? PetscMax(LEAST_BUDGET, snes->max_its / BUDGET_SHARE) : 0;
+  SNES            snes      = pm->prox->snes;
+  Vec             start     = snes->work[3];
+  const PetscBool fallback  = (PetscBool)(!problem->qp && problem->given->route == SNES_PROX_ROUTE_AUTO);
+  const PetscInt  budget    = fallback ? PetscMax(LEAST_BUDGET, snes->max_its / BUDGET_SHARE) : 0;
   PetscBool       restarted = PETSC_FALSE;
 
   PetscFunctionBegin;

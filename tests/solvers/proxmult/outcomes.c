@@ -163,4 +163,18 @@ static PetscErrorCode RescaledCones(void)
   return Check(4, 12, 4, 400);
 }
 
-TEST_MAIN(TEST(WholeNumbers), TEST(Rescaled), TEST(Larger), TEST(Cones), TEST(RescaledCones))
+/* Five equations for two unknowns. Multipliers that drift along their dependence would excuse a gap. */
+static PetscErrorCode DependentRows(void)
+{
+  static Program p;
+  Answer         answer;
+
+  PetscFunctionBeginUser;
+  ProgramGenerate(104004, 8, 0, 0, &p);
+  PetscCall(ProgramSolve(&p, &answer));
+  Expect(Error(&p, &answer) <= 1e-8, "The error is %g", (double)Error(&p, &answer));
+  Expect(Dot(p.n + p.m, answer.dual, answer.dual) <= 1e6, "The multipliers have grown");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(WholeNumbers), TEST(DependentRows), TEST(Rescaled), TEST(Larger), TEST(Cones), TEST(RescaledCones))
