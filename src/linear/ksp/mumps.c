@@ -87,8 +87,8 @@ PetscErrorCode ProxMumpsBeforeSetUp(PC pc)
 PetscErrorCode ProxMumpsMakeRoom(PC pc, PetscBool *made)
 {
   Mat       factor = NULL;
-  PetscInt  room = 0, status = 0;
-  PetscBool mumps, given;
+  PetscInt  room, status;
+  PetscBool mumps = PETSC_FALSE, given;
 
   PetscFunctionBegin;
   *made = PETSC_FALSE;
