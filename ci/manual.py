@@ -1,4 +1,4 @@
-"""Checks that the manual is whole: entries for functions, lines for options and examples, and targets for links.
+"""Checks that the manual is whole: entries for functions, lines for options, outcomes and examples, and links.
 
 It reads the XML that ci/reference leaves. Doxygen itself has refused an entry that lacks an argument.
 """
@@ -8,6 +8,8 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
+
+import headlines
 
 ROOT = Path(__file__).resolve().parents[1]
 COLLECTIVITIES = {"Collective", "Logically collective", "Not collective"}
@@ -51,7 +53,7 @@ def option_faults() -> Iterator[str]:
     library = "".join(file.read_text() for file in ROOT.glob("src/**/*.c") if file.parent.name != "cli")
     options = {*re.findall(f'"({OWN_OPTION})"', library), *re.findall(DECLARED_OPTION, library)}
     places = {
-        "docs/reference/options.md": read("docs/reference/options.md"),
+        "docs/reference": read("docs/reference/*.md"),
         "the headers' @options": " ".join(re.findall(r"@options.*", read("include/**/*.h"))),
     }
     for place, text in places.items():
@@ -80,8 +82,28 @@ def link_faults() -> Iterator[str]:
                 yield f"{page.relative_to(ROOT)} links to {path}#{anchor}, which does not exist"
 
 
+def outcome_faults() -> Iterator[str]:
+    page, library = read("docs/reference/outcomes.md"), read("src/**/*.c")
+    reasons = re.findall(r"\bSNES_((?:CON|DI)VERGED_(?!ITERATING)[A-Z_]+)", library)
+    verdicts = map(str.lower, re.findall(r"\bSNES_PROX_VERDICT_(?!NONE)([A-Z_]+)", library))
+    yield from (f"{name} is missing from outcomes.md" for name in sorted({*reasons, *verdicts}) if name not in page)
+
+
+def pointer_faults() -> Iterator[str]:
+    code = read("src/**/*.[ch]") + read("src/**/*.py") + read("examples/*.*") + read("tests/bench/*.py")
+    for path in sorted(set(re.findall(r"docs/[\w/-]+\.\w+", code))):
+        if not (ROOT / path).exists():
+            yield f"The source names {path}, which does not exist"
+
+
+def figure_faults() -> Iterator[str]:
+    if headlines.readme() != read("README.md"):
+        yield "The README's figures differ from the benchmarks': run python3 ci/headlines.py"
+
+
 def main() -> None:
-    sys.exit("\n".join([*function_faults(), *option_faults(), *example_faults(), *link_faults()]) or None)
+    checks = function_faults, option_faults, outcome_faults, example_faults, link_faults, pointer_faults, figure_faults
+    sys.exit("\n".join(fault for check in checks for fault in check()) or None)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
 /** @file
-    Inclusions. `-snes_type proxpoint` solves 0 in T(z), where T is the SNES's function F, F plus a simple operator, or
+    Inclusions. `-snes_type proxpoint` solves 0 in T(x), where T is the SNES's function F, F plus a simple operator, or
     given by a resolvent.
 
     The conventions of solvers.h hold. A type that cannot honour one of these settings refuses it when it solves. */
@@ -24,17 +24,18 @@ PROXSNES_EXTERN PetscErrorCode SNESProxSetOperator(SNES snes, ProxOperator op);
     @see SNESProxSetOperator() */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetOperator(SNES snes, ProxOperator *op);
 
-/** Approximates the solution of c v + A (y - z) = 0 with v in T(y). A is the metric in SNESProxGetStep().
+/** Approximates the solution of c v + M (x - centre) = 0 with v in T(x). M is the metric in SNESProxGetStep().
     @collective
     @param[in]     snes    the solver
     @param[in]     c       the proximal parameter
-    @param[in]     z       the centre
-    @param[in,out] y       the point; on entry that of the last step, at first z
-    @param[in,out] v       in the eps-enlargement of T at y; on entry that of the last step, at first 0
+    @param[in]     centre  the centre
+    @param[in,out] x       the point; on entry that of the last step, at first the centre
+    @param[in,out] v       in the eps-enlargement of T at x; on entry that of the last step, at first 0
     @param[in,out] eps     at least 0, and the same on all ranks; on entry 0
     @param[in]     context the user's
     @see SNESProxSetResolvent(), SNESProxTestAccuracy() */
-typedef PetscErrorCode SNESProxResolventFn(SNES snes, PetscReal c, Vec z, Vec y, Vec v, PetscReal *eps, void *context);
+typedef PetscErrorCode SNESProxResolventFn(SNES snes, PetscReal c, Vec centre, Vec x, Vec v, PetscReal *eps,
+                                           void *context);
 
 /** Sets the resolvent that defines T. The SNES then needs no function.
     @logically_collective

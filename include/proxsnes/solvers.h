@@ -49,11 +49,11 @@ PROXSNES_EXTERN PetscErrorCode PCSweepSetMetric(PC pc, PetscBool metric);
     @see PCSweepSetMetric() */
 PROXSNES_EXTERN PetscErrorCode PCSweepGetMetric(PC pc, PetscBool *metric);
 
-/** The metric A of the proximal term. */
+/** The metric M of the proximal term. */
 typedef enum {
   SNES_PROX_METRIC_AUTO, /**< vmnpm: triangular; proxnewton: a diagonal that follows the units; else the identity */
   SNES_PROX_METRIC_TRIANGULAR, /**< Makes the Newton system triangular; for vmnpm alone */
-  SNES_PROX_METRIC_IDENTITY,   /**< A = I */
+  SNES_PROX_METRIC_IDENTITY,   /**< M = I */
   SNES_PROX_METRIC_DIAGONAL,   /**< From the Jacobian's diagonal */
   SNES_PROX_METRIC_USER        /**< See SNESProxSetMetricMatrix() */
 } SNESProxMetric;
@@ -77,7 +77,7 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetMetric(SNES snes, SNESProxMetric *metr
 /** Sets the user's metric, such as a mass matrix. A matrix also selects #SNES_PROX_METRIC_USER.
     @logically_collective
     @param[in] snes the solver
-    @param[in] A    symmetric positive definite; a reference is kept. NULL removes it.
+    @param[in] A    M: symmetric positive definite; a reference is kept. NULL removes it.
     @see SNESProxGetMetricMatrix(), SNESProxSetMetric(), ProxMatComputeMetricBounds() */
 PROXSNES_EXTERN PetscErrorCode SNESProxSetMetricMatrix(SNES snes, Mat A);
 
@@ -105,19 +105,19 @@ PROXSNES_EXTERN PetscErrorCode SNESProxSetC(SNES snes, PetscReal c, PetscReal gr
     @see SNESProxSetC() */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetC(SNES snes, PetscReal *c, PetscReal *growth);
 
-/** When a point y, with v in T(y), solves the subproblem well enough, and how the centre z then moves. With M the
-    inverse of the metric, d = y - z and s = -cMv, the error is E = sqrt(|d - s|^2 + 2 c eps). vmnpm and proxnewton take
-    the first three. */
+/** When a point x, with v in T(x), solves the subproblem well enough, and where the centre then moves. With
+    d = x - centre and M s = -c v, the error is E = sqrt(|d - s|^2 + 2 c eps). vmnpm and proxnewton take the first
+    three. */
 typedef enum {
   SNES_PROX_CRITERION_AUTO,            /**< The type's own choice */
-  SNES_PROX_CRITERION_EXTRAGRADIENT,   /**< E <= sigma |d|; to z + s */
+  SNES_PROX_CRITERION_EXTRAGRADIENT,   /**< E <= sigma |d|; by s */
   SNES_PROX_CRITERION_HYBRID,          /**< E^2 <= sigma^2 (|s|^2 + |d|^2); by #SNES_PROX_MOVE_PROJECTION */
   SNES_PROX_CRITERION_PROJECTION,      /**< E <= sigma max(|s|, |d|); by the same move */
-  SNES_PROX_CRITERION_SUMMABLE,        /**< E <= eps_k, which have a finite sum; to y */
-  SNES_PROX_CRITERION_RELATIVE,        /**< E <= eta_k |d|, where the eta_k have a finite sum; to y */
+  SNES_PROX_CRITERION_SUMMABLE,        /**< E <= eps_k, which have a finite sum; to x */
+  SNES_PROX_CRITERION_RELATIVE,        /**< E <= eta_k |d|, where the eta_k have a finite sum; to x */
   SNES_PROX_CRITERION_SQUARE_SUMMABLE, /**< The same, where their squares have one */
-  SNES_PROX_CRITERION_HYPO_VALUE,      /**< E <= sigma (c/2 - rho) |v|; to z + s */
-  SNES_PROX_CRITERION_HYPO_STEP        /**< E <= nu |d|, where nu follows from sigma, rho and c; to z + s */
+  SNES_PROX_CRITERION_HYPO_VALUE,      /**< E <= sigma (c/2 - rho) |v|; by s */
+  SNES_PROX_CRITERION_HYPO_STEP        /**< E <= nu |d|, where nu follows from sigma, rho and c; by s */
 } SNESProxCriterion;
 PROXSNES_EXTERN const char *const SNESProxCriteria[]; /**< The names of #SNESProxCriterion */
 
@@ -305,14 +305,14 @@ PROXSNES_EXTERN PetscErrorCode SNESProxGetFields(SNES snes, PetscBool *by_field)
     @see SNESProxSetFields(), SNESProxGetVerdict() */
 PROXSNES_EXTERN PetscErrorCode SNESProxGetFieldResidual(SNES snes, PetscInt field, const char *name[], PetscReal *norm);
 
-/** How the centre z moved, given the point y with v in T(y). M is the inverse of the metric. */
+/** How the centre moved, given the point x. d and s are those of #SNESProxCriterion. */
 typedef enum {
   SNES_PROX_MOVE_NONE,          /**< It stayed */
-  SNES_PROX_MOVE_POINT,         /**< To y */
-  SNES_PROX_MOVE_EXTRAGRADIENT, /**< To z - cMv */
-  SNES_PROX_MOVE_PROJECTION,    /**< Along Mv, tau times as far as the hyperplane that cuts z off from the roots */
-  SNES_PROX_MOVE_SECANT,        /**< To z + H (y - z) */
-  SNES_PROX_MOVE_RETREAT,       /**< Back to an earlier y or its correction, after secant or mixed steps in vain */
+  SNES_PROX_MOVE_POINT,         /**< To x */
+  SNES_PROX_MOVE_EXTRAGRADIENT, /**< By s */
+  SNES_PROX_MOVE_PROJECTION,    /**< Along s, tau times as far as the hyperplane that cuts it off from the roots */
+  SNES_PROX_MOVE_SECANT,        /**< By H d */
+  SNES_PROX_MOVE_RETREAT,       /**< Back to an earlier x or its correction, after secant or mixed steps in vain */
   SNES_PROX_MOVE_MIXED          /**< To Anderson's mixture of the last points */
 } SNESProxMove;
 PROXSNES_EXTERN const char *const SNESProxMoves[]; /**< The names of #SNESProxMove */
@@ -322,17 +322,17 @@ PROXSNES_EXTERN const char *const SNESProxMoves[]; /**< The names of #SNESProxMo
 typedef struct {
   PetscReal    c;        /**< The proximal parameter */
   PetscReal    error;    /**< The least sigma that passes the test which was applied; negative if none was */
-  PetscReal    length;   /**< The multiple of the search direction that led to y */
+  PetscReal    length;   /**< The multiple of the search direction that led to x */
   PetscInt     tries;    /**< Newton systems or subproblems that were solved */
   SNESProxMove move;     /**< How the centre moved */
   PetscBool    interior; /**< It was a barrier step within the bounds */
-  Vec          y;        /**< The point */
-  Vec          v;        /**< In T(y) */
-  Mat          metric;   /**< A, if it is a matrix */
-  Vec          diagonal; /**< A, if it is diagonal; the identity if both are NULL */
+  Vec          y;        /**< The point x */
+  Vec          v;        /**< In T(x) */
+  Mat          metric;   /**< M, if it is a matrix */
+  Vec          diagonal; /**< M, if it is diagonal; the identity if both are NULL */
 
   Vec       centre; /**< proxpoint: the centre after the move */
-  PetscReal eps;    /**< proxpoint: v lies in the eps-enlargement of T at y */
+  PetscReal eps;    /**< proxpoint: v lies in the eps-enlargement of T at x */
   PetscReal rho;    /**< proxpoint: as given or estimated */
   PetscInt  inner;  /**< proxpoint: iterations of the inner SNES, or calls of SNESProxTestAccuracy() */
 
@@ -384,8 +384,8 @@ typedef enum {
   SNES_PROX_VERDICT_UNBOUNDED,
   /** The evidence is a point at which F jumps over zero; size is the norm of the jump. */
   SNES_PROX_VERDICT_JUMP,
-  /** The only one that comes with a success. The evidence is that field's part of F; size is its number, for
-      SNESProxGetFieldResidual(). */
+  /** One field has not converged, though the whole residual met -snes_rtol. The evidence is that field's part of F;
+      size is its number, for SNESProxGetFieldResidual(). */
   SNES_PROX_VERDICT_STALLED_FIELD
 } SNESProxVerdict;
 PROXSNES_EXTERN const char *const SNESProxVerdicts[]; /**< The names of #SNESProxVerdict */

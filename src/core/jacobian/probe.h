@@ -1,4 +1,4 @@
-/* The Jacobian's pattern from values of F alone. docs/pattern.md has the method. */
+/* The Jacobian's pattern from values of F alone. docs/methods/pattern.md has the method. */
 #pragma once
 
 #include "core/jacobian/sampler.h"

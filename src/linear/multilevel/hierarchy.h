@@ -1,5 +1,5 @@
 /*
-  Algebraic multigrid by aggregation, for a monotone matrix. docs/sweepmg.md has the method.
+  Algebraic multigrid by aggregation, for a monotone matrix. docs/methods/sweeps.md has the method.
 
   PCMG is not used: a level's sweeps, residual and transfers share their passes over the matrix, and its rows are
   renumbered, which leaves nothing of PCMG's to call.

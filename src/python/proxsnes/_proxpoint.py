@@ -25,9 +25,9 @@ def _with_result(function: Callable[..., float | None], *kinds: object) -> objec
 
 
 def set_resolvent(snes: SNES, resolvent: Callable[[SNES, float, Vec, Vec, Vec], float | None] | None) -> None:
-    """Define T by resolvent(snes, c, z, y, v), which approximates c v + A (y - z) = 0 with v in T(y).
+    """Define T by resolvent(snes, c, centre, x, v), which approximates c v + M (x - centre) = 0 with v in T(x).
 
-    It writes y and v. If v lies only in the eps-enlargement of T, it returns eps. None removes the resolvent.
+    It writes x and v. If v lies only in the eps-enlargement of T, it returns eps. None removes the resolvent.
     """
     function = resolvent and _with_result(resolvent, "SNES", ctypes.c_double, "Vec", "Vec", "Vec")
     call("SNESProxSetResolvent", checked(snes, "SNES"), function, None)

@@ -8,7 +8,7 @@
       z+ = the last y's correction        if a sweep from a mixed centre does neither, or its step grows
 
   c falls after a failure from a centre that is not mixed, and rises while it is what holds the steps back.
-  docs/vmnpm.md has the argument for convergence.
+  docs/methods/vmnpm.md has the argument for convergence.
 */
 #include "solvers/vmnpm/vmnpm.h"
 

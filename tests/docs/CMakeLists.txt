@@ -1,0 +1,1 @@
+proxsnes_script(guides)
