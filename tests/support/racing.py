@@ -20,8 +20,8 @@ STOCK = {
     "MUMPS": "-snes_type newtonls -ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps",
 }
 AIR = (
-    f"{NEWTON} -pc_type hypre {HYPRE}_restriction_type 1 {HYPRE}_interp_type one-point {HYPRE}_coarsen_type Falgout"
-    f" {HYPRE}_grid_sweeps_down 0 {HYPRE}_grid_sweeps_up 2 {HYPRE}_relax_type_all Jacobi"
+    f"{NEWTON} -pc_type hypre {HYPRE}_restriction_type 1 {HYPRE}_relax_type_all Jacobi"
+    f" {HYPRE}_grid_sweeps_down 0 {HYPRE}_grid_sweeps_up 3 {HYPRE}_postrelax F,F,C"
 )
 PATIENCE = 4  # a peer is stopped after so many times our seconds
 Result = namedtuple("Result", "ours best ratio")
@@ -38,7 +38,8 @@ def solve(folder, options, ranks, limit):
     report, begin = folder / "report.json", time.monotonic()
     problem = folder / "J.dat", "-rhs", folder / "b.mtx", "-report", report, "-snes_rtol", 1e-8
     report.unlink(missing_ok=True)
-    run("timeout", "-k", 2, limit, COMMAND, *problem, *options.split(), ranks=ranks, timeout=limit + 60)
+    process = run("timeout", "-k", 2, limit, COMMAND, *problem, *options.split(), ranks=ranks, timeout=limit + 60)
+    assert process.returncode != 2, f"a setting that is refused must not count as slow: {process.stderr}"
     outcome = json.loads(report.read_text()) if report.exists() else {"residual": None}
     if outcome["residual"] is None or outcome["residual"] > 10 * outcome["tolerance"]:
         return math.inf, 0
