@@ -32,10 +32,6 @@ typedef struct _n_ProxType {
 PetscErrorCode ProxCreate(SNES snes, const ProxType *type, void *data, Prox *prox);
 PetscErrorCode ProxSetUp(SNES snes);
 
-/* The options and the lines of -snes_view that all types share. */
-PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject);
-PetscErrorCode ProxView(Prox prox, SNESProxMetric metric, PetscViewer viewer);
-
 PetscErrorCode ProxRefuseBounds(Prox prox);
 
 /* Makes the work vectors, evaluates F at the start, and tests and monitors it as iteration 0. */

@@ -46,5 +46,8 @@
 
 #define PARAMETER(...) PARAMETER_IN(Prox, ProxGet, __VA_ARGS__)
 
+/* For a table of ROW(name, ...), whose order is that of a public enum. */
+#define NAME_OF_ROW(name, ...) name,
+
 /* PETSc's lists of names end with three more entries. */
 #define LISTED(value, names) ((size_t)(value) < PETSC_STATIC_ARRAY_LENGTH(names) - 3)

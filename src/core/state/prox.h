@@ -51,11 +51,6 @@ struct _n_Prox {
   PetscReal       evidence_size;
 };
 
-static inline PetscBool ProxCriterionIsHypo(SNESProxCriterion criterion)
-{
-  return (PetscBool)(criterion == SNES_PROX_CRITERION_HYPO_VALUE || criterion == SNES_PROX_CRITERION_HYPO_STEP);
-}
-
 /* State that lives as long as the SNES. On first use it is fresh, and zero. A destroy is needed only if it holds
    objects: see ProxContainerContent(). */
 PetscErrorCode ProxComposed(SNES snes, const char key[], size_t size, PetscErrorCode (*destroy)(void *), void **state,

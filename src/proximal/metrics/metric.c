@@ -1,12 +1,33 @@
 #include "proximal/metrics/metric.h"
+#include "core/state/parameter.h"
 #include "core/system/operators.h"
-#include "proximal/metrics/diagonal.h"
 #include "support/events.h"
 
 #include <petsc/private/kspimpl.h>
-#include <petscdm.h>
 
-static const PetscReal DIAGONAL_SPREAD = 1e12; /* the diagonal metric stays within this factor of the identity */
+/* The values of -snes_prox_metric, in the order of SNESProxMetric. */
+#define METRICS(ROW)                                                                                                   \
+  ROW("auto", ProxMetricOfSolver)                                                                                      \
+  ROW("triangular", ProxMetricOfSolver)                                                                                \
+  ROW("identity", ProxMetricOfSolver)                                                                                  \
+  ROW("diagonal", ProxMetricJacobi)                                                                                    \
+  ROW("user", ProxMetricUser)
+
+#define DECLARE(name, type) extern const ProxMetricType type;
+#define ADDRESS(name, type) &(type),
+METRICS(DECLARE)
+
+const ProxMetricType ProxMetricOfSolver = {0}; /* the identity, until a solver builds another */
+
+static const ProxMetricType *const types[] = {METRICS(ADDRESS)};
+const char *const SNESProxMetrics[]        = {METRICS(NAME_OF_ROW) "SNESProxMetric", "SNES_PROX_METRIC_", NULL};
+
+PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
+
+PetscBool ProxMetricNeedsJacobian(SNESProxMetric kind)
+{
+  return types[kind]->diagonal ? PETSC_TRUE : PETSC_FALSE;
+}
 
 PetscErrorCode ProxMetricReset(ProxMetric *metric)
 {
@@ -22,125 +43,22 @@ PetscErrorCode ProxMetricReset(ProxMetric *metric)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lends the user's matrix, or else the DM's mass matrix. */
-static PetscErrorCode FindMatrix(Prox prox, ProxMetric *metric, Mat *A)
-{
-  SNES      snes = prox->snes;
-  PetscBool plex;
-
-  PetscFunctionBegin;
-  PetscCall(SNESProxGetMetricMatrix(snes, A));
-  if (!*A) *A = metric->mat;
-  if (*A) {
-    PetscCall(PetscObjectReference((PetscObject)*A));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscObjectTypeCompare((PetscObject)snes->dm, DMPLEX, &plex));
-  PetscCheck(
-      plex, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_WRONGSTATE,
-      "-snes_prox_metric user needs a matrix: call SNESProxSetMetricMatrix(), or use a DMPLEX for its mass matrix");
-  PetscCall(DMCreateMassMatrix(snes->dm, snes->dm, A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CheckMatrix(SNES snes, Mat A)
-{
-  MPI_Comm    comm = PetscObjectComm((PetscObject)snes);
-  PetscLayout rows, columns, unknowns;
-  PetscBool   same_rows, same_columns, has;
-  PetscInt    where;
-  PetscReal   least;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetLayouts(A, &rows, &columns));
-  PetscCall(VecGetLayout(snes->vec_sol, &unknowns));
-  PetscCall(PetscLayoutCompare(rows, unknowns, &same_rows));
-  PetscCall(PetscLayoutCompare(columns, unknowns, &same_columns));
-  PetscCheck(same_rows && same_columns, comm, PETSC_ERR_ARG_SIZ,
-             "The metric is %" PetscInt_FMT " by %" PetscInt_FMT
-             ", but must be square and laid out like the %" PetscInt_FMT
-             " unknowns; call SNESProxSetMetricMatrix() with one that is",
-             rows->N, columns->N, unknowns->N);
-  PetscCall(MatHasOperation(A, MATOP_GET_DIAGONAL, &has));
-  if (!has) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetDiagonal(A, snes->work[0]));
-  PetscCall(VecMin(snes->work[0], &where, &least));
-  PetscCheck(least > 0, comm, PETSC_ERR_ARG_WRONG,
-             "The metric has %g on its diagonal in row %" PetscInt_FMT ", but must be positive definite", (double)least,
-             where);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode BeginUser(Prox prox, ProxMetric *metric)
-{
-  const PetscBool first = metric->ksp ? PETSC_FALSE : PETSC_TRUE;
-  PetscBool       diagonal;
-  Mat             A;
-  PC              pc;
-
-  PetscFunctionBegin;
-  PetscCall(FindMatrix(prox, metric, &A));
-  if (first) PetscCall(ProxCreateKSP(prox, "metric_", &metric->ksp));
-  PetscCall(KSPSetOperators(metric->ksp, A, A));
-  metric->mat = A;
-  PetscCall(MatDestroy(&A));
-  if (first) {
-    PetscCall(MatHasOperation(metric->mat, MATOP_GET_DIAGONAL, &diagonal));
-    PetscCall(KSPSetType(metric->ksp, KSPCG));
-    PetscCall(KSPGetPC(metric->ksp, &pc));
-    PetscCall(PCSetType(pc, diagonal ? PCJACOBI : PCNONE));
-    PetscCall(KSPSetTolerances(metric->ksp, 1e-10, 0, PETSC_CURRENT, PETSC_CURRENT));
-    PetscCall(KSPSetFromOptions(metric->ksp));
-  }
-  PetscCall(CheckMatrix(prox->snes, metric->mat));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ProxMetricBegin(Prox prox, ProxMetric *metric, SNESProxMetric kind)
 {
   PetscFunctionBegin;
   if (kind != metric->kind) PetscCall(ProxMetricReset(metric));
   metric->kind = kind;
-  if (kind == SNES_PROX_METRIC_USER) PetscCall(BeginUser(prox, metric));
-  if (kind != SNES_PROX_METRIC_DIAGONAL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (types[kind]->begin) PetscCall(types[kind]->begin(prox, metric));
+  if (!types[kind]->diagonal) PetscFunctionReturn(PETSC_SUCCESS);
   if (!metric->diagonal) PetscCall(VecDuplicate(prox->snes->vec_sol, &metric->diagonal));
   PetscCall(VecSet(metric->diagonal, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline PetscBool Usable(PetscScalar entry)
-{
-  return entry != 0 && !PetscIsInfOrNanScalar(entry) ? PETSC_TRUE : PETSC_FALSE;
-}
-
 PetscErrorCode ProxMetricBuildDiagonal(Prox prox, ProxMetric *metric, Mat J, Mat P)
 {
-  MPI_Comm     comm    = PetscObjectComm((PetscObject)prox->snes);
-  PetscReal    sums[2] = {0}, mean; /* of the logarithms, and their count */
-  PetscBool    has;
-  PetscInt     n;
-  PetscScalar *a;
-
   PetscFunctionBegin;
-  if (metric->kind != SNES_PROX_METRIC_DIAGONAL) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxMatHasDiagonal(J, &has));
-  if (!has) PetscCall(ProxMatHasDiagonal(J = P, &has));
-  PetscCheck(has, comm, PETSC_ERR_SUP,
-             "-snes_prox_metric diagonal needs MatGetDiagonal() of the Jacobian or of the preconditioning matrix; "
-             "provide it, or use -snes_prox_metric identity");
-  PetscCall(MatGetDiagonal(J, metric->diagonal));
-  PetscCall(VecGetLocalSize(metric->diagonal, &n));
-  PetscCall(VecGetArray(metric->diagonal, &a));
-  for (PetscInt i = 0; i < n; i++) {
-    if (!Usable(a[i])) continue;
-    sums[0] += PetscLogReal(PetscAbsScalar(a[i]));
-    sums[1] += 1;
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPIU_SUM, comm));
-  mean = PetscExpReal(sums[0] / PetscMax(sums[1], 1));
-  for (PetscInt i = 0; i < n; i++)
-    a[i] = Usable(a[i]) ? PetscClipInterval(PetscAbsScalar(a[i]) / mean, 1 / DIAGONAL_SPREAD, DIAGONAL_SPREAD) : 1;
-  PetscCall(VecRestoreArray(metric->diagonal, &a));
+  if (types[metric->kind]->diagonal) PetscCall(types[metric->kind]->diagonal(prox, J, P, metric->diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,6 +19,14 @@ typedef struct {
   KSP            ksp;      /* for the user's matrix */
 } ProxMetric;
 
+/* A kind of metric has one of these. Products, solves and shifts are the same for all. */
+typedef struct {
+  PetscErrorCode (*begin)(Prox, ProxMetric *);           /* sets mat and ksp, at the start of each solve */
+  PetscErrorCode (*diagonal)(Prox, Mat J, Mat P, Vec D); /* fills D > 0, as often as the solver's theory allows */
+} ProxMetricType;
+
+PetscBool ProxMetricNeedsJacobian(SNESProxMetric kind);
+
 /* The kind that the user chose, or else the type's own. */
 static inline SNESProxMetric ProxMetricKind(Prox prox, SNESProxMetric own)
 {
@@ -29,7 +37,7 @@ static inline SNESProxMetric ProxMetricKind(Prox prox, SNESProxMetric own)
 PetscErrorCode ProxMetricBegin(Prox prox, ProxMetric *metric, SNESProxMetric kind);
 PetscErrorCode ProxMetricReset(ProxMetric *metric);
 
-/* The sizes of J's diagonal, or else P's, over their geometric mean. Does nothing for a metric of another kind. */
+/* Does nothing for a kind that takes no diagonal from the Jacobian. */
 PetscErrorCode ProxMetricBuildDiagonal(Prox prox, ProxMetric *metric, Mat J, Mat P);
 
 /* Hands A to the SNES's KSP. A dominance above 1 is for a metric that is kept. singular is about the triangle. */

@@ -1,6 +1,7 @@
 /* The parameters of proxpoint: their setters, getters, options and view, and their refusal by other types. */
 #include "proximal/settings/point.h"
 #include "core/state/parameter.h"
+#include "proximal/accuracy/rules.h"
 
 /* clang-format off */
 const char *const SNESProxKernels[] = {"none", "entropy", "fermi_dirac", "user",

@@ -1,7 +1,7 @@
 /* proxpoint's parameters. They lie below the solvers, since the other types refuse them, and proxmult takes rho. */
 #pragma once
 
-#include "core/state/prox.h"
+#include "proximal/settings/options.h"
 
 typedef struct {
   SNESProxResolventFn    *resolvent;

@@ -2,7 +2,7 @@
 #include "constrained/optimality/certificate.h"
 #include "core/bounds/bounds.h"
 #include "core/protocol/nested.h"
-#include "proximal/accuracy/trial.h"
+#include "proximal/accuracy/rules.h"
 #include "solvers/proxmult/noroot.h"
 
 /* c grows after each subproblem that was solved, and falls after one that failed. From LARGEST_C on, the

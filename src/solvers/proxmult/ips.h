@@ -4,7 +4,7 @@
 
       G(x) = F(x) + (x - x_n) / c + C'(x)* T_n(C(x))
 
-  until e = c G(x) passes a rule of proximal/accuracy/trial.h for the step to (x, y), y = T_n(C(x)). Then the centre
+  until e = c G(x) passes a rule of proximal/accuracy/rules.h for the step to (x, y), y = T_n(C(x)). Then the centre
   moves to (x - e, y). The inner SNES keeps to the bounds on x, or else they are further constraints. The iterate that
   the user sees is (x, y).
 */

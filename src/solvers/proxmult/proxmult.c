@@ -11,6 +11,7 @@
 */
 #include "constrained/interior/interior.h"
 #include "core/protocol/nested.h"
+#include "proximal/accuracy/rules.h"
 #include "proximal/settings/point.h"
 #include "solvers/proxmult/ips.h"
 #include "solvers/types.h"

@@ -1,9 +1,9 @@
 /*
   The centre of the subproblem, and with it the guarantee. As a rule it follows the iterate. In safeguarded steps it
-  stays, the iterate solves its subproblem by Armijo's rule, and only the corrections of proximal/accuracy/trial.h move
+  stays, the iterate solves its subproblem by Armijo's rule, and only the corrections of proximal/accuracy/rules.h move
   it, until the residual next falls below its reference value. docs/methods/proxnewton.md has the argument.
 */
-#include "proximal/accuracy/trial.h"
+#include "proximal/accuracy/rules.h"
 #include "solvers/proxnewton/newton.h"
 
 enum { LOOSE_STEPS = 20 }; /* on one subproblem, after which mu no longer falls */

@@ -24,17 +24,10 @@ PetscErrorCode PointSetLevel(Point *pp)
 static PetscReal DefaultLevel(const Point *pp)
 {
   const PetscReal sigma = pp->prox->sigma * (pp->settings->secant ? SECANT_ACCURACY : 1), k = pp->k + 1;
+  const PetscReal unit =
+      pp->rule.criterion == SNES_PROX_CRITERION_SUMMABLE ? PetscMin(pp->first_step, PetscSqrtReal(pp->trial.step2)) : 1;
 
-  switch (pp->rule.criterion) {
-  case SNES_PROX_CRITERION_SUMMABLE:
-    return sigma * PetscMin(pp->first_step, PetscSqrtReal(pp->trial.step2)) / PetscPowReal(k, 1.1);
-  case SNES_PROX_CRITERION_RELATIVE:
-    return sigma / PetscPowReal(k, 1.1);
-  case SNES_PROX_CRITERION_SQUARE_SUMMABLE:
-    return sigma / PetscPowReal(k, 0.6);
-  default:
-    return sigma;
-  }
+  return sigma * unit / PetscPowReal(k, ProxRuleTypeOf(pp->rule.criterion)->decay);
 }
 
 /* Burke and Qian divide by |H|. Their safeguard lets H act on w as some matrix of norm below 4/3 does. */

@@ -45,8 +45,8 @@ static PetscErrorCode CheckMetric(const Point *pp, SNESProxMetric metric)
               (pp->settings->rho != 0 || pp->settings->kernel || pp->settings->secant),
           "-snes_prox_rho, -snes_prox_kernel and -snes_prox_secant need -snes_prox_metric identity, not %s",
           SNESProxMetrics[metric]);
-  Exclude(metric == SNES_PROX_METRIC_DIAGONAL && pp->settings->resolvent,
-          "-snes_prox_metric diagonal needs a Jacobian; with a resolvent use identity or user");
+  Exclude(ProxMetricNeedsJacobian(metric) && pp->settings->resolvent,
+          "-snes_prox_metric %s needs a Jacobian; with a resolvent use identity or user", SNESProxMetrics[metric]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,7 +5,7 @@
 #include "core/protocol/nested.h"
 #include "core/protocol/protocol.h"
 #include "core/system/shifted.h"
-#include "proximal/accuracy/trial.h"
+#include "proximal/accuracy/rules.h"
 #include "solvers/proxpoint/kernel.h"
 #include "solvers/proxpoint/secant.h"
 

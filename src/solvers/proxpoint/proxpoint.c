@@ -1,12 +1,12 @@
 /*
   SNESPROXPOINT: the inexact proximal point method for 0 in T(z). From the centre z:
 
-      find y, and v in T(y), with   c v + A (y - z)   small by one of the rules in proximal/accuracy/trial.h
+      find y, and v in T(y), with   c v + A (y - z)   small by one of the rules in proximal/accuracy/rules.h
       move z as that rule says
 
   The SNES's solution is y, not z: it lies in T's domain, and v certifies it. The parts are in solvers/point.
 
-  The method is Rockafellar's; proximal/accuracy/trial.h and secant.h name the papers.
+  The method is Rockafellar's; proximal/accuracy/rules.h and secant.h name the papers.
 */
 #include "constrained/problem/constraints.h"
 #include "core/jacobian/supply.h"

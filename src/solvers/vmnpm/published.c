@@ -4,7 +4,7 @@
       (cJ + A) d = -c F(z)      one sweep, since the triangular metric A cancels cJ above the diagonal
       y = z + d
       A s = -c F(y)             the SNES's KSP
-      z+ = z + s                or a multiple of s, if y passes a test of proximal/accuracy/trial.h
+      z+ = z + s                or a multiple of s, if y passes a test of proximal/accuracy/rules.h
 
   If y fails, c shrinks, or y takes further Newton steps on c F(y) + A (y - z) = 0. With any other metric the first
   system is a general one and goes to the SNES's KSP.

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/system/shifted.h"
-#include "proximal/accuracy/trial.h"
+#include "proximal/accuracy/rules.h"
 
 typedef struct {
   ProxShifted system; /* J + A/c, for a metric other than the triangular one */

@@ -1,30 +1,9 @@
-/* The parameters: their setters, getters, options and view. */
+#include "proximal/settings/options.h"
 #include "core/jacobian/supply.h"
-#include "core/protocol/protocol.h"
 #include "core/state/parameter.h"
 
-/* clang-format off */
-const char *const SNESProxMetrics[]  = {"auto", "triangular", "identity", "diagonal", "user",
-                                        "SNESProxMetric", "SNES_PROX_METRIC_", NULL};
-const char *const SNESProxCriteria[] = {"auto", "extragradient", "hybrid", "projection", "summable", "relative",
-                                        "square_summable", "hypo_value", "hypo_step",
-                                        "SNESProxCriterion", "SNES_PROX_CRITERION_", NULL};
-const char *const SNESProxReuses[]   = {"auto", "never", "SNESProxReuse", "SNES_PROX_REUSE_", NULL};
-const char *const SNESProxPatterns[] = {"auto", "probe", "none", "SNESProxPattern", "SNES_PROX_PATTERN_", NULL};
-/* clang-format on */
-
-static const char METRIC_KEY[] = "proxsnes_metric";
-
-PARAMETER(Metric, SNESProxMetric, metric, LISTED(metric, SNESProxMetrics), "be a SNESProxMetric")
-PARAMETER(Criterion, SNESProxCriterion, criterion, LISTED(criterion, SNESProxCriteria), "be a SNESProxCriterion")
-PARAMETER(Reuse, SNESProxReuse, reuse, LISTED(reuse, SNESProxReuses), "be a SNESProxReuse")
-PARAMETER(Pattern, SNESProxPattern, pattern, LISTED(pattern, SNESProxPatterns), "be a SNESProxPattern")
 PARAMETER(Sigma, PetscReal, sigma, sigma >= 0 && sigma < 1, "be at least 0 and below 1")
 PARAMETER(Tau, PetscReal, tau, tau > 0 && tau < 2, "lie strictly between 0 and 2")
-PARAMETER(Fields, PetscBool, by_field, !by_field || by_field == PETSC_TRUE, "be true or false")
-PARAMETER(Confirm, PetscBool, confirm, !confirm || confirm == PETSC_TRUE, "be true or false")
-PARAMETER(SensitivityStrict, PetscBool, sensitivity_strict, !sensitivity_strict || sensitivity_strict == PETSC_TRUE,
-          "be true or false")
 
 static PetscErrorCode CheckC(SNES snes, PetscReal c, PetscBool has_c, PetscReal growth, PetscBool has_growth)
 {
@@ -51,24 +30,6 @@ PetscErrorCode SNESProxSetC(SNES snes, PetscReal c, PetscReal growth)
 }
 
 PAIR_GETTER_IN(Prox, ProxGet, C, PetscReal, c, PetscReal, growth)
-
-PetscErrorCode SNESProxSetMetricMatrix(SNES snes, Mat A)
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  if (A) PetscValidHeaderSpecific(A, MAT_CLASSID, 2);
-  PetscCall(PetscObjectCompose((PetscObject)snes, METRIC_KEY, (PetscObject)A));
-  if (A) PetscCall(SNESProxSetMetric(snes, SNES_PROX_METRIC_USER));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SNESProxGetMetricMatrix(SNES snes, Mat *A)
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(snes, SNES_CLASSID, 1);
-  if (A) PetscCall(PetscObjectQuery((PetscObject)snes, METRIC_KEY, (PetscObject *)A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
 {
