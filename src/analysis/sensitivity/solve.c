@@ -1,5 +1,6 @@
 /* Flexible GMRES on the linearized system, one cycle at a time, each judged by the true residual. */
 #include "analysis/sensitivity/linearization.h"
+#include "linear/ksp/override.h"
 
 static const PetscReal DEFAULT_RTOL = 1e-8;
 
@@ -133,8 +134,9 @@ static PetscErrorCode Solve(ProxLinearization *lin, const Krylov *krylov, ProxPa
 PetscErrorCode ProxLinearizationSolve(ProxLinearization *lin, ProxPair pair)
 {
   Krylov         krylov = {.cycle = CYCLE};
-  PetscBool      gmres, fussy;
+  PetscBool      gmres;
   PC             pc;
+  ProxOverride   override = {.may_fail = PETSC_TRUE};
   PetscErrorCode code;
 
   PetscFunctionBegin;
@@ -145,11 +147,10 @@ PetscErrorCode ProxLinearizationSolve(ProxLinearization *lin, ProxPair pair)
   PetscCall(KSPSetOperators(krylov.ksp, lin->shell, lin->shell));
   PetscCall(KSPGetPC(krylov.ksp, &pc));
   PetscCall(PCShellSetContext(pc, lin));
-  PetscCall(KSPGetErrorIfNotConverged(lin->prox->snes->ksp, &fussy));
-  PetscCall(KSPSetErrorIfNotConverged(lin->prox->snes->ksp, PETSC_FALSE));
+  PetscCall(ProxOverrideBegin(&override, lin->prox->snes->ksp));
   code = Solve(lin, &krylov, pair);
   PetscCall(ProxPreconditionerEnd(lin));
-  PetscCall(KSPSetErrorIfNotConverged(lin->prox->snes->ksp, fussy));
+  PetscCall(ProxOverrideEnd(&override, lin->prox->snes->ksp));
   PetscCall(KSPSetTolerances(krylov.ksp, krylov.rtol, krylov.atol, PETSC_CURRENT, krylov.most));
   PetscCall(KSPReset(krylov.ksp));
   PetscCall(code);

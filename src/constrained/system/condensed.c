@@ -1,5 +1,6 @@
 #include "constrained/system/condensed.h"
 #include "constrained/kkt/kkt.h"
+#include "linear/ksp/operators.h"
 #include "proximal/operators/operator.h"
 #include "support/rows.h"
 
@@ -102,7 +103,7 @@ PetscErrorCode ProxCondensedDestroy(ProxCondensed *condensed)
   PetscFunctionBegin;
   if (!condensed->problem) PetscFunctionReturn(PETSC_SUCCESS);
   snes = condensed->problem->prox->snes;
-  PetscCall(KSPSetOperators(snes->ksp, snes->jacobian, snes->jacobian_pre)); /* the shell will not work any more */
+  PetscCall(ProxKSPDropOperators(snes->ksp, snes->jacobian, snes->jacobian_pre));
   condensed->problem->given->d = condensed->problem->given->w = NULL;
   PetscCall(VecDestroy(&condensed->d));
   PetscCall(VecDestroy(&condensed->w));

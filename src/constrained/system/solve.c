@@ -1,8 +1,7 @@
 /* Solves of the Newton system, and their refinement. */
 #include "constrained/system/system.h"
 #include "core/system/linear.h"
-
-#include <petsc/private/kspimpl.h>
+#include "linear/ksp/override.h"
 
 /* Limits on the iterations of a KSP that has none of the user's: around a factorization, and otherwise. */
 enum { REFINEMENTS = 15, KRYLOV_ITERATIONS = 2000 };
@@ -93,21 +92,22 @@ static PetscReal RelativeTolerance(PetscReal target, PetscReal norm)
    by the factor that the true one should fall by. */
 static PetscErrorCode Iterate(ProxSystem *system, PetscReal target)
 {
-  Prox            prox = system->problem->prox;
-  KSP             ksp  = prox->snes->ksp;
-  const PetscReal rtol = ksp->rtol;
-  const PetscInt  most = ksp->max_it;
-  PetscReal       norm;
+  Prox           prox     = system->problem->prox;
+  KSP            ksp      = prox->snes->ksp;
+  ProxOverride   override = {0};
+  PetscReal      norm;
+  PetscErrorCode code;
 
   PetscFunctionBegin;
   if (!system->refines && !HasOwnTolerance(ksp)) {
     PetscCall(VecNorm(system->b, NORM_2, &norm));
-    ksp->rtol = RelativeTolerance(target, norm);
+    override.rtol = RelativeTolerance(target, norm);
   }
-  if (most == PROX_STOCK_MAX_IT) ksp->max_it = system->direct ? REFINEMENTS : KRYLOV_ITERATIONS;
-  PetscCall(ProxLinearSolveUnjudged(prox, ksp, system->b, system->d));
-  ksp->rtol   = rtol;
-  ksp->max_it = most;
+  if (ksp->max_it == PROX_STOCK_MAX_IT) override.max_it = system->direct ? REFINEMENTS : KRYLOV_ITERATIONS;
+  PetscCall(ProxOverrideBegin(&override, ksp));
+  code = ProxLinearSolveUnjudged(prox, ksp, system->b, system->d);
+  PetscCall(ProxOverrideEnd(&override, ksp));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,7 +168,7 @@ static PetscErrorCode CreateRefiner(ProxSystem *system)
 
   PetscFunctionBegin;
   PetscCall(ProxSystemCreateShell(system));
-  PetscCall(KSPSetOperators(ksp, system->shell, system->kkt.mat));
+  PetscCall(ProxKSPSetOperators(ksp, system->shell, system->kkt.mat, PETSC_FALSE));
   PetscCall(KSPCreate(system->problem->comm, &system->refiner));
   PetscCall(KSPSetOptionsPrefix(system->refiner, "prox_refine_"));
   PetscCall(KSPSetType(system->refiner, KSPFGMRES));

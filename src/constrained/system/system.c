@@ -1,6 +1,7 @@
 /* The form of the Newton system, and the matrices that the KSP gets. */
 #include "constrained/system/system.h"
 #include "core/system/linear.h"
+#include "linear/ksp/saddle.h"
 #include "support/rows.h"
 
 #include <petsc/private/kspimpl.h>
@@ -63,16 +64,6 @@ static PetscErrorCode ChooseForm(ProxSystem *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A KSP that has solved refuses a matrix of another size. */
-static PetscErrorCode Resize(const ProxProblem *problem)
-{
-  KSP ksp = problem->prox->snes->ksp;
-
-  PetscFunctionBegin;
-  if (ksp->setupstage != KSP_SETUP_NEW || ksp->pc->setupcalled) PetscCall(KSPReset(ksp));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ProxSystemRefresh(ProxSystem *system)
 {
   PetscFunctionBegin;
@@ -97,7 +88,7 @@ PetscErrorCode ProxSystemCreate(ProxProblem *problem, ProxDefaults *defaults, Pr
                          &system->trial));
   PetscCall(ProxSystemRefresh(system));
   if (system->is_kkt) {
-    PetscCall(Resize(problem));
+    PetscCall(ProxKSPAllowResize(problem->prox->snes->ksp));
     if (!system->refines) PetscCall(ProxSystemCreateShell(system));
     PetscCall(VecCreate(problem->comm, &system->d));
     PetscCall(VecSetSizes(system->d, size, PETSC_DETERMINE));
@@ -119,7 +110,7 @@ PetscErrorCode ProxSystemDestroy(ProxSystem *system)
   PetscCall(KSPDestroy(&system->refiner));
   if (system->problem->cones) PetscCall(ProxKeptReset(&prox->kept));
   else if (system->is_kkt) PetscCall(ProxKeepFactor(&prox->kept, prox->snes->ksp->pc, system->scale));
-  if (system->is_kkt) PetscCall(KSPReset(prox->snes->ksp));
+  if (system->is_kkt) PetscCall(ProxKSPDropOperators(prox->snes->ksp, NULL, NULL));
   PetscCall(ProxKrylovEnd(&system->krylov));
   PetscCall(PetscFree4(system->diagonal, system->scale, system->residual, system->trial));
   PetscCall(ProxCondensedDestroy(&system->condensed));
@@ -127,25 +118,6 @@ PetscErrorCode ProxSystemDestroy(ProxSystem *system)
   PetscCall(MatDestroy(&system->shell));
   PetscCall(VecDestroy(&system->b));
   PetscCall(VecDestroy(&system->d));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The proximal terms hide the zeros on the diagonal by which PCFIELDSPLIT would find the constraints. */
-static PetscErrorCode SplitSaddlePoint(const ProxSystem *system)
-{
-  const ProxProblem *problem = system->problem;
-  PetscBool          wanted;
-  PetscInt           first;
-  IS                 part;
-
-  PetscFunctionBegin;
-  PetscCall(ProxPCSeeksSaddlePoint(problem->prox->snes->ksp->pc, &wanted));
-  PetscCall(MatGetOwnershipRange(system->kkt.mat, &first, NULL));
-  for (int k = 0; k < 2 && wanted; k++) {
-    PetscCall(ISCreateStride(problem->comm, k ? problem->m : problem->n, first + k * problem->n, 1, &part));
-    PetscCall(PCFieldSplitSetIS(problem->prox->snes->ksp->pc, k ? "1" : "0", part));
-    PetscCall(ISDestroy(&part));
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -174,9 +146,10 @@ static PetscErrorCode UpdateKKT(ProxSystem *system, PetscReal regularization)
     PetscCall(MatSetOption(P, MAT_SYMMETRIC, PETSC_TRUE));
     PetscCall(MatSetOption(P, MAT_SYMMETRY_ETERNAL, PETSC_TRUE));
   }
-  PetscCall(KSPSetOperators(problem->prox->snes->ksp, system->shell ? system->shell : P, P));
-  if (fresh) PetscCall(SplitSaddlePoint(system));
-  if (fresh || system->refactor) PetscCall(ProxDefaultsFactor(problem->prox, system->defaults, P, system->pivots));
+  PetscCall(ProxKSPSetOperators(problem->prox->snes->ksp, system->shell ? system->shell : P, P, PETSC_FALSE));
+  if (fresh) PetscCall(ProxPCSplitKKT(problem->prox->snes->ksp->pc, P, problem->n, problem->m));
+  if (fresh || system->refactor)
+    PetscCall(ProxKSPChooseFactor(problem->prox->snes->ksp, system->defaults, P, problem->n, system->pivots));
   system->refactor = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -194,8 +167,9 @@ static PetscErrorCode UpdateCondensed(ProxSystem *system)
   PetscCall(ProxCondensedUpdate(condensed, &P));
   system->finite = condensed->finite;
   if (problem->qp) PetscCall(MatSetOption(P, MAT_SYMMETRIC, PETSC_TRUE));
-  PetscCall(KSPSetOperators(problem->prox->snes->ksp, condensed->shell, P));
-  if (system->entries) PetscCall(ProxDefaultsFactor(problem->prox, system->defaults, P, system->pivots));
+  PetscCall(ProxKSPSetOperators(problem->prox->snes->ksp, condensed->shell, P, PETSC_FALSE));
+  if (system->entries)
+    PetscCall(ProxKSPChooseFactor(problem->prox->snes->ksp, system->defaults, P, problem->n, system->pivots));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,7 +186,7 @@ PetscErrorCode ProxSystemUpdate(ProxSystem *system, PetscReal regularization)
   else if (system->entries) PetscCall(UpdateKKT(system, regularization));
   else {
     PetscCall(PetscObjectStateIncrease((PetscObject)system->shell));
-    PetscCall(KSPSetOperators(system->problem->prox->snes->ksp, system->shell, system->shell));
+    PetscCall(ProxKSPSetOperators(system->problem->prox->snes->ksp, system->shell, system->shell, PETSC_FALSE));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,8 +10,8 @@
 
 #include "constrained/kkt/kkt.h"
 #include "constrained/system/condensed.h"
-#include "constrained/system/krylov.h"
-#include "constrained/system/solver.h"
+#include "linear/ksp/krylov.h"
+#include "constrained/system/defaults.h"
 
 typedef struct {
   ProxProblem  *problem;

@@ -5,6 +5,7 @@
 #include "core/stopping/fields.h"
 #include "core/system/linear.h"
 #include "core/system/operators.h"
+#include "linear/ksp/defaults.h"
 
 static const PetscReal STOCK_DIVTOL = 1e4;
 
@@ -19,7 +20,7 @@ static PetscErrorCode TakeOver(SNES snes)
   PetscFunctionBegin;
   if (snes->ksp) PetscCall(KSPGetOperatorsSet(snes->ksp, NULL, &set));
   if (set) PetscCall(KSPGetOperators(snes->ksp, NULL, &P));
-  if (set && snes->xl && P != snes->jacobian_pre) PetscCall(KSPReset(snes->ksp));
+  if (set && snes->xl && P != snes->jacobian_pre) PetscCall(ProxKSPDropOperators(snes->ksp, NULL, NULL));
   if (snes->ops->converged == SNESConvergedDefault) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESCreate(PETSC_COMM_SELF, &sample));
   PetscCall(SNESSetType(sample, SNESVINEWTONRSLS));
@@ -45,7 +46,7 @@ PetscErrorCode ProxSetUp(SNES snes)
   PetscCall(MatCreateSNESMF(snes, &prox->preconditioned));
   PetscCall(KSPGetPC(snes->ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
-  if (!shell) PetscCall(PCSetType(pc, PCNONE));
+  if (!shell) PetscCall(ProxKSPUseProductsOnly(snes->ksp, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

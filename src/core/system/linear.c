@@ -2,7 +2,6 @@
 #include "support/sums.h"
 
 #include <petsc/private/kspimpl.h>
-#include <petsc/private/pcimpl.h>
 
 static PetscErrorCode Judge(KSP ksp, Vec x, ProxLinearOutcome *outcome)
 {
@@ -57,18 +56,6 @@ PetscErrorCode ProxLinearSolveLagged(Prox prox, KSP ksp, const ProxLagRequest *r
 PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutcome *outcome)
 {
   return ProxLinearSolveLagged(prox, ksp, &(ProxLagRequest){0}, b, x, outcome, &(PetscBool){PETSC_FALSE});
-}
-
-PetscErrorCode ProxPCSeeksSaddlePoint(PC pc, PetscBool *seeks)
-{
-  IS first = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, seeks));
-  if (*seeks) PetscCall(PCFieldSplitGetDetectSaddlePoint(pc, seeks));
-  if (*seeks) PetscCall(PCFieldSplitGetIS(pc, "0", &first));
-  if (first || pc->setupcalled) *seeks = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProxCreateKSP(Prox prox, const char prefix[], KSP *ksp)

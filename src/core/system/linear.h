@@ -21,9 +21,6 @@ PetscErrorCode ProxLinearSolveLagged(Prox prox, KSP ksp, const ProxLagRequest *r
 PetscErrorCode ProxLinearSolveUnjudged(Prox prox, KSP ksp, Vec b, Vec x);
 PetscErrorCode ProxLinearConclude(Prox prox, KSP ksp, ProxLinearOutcome outcome);
 
-/* Whether it is a PCFIELDSPLIT that is to detect a saddle point, and has no splits yet. */
-PetscErrorCode ProxPCSeeksSaddlePoint(PC pc, PetscBool *seeks);
-
 /* Creates a KSP that belongs to the SNES, with this prefix after the SNES's own. */
 PetscErrorCode ProxCreateKSP(Prox prox, const char prefix[], KSP *ksp);
 PetscErrorCode ProxViewKSP(KSP ksp, const char title[], PetscViewer viewer);

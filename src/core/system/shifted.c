@@ -1,6 +1,7 @@
 #include "core/system/shifted.h"
 #include "core/jacobian/supply.h"
 #include "core/system/operators.h"
+#include "linear/ksp/saddle.h"
 #include "support/rows.h"
 
 #include <petsc/private/kspimpl.h>
@@ -33,26 +34,6 @@ static PetscErrorCode Lump(ProxShifted *system, const ProxShift *shift)
   PetscCall(MatGetDiagonal(shift->metric, system->lumped));
   PetscCall(VecAYPX(system->lumped, shift->mu, shift->diagonal));
   system->diagonal = system->lumped;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The shift hides the zeros on the diagonal by which PCFIELDSPLIT would find a saddle point. */
-static PetscErrorCode DetectSaddlePoint(PC pc, Mat P)
-{
-  PetscBool wanted;
-  PetscInt  first, end;
-  IS        zeros, rest;
-
-  PetscFunctionBegin;
-  PetscCall(ProxPCSeeksSaddlePoint(pc, &wanted));
-  if (!wanted) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetOwnershipRange(P, &first, &end));
-  PetscCall(MatFindZeroDiagonals(P, &zeros));
-  PetscCall(ISComplement(zeros, first, end, &rest));
-  PetscCall(PCFieldSplitSetIS(pc, "0", rest));
-  PetscCall(PCFieldSplitSetIS(pc, "1", zeros));
-  PetscCall(ISDestroy(&zeros));
-  PetscCall(ISDestroy(&rest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,7 +139,7 @@ PetscErrorCode ProxShiftedForm(Prox prox, ProxShifted *system, Mat J, Mat P, con
   PetscCall(Lump(system, shift));
   PetscCall(WantsOriginal(pc, P, &original));
   PetscCall(TakesMetric(P, shift->metric, &takes));
-  PetscCall(DetectSaddlePoint(pc, P));
+  PetscCall(ProxPCSplitByZeros(pc, P));
   if (prox->lower) system->nullspace = NULL; /* a bound that holds takes it away */
   else PetscCall(MatGetNullSpace(J, &system->nullspace));
   PetscCall(ProxSumUpdate(&system->jacobian, J, shift));

@@ -73,6 +73,32 @@ PetscErrorCode ProxKSPFillInPC(KSP ksp, ProxDefaults *defaults, PCType type, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxKSPPrefer(KSP ksp, KSPType type)
+{
+  return ((PetscObject)ksp)->type_name ? PETSC_SUCCESS : KSPSetType(ksp, type);
+}
+
+PetscErrorCode ProxKSPUseProductsOnly(KSP ksp, KSPType iterative)
+{
+  PetscBool direct;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetType(pc, PCNONE));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &direct));
+  if (direct && iterative) PetscCall(KSPSetType(ksp, iterative));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxPCClearType(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCNONE));
+  PetscCall(PetscObjectChangeTypeName((PetscObject)pc, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxKSPWithdrawDefaults(KSP ksp, ProxDefaults *defaults)
 {
   PC        pc;
@@ -84,10 +110,7 @@ PetscErrorCode ProxKSPWithdrawDefaults(KSP ksp, ProxDefaults *defaults)
   if (ours) PetscCall(KSPSetType(ksp, KSPGMRES));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, defaults->pc, &ours));
-  if (ours) { /* without a type, a PC takes the default for its matrix */
-    PetscCall(PCSetType(pc, PCNONE));
-    PetscCall(PetscObjectChangeTypeName((PetscObject)pc, NULL));
-  }
+  if (ours) PetscCall(ProxPCClearType(pc));
   *defaults = (ProxDefaults){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

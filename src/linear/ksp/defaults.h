@@ -22,5 +22,15 @@ PetscErrorCode ProxKSPSetDefaults(KSP ksp, ProxDefaults *defaults, KSPType ksp_t
    -snes_mf has put PCNONE in the place of any choice. LU pivots, and becomes PCSWEEPMG where no package can factor. */
 PetscErrorCode ProxKSPFillInPC(KSP ksp, ProxDefaults *defaults, PCType type, PetscBool overruled);
 
+/* The type of a KSP that has none yet. Options that are read later still hold. */
+PetscErrorCode ProxKSPPrefer(KSP ksp, KSPType type);
+
+/* For an operator that is known by its products alone, whatever the user has chosen: no preconditioner, and this method
+   in the place of a direct solve, unless it is NULL. */
+PetscErrorCode ProxKSPUseProductsOnly(KSP ksp, KSPType iterative);
+
+/* Without a type, a PC takes the default for its matrix. */
+PetscErrorCode ProxPCClearType(PC pc);
+
 /* Does nothing for NULL. */
 PetscErrorCode ProxKSPWithdrawDefaults(KSP ksp, ProxDefaults *defaults);

@@ -200,3 +200,13 @@ PetscErrorCode ProxKSPRestore(KSP ksp, Mat A, Mat P)
   PetscCall(old->rmap->N != P->rmap->N ? KSPReset(ksp) : ProxKSPReplaceOperators(ksp, A, P, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode ProxKSPAllowResize(KSP ksp)
+{
+  return ksp->setupstage != KSP_SETUP_NEW || ksp->pc->setupcalled ? KSPReset(ksp) : PETSC_SUCCESS;
+}
+
+PetscErrorCode ProxKSPDropOperators(KSP ksp, Mat A, Mat P)
+{
+  return P ? ProxKSPSetOperators(ksp, A, P, PETSC_FALSE) : KSPReset(ksp);
+}

@@ -23,3 +23,9 @@ PetscErrorCode ProxKSPSetGalerkin(KSP ksp, PCMGGalerkinType type);
 
 /* The KSP, if there is one, gets the program's matrices and its way of coarsening back. */
 PetscErrorCode ProxKSPRestore(KSP ksp, Mat A, Mat P);
+
+/* Before a matrix of another size, which a KSP that has solved refuses. */
+PetscErrorCode ProxKSPAllowResize(KSP ksp);
+
+/* For matrices that will not work any more. The KSP gets these instead, or is reset if P is NULL. */
+PetscErrorCode ProxKSPDropOperators(KSP ksp, Mat A, Mat P);

@@ -15,6 +15,12 @@ PetscBool      ProxPCIsOverdue(PC pc);
 /* Overdue, even if its matrix stays as it is; and a failure, which most types never forget, is cleared. */
 PetscErrorCode ProxKSPOutdate(KSP ksp);
 
+/* Overrules a lag for the present matrix. SNESComputeJacobian() sets the flag anew. */
+static inline PetscErrorCode ProxKSPStopReuse(KSP ksp)
+{
+  return KSPSetReusePreconditioner(ksp, PETSC_FALSE);
+}
+
 typedef struct {
   PC               pc; /* NULL unless it is held */
   PetscBool        shallow, reuse, overdue;

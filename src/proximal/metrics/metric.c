@@ -1,9 +1,8 @@
 #include "proximal/metrics/metric.h"
 #include "core/state/parameter.h"
 #include "core/system/operators.h"
+#include "linear/ksp/override.h"
 #include "support/events.h"
-
-#include <petsc/private/kspimpl.h>
 
 /* The values of -snes_prox_metric, in the order of SNESProxMetric. */
 #define METRICS(ROW)                                                                                                   \
@@ -179,39 +178,33 @@ PetscErrorCode ProxMetricBound(const ProxMetric *metric, Vec R, PetscReal *bound
 typedef struct {
   const ProxMetric *metric;
   PetscReal         allowed;
-  PetscErrorCode (*converged)(KSP, PetscInt, PetscReal, KSPConvergedReason *, void *); /* the KSP's own test */
-  void *context;
 } BoundTest;
 
-static PetscErrorCode ConvergedByBound(KSP ksp, PetscInt it, PetscReal norm, KSPConvergedReason *reason, void *context)
+static PetscErrorCode ConvergedByBound(KSP ksp, PetscInt it, KSPConvergedReason *reason, void *context)
 {
   const BoundTest *test = context;
   Vec             *work = test->metric->residual, r;
   PetscReal        bound;
 
   PetscFunctionBegin;
-  PetscCall(test->converged(ksp, it, norm, reason, test->context));
-  if (*reason || !it) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!it) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPBuildResidual(ksp, work[0], work[1], &r));
   PetscCall(ProxMetricBound(test->metric, r, &bound));
   if (bound <= test->allowed) *reason = KSP_CONVERGED_ATOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* KSPSetConvergenceTest() would destroy the context of the test that is there. */
 static PetscErrorCode SolveToBound(Prox prox, const ProxMetric *metric, Vec b, Vec x, PetscReal allowed,
                                    ProxLinearOutcome *outcome)
 {
-  KSP            ksp  = prox->snes->ksp;
-  BoundTest      test = {metric, allowed, ksp->converged, ksp->cnvP};
+  KSP            ksp      = prox->snes->ksp;
+  ProxOverride   override = {.converged = ConvergedByBound, .context = &(BoundTest){metric, allowed}};
   PetscErrorCode code;
 
   PetscFunctionBegin;
-  ksp->converged = ConvergedByBound;
-  ksp->cnvP      = &test;
-  code           = ProxLinearSolve(prox, ksp, b, x, outcome);
-  ksp->converged = test.converged;
-  ksp->cnvP      = test.context;
+  PetscCall(ProxOverrideBegin(&override, ksp));
+  code = ProxLinearSolve(prox, ksp, b, x, outcome);
+  PetscCall(ProxOverrideEnd(&override, ksp));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

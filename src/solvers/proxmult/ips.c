@@ -330,8 +330,8 @@ static PetscErrorCode SetUpInner(IPS *ips, ProxDefaults *defaults)
                                problem->given->quadratic && !problem->given->function ? PETSC_TRUE : PETSC_FALSE));
   PetscCall(ProxCondensedCreate(problem, &ips->newton));
   PetscCall(ProxCondensedUpdate(&ips->newton, &P));
-  PetscCall(KSPSetOperators(problem->prox->snes->ksp, P, P));
-  PetscCall(ProxDefaultsFactor(problem->prox, defaults, P, PETSC_FALSE));
+  PetscCall(ProxKSPSetOperators(problem->prox->snes->ksp, P, P, PETSC_FALSE));
+  PetscCall(ProxKSPChooseFactor(problem->prox->snes->ksp, defaults, P, problem->n, PETSC_FALSE));
   PetscCall(VecDuplicate(problem->r, &ips->x));
   PetscCall(VecDuplicate(problem->r, &G));
   PetscCall(ProxNestedAttach(problem->prox->snes, &ips->inner));

@@ -11,7 +11,7 @@
 #pragma once
 
 #include "constrained/system/condensed.h"
-#include "constrained/system/solver.h"
+#include "constrained/system/defaults.h"
 
 /* Iterates from vec_sol until the SNES has a reason, or there is a ray. */
 PetscErrorCode ProxIPSSolve(ProxProblem *problem, ProxDefaults *defaults, SNES inner, ProxOutcome *outcome);

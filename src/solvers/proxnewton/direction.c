@@ -73,7 +73,7 @@ static PetscErrorCode FormSystem(ProxNewton *pn)
   if (!pn->shift.diagonal) PetscCall(VecDuplicate(shift.diagonal, &pn->shift.diagonal));
   else if (prox->snes->lagjacobian != 1 || !pn->renew) PetscCall(VecEqual(shift.diagonal, pn->shift.diagonal, &same));
   if (!same) PetscCall(VecCopy(shift.diagonal, pn->shift.diagonal));
-  if (!same && prox->lower) PetscCall(KSPSetReusePreconditioner(prox->snes->ksp, PETSC_FALSE));
+  if (!same && prox->lower) PetscCall(ProxKSPStopReuse(prox->snes->ksp));
   pn->system.same_jacobian = (PetscBool)(pn->model.unchanged && prox->lower && !shift.metric);
   pn->shift.mu             = shift.mu;
   pn->shift.metric         = shift.metric;
@@ -291,7 +291,7 @@ PetscErrorCode ProxNewtonDirect(ProxNewton *pn, const ProxStepRule *rule, PetscB
   prox->step.tries++;
   /* For programs whose Jacobian uses F's by-products. */
   if (retry) PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, pn->line.value));
-  if (retry) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_FALSE));
+  if (retry) PetscCall(ProxKSPStopReuse(snes->ksp));
   PetscCall(ProxBoundsGuardBegin(prox));
   PetscCall(ProxModelBegin(prox, model, &pn->metric,
                            (ProxModelRequest){retry, pn->safeguarded || stock || pn->receding, pn->agrees && !retry}));

@@ -1,7 +1,6 @@
 #include "solvers/proxnewton/forcing.h"
-#include "core/system/defaults.h"
-
-#include <petsc/private/kspimpl.h>
+#include "linear/ksp/defaults.h"
+#include "linear/ksp/override.h"
 
 /* The forcing term is this part of the nonlinear remainder that the next step should have, as in Eisenstat and Walker's
    first choice; and between these limits. */
@@ -29,21 +28,16 @@ PetscErrorCode ProxForcingBegin(Prox prox, ProxForcing *forcing)
 PetscErrorCode ProxForcingSolve(Prox prox, ProxForcing *forcing, ProxShifted *system, Vec b, Vec d,
                                 ProxLinearOutcome *outcome)
 {
-  KSP               ksp  = prox->snes->ksp;
-  const KSPNormType norm = ksp->normtype;
-  PetscBool         cg   = PETSC_FALSE;
-  PetscErrorCode    code;
+  ProxOverride   override = {0};
+  PetscErrorCode code;
 
   PetscFunctionBegin;
-  if (forcing->ours && forcing->true_norm && ksp->normtype_set == KSP_NORM_DEFAULT)
-    PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCG, &cg));
-  if (cg) ksp->normtype = KSP_NORM_UNPRECONDITIONED;
   forcing->asked = PetscMax(forcing->wanted / forcing->excess, LEAST_RTOL);
-  if (forcing->ours) PetscCall(KSPSetTolerances(ksp, forcing->asked, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
+  if (forcing->ours) override = (ProxOverride){.rtol = forcing->asked, .true_norm = forcing->true_norm};
   PetscCall(VecZeroEntries(d));
+  PetscCall(ProxOverrideBegin(&override, prox->snes->ksp));
   code = ProxShiftedSolve(prox, system, b, d, outcome);
-  if (cg) ksp->normtype = norm;
-  if (forcing->ours) PetscCall(KSPSetTolerances(ksp, PROX_STOCK_RTOL, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
+  PetscCall(ProxOverrideEnd(&override, prox->snes->ksp));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -147,7 +147,7 @@ static PetscErrorCode FitPreconditioner(TaoAdapter *adapter)
 {
   Mat             P = adapter->snes->jacobian_pre;
   PC              pc;
-  PetscBool       newton, is_default, usual, differenced, shell, direct;
+  PetscBool       newton, is_default, usual, differenced, shell;
   PetscReal       rtol;
   SNESProxPattern pattern;
 
@@ -161,14 +161,12 @@ static PetscErrorCode FitPreconditioner(TaoAdapter *adapter)
   PetscCall(SNESProxGetPattern(adapter->snes, &pattern));
   if (differenced && pattern == SNES_PROX_PATTERN_PROBE) PetscFunctionReturn(PETSC_SUCCESS); /* the SNES chooses */
   if (!newton || !((is_default && !usual) || (differenced && !shell))) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCSetType(pc, PCNONE));
-  PetscCall(PetscObjectTypeCompare((PetscObject)adapter->tao->ksp, KSPPREONLY, &direct));
+  if (differenced) PetscCall(ProxKSPUseProductsOnly(adapter->tao->ksp, adapter->objective ? KSPCG : KSPGMRES));
+  else PetscCall(ProxPCClearType(pc));
   /* Each product costs a gradient, and has half its digits. */
   PetscCall(KSPGetTolerances(adapter->tao->ksp, &rtol, NULL, NULL, NULL));
   if (differenced && rtol == PROX_STOCK_RTOL && !adapter->tao->ksp_ewconv)
     PetscCall(SNESKSPSetUseEW(adapter->snes, PETSC_TRUE));
-  if (differenced && direct) PetscCall(KSPSetType(adapter->tao->ksp, adapter->objective ? KSPCG : KSPGMRES));
-  if (!differenced) PetscCall(PetscObjectChangeTypeName((PetscObject)pc, NULL));
   adapter->default_pc[0] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

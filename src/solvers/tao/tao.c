@@ -27,7 +27,7 @@ static PetscErrorCode ChooseKSP(Tao tao)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)tao, TAOPROXNEWTON, &newton));
   PetscCall(TaoAdapterHasObjective(tao, &objective));
-  if (newton && objective && !((PetscObject)tao->ksp)->type_name) PetscCall(KSPSetType(tao->ksp, KSPCG));
+  if (newton && objective) PetscCall(ProxKSPPrefer(tao->ksp, KSPCG));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

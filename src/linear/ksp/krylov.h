@@ -1,7 +1,7 @@
-/* Fits a Krylov method that the user has chosen to the barrier route's systems, for the length of one solve. */
+/* Fits a Krylov method that the user has chosen to KKT systems, for the length of one nonlinear solve. */
 #pragma once
 
-#include "core/system/defaults.h"
+#include "linear/ksp/defaults.h"
 
 typedef struct {
   KSP       ksp;

@@ -1,4 +1,4 @@
-#include "constrained/system/solver.h"
+#include "linear/ksp/factor.h"
 #include "linear/ldl/package.h"
 #include "linear/shift/sum.h"
 
@@ -11,40 +11,6 @@ enum { LONG_COLUMNS = 40, FEW_ROWS = 400, EXPECTED_FILL = 5 };
 
 /* Up to these rows, one rank pivots faster than MUMPS's messages let several. */
 enum { GATHERED_ROWS = 20000 };
-
-/* Reading the options makes a factor for the Jacobian, which MUMPS refuses for Cholesky with BAIJ. */
-PetscErrorCode ProxDefaultsReserve(Prox prox, ProxDefaults *defaults)
-{
-  PetscBool blocked = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  if (prox->snes->jacobian_pre)
-    PetscCall(
-        PetscObjectBaseTypeCompareAny((PetscObject)prox->snes->jacobian_pre, &blocked, MATSEQBAIJ, MATMPIBAIJ, ""));
-  PetscCall(ProxDefaultsSet(prox, defaults, KSPFGMRES, blocked ? PCLU : PCCHOLESKY, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxDefaultsChoose(Prox prox, ProxDefaults *defaults, PetscBool entries, PetscBool symmetric,
-                                  PetscBool definite)
-{
-  KSPType     ksp = KSPFGMRES;
-  PCType      pc  = symmetric ? PCCHOLESKY : PCLU;
-  PetscMPIInt size;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)prox->snes), &size));
-  if (!entries || (size > 1 && !PetscDefined(HAVE_MUMPS))) {
-    PetscBool chosen;
-
-    PetscCall(ProxOptionGiven(prox->snes, "-pc_type", &chosen));
-    if (definite) ksp = KSPCG;
-    else if (entries && symmetric && !chosen) ksp = KSPMINRES;
-    pc = entries && !symmetric && !definite ? PCBJACOBI : PCJACOBI;
-  }
-  PetscCall(ProxDefaultsSet(prox, defaults, ksp, pc, PETSC_TRUE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode FillsIn(Mat P, PetscBool *fills)
 {
@@ -165,18 +131,16 @@ static PetscErrorCode ChoosePackage(PC pc, ProxDefaults *defaults, Mat P, PetscB
 }
 
 /* Reading the options makes a factor of the Jacobian's size, which SuperLU_DIST cannot destroy until it was used. */
-static PetscErrorCode UseFirstFactor(Prox prox, PC pc)
+static PetscErrorCode UseFirstFactor(PC pc, PetscInt n)
 {
   MatSolverType package;
   PetscBool     superlu;
-  PetscInt      n;
   Mat           identity;
 
   PetscFunctionBegin;
   PetscCall(PCFactorGetMatSolverType(pc, &package));
   PetscCall(PetscStrcmp(package, MATSOLVERSUPERLU_DIST, &superlu));
   if (!superlu || pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetLocalSize(prox->snes->vec_sol, &n));
   PetscCall(ProxMatCreateDiagonal(PetscObjectComm((PetscObject)pc), n, 1, (PetscReal[]){1}, &identity));
   PetscCall(PCSetOperators(pc, identity, identity));
   PetscCall(PCSetUp(pc));
@@ -184,9 +148,8 @@ static PetscErrorCode UseFirstFactor(Prox prox, PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxDefaultsFactor(Prox prox, ProxDefaults *defaults, Mat P, PetscBool pivots)
+PetscErrorCode ProxKSPChooseFactor(KSP ksp, ProxDefaults *defaults, Mat P, PetscInt n, PetscBool pivots)
 {
-  KSP       ksp = prox->snes->ksp;
   PC        pc  = ksp->pc;
   Mat       mat = pc->mat;
   PetscBool factors, given, delegated = PETSC_FALSE;
@@ -195,7 +158,7 @@ PetscErrorCode ProxDefaultsFactor(Prox prox, ProxDefaults *defaults, Mat P, Pets
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
   if (!factors) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)mat));
-  PetscCall(UseFirstFactor(prox, pc));
+  PetscCall(UseFirstFactor(pc, n));
   PetscCall(PCReset(pc));
   PetscCall(KSPSetOperators(ksp, mat, P));
   PetscCall(MatDestroy(&mat));

@@ -1,4 +1,4 @@
-#include "constrained/system/krylov.h"
+#include "linear/ksp/krylov.h"
 
 #include <petsc/private/kspimpl.h>
 

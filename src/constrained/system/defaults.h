@@ -2,6 +2,8 @@
 #pragma once
 
 #include "core/system/defaults.h"
+#include "linear/ksp/factor.h"
+#include "linear/ksp/operators.h"
 
 /* Before the KSP reads its options. The types are those that are most likely to stay. */
 PetscErrorCode ProxDefaultsReserve(Prox prox, ProxDefaults *defaults);
@@ -10,6 +12,3 @@ PetscErrorCode ProxDefaultsReserve(Prox prox, ProxDefaults *defaults);
    Jacobi, with the shortest recurrence that the operator allows. A symmetric operator is definite or quasi-definite. */
 PetscErrorCode ProxDefaultsChoose(Prox prox, ProxDefaults *defaults, PetscBool entries, PetscBool symmetric,
                                   PetscBool definite);
-
-/* After the KSP was given a new matrix: the package and the ordering of a factorization. */
-PetscErrorCode ProxDefaultsFactor(Prox prox, ProxDefaults *defaults, Mat P, PetscBool pivots);
