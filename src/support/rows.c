@@ -34,19 +34,23 @@ PetscErrorCode ProxMatHasDiagonal(Mat mat, PetscBool *has)
 
 PetscErrorCode ProxMatHasGaps(Mat mat, PetscBool *gaps)
 {
-  ProxRows  rows;
-  PetscInt  place = 0;
-  PetscBool aij;
+  const PetscInt *start, *column;
+  PetscInt        n, place = 0;
+  PetscBool       aij, blocked, done;
+  Mat             own;
 
   PetscFunctionBegin;
   *gaps = PETSC_FALSE;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (!aij) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxRowsGet(mat, &rows));
-  for (PetscInt i = 0; i < rows.n && place >= 0; i++)
-    PetscCall(PetscFindInt(i, rows.own.start[i + 1] - rows.own.start[i], rows.own.column + rows.own.start[i], &place));
-  PetscCall(ProxRowsRestore(&rows));
-  *gaps = (PetscBool)(place < 0);
+  PetscCall(
+      PetscObjectBaseTypeCompareAny((PetscObject)mat, &blocked, MATSEQBAIJ, MATMPIBAIJ, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  if (!aij && !blocked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetDiagonalBlock(mat, &own));
+  PetscCall(MatGetRowIJ(own, 0, PETSC_FALSE, blocked, &n, &start, &column, &done));
+  for (PetscInt i = 0; done && i < n && place >= 0; i++)
+    PetscCall(PetscFindInt(i, start[i + 1] - start[i], column + start[i], &place));
+  *gaps = (PetscBool)(!done || place < 0);
+  PetscCall(MatRestoreRowIJ(own, 0, PETSC_FALSE, blocked, &n, &start, &column, &done));
   PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)mat), gaps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,7 +29,7 @@ static inline PetscInt ProxRowsColumn(const ProxRows *rows, PetscInt k)
 PetscErrorCode ProxMatHasEntries(Mat mat, PetscBool *has);
 PetscErrorCode ProxMatHasDiagonal(Mat mat, PetscBool *has);
 
-/* Collective. Whether it is an AIJ matrix that does not store some entry of its diagonal. */
+/* Collective. Whether it is an AIJ, BAIJ or SBAIJ matrix that does not store some entry of its diagonal. */
 PetscErrorCode ProxMatHasGaps(Mat mat, PetscBool *gaps);
 
 /* A new reference to the matrix if it is AIJ, and else a copy that is. */

@@ -1,131 +1,9 @@
 #include "core/stopping/fields.h"
 #include "core/bounds/bounds.h"
 
-#include <petsc/private/dmimpl.h>
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 #include <petsc/private/vecimpl.h>
-#include <petscdmda.h>
-
-enum { LARGEST_BLOCK = 64 }; /* a larger one is an element's unknowns, and not a point's fields */
-
-PetscErrorCode ProxFieldsDestroy(ProxFields *fields)
-{
-  PetscFunctionBegin;
-  if (*fields) PetscCall(VecDestroyVecs((*fields)->count, &(*fields)->masks));
-  if (*fields) PetscCall(PetscFree((*fields)->of));
-  if (*fields) PetscCall(PetscFree((*fields)->field));
-  PetscCall(PetscFree(*fields));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* They are named by their numbers, and all rows start in the first. */
-static PetscErrorCode Create(Prox prox, PetscInt count)
-{
-  ProxFields fields;
-  PetscInt   n;
-
-  PetscFunctionBegin;
-  PetscCall(ProxFieldsDestroy(&prox->fields));
-  PetscCall(PetscNew(&fields));
-  PetscCall(VecGetLocalSize(prox->snes->vec_sol, &n));
-  fields->count = count;
-  PetscCall(PetscCalloc1(count, &fields->field));
-  if (count > 1) PetscCall(PetscCalloc1(n + 1, &fields->of));
-  for (PetscInt k = 0; k < count; k++) {
-    PetscCall(PetscSNPrintf(fields->field[k].name, sizeof(fields->field[k].name), "%" PetscInt_FMT, k));
-  }
-  prox->fields = fields;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Name(Prox prox, PetscInt k, const char name[])
-{
-  PetscFunctionBegin;
-  if (name && name[0]) PetscCall(PetscStrncpy(prox->fields->field[k].name, name, sizeof(prox->fields->field[k].name)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Assign(Prox prox, PetscInt k, IS rows)
-{
-  const PetscInt *indices;
-  PetscInt        count, first, end;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(prox->snes->vec_sol, &first, &end));
-  PetscCall(ISGetLocalSize(rows, &count));
-  PetscCall(ISGetIndices(rows, &indices));
-  for (PetscInt j = 0; j < count; j++)
-    if (indices[j] >= first && indices[j] < end) prox->fields->of[indices[j] - first] = k;
-  PetscCall(ISRestoreIndices(rows, &indices));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FromDM(Prox prox)
-{
-  DM       dm    = prox->snes->dm;
-  PetscInt count = 0;
-  char   **names;
-  IS      *rows;
-
-  PetscFunctionBegin;
-  if (dm->localSection) PetscCall(PetscSectionGetNumFields(dm->localSection, &count));
-  if (count < 2 && (dm->localSection || !dm->ops->createfieldis)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DMCreateFieldIS(dm, &count, &names, &rows));
-  if (count > 1) PetscCall(Create(prox, count));
-  for (PetscInt k = 0; k < count; k++) {
-    if (count > 1) PetscCall(Name(prox, k, names[k]));
-    if (count > 1) PetscCall(Assign(prox, k, rows[k]));
-    PetscCall(PetscFree(names[k]));
-    PetscCall(ISDestroy(&rows[k]));
-  }
-  PetscCall(PetscFree(names));
-  PetscCall(PetscFree(rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FromNest(Prox prox)
-{
-  Mat       P     = prox->snes->jacobian_pre;
-  PetscInt  count = 0;
-  PetscBool nest;
-  IS       *rows;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATNEST, &nest));
-  if (nest) PetscCall(MatNestGetSize(P, &count, NULL));
-  if (count < 2) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Create(prox, count));
-  PetscCall(PetscMalloc1(count, &rows));
-  PetscCall(MatNestGetISs(P, rows, NULL));
-  for (PetscInt k = 0; k < count; k++) PetscCall(Assign(prox, k, rows[k]));
-  PetscCall(PetscFree(rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FromBlocks(Prox prox)
-{
-  SNES        snes = prox->snes;
-  PetscInt    size, of_matrix = 1, of_grid = 0, n;
-  PetscBool   grid;
-  const char *name = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetBlockSize(snes->vec_sol, &size));
-  if (snes->jacobian_pre) PetscCall(MatGetBlockSize(snes->jacobian_pre, &of_matrix));
-  size = PetscMax(size, of_matrix);
-  if (size < 2 || size > LARGEST_BLOCK) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Create(prox, size));
-  PetscCall(VecGetLocalSize(snes->vec_sol, &n));
-  for (PetscInt i = 0; i < n; i++) prox->fields->of[i] = i % size;
-  PetscCall(PetscObjectTypeCompare((PetscObject)snes->dm, DMDA, &grid));
-  if (grid) PetscCall(DMDAGetDof(snes->dm, &of_grid));
-  for (PetscInt k = 0; k < size && of_grid == size; k++) {
-    PetscCall(DMDAGetFieldName(snes->dm, k, &name));
-    PetscCall(Name(prox, k, name));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* The splits are known once the preconditioner is set up. A split's name ends the prefix of its KSP. */
 static PetscErrorCode FromSplits(Prox prox)
@@ -141,16 +19,15 @@ static PetscErrorCode FromSplits(Prox prox)
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &splits));
   if (!splits || !pc || !pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCFieldSplitGetSubKSP(pc, &count, &inner));
-  if (count > 1) PetscCall(Create(prox, count));
+  if (count > 1) PetscCall(ProxFieldsCreate(prox->snes->vec_sol->map, count, &prox->fields));
   for (PetscInt k = 0; k < count && count > 1; k++) {
     const char *prefix = ((PetscObject)inner[k])->prefix, *name = prefix ? strstr(prefix, marker) : NULL;
     char       *kept = prox->fields->field[k].name;
 
+    if (name) name += sizeof(marker) - 1;
     PetscCall(PCFieldSplitGetISByIndex(pc, k, &rows));
-    PetscCall(Assign(prox, k, rows));
-    if (!name || !name[sizeof(marker) - 1]) continue;
-    PetscCall(Name(prox, k, name + sizeof(marker) - 1));
-    kept[strlen(kept) - 1] = 0;
+    PetscCall(ProxFieldsAssign(prox->fields, prox->snes->vec_sol->map, k, rows, name));
+    if (name && name[0]) kept[strlen(kept) - 1] = 0;
   }
   PetscCall(PetscFree(inner));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -219,17 +96,14 @@ static PetscErrorCode Measure(Prox prox)
 
 PetscErrorCode ProxFieldsUpdate(Prox prox)
 {
-  PetscErrorCode (*const sources[])(Prox) = {FromDM, FromNest, FromBlocks, FromSplits};
-  const size_t    count                   = PETSC_STATIC_ARRAY_LENGTH(sources);
-  const PetscBool wanted                  = prox->by_field && !prox->own_points_only ? PETSC_TRUE : PETSC_FALSE;
-  size_t          k                       = count - 1;
+  SNES            snes   = prox->snes;
+  const PetscBool wanted = (PetscBool)(prox->by_field && !prox->own_points_only);
 
   PetscFunctionBegin;
-  if (!prox->fields || (!wanted && prox->fields->of)) {
-    PetscCall(Create(prox, 1));
-    k = 0;
-  }
-  for (; k < count && wanted && !prox->fields->of; k++) PetscCall(sources[k](prox));
+  if (wanted && !prox->fields)
+    PetscCall(ProxFieldsFind(snes->vec_sol->map, snes->dm, snes->jacobian_pre, &prox->fields));
+  if (!wanted && (!prox->fields || prox->fields->of)) PetscCall(ProxFieldsCreate(snes->vec_sol->map, 1, &prox->fields));
+  if (wanted && !prox->fields->of) PetscCall(FromSplits(prox));
   if (prox->fields->of) PetscCall(Measure(prox));
   else prox->fields->field->norm = prox->snes->norm;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,7 +1,7 @@
 /* PCSWEEPMG: one cycle on the hierarchy of the preconditioning matrix. */
 #include "linear/multilevel/pcsweepmg.h"
 #include "linear/multilevel/hierarchy.h"
-#include "linear/multilevel/rowfields.h"
+#include "support/fields.h"
 #include "support/rows.h"
 
 #include <petsc/private/pcimpl.h>
@@ -21,9 +21,10 @@ typedef struct {
 
 static PetscErrorCode PCSetUp_SweepMG(PC pc)
 {
-  PC_SweepMG *mg     = pc->data;
-  MPI_Comm    comm   = mg->hierarchy.comm;
-  PetscInt    fields = mg->fields, *found = NULL;
+  PC_SweepMG *mg    = pc->data;
+  MPI_Comm    comm  = mg->hierarchy.comm;
+  ProxFields  found = NULL;
+  PetscLayout rows;
   PetscBool   entries;
   Mat         aij;
 
@@ -36,9 +37,11 @@ static PetscErrorCode PCSetUp_SweepMG(PC pc)
   PetscCall(ProxMatAsAIJ(pc->pmat, &aij));
   if (!pc->setupcalled) PetscCall(ProxHierarchyReset(&mg->hierarchy));
   mg->hierarchy.prefix = ((PetscObject)pc)->prefix;
-  if (!fields) PetscCall(ProxFieldsOfRows(pc->pmat, pc->dm, &fields, &found));
-  PetscCall(ProxHierarchySetUp(&mg->hierarchy, aij, mg->shift, fields, found ? found : mg->field));
-  PetscCall(PetscFree(found));
+  PetscCall(MatGetLayouts(pc->pmat, &rows, NULL));
+  if (!mg->fields) PetscCall(ProxFieldsFind(rows, pc->dm, pc->pmat, &found));
+  PetscCall(ProxHierarchySetUp(&mg->hierarchy, aij, mg->shift, found ? found->count : mg->fields,
+                               found ? found->of : mg->field));
+  PetscCall(ProxFieldsDestroy(&found));
   PetscCall(MatDestroy(&aij));
   pc->failedreason = mg->hierarchy.finest ? PC_NOERROR : PC_FACTOR_NUMERIC_ZEROPIVOT;
   PetscCheck(!pc->failedreason || !pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "%s", UNSERVED);

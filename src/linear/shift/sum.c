@@ -73,7 +73,7 @@ static PetscErrorCode InheritComposed(PetscObject source, PetscObject heir)
 }
 
 /* What preconditioners look for on a matrix. The null space is left behind: the sum has none, and a KSP that is told of
- * one converges to a wrong answer. */
+   one converges to a wrong answer. */
 static PetscErrorCode Inherit(Mat source, Mat mat)
 {
   MatNullSpace    near;
@@ -144,24 +144,6 @@ static PetscErrorCode CountNonzeros(Mat mat, PetscLogDouble *count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the copy stores its whole diagonal, which it does if it takes ones there without room for new entries. */
-static PetscErrorCode StoresDiagonal(Mat copy, PetscBool *stores)
-{
-  Vec       diagonal;
-  PetscReal least;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(copy, NULL, &diagonal));
-  PetscCall(VecSet(diagonal, 1));
-  PetscCall(MatSetOption(copy, MAT_NEW_NONZERO_LOCATIONS, PETSC_FALSE));
-  PetscCall(MatDiagonalSet(copy, diagonal, INSERT_VALUES));
-  PetscCall(MatGetDiagonal(copy, diagonal));
-  PetscCall(VecMin(diagonal, NULL, &least));
-  PetscCall(VecDestroy(&diagonal));
-  *stores = least == 1 ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* BAIJ gets its SOR when it is preallocated, and a duplicate never is. */
 static PetscErrorCode InheritSOR(Mat source, Mat copy)
 {
@@ -182,7 +164,7 @@ static PetscErrorCode CreateCopy(ProxSum *sum, Mat source, const ProxShift *shif
   Mat            aij, diagonal;
   PetscLogDouble before, after;
   PetscInt       bs;
-  PetscBool      full, sparse, fits = PETSC_TRUE;
+  PetscBool      full, sparse, gaps;
 
   PetscFunctionBegin;
   PetscCall(MatDestroy(&sum->mat));
@@ -190,13 +172,12 @@ static PetscErrorCode CreateCopy(ProxSum *sum, Mat source, const ProxShift *shif
                                           shift->metric ? "" : MATIS, ""));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &sparse, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ,
                                           MATSEQSBAIJ, MATMPISBAIJ, ""));
-  if (full || (sparse && !shift->metric)) PetscCall(MatDuplicate(source, MAT_COPY_VALUES, &sum->mat));
+  PetscCall(ProxMatHasGaps(source, &gaps));
+  if (full || (sparse && !gaps && !shift->metric)) PetscCall(MatDuplicate(source, MAT_COPY_VALUES, &sum->mat));
   if (sum->mat) PetscCall(InheritSOR(source, sum->mat));
-  if (sum->mat && sparse) PetscCall(StoresDiagonal(sum->mat, &fits));
-  sum->widened = sum->mat && fits ? PETSC_FALSE : PETSC_TRUE;
+  sum->widened = sum->mat ? PETSC_FALSE : PETSC_TRUE;
   sum->same    = PETSC_TRUE;
   if (!sum->widened) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatDestroy(&sum->mat));
   PetscCall(MatConvert(source, MATAIJ, MAT_INITIAL_MATRIX, &aij));
   PetscCall(CountNonzeros(aij, &before));
   PetscCall(CreateZeroDiagonal(shift->diagonal, &diagonal));
