@@ -4,6 +4,7 @@
 #include "cli/errors.h"
 #include "cli/storage.h"
 #include "formats/mps/mps.h"
+#include "formats/stream/open.h"
 
 enum { BATCH = 1 << 16 };
 
@@ -212,7 +213,7 @@ PetscErrorCode LoadMatrix(MPI_Comm comm, OpenedFile *file, Mat *A, Mat *copy)
   PetscCall(PetscLayoutSetUp(layout));
   PetscCall(Distribute(&input, layout, &list, NULL));
   PetscCall(InputClose(&input));
-  binary = input.reader.binary.width && !input.reader.binary.dense;
+  binary = input.reader.maybe_triangle;
   PetscCallMPI(MPI_Bcast(&binary, 1, MPI_C_BOOL, 0, comm));
   if (binary) PetscCall(CompleteTriangle(layout, path, &list));
   PetscCall(ReserveDiagonal(layout, &list));

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/assemble.h"
-#include "formats/matrix/reader.h"
+#include "formats/matrix/formats.h"
 
 /* The most rows or entries that a file may have. */
 #define LOAD_LIMIT PetscMin((int64_t)PETSC_MAX_INT - 1, INT64_C(1) << 53)

@@ -1,7 +1,7 @@
 /* entries LENGTH FILE...: prints a line for each file, with what the reader makes of it as a vector of that length or,
-   if that is 0, as a matrix. The line holds the rows and then each entry's row, column and value; or "!" and a fault.
- */
-#include "formats/matrix/reader.h"
+   if that is 0, as a matrix. The line holds the rows and then each entry's row, column and value; or "!" and a
+   fault. */
+#include "formats/matrix/formats.h"
 
 #include <inttypes.h>
 #include <stdio.h>

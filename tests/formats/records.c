@@ -1,5 +1,6 @@
 /* For each MPS file named, prints one line: what the reader makes of it, or "!" and its fault. */
 #include "formats/mps/mps.h"
+#include "formats/stream/open.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,6 +1,9 @@
 /* A libFuzzer target for the command's readers. It checks that what they hand out is in range and finite, and that a
    fault is one line. tests/fuzz/run builds and starts it. */
+#include "formats/matrix/formats.h"
+#include "formats/matrix/list.h"
 #include "formats/mps/mps.h"
+#include "formats/stream/open.h"
 
 #include <assert.h>
 #include <math.h>
@@ -24,7 +27,7 @@ static void ReadMatrix(const char path[], int64_t length, Fault *fault)
   if (ReaderOpen(&reader, path, length, LIMIT, fault))
     while (ReaderNext(&reader, &entry)) CheckEntry(&entry, length ? length : reader.rows, length ? 1 : reader.rows);
   else assert(Faulted(fault));
-  assert(Faulted(fault) || !reader.list.dialect.separator || reader.taken == length);
+  assert(Faulted(fault) || reader.format->next != ListNext || reader.taken == length);
   ReaderClose(&reader);
 }
 

@@ -7,12 +7,25 @@
    MatLoad() trusts the header and the indices, raises some errors on one rank only, and unzips to disk. Here the three
    lists of a sparse matrix are read side by side, so that none is stored. A file may hold several objects. */
 #include "formats/matrix/reader.h"
+#include "formats/stream/open.h"
 
 #include <inttypes.h>
 #include <math.h>
 #include <string.h>
 
 enum { FIRST_CLASS = 1211211, VECTOR_CLASS = 1211214, MATRIX_CLASS = 1211216, LAST_CLASS = 1211299, DENSE = -1 };
+
+typedef struct {
+  size_t  width; /* bytes in an integer */
+  bool    dense;
+  Source  lengths, indices; /* further positions in the same file; the values are read from the main one */
+  int64_t row, left_in_row;
+} Binary;
+
+static Binary *State(const Reader *reader)
+{
+  return reader->state;
+}
 
 /* Records a fault in the item that begins the given number of bytes back. */
 #define FailBack(source, back, format, ...)                                                                            \
@@ -55,7 +68,7 @@ static bool ReadInteger(Source *source, size_t width, const char name[], int64_t
 static bool ReadHeader(Reader *reader)
 {
   Source       *source = &reader->source;
-  const size_t  width  = reader->binary.width;
+  const size_t  width  = State(reader)->width;
   const int64_t id     = PeekClass(source, width);
 
   if (id != VECTOR_CLASS && id != MATRIX_CLASS)
@@ -68,20 +81,20 @@ static bool ReadHeader(Reader *reader)
       !(ReadInteger(source, width, "the number of columns", 1, reader->limit, &reader->columns) &&
         ReadInteger(source, width, "the number of entries", DENSE, reader->limit, &reader->promised)))
     return false;
-  reader->binary.dense = reader->promised == DENSE;
+  State(reader)->dense = reader->promised == DENSE;
   return true;
 }
 
 /* PETSc programs often save a matrix and its right-hand side in one file. If that is so here, moves to the vector. */
 static bool PassMatrix(Reader *reader)
 {
-  const int64_t width = (int64_t)reader->binary.width, rows = reader->rows, entries = reader->promised;
+  const int64_t width = (int64_t)State(reader)->width, rows = reader->rows, entries = reader->promised;
 
   if (rows != reader->length || rows != reader->columns || rows == 1) return true;
-  if (reader->binary.dense && rows > reader->limit / rows) return true;
-  if (!SourceSkip(&reader->source, reader->binary.dense ? 8 * rows * rows : width * rows + (width + 8) * entries))
+  if (State(reader)->dense && rows > reader->limit / rows) return true;
+  if (!SourceSkip(&reader->source, State(reader)->dense ? 8 * rows * rows : width * rows + (width + 8) * entries))
     return true;
-  return PeekClass(&reader->source, reader->binary.width) != VECTOR_CLASS || ReadHeader(reader);
+  return PeekClass(&reader->source, State(reader)->width) != VECTOR_CLASS || ReadHeader(reader);
 }
 
 static bool Branch(const Source *source, Source *branch)
@@ -93,7 +106,7 @@ static bool Branch(const Source *source, Source *branch)
 /* Checks the rows' lengths against the header, and leaves a source at the start of each list. */
 static bool FindLists(Reader *reader)
 {
-  Binary *binary = &reader->binary;
+  Binary *binary = reader->state;
   Source *source = &reader->source;
   int64_t left   = reader->promised;
 
@@ -112,7 +125,7 @@ static bool FindLists(Reader *reader)
 
 static bool ReadPlace(Reader *reader, Entry *entry)
 {
-  Binary *binary = &reader->binary;
+  Binary *binary = reader->state;
 
   if (binary->dense) {
     *entry = (Entry){reader->taken / reader->columns, reader->taken % reader->columns, 0};
@@ -133,7 +146,7 @@ static void CheckEnd(Reader *reader)
 {
   Source *source = &reader->source;
 
-  if (SourcePeek(source, 1) && !PeekClass(source, reader->binary.width))
+  if (SourcePeek(source, 1) && !PeekClass(source, State(reader)->width))
     (void)FailBack(source, 0, "%s", "more data than the header has; the values may be complex, but must be real");
   else SourceVerify(source);
 }
@@ -156,15 +169,26 @@ static bool BinaryNext(Reader *reader, Entry *entry)
          FailBack(&reader->source, 8, "the value is %s", isnan(entry->value) ? "NaN" : "infinite");
 }
 
-bool BinaryRecognize(Reader *reader)
+static bool Recognize(Source *source, int64_t length)
 {
-  reader->binary.width = PeekClass(&reader->source, 4) ? 4 : PeekClass(&reader->source, 8) ? 8 : 0;
-  return reader->binary.width != 0;
+  (void)length;
+  return PeekClass(source, 4) || PeekClass(source, 8);
 }
 
-bool BinaryOpen(Reader *reader)
+static bool Open(Reader *reader)
 {
-  reader->next = BinaryNext;
-  return ReadHeader(reader) && PassMatrix(reader) && ReaderCheckShape(reader, reader->binary.dense) &&
-         (reader->binary.dense || FindLists(reader));
+  Binary *binary = reader->state;
+
+  binary->width = PeekClass(&reader->source, 4) ? 4 : 8;
+  if (!ReadHeader(reader) || !PassMatrix(reader) || !ReaderCheckShape(reader, binary->dense)) return false;
+  reader->maybe_triangle = !binary->dense;
+  return binary->dense || FindLists(reader);
 }
+
+static void Close(Reader *reader)
+{
+  SourceClose(&State(reader)->lengths);
+  SourceClose(&State(reader)->indices);
+}
+
+const ReaderFormat BinaryFormat = {sizeof(Binary), Recognize, Open, BinaryNext, Close};

@@ -1,6 +1,7 @@
 /* A plain list does not say how it is written. So the start of the file is read in every dialect, with the length that
    is needed. Those in which it makes sense must give the same numbers; the first of them then reads the file. */
-#include "formats/matrix/reader.h"
+#include "formats/matrix/list.h"
+#include "formats/matrix/market.h"
 
 #include <ctype.h>
 #include <math.h>
@@ -15,6 +16,7 @@ enum {
 
 typedef struct {
   Reader reader;
+  List   list;
   Fault  fault;
   bool   partial; /* the file goes on after the preview */
 } Trial;
@@ -23,8 +25,11 @@ static void TrialOpen(Trial *trial, const Reader *reader, ListDialect dialect)
 {
   trial->fault   = (Fault){0};
   trial->partial = reader->source.end == SOURCE_BUFFER;
-  trial->reader =
-      (Reader){.source = SourcePreview(&reader->source, &trial->fault), .length = reader->length, .any_values = true};
+  trial->reader  = (Reader){.source     = SourcePreview(&reader->source, &trial->fault),
+                            .length     = reader->length,
+                            .any_values = true,
+                            .format     = reader->format,
+                            .state      = &trial->list};
   ListOpenAs(&trial->reader, dialect);
 }
 
@@ -52,8 +57,7 @@ static int64_t Try(const Reader *reader, ListDialect dialect, bool *fits)
   while (TrialNext(&trial, &value)) count++;
   *fits = count && !Faulted(&trial.fault);
   if (!count && dialect.shape >= LIST_NUMBER_FIRST) return trial.reader.taken;
-  if (!count)
-    return !Faulted(&trial.fault) && dialect.shape == LIST_ROW && trial.reader.list.header.cells > WIDE_HEADER;
+  if (!count) return !Faulted(&trial.fault) && dialect.shape == LIST_ROW && trial.list.header.cells > WIDE_HEADER;
   return dialect.shape == LIST_COLUMN || dialect.shape == LIST_ROW ? count : 2 * count;
 }
 
@@ -92,9 +96,8 @@ static int ListDialects(const Source *source, bool tables, ListDialect dialects[
 }
 
 /* If none fits, the one that got furthest is left to find the fault. Tables come last: a title may look like their
- * line.
- */
-bool ListOpen(Reader *reader)
+   line. */
+static bool Open(Reader *reader)
 {
   ListDialect dialects[DIALECT_LIMIT], chosen = {.separator = ' '};
   int64_t     furthest = 0;
@@ -120,3 +123,10 @@ bool ListOpen(Reader *reader)
   ListOpenAs(reader, chosen);
   return true;
 }
+
+static bool Recognize(Source *source, int64_t length)
+{
+  return length && !MarketRecognize(source);
+}
+
+const ReaderFormat ListFormat = {sizeof(List), Recognize, Open, ListNext, NULL};

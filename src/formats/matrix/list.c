@@ -1,6 +1,6 @@
 /* A plain list of numbers, read in one dialect: a header of any number of lines, and then a column, a column with
    labels, a row, or a table in which one column is plainly the one meant. */
-#include "formats/matrix/reader.h"
+#include "formats/matrix/list.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -10,6 +10,11 @@
 #include <string.h>
 
 #define DIGITS "0123456789"
+
+static List *State(const Reader *reader)
+{
+  return reader->state;
+}
 
 /* Takes the marks between thousands out of a number, if they all stand where they should. */
 static bool Ungroup(char number[], char mark)
@@ -60,7 +65,7 @@ static bool IsWord(const char cell[])
 
 static bool RefuseCell(Reader *reader)
 {
-  const char *cell = reader->list.cells.cell;
+  const char *cell = State(reader)->cells.cell;
 
   return SourceFail(&reader->source, "the value '%.40s' is not a number%s", cell,
                     !IsWord(cell) && strchr(cell, ',') ? ", or its comma is ambiguous: write decimal points" : "");
@@ -77,7 +82,7 @@ static bool RefuseTable(Reader *reader)
 /* Checks the number in the current cell, and counts it. */
 static bool Take(Reader *reader, double value)
 {
-  List        *list  = &reader->list;
+  List        *list  = reader->state;
   const Cells *cells = &list->cells;
   double       spelled;
 
@@ -106,7 +111,7 @@ static bool Take(Reader *reader, double value)
 /* Numbers are labels if they count the lines from 0 or 1, or stand below "name". Others may be the values meant. */
 static bool IsLabel(Reader *reader)
 {
-  List  *list = &reader->list;
+  List  *list = reader->state;
   double label;
 
   if (!list->cells.quoted && strpbrk(list->cells.cell, ";|\t")) return false; /* that is the separator, then */
@@ -143,7 +148,7 @@ static bool IsText(const Cells *cells)
 
 static bool FindInTable(Reader *reader, ListLine *line, double *value)
 {
-  List *list = &reader->list;
+  List *list = reader->state;
 
   if (list->header.value > 0) {
     while (list->cells.column < list->header.value && NextCell(list, line)) continue;
@@ -159,7 +164,7 @@ static bool FindInTable(Reader *reader, ListLine *line, double *value)
 /* The cells after a table's number. A header that names its column must fit the line. */
 static bool PassRest(Reader *reader)
 {
-  List   *list  = &reader->list;
+  List   *list  = reader->state;
   Cells  *cells = &list->cells;
   int64_t width = cells->column;
   double  other;
@@ -179,7 +184,7 @@ static bool PassRest(Reader *reader)
 /* For a line that is not empty, and whose first cell has been read. Stops at the cell that should hold a number. */
 static bool FindNumber(Reader *reader, ListLine *line, double *value)
 {
-  List      *list = &reader->list;
+  List      *list = reader->state;
   const bool word = line->has_word;
 
   if (IsTable(list)) return FindInTable(reader, line, value);
@@ -194,7 +199,7 @@ static bool FindNumber(Reader *reader, ListLine *line, double *value)
 /* Before the first number, a line with a word is part of the header. So is ",0", which pandas puts above labels. */
 static bool PassHeader(Reader *reader, ListLine *line, bool indented)
 {
-  List *list = &reader->list;
+  List *list = reader->state;
 
   if (!line->has_word && !(indented && list->dialect.shape == LIST_LABELLED && list->cells.column == 2)) return false;
   while (NextCell(list, line)) continue;
@@ -204,7 +209,7 @@ static bool PassHeader(Reader *reader, ListLine *line, bool indented)
 
 static bool CheckCount(Reader *reader)
 {
-  const ListLine *header      = &reader->list.header;
+  const ListLine *header      = &State(reader)->header;
   char            remark[128] = "";
 
   if (reader->taken == reader->length) return true;
@@ -218,7 +223,7 @@ static bool CheckCount(Reader *reader)
 /* Moves to the first number of the next line that has any. */
 static bool NextLine(Reader *reader, double *value)
 {
-  List  *list  = &reader->list;
+  List  *list  = reader->state;
   Cells *cells = &list->cells;
 
   while (CellsNextLine(cells)) {
@@ -239,9 +244,9 @@ static bool NextLine(Reader *reader, double *value)
   return false;
 }
 
-static bool ListNext(Reader *reader, Entry *entry)
+bool ListNext(Reader *reader, Entry *entry)
 {
-  List  *list = &reader->list;
+  List  *list = reader->state;
   double other;
 
   *entry = (Entry){.row = reader->taken};
@@ -256,9 +261,8 @@ static bool ListNext(Reader *reader, Entry *entry)
 
 void ListOpenAs(Reader *reader, ListDialect dialect)
 {
-  reader->list    = (List){.dialect = dialect};
+  *State(reader)  = (List){.dialect = dialect};
   reader->rows    = reader->length;
   reader->columns = 1;
-  reader->next    = ListNext;
-  CellsOpen(&reader->list.cells, &reader->source, dialect.separator);
+  CellsOpen(&State(reader)->cells, &reader->source, dialect.separator);
 }

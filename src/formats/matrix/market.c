@@ -1,17 +1,33 @@
-/* The Matrix Market format: a banner, a line of sizes, and an entry on each line.
+/* A banner, a line of sizes, and an entry on each line.
 
      %%MatrixMarket matrix|vector coordinate|array real|double|integer|pattern general|symmetric|skew-symmetric
 
    An array lists its values by columns. With a symmetry, only one triangle is listed. */
+#include "formats/matrix/market.h"
 #include "formats/matrix/reader.h"
+#include "formats/text/text.h"
 
 #include <inttypes.h>
 #include <math.h>
 #include <string.h>
 
+typedef struct {
+  Text  text;
+  bool  dense, pattern, integer, one_index;
+  int   mirror;    /* the factor of the entries across the diagonal, or 0 */
+  int   side;      /* of the diagonal, on which the entries so far lie */
+  bool  has_image; /* the mirror image of the last entry is still to be handed out */
+  Entry image, place;
+} Market;
+
+static Market *State(const Reader *reader)
+{
+  return reader->state;
+}
+
 static bool ReadKind(Reader *reader, char *const words[4])
 {
-  Market     *market = &reader->market;
+  Market     *market = reader->state;
   Source     *source = &reader->source;
   const char *object = words[0], *format = words[1], *field = words[2], *symmetry = words[3];
 
@@ -67,7 +83,7 @@ bool MarketRecognize(const Source *source)
 static bool ReadBanner(Reader *reader)
 {
   char     *words[5] = {""};
-  const int count    = FindBanner(&reader->market.text, words);
+  const int count    = FindBanner(&State(reader)->text, words);
 
   if (!count) return SourceFail(&reader->source, "the file ends without a %%%%MatrixMarket line");
   if (count < 0)
@@ -93,7 +109,7 @@ static int64_t TopRow(const Market *market, int64_t column)
 
 static bool ReadSizes(Reader *reader)
 {
-  Market   *market = &reader->market;
+  Market   *market = reader->state;
   Text     *text   = &market->text;
   char     *fields[3];
   const int count = NextFields(text, fields), expected = 1 + !market->one_index + !market->dense;
@@ -119,7 +135,7 @@ static bool ReadSizes(Reader *reader)
 
 static bool ReadPlace(Reader *reader, char *const fields[], Entry *entry)
 {
-  Market *market = &reader->market;
+  Market *market = reader->state;
   int64_t row, column = 1;
 
   if (market->dense) {
@@ -137,7 +153,7 @@ static bool ReadPlace(Reader *reader, char *const fields[], Entry *entry)
 /* Either triangle will do. A file with both was probably written in full, and mirroring would double it. */
 static bool Mirror(Reader *reader, const Entry *entry)
 {
-  Market   *market = &reader->market;
+  Market   *market = reader->state;
   const int side   = (entry->row > entry->column) - (entry->row < entry->column);
 
   if (!side && market->mirror < 0 && entry->value != 0)
@@ -153,7 +169,7 @@ static bool Mirror(Reader *reader, const Entry *entry)
 
 static bool ReadEntry(Reader *reader, char *const fields[], int count, Entry *entry)
 {
-  Market   *market  = &reader->market;
+  Market   *market  = reader->state;
   const int indices = market->dense ? 0 : 2 - market->one_index, expected = indices + !market->pattern;
 
   if (count != expected)
@@ -170,7 +186,7 @@ static bool ReadEntry(Reader *reader, char *const fields[], int count, Entry *en
 
 static bool MarketNext(Reader *reader, Entry *entry)
 {
-  Market *market = &reader->market;
+  Market *market = reader->state;
   char   *fields[3];
   int     count;
 
@@ -189,9 +205,10 @@ static bool MarketNext(Reader *reader, Entry *entry)
   return ReadEntry(reader, fields, count, entry);
 }
 
-bool MarketOpen(Reader *reader)
+static bool Open(Reader *reader)
 {
-  TextOpen(&reader->market.text, &reader->source);
-  reader->next = MarketNext;
+  TextOpen(&State(reader)->text, &reader->source);
   return ReadBanner(reader) && ReadSizes(reader);
 }
+
+const ReaderFormat MarketFormat = {.size = sizeof(Market), .open = Open, .next = MarketNext};

@@ -9,6 +9,22 @@ static bool StartsWith(const char text[], const char start[])
   return strncasecmp(text, start, strlen(start)) == 0;
 }
 
+MpsSense MpsSenseOf(const char word[])
+{
+  if (Is(word, "MAX") || Is(word, "MAXIMIZE") || Is(word, "MAXIMISE")) return MPS_SENSE_MAX;
+  return Is(word, "MIN") || Is(word, "MINIMIZE") || Is(word, "MINIMISE") ? MPS_SENSE_MIN : MPS_SENSE_UNSTATED;
+}
+
+bool MpsReadSense(Mps *mps, const char word[], MpsSense *sense)
+{
+  const MpsSense stated = MpsSenseOf(word);
+
+  if (!stated) return SourceFail(&mps->source, "unknown OBJSENSE '%.40s'; expected MIN or MAX", word);
+  if (*sense && *sense != stated) return SourceFail(&mps->source, "the sense is given as both MIN and MAX");
+  *sense = stated;
+  return true;
+}
+
 /* PuLP writes *SENSE:Maximize in place of OBJSENSE. */
 static bool ReadHeader(Mps *mps, const char line[])
 {

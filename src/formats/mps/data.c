@@ -212,7 +212,6 @@ static bool CheckUsed(Mps *mps, const MpsColumn *column, const char name[])
 
 bool MpsFinish(Mps *mps)
 {
-  MpsSettleSense(mps);
   for (int64_t j = 0; j < mps->column_names.count; j++) {
     MpsColumn  *column = &mps->columns[j];
     const char *name   = mps->column_names.names[j];

@@ -178,3 +178,9 @@ bool MpsSplit(Mps *mps, MpsRecord *record)
        (const char *[]){loose.type, loose.owner, loose.names[0], loose.values[0], loose.names[1], loose.values[1]});
   return true;
 }
+
+/* A line such as "M1 'MARKER' 'INTORG'". */
+bool MpsIsMarker(const Mps *mps)
+{
+  return mps->section == MPS_COLUMNS && (strstr(mps->text.line, "'MARKER'") || strstr(mps->text.line, "'marker'"));
+}

@@ -32,22 +32,6 @@ static MpsSection FindSection(const char word[])
   return (MpsSection)section;
 }
 
-MpsSense MpsSenseOf(const char word[])
-{
-  if (Is(word, "MAX") || Is(word, "MAXIMIZE") || Is(word, "MAXIMISE")) return MPS_SENSE_MAX;
-  return Is(word, "MIN") || Is(word, "MINIMIZE") || Is(word, "MINIMISE") ? MPS_SENSE_MIN : MPS_SENSE_UNSTATED;
-}
-
-bool MpsReadSense(Mps *mps, const char word[], MpsSense *sense)
-{
-  const MpsSense stated = MpsSenseOf(word);
-
-  if (!stated) return SourceFail(&mps->source, "unknown OBJSENSE '%.40s'; expected MIN or MAX", word);
-  if (*sense && *sense != stated) return SourceFail(&mps->source, "the sense is given as both MIN and MAX");
-  *sense = stated;
-  return true;
-}
-
 /* The content of OBJSENSE or OBJNAME, which may follow on the same line or on the next. */
 static bool ReadSetting(Mps *mps, const char text[])
 {
@@ -85,12 +69,6 @@ static bool EnterSection(Mps *mps, MpsSection section, const char rest[])
   if (section < MPS_ROWS) return ReadSetting(mps, rest);
   if (mps->objective >= 0 && NamesFind(&mps->row_names, rest) == mps->objective) return true;
   return SourceFail(&mps->source, "the row '%.80s' is quadratic; only the objective may be", rest);
-}
-
-/* A line such as "M1 'MARKER' 'INTORG'". */
-bool MpsIsMarker(const Mps *mps)
-{
-  return mps->section == MPS_COLUMNS && (strstr(mps->text.line, "'MARKER'") || strstr(mps->text.line, "'marker'"));
 }
 
 static bool ReadMarker(Mps *mps)
@@ -151,6 +129,7 @@ static bool Advance(Mps *mps)
   if (!ReadLine(mps)) return false;
   if (mps->section != MPS_ENDATA) return true;
   if (NextLine(mps)) return SourceFail(&mps->source, "the file goes on after ENDATA");
+  MpsSettleSense(mps);
   return MpsFinish(mps);
 }
 

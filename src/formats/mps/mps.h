@@ -4,8 +4,9 @@
 */
 #pragma once
 
-#include "formats/matrix/reader.h"
 #include "formats/stream/names.h"
+#include "formats/text/entry.h"
+#include "formats/text/text.h"
 
 /* A bound of this size is no bound. */
 #define MPS_INFINITY 1e20

@@ -11,31 +11,25 @@ struct Gzip {
   bool     between; /* two of the parts that a file may be joined from, or after the last */
 };
 
-bool GzipOpen(Source *source)
-{
-  source->gzip = calloc(1, sizeof(struct Gzip));
-  if (source->gzip && inflateInit2(&source->gzip->stream, MAX_WBITS + WITH_GZIP_HEADER) == Z_OK) return true;
-  return SourceFail(source, "out of memory");
-}
-
 /* Like gunzip, it ignores whatever follows the last part. */
-static bool NextPart(Source *source)
+static bool NextPart(struct Gzip *gzip, Source *packed)
 {
-  const unsigned char *magic = SourcePeek(source->packed, 2);
+  const unsigned char *magic = SourcePeek(packed, 2);
 
-  source->gzip->between = !magic || memcmp(magic, "\x1F\x8B", 2) != 0;
-  return !source->gzip->between && inflateReset(&source->gzip->stream) == Z_OK;
+  gzip->between = !magic || memcmp(magic, "\x1F\x8B", 2) != 0;
+  return !gzip->between && inflateReset(&gzip->stream) == Z_OK;
 }
 
-size_t GzipRead(Source *source, unsigned char bytes[], size_t room, size_t needed)
+/* A cut is a fault only once it leaves fewer bytes than are needed. */
+static size_t Read(Source *source, unsigned char bytes[], size_t room, size_t needed)
 {
-  struct Gzip *gzip   = source->gzip;
+  struct Gzip *gzip   = source->layer;
   z_stream    *stream = &gzip->stream;
   Source      *packed = source->packed;
 
   stream->next_out  = bytes;
   stream->avail_out = (unsigned)room;
-  while (stream->avail_out && (!gzip->between || NextPart(source))) {
+  while (stream->avail_out && (!gzip->between || NextPart(gzip, packed))) {
     const bool cut = !SourcePeek(packed, 1);
     int        code;
 
@@ -51,8 +45,19 @@ size_t GzipRead(Source *source, unsigned char bytes[], size_t room, size_t neede
   return room - stream->avail_out;
 }
 
-void GzipClose(Source *source)
+static void Close(Source *source)
 {
-  if (source->gzip) (void)inflateEnd(&source->gzip->stream);
-  free(source->gzip);
+  (void)inflateEnd(&((struct Gzip *)source->layer)->stream);
+  free(source->layer);
+}
+
+bool GzipOpen(Source *source)
+{
+  struct Gzip *gzip = calloc(1, sizeof(struct Gzip));
+
+  source->layer = gzip;
+  source->read  = Read;
+  source->close = Close;
+  return (gzip && inflateInit2(&gzip->stream, MAX_WBITS + WITH_GZIP_HEADER) == Z_OK) ||
+         SourceFail(source, "out of memory");
 }

@@ -1,5 +1,6 @@
-/* Which member of an archive is meant. The SuiteSparse collection packs the matrix NAME as NAME/NAME.mtx, beside its
+/* The SuiteSparse collection packs the matrix NAME as NAME/NAME.mtx, beside its
    right-hand side NAME/NAME_b.mtx and other files. */
+#include "formats/stream/members.h"
 #include "formats/stream/names.h"
 #include "formats/stream/unpack.h"
 

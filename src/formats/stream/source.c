@@ -1,6 +1,5 @@
 /* Buffered reading, through as many layers as the file is packed in. */
-#include "formats/stream/gzip.h"
-#include "formats/stream/unpack.h"
+#include "formats/stream/source.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -25,67 +24,11 @@ size_t SourceFileLength(const char path[])
   return strlen(path);
 }
 
-/* The source keeps the path behind its buffer, and then the file's part of it. */
-static bool OpenFile(Source *source, const char path[], Fault *fault)
-{
-  const size_t size = strlen(path) + 1;
-  struct stat  status;
-  char        *file;
-
-  *source = (Source){.fault = fault, .buffer = malloc(SOURCE_BUFFER + 2 * size)};
-  if (!source->buffer) return FaultAt(fault, path, 0, "out of memory");
-  source->path                 = memcpy(source->buffer + SOURCE_BUFFER, path, size);
-  file                         = memcpy(source->buffer + SOURCE_BUFFER + size, path, size);
-  file[SourceFileLength(path)] = '\0';
-  if (stat(file, &status)) return SourceFail(source, "cannot open: %s", strerror(errno));
-  if (S_ISDIR(status.st_mode)) return SourceFail(source, "this is a directory, not a file");
-  source->regular = S_ISREG(status.st_mode);
-  source->size    = status.st_size;
-  source->file    = fopen(file, "rb");
-  if (!source->file) return SourceFail(source, "cannot open: %s", strerror(errno));
-  return UnpackStreams(source);
-}
-
-static bool OpenMember(Source *source, const char path[], int64_t member, Fault *fault)
-{
-  if (!OpenFile(source, path, fault)) return false;
-  if (!member) return true;
-  if (!UnpackArchive(source)) return false;
-  while (source->member < member)
-    if (!UnpackNextMember(source, &(const char *){NULL}))
-      return SourceFail(source, "the file changed while it was read");
-  if (!UnpackStreams(source)) return false;
-  return !UnpackIsArchive(source) || SourceFail(source, "this is an archive inside an archive; unpack the outer one");
-}
-
-bool SourceOpen(Source *source, const char path[], const char ending[], Fault *fault)
-{
-  char   *chosen = NULL;
-  int64_t member;
-
-  if (!OpenFile(source, path, fault)) return false;
-  if (!UnpackIsArchive(source))
-    return !path[SourceFileLength(path)] || SourceFail(source, "cannot open: %s", strerror(ENOTDIR));
-  if (!source->regular) return SourceFail(source, "a tar or zip archive must be a file, not a pipe");
-  if (UnpackArchive(source) && (member = ChooseMember(source, ending, &chosen))) {
-    SourceClose(source);
-    (void)OpenMember(source, chosen, member, fault);
-  }
-  free(chosen);
-  return !Faulted(fault);
-}
-
-bool SourceReopen(const Source *source, Source *again)
-{
-  return OpenMember(again, source->path, source->member, source->fault);
-}
-
 void SourceClose(Source *source)
 {
   Source *packed = source->packed;
 
-  UnpackClose(source);
-  GzipClose(source);
+  if (source->layer) source->close(source);
   if (source->file) (void)fclose(source->file);
   free(source->buffer);
   *source = (Source){0};
@@ -111,7 +54,7 @@ static size_t Read(Source *source, unsigned char bytes[], size_t room, size_t ne
 
   if (source->packed) {
     if (Faulted(source->fault) || !CheckSize(source)) return 0;
-    return source->gzip ? GzipRead(source, bytes, room, needed) : UnpackRead(source, bytes, room);
+    return source->read(source, bytes, room, needed);
   }
   count = fread(bytes, 1, room, source->file);
   if (ferror(source->file)) (void)SourceFail(source, "cannot read: %s", strerror(errno));

@@ -10,33 +10,31 @@ enum { SOURCE_BUFFER = 1 << 16 };
 /* The bytes come from a file, or from zlib or libarchive, which read another source. A preview has none of these. */
 typedef struct Source Source;
 struct Source {
-  const char     *path; /* of a member of an archive, ARCHIVE/MEMBER */
-  Fault          *fault;
-  int64_t         line;    /* for messages; counted by the text layer, and 0 in a binary file */
-  bool            regular; /* the file can be opened again, unlike a pipe */
-  int64_t         size;    /* of such a file, as it is stored */
-  int64_t         member;  /* its place in the archive, from 1; or 0 */
-  FILE           *file;
-  struct Gzip    *gzip;
-  struct archive *archive;
-  Source         *packed;
-  unsigned char  *buffer;
-  size_t          next, end; /* buffer[next..end) has not been taken yet */
-  int64_t         dropped;   /* the bytes that came before the buffer */
+  const char    *path; /* of a member of an archive, ARCHIVE/MEMBER */
+  Fault         *fault;
+  int64_t        line;    /* for messages; counted by the text layer, and 0 in a binary file */
+  bool           regular; /* the file can be opened again, unlike a pipe */
+  int64_t        size;    /* of such a file, as it is stored */
+  int64_t        member;  /* its place in the archive, from 1; or 0 */
+  FILE          *file;
+  Source        *packed;
+  unsigned char *buffer;
+  size_t         next, end; /* buffer[next..end) has not been taken yet */
+  int64_t        dropped;   /* the bytes that came before the buffer */
+
+  /* The state of what unpacks. read() returns how many bytes there were, up to the room. */
+  void *layer;
+  size_t (*read)(Source *, unsigned char bytes[], size_t room, size_t needed);
+  void (*close)(Source *);
 };
 
-/* From an archive NAME.tar.gz, takes the member that the path names, or NAME with the given ending ("_b" for a
-   right-hand side), or the only one. The fault must outlive the source. Close it even if opening failed. */
-bool SourceOpen(Source *source, const char path[], const char ending[], Fault *fault);
-/* Another position in a regular file, at its start. */
-bool SourceReopen(const Source *source, Source *again);
 void SourceClose(Source *source);
 
 /* The length of the part of the path that names a file. Anything after it names a member. */
 size_t SourceFileLength(const char path[]);
 
-/* A source that ends with the bytes at hand, for looking ahead. It lasts until the real one is read, and is not closed.
- */
+/* A source that ends with the bytes at hand, for looking ahead. It lasts until the real one is read, and is not
+   closed. */
 static inline Source SourcePreview(const Source *source, Fault *fault)
 {
   return (Source){

@@ -71,7 +71,7 @@ bool UnpackIsArchive(const Source *source)
 #if defined(PROXSNES_HAVE_LIBARCHIVE)
 static bool Fail(Source *source)
 {
-  const char *cause = archive_error_string(source->archive);
+  const char *cause = archive_error_string(source->layer);
 
   return SourceFail(source, "cannot unpack: %.200s", cause ? cause : "the data is truncated or corrupt");
 }
@@ -98,17 +98,39 @@ static la_int64_t Seek(struct archive *archive, void *context, la_int64_t offset
   return packed->dropped     = ftello(packed->file);
 }
 
+static size_t Read(Source *source, unsigned char bytes[], size_t room, size_t needed)
+{
+  size_t count = 0;
+
+  (void)needed;
+  while (count < room) {
+    const la_ssize_t got = archive_read_data(source->layer, bytes + count, room - count);
+
+    if (got < 0) (void)Fail(source);
+    if (got <= 0) break;
+    count += (size_t)got;
+  }
+  return count;
+}
+
+static void Close(Source *source)
+{
+  (void)archive_read_free(source->layer);
+}
+
 static bool Begin(Source *source, int (*enable)(struct archive *), const char name[])
 {
   if (!Stack(source)) return false;
-  if (!(source->archive = archive_read_new())) return SourceFail(source, "out of memory");
-  return enable(source->archive) == ARCHIVE_OK ||
+  source->read  = Read;
+  source->close = Close;
+  if (!(source->layer = archive_read_new())) return SourceFail(source, "out of memory");
+  return enable(source->layer) == ARCHIVE_OK ||
          SourceFail(source, "this libarchive was built without %s; unpack the file first", name);
 }
 
 static bool Open(Source *source)
 {
-  return archive_read_open(source->archive, source->packed, NULL, Feed, NULL) == ARCHIVE_OK || Fail(source);
+  return archive_read_open(source->layer, source->packed, NULL, Feed, NULL) == ARCHIVE_OK || Fail(source);
 }
 
 static bool OpenStream(Source *source, const Packing *packing)
@@ -117,12 +139,12 @@ static bool OpenStream(Source *source, const Packing *packing)
   int                   code;
 
   if (!Begin(source, packing->enable, packing->name)) return false;
-  (void)archive_read_support_format_raw(source->archive);
-  (void)archive_read_support_format_empty(source->archive);
+  (void)archive_read_support_format_raw(source->layer);
+  (void)archive_read_support_format_empty(source->layer);
   if (!Open(source)) return false;
-  if (archive_filter_count(source->archive) < 2)
+  if (archive_filter_count(source->layer) < 2)
     return SourceFail(source, "the %s data is truncated or corrupt", packing->name);
-  code = archive_read_next_header(source->archive, &entry);
+  code = archive_read_next_header(source->layer, &entry);
   if (code == ARCHIVE_EOF) return FaultAt(source->fault, source->path, 1, "the file is empty");
   return code == ARCHIVE_OK || Fail(source);
 }
@@ -133,8 +155,8 @@ static bool OpenArchive(Source *source, const Packing *packing)
   const bool seeks = packing == archives && source->file;
 
   if (!Begin(source, seeks ? archive_read_support_format_zip_seekable : packing->enable, packing->name)) return false;
-  if (seeks) (void)archive_read_set_seek_callback(source->archive, Seek);
-  if (seeks && archive_read_open(source->archive, source->packed, NULL, Feed, NULL) != ARCHIVE_OK)
+  if (seeks) (void)archive_read_set_seek_callback(source->layer, Seek);
+  if (seeks && archive_read_open(source->layer, source->packed, NULL, Feed, NULL) != ARCHIVE_OK)
     return SourceFail(source, "cannot unpack: the zip's directory is truncated or corrupt");
   return seeks || Open(source);
 }
@@ -152,7 +174,7 @@ const char *UnpackNextMember(Source *source, const char **original)
   const char           *name = NULL;
   int                   code;
 
-  do code = archive_read_next_header(source->archive, &entry);
+  do code = archive_read_next_header(source->layer, &entry);
   while ((code == ARCHIVE_OK || code == ARCHIVE_WARN) && !IsFile(entry));
   if (code == ARCHIVE_OK || code == ARCHIVE_WARN) {
     if (!(name = archive_entry_pathname(entry))) name = "?";
@@ -164,25 +186,6 @@ const char *UnpackNextMember(Source *source, const char **original)
   (void)uselocale(before);
   if (utf8) freelocale(utf8);
   return name;
-}
-
-size_t UnpackRead(Source *source, unsigned char bytes[], size_t room)
-{
-  size_t count = 0;
-
-  while (count < room) {
-    const la_ssize_t got = archive_read_data(source->archive, bytes + count, room - count);
-
-    if (got < 0) (void)Fail(source);
-    if (got <= 0) break;
-    count += (size_t)got;
-  }
-  return count;
-}
-
-void UnpackClose(Source *source)
-{
-  if (source->archive) (void)archive_read_free(source->archive);
 }
 #else
 /* Packed data is still recognized, so that it is refused by name and not parsed as text. */
@@ -201,17 +204,6 @@ const char *UnpackNextMember(Source *source, const char **original)
 {
   (void)original, (void)UnpackArchive(source);
   return NULL;
-}
-
-size_t UnpackRead(Source *source, unsigned char bytes[], size_t room)
-{
-  (void)bytes, (void)room, (void)UnpackArchive(source);
-  return 0;
-}
-
-void UnpackClose(Source *source)
-{
-  (void)source;
 }
 #endif
 

@@ -15,13 +15,3 @@ bool UnpackArchive(Source *source);
 /* Moves to the next member that is a file, and returns its name; or NULL at the end, or after a fault. A hard link has
    no bytes, but the name of its original; for other members that is NULL. */
 const char *UnpackNextMember(Source *source, const char **original);
-
-/* Returns how many bytes there were, up to the room. */
-size_t UnpackRead(Source *source, unsigned char bytes[], size_t room);
-
-/* Frees what libarchive holds for this source, if anything. */
-void UnpackClose(Source *source);
-
-/* Goes through the whole archive, and picks a member as SourceOpen() says. Returns its place, or 0 after a fault; and
-   ARCHIVE/MEMBER, which the caller frees. */
-int64_t ChooseMember(Source *source, const char ending[], char **path);
