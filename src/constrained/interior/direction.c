@@ -136,15 +136,16 @@ static PetscReal Regularization(const ProxInterior *ip)
   return ip->factored && !ip->system.pivots ? PetscMax(ip->regularization, least) : ip->regularization;
 }
 
-PetscErrorCode ProxInteriorDirection(ProxInterior *ip)
+PetscErrorCode ProxInteriorSetSystem(ProxInterior *ip)
 {
   PetscFunctionBegin;
   ip->solves = 0;
   PetscCall(Prepare(ip));
   PetscCall(ProxSystemUpdate(&ip->system, Regularization(ip)));
-  if (ProxIsEmbedded(ip)) PetscCall(ProxEmbeddingDirection(ip));
-  else
-    PetscCall(
-        ProxBarrierDirection(&ip->barrier, Solve, ip, ip->blocked ? RETREAT * ip->barrier.mu : 0, ip->system.direct));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxInteriorPlainDirection(ProxInterior *ip)
+{
+  return ProxBarrierDirection(&ip->barrier, Solve, ip, ip->blocked ? RETREAT * ip->barrier.mu : 0, ip->system.direct);
 }

@@ -113,8 +113,9 @@ PetscErrorCode ProxInteriorSetReactions(ProxProblem *problem, const signed char 
 /* Sets mu and the residual, which is infinite if F is. Before a step, also the rest, and balances the scale. */
 PetscErrorCode ProxInteriorMeasure(ProxInterior *ip, PetscBool before_step);
 
-/* direction.c. Sets the barrier's step. */
-PetscErrorCode ProxInteriorDirection(ProxInterior *ip);
+/* direction.c. The first sets the Newton matrix, and the second the step of a problem that is not embedded. */
+PetscErrorCode ProxInteriorSetSystem(ProxInterior *ip);
+PetscErrorCode ProxInteriorPlainDirection(ProxInterior *ip);
 
 /* One solve with that step's matrix, for the sides' t, which removes this part of the residuals. The bounds give way by
    the relaxation, in balanced units. */
@@ -149,7 +150,8 @@ PetscReal      ProxEmbeddingAdvance(ProxInterior *ip, PetscReal length);
 PetscBool      ProxInteriorStalls(const ProxInterior *ip, ProxProgress *progress);
 PetscErrorCode ProxInteriorSeekCertificate(ProxInterior *ip, ProxProgress *progress, PetscBool *ray);
 
-/* step.c. Moves along the barrier's step. */
+/* step.c. The first sets the barrier's step, and the second moves along it. */
+PetscErrorCode ProxInteriorDirection(ProxInterior *ip);
 PetscErrorCode ProxInteriorStep(ProxInterior *ip, PetscBool *valid);
 
 /* polish.c. Replaces a measured iterate by the solution on its active set, if that is near and better. */

@@ -1,4 +1,4 @@
-/* The length of the barrier route's step. */
+/* The barrier route's step, and its length. */
 #include "constrained/interior/interior.h"
 
 /* The fraction to the boundary, as Waechter and Biegler call it. */
@@ -123,5 +123,13 @@ PetscErrorCode ProxInteriorStep(ProxInterior *ip, PetscBool *valid)
   ip->problem->prox->step.c = 1 / (ip->weight + ip->primal_regularization);
   if (ProxIsEmbedded(ip)) PetscCall(StepEmbedded(ip, valid));
   else PetscCall(ip->problem->qp ? StepQuadratic(ip, valid) : StepGeneral(ip, longest, valid));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxInteriorDirection(ProxInterior *ip)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxInteriorSetSystem(ip));
+  PetscCall(ProxIsEmbedded(ip) ? ProxEmbeddingDirection(ip) : ProxInteriorPlainDirection(ip));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

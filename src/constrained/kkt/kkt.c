@@ -1,8 +1,6 @@
 #include "constrained/kkt/kkt.h"
 #include "support/rows.h"
 
-#include <petscsf.h>
-
 /* Products with noise, from which the norms of J's rows are estimated. */
 enum { PROBES = 8 };
 
@@ -254,8 +252,8 @@ static PetscErrorCode NotePatterns(const ProxProblem *problem, ProxKKT *kkt, Pet
   PetscFunctionBegin;
   *kept = PETSC_TRUE;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(mats); k++) {
-    ProxPattern now = {mats[k] ? -1 : 0, 0};
-    PetscBool   aij = PETSC_FALSE;
+    ProxStamp now = {mats[k] ? -1 : 0, 0};
+    PetscBool aij = PETSC_FALSE;
 
     if (mats[k]) PetscCall(PetscObjectTypeCompare((PetscObject)mats[k], MATMPIAIJ, &aij));
     if (aij) PetscCall(PetscObjectGetId((PetscObject)mats[k], &now.id));
@@ -300,15 +298,6 @@ PetscErrorCode ProxKKTDestroy(ProxKKT *kkt)
   PetscCall(MatDestroy(&kkt->transpose));
   PetscCall(ProxLiftDestroy(&kkt->lift));
   PetscCall(PetscFree4(kkt->start, kkt->column, kkt->diagonal, kkt->value));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxKKTExchange(const ProxKKT *kkt)
-{
-  PetscFunctionBegin;
-  if (!kkt->sf) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSFBcastBegin(kkt->sf, MPIU_REAL, kkt->ghosted, kkt->ghosted + kkt->size, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(kkt->sf, MPIU_REAL, kkt->ghosted, kkt->ghosted + kkt->size, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,15 +1,11 @@
 /* The matrix [P + H, A'; A, 0] in the stacked layout, from those of its blocks that have entries; and its
- * equilibration.
- */
+   equilibration. */
 #pragma once
 
 #include "constrained/problem/problem.h"
+#include "linear/shift/sum.h"
 
-/* What identifies a pattern, on all ranks alike. The id is 0 for no matrix, and -1 for one that is not MPIAIJ. */
-typedef struct {
-  PetscObjectId    id;
-  PetscObjectState state;
-} ProxPattern;
+#include <petscsf.h>
 
 /* The pattern that the cones add; see lift.c. */
 typedef struct {
@@ -30,7 +26,7 @@ struct ProxKKT {
   PetscReal *ghosted; /* one such array, for anybody's use */
 
   ProxLift     lift;
-  ProxPattern  patterns[3]; /* of P, H and A, when they were last collected */
+  ProxStamp    patterns[3]; /* of P, H and A, on all ranks alike; the id is -1 if it is not MPIAIJ */
   PetscReal    typical[2];  /* the sizes of J and A when they were first equilibrated */
   Mat          transpose;   /* of A */
   Mat          mat;         /* made by ProxKKTFill(), and dropped when the pattern changes */
@@ -41,7 +37,14 @@ PetscErrorCode ProxKKTAssemble(ProxProblem *problem, ProxKKT *kkt);
 PetscErrorCode ProxKKTDestroy(ProxKKT *kkt);
 
 /* Completes the ghosted array, whose first entries are set. */
-PetscErrorCode ProxKKTExchange(const ProxKKT *kkt);
+static inline PetscErrorCode ProxKKTExchange(const ProxKKT *kkt)
+{
+  PetscFunctionBegin;
+  if (!kkt->sf) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSFBcastBegin(kkt->sf, MPIU_REAL, kkt->ghosted, kkt->ghosted + kkt->size, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(kkt->sf, MPIU_REAL, kkt->ghosted, kkt->ghosted + kkt->size, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* mat = diag(scale) K diag(scale) + diag(shift). If this rank's entries are not finite, they are those of the
    identity instead. */

@@ -10,8 +10,6 @@
 */
 #include "constrained/kkt/kkt.h"
 
-#include <petscsf.h>
-
 /* Each entry tells its row to the head. */
 static PetscErrorCode GatherMembers(const ProxProblem *problem, PetscInt first, ProxLift *lift)
 {

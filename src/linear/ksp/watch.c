@@ -19,7 +19,6 @@ static PetscErrorCode Converged(KSP ksp, PetscInt it, PetscReal norm, KSPConverg
   if (norm < watch->first * PetscPowReal(ksp->rtol, spent)) PetscFunctionReturn(PETSC_SUCCESS);
   if (norm <= watch->enough * watch->first) *reason = KSP_CONVERGED_RTOL;
   else if (spent >= 1 || norm > watch->first * PetscPowReal(needed, spent / 2)) *reason = KSP_DIVERGED_ITS;
-  watch->gave_up = (PetscBool)(*reason < 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

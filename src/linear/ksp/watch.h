@@ -13,7 +13,6 @@ typedef struct {
 
   PetscReal      first, last; /* residuals */
   PetscLogDouble flops;       /* at the first */
-  PetscBool      gave_up;
 
   PetscErrorCode (*converged)(KSP, PetscInt, PetscReal, KSPConvergedReason *, void *);
   void              *context;

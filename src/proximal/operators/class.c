@@ -19,7 +19,7 @@ static PetscErrorCode InitializeClass(void)
   if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
   initialized = PETSC_TRUE;
   PetscCall(PetscClassIdRegister("Simple Operator", &PROXOPERATOR_CLASSID));
-  PetscCall(ProxOperatorRegisterBuiltIn());
+  PetscCall(ProxOperatorListBuiltIn(&types));
   PetscCall(PetscRegisterFinalize(FinalizeClass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -37,7 +37,7 @@ struct _p_ProxOperator { /* NOLINT(bugprone-reserved-identifier): PETSc's conven
 
 extern PetscClassId PROXOPERATOR_CLASSID;
 
-PetscErrorCode ProxOperatorRegisterBuiltIn(void);
+PetscErrorCode ProxOperatorListBuiltIn(PetscFunctionList *types);
 
 /* Checks that the parameters fit x, and builds the groups for its layout. */
 PetscErrorCode ProxOperatorSetUp(ProxOperator op, Vec x);

@@ -189,16 +189,16 @@ CONSTRUCTOR(CreateConesAndBox, ConesAndBox, 1, -1, PROX_WEIGHTS | PROX_GROUPS | 
 CONSTRUCTOR(CreateSimplices, Simplices, -1, 0, PROX_WEIGHTS | PROX_GROUPS)
 CONSTRUCTOR(CreateShell, NULL, 0, 0, ~0)
 
-PetscErrorCode ProxOperatorRegisterBuiltIn(void)
+PetscErrorCode ProxOperatorListBuiltIn(PetscFunctionList *types)
 {
   PetscFunctionBegin;
-  PetscCall(ProxOperatorRegister(PROXOPERATORBOX, CreateBox));
-  PetscCall(ProxOperatorRegister(PROXOPERATORL1, CreateL1));
-  PetscCall(ProxOperatorRegister(PROXOPERATORGROUPL2, CreateGroupL2));
-  PetscCall(ProxOperatorRegister(PROXOPERATORBALL, CreateBall));
-  PetscCall(ProxOperatorRegister(PROXOPERATORSOC, CreateCones));
-  PetscCall(ProxOperatorRegister(PROXOPERATORSOCBOX, CreateConesAndBox));
-  PetscCall(ProxOperatorRegister(PROXOPERATORSIMPLEX, CreateSimplices));
-  PetscCall(ProxOperatorRegister(PROXOPERATORSHELL, CreateShell));
+  PetscCall(PetscFunctionListAdd(types, PROXOPERATORBOX, CreateBox));
+  PetscCall(PetscFunctionListAdd(types, PROXOPERATORL1, CreateL1));
+  PetscCall(PetscFunctionListAdd(types, PROXOPERATORGROUPL2, CreateGroupL2));
+  PetscCall(PetscFunctionListAdd(types, PROXOPERATORBALL, CreateBall));
+  PetscCall(PetscFunctionListAdd(types, PROXOPERATORSOC, CreateCones));
+  PetscCall(PetscFunctionListAdd(types, PROXOPERATORSOCBOX, CreateConesAndBox));
+  PetscCall(PetscFunctionListAdd(types, PROXOPERATORSIMPLEX, CreateSimplices));
+  PetscCall(PetscFunctionListAdd(types, PROXOPERATORSHELL, CreateShell));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -84,7 +84,16 @@ PetscErrorCode TaoAdapterLagrangian(TaoAdapter *adapter, Vec gradient);
 PetscErrorCode TaoAdapterMeasure(TaoAdapter *adapter, TaoNorms *norms);
 
 /* Whether the point differs from the one at which something valid was evaluated. If so, it takes that one's place. */
-PetscErrorCode TaoAdapterMoved(Vec x, Vec at, PetscBool valid, PetscBool *moved);
+static inline PetscErrorCode TaoAdapterMoved(Vec x, Vec at, PetscBool valid, PetscBool *moved)
+{
+  PetscBool same = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (valid) PetscCall(VecEqual(x, at, &same));
+  if (!same) PetscCall(VecCopy(x, at));
+  *moved = (PetscBool)!same;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* services.c. The line search takes a program's settings, and is not used. A TaoTerm's Hessian gets its matrices, and
    PCLMVM the last point. */

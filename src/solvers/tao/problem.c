@@ -14,17 +14,6 @@ PetscErrorCode TaoAdapterHasObjective(Tao tao, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TaoAdapterMoved(Vec x, Vec at, PetscBool valid, PetscBool *moved)
-{
-  PetscBool same = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  if (valid) PetscCall(VecEqual(x, at, &same));
-  if (!same) PetscCall(VecCopy(x, at));
-  *moved = (PetscBool)!same;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 void TaoAdapterForget(TaoAdapter *adapter)
 {
   adapter->last.valid = adapter->constraints.valid[0] = adapter->constraints.valid[1] = PETSC_FALSE;
