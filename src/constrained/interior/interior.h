@@ -44,7 +44,7 @@ typedef struct {
   /* In balanced units. */
   PetscReal size;                  /* of x and of the multipliers, which balancing makes equal */
   PetscReal residual;              /* the norm of all but complementarity */
-  PetscReal primal;                /* that of its primal part */
+  PetscReal primal, dual;          /* those of its two parts */
   PetscReal rounding;              /* F's rounding error */
   PetscReal weight;                /* the proximal weight, 1 / c */
   PetscReal primal_regularization; /* more of it for x, where a nonlinear problem needs that */

@@ -152,7 +152,8 @@ PetscErrorCode ProxInteriorMeasure(ProxInterior *ip, PetscBool before_step)
   if (before_step) factor = Balance(ip, &totals);
   ip->barrier.mu = totals.sum[PRODUCTS] / PetscMax(ip->barrier.total, 1);
   ip->primal     = PetscSqrtReal(totals.sum[PRIMAL]) / factor;
-  ip->residual   = hypot(ip->primal, PetscSqrtReal(totals.sum[DUAL]) * factor);
+  ip->dual       = PetscSqrtReal(totals.sum[DUAL]) * factor;
+  ip->residual   = hypot(ip->primal, ip->dual);
   if (PetscIsInfOrNanReal(ip->residual + ip->barrier.mu + totals.sum[FINITE])) ip->residual = INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

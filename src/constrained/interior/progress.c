@@ -69,7 +69,9 @@ PetscErrorCode ProxInteriorSeekCertificate(ProxInterior *ip, ProxProgress *progr
     PetscCall(ProxTryInfeasible(problem, problem->dual + problem->n));
     if (!snes->reason) PetscCall(ProxTryInfeasible(problem, ip->barrier.d + problem->n));
   }
-  if (!snes->reason && now.dual > FAST_DECREASE * last.dual) PetscCall(ProxTryRay(problem, ip->barrier.d, ray));
+  if (!snes->reason && now.dual > FAST_DECREASE * last.dual &&
+      (ProxIsEmbedded(ip) || ip->dual > PROX_MULT_RTOL * ip->size))
+    PetscCall(ProxTryRay(problem, ip->barrier.d, ray));
   if (!snes->reason && !*ray && ProxIsEmbedded(ip)) PetscCall(TryPurified(ip, ray));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

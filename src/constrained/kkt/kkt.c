@@ -301,6 +301,48 @@ PetscErrorCode ProxKKTDestroy(ProxKKT *kkt)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only an AIJ matrix knows of every change to its entries. */
+static PetscErrorCode Restamp(const ProxProblem *problem, ProxKKT *kkt, PetscBool *known, PetscBool *changed)
+{
+  const Mat mats[] = {problem->P, problem->given->A};
+
+  PetscFunctionBegin;
+  *known   = (PetscBool)(problem->qp && !problem->cones && problem->J == problem->P && !ProxMatrixVaries(problem));
+  *changed = (PetscBool)(kkt->size != problem->n + problem->m);
+  for (int k = 0; k < 2 && *known; k++) {
+    if (ProxRestamp(&kkt->values[k], mats[k])) *changed = PETSC_TRUE;
+    if (mats[k]) PetscCall(PetscObjectTypeCompareAny((PetscObject)mats[k], known, MATSEQAIJ, MATMPIAIJ, ""));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxKKTKeep(const ProxProblem *problem, ProxKKT *kkt)
+{
+  PetscBool known = PETSC_FALSE, changed;
+
+  PetscFunctionBegin;
+  if (problem->kept && kkt->mat) PetscCall(Restamp(problem, kkt, &known, &changed));
+  if (known) *problem->kept = *kkt;
+  else PetscCall(ProxKKTDestroy(kkt));
+  *kkt = (ProxKKT){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxKKTResume(const ProxProblem *problem, ProxKKT *kkt)
+{
+  ProxKKT  *kept = problem->kept;
+  PetscBool known, changed;
+
+  PetscFunctionBegin;
+  if (!kept || !kept->mat) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Restamp(problem, kept, &known, &changed));
+  PetscCall(ProxAnyRank(problem->comm, &changed));
+  if (known && !changed) *kkt = *kept;
+  else PetscCall(ProxKKTDestroy(kept));
+  *kept = (ProxKKT){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateMat(MPI_Comm comm, ProxKKT *kkt)
 {
   const PetscInt n = kkt->size;
@@ -343,21 +385,23 @@ PetscErrorCode ProxKKTFill(MPI_Comm comm, ProxKKT *kkt, const PetscReal scale[],
   PetscCall(MatSeqAIJGetArray(own, &inside));
   if (other) PetscCall(MatSeqAIJGetArray(other, &outside));
   for (PetscInt i = 0, k = 0, ghosts = 0; i < kkt->size; i++) {
-    const PetscReal s = scale[i];
+    const PetscReal s   = scale[i];
+    const PetscInt  end = kkt->start[i + 1];
+    PetscReal       row = PetscAbsReal(shift[i]);
 
-    sum += PetscAbsReal(shift[i]);
-    for (; k < kkt->start[i + 1] && !other; k++) {
+    for (; k < end && !other; k++) {
       inside[k] = kkt->value[k] * (s * kkt->ghosted[kkt->local[k]]);
-      sum += PetscAbsReal(inside[k]);
+      row += PetscAbsReal(inside[k]);
     }
     if (!other) inside[kkt->diagonal[i]] += shift[i];
-    for (; k < kkt->start[i + 1] && other; k++) {
+    for (; k < end; k++) {
       const PetscScalar entry = kkt->value[k] * (s * kkt->ghosted[kkt->local[k]]);
 
-      sum += PetscAbsReal(entry);
+      row += PetscAbsReal(entry);
       if (kkt->local[k] >= kkt->size) outside[ghosts++] = entry;
       else inside[k - ghosts] = entry + (kkt->local[k] == i ? shift[i] : 0);
     }
+    sum += row;
   }
   *finite = (PetscBool)(sum <= PETSC_MAX_REAL);
   if (!*finite) WriteIdentity(kkt, inside, outside);

@@ -27,6 +27,7 @@ struct ProxKKT {
 
   ProxLift     lift;
   ProxStamp    patterns[3]; /* of P, H and A, on all ranks alike; the id is -1 if it is not MPIAIJ */
+  ProxStamp    values[2];   /* of P and A, while it is kept */
   PetscReal    typical[2];  /* the sizes of J and A when they were first equilibrated */
   Mat          transpose;   /* of A */
   Mat          mat;         /* made by ProxKKTFill(), and dropped when the pattern changes */
@@ -35,6 +36,11 @@ struct ProxKKT {
 
 PetscErrorCode ProxKKTAssemble(ProxProblem *problem, ProxKKT *kkt);
 PetscErrorCode ProxKKTDestroy(ProxKKT *kkt);
+
+/* A QP whose vectors alone change needs its matrix once. The first moves it to the problem's place for that, or else
+   destroys it. The second moves it back, unless P or A has changed. */
+PetscErrorCode ProxKKTKeep(const ProxProblem *problem, ProxKKT *kkt);
+PetscErrorCode ProxKKTResume(const ProxProblem *problem, ProxKKT *kkt);
 
 /* Completes the ghosted array, whose first entries are set. */
 static inline PetscErrorCode ProxKKTExchange(const ProxKKT *kkt)

@@ -72,6 +72,7 @@ typedef struct {
   PetscInt   lifted; /* further unknowns of the Newton system, for which scale and terms have room; see lift.c */
 
   const ProxKKT *rows; /* of [J A'; A 0], while the barrier route has them for a QP */
+  ProxKKT       *kept; /* where they wait for the next solve, or NULL */
 
   PetscReal *lower, *upper; /* stacked; infinite where open. For a box and a linear C, they include b. */
   PetscReal *least;         /* the lower bounds that the value itself sets: in a cone, only the head has one */

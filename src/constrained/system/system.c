@@ -2,6 +2,7 @@
 #include "constrained/system/system.h"
 #include "core/system/linear.h"
 #include "linear/ksp/saddle.h"
+#include "linear/ldl/package.h"
 #include "support/rows.h"
 
 #include <petsc/private/kspimpl.h>
@@ -64,13 +65,18 @@ static PetscErrorCode ChooseForm(ProxSystem *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxSystemRefresh(ProxSystem *system)
+static PetscErrorCode Refresh(ProxSystem *system, PetscBool assemble)
 {
   PetscFunctionBegin;
-  if (system->entries) PetscCall(ProxKKTAssemble(system->problem, &system->kkt));
+  if (assemble) PetscCall(ProxKKTAssemble(system->problem, &system->kkt));
   if (system->assembled && system->problem->qp) system->problem->rows = &system->kkt;
   PetscCall(ProxKKTEquilibrate(system->problem, &system->kkt));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxSystemRefresh(ProxSystem *system)
+{
+  return Refresh(system, system->entries);
 }
 
 PetscErrorCode ProxSystemCreate(ProxProblem *problem, ProxDefaults *defaults, ProxSystem *system)
@@ -82,11 +88,13 @@ PetscErrorCode ProxSystemCreate(ProxProblem *problem, ProxDefaults *defaults, Pr
                          .defaults = defaults,
                          .size     = size,
                          .finite   = PETSC_TRUE,
+                         .refactor = PETSC_TRUE,
                          .pivots   = problem->qp ? PETSC_FALSE : PETSC_TRUE};
   PetscCall(ChooseForm(system));
   PetscCall(PetscMalloc4(size + 1, &system->diagonal, size + 1, &system->scale, size + 1, &system->residual, size + 1,
                          &system->trial));
-  PetscCall(ProxSystemRefresh(system));
+  if (system->refines) PetscCall(ProxKKTResume(problem, &system->kkt));
+  PetscCall(Refresh(system, (PetscBool)(system->entries && !system->kkt.mat)));
   if (system->is_kkt) {
     PetscCall(ProxKSPAllowResize(problem->prox->snes->ksp));
     if (!system->refines) PetscCall(ProxSystemCreateShell(system));
@@ -114,7 +122,8 @@ PetscErrorCode ProxSystemDestroy(ProxSystem *system)
   PetscCall(ProxKrylovEnd(&system->krylov));
   PetscCall(PetscFree4(system->diagonal, system->scale, system->residual, system->trial));
   PetscCall(ProxCondensedDestroy(&system->condensed));
-  PetscCall(ProxKKTDestroy(&system->kkt));
+  if (system->refines) PetscCall(ProxPackageKeepAnalysis(prox->kept.factor, system->kkt.mat));
+  PetscCall(system->refines ? ProxKKTKeep(system->problem, &system->kkt) : ProxKKTDestroy(&system->kkt));
   PetscCall(MatDestroy(&system->shell));
   PetscCall(VecDestroy(&system->b));
   PetscCall(VecDestroy(&system->d));

@@ -7,6 +7,8 @@
    than any fill. */
 enum { MOST_ENTRIES = 10000000, FEW_ROWS = 32 };
 
+static const char KEPT[] = "proxldl_analysis";
+
 typedef struct {
   ProxLDL    ldl;
   PetscBool  analysed; /* and not yet used */
@@ -83,6 +85,35 @@ static PetscErrorCode Share(Mat F, PetscBool *flag)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxPackageKeepAnalysis(Mat F, Mat mat)
+{
+  PetscBool own;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)F, MATSOLVERPROXLDL, &own));
+  if (own && mat) PetscCall(PetscObjectCompose((PetscObject)mat, KEPT, (PetscObject)F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeAnalysis(Mat F, Mat mat, PetscBool *taken)
+{
+  Mat     kept;
+  Factor *factor;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)mat, KEPT, (PetscObject *)&kept));
+  *taken = (PetscBool)(kept && ((PetscObject)kept)->refct == 1);
+  if (!*taken) PetscFunctionReturn(PETSC_SUCCESS);
+  factor           = kept->data;
+  kept->data       = F->data;
+  F->data          = factor;
+  factor->analysed = PETSC_TRUE;
+  PetscCall(MatDestroy(&factor->pivoted));
+  PetscCall(VecDestroy(&factor->solution));
+  PetscCall(PetscObjectCompose((PetscObject)mat, KEPT, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxPackageAnalyse(Mat F, Mat mat, PetscBool *fits)
 {
   Factor   *factor = F->data;
@@ -90,9 +121,11 @@ PetscErrorCode ProxPackageAnalyse(Mat F, Mat mat, PetscBool *fits)
   PetscBool parallel;
 
   PetscFunctionBegin;
+  PetscCall(TakeAnalysis(F, mat, fits));
+  if (*fits) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Reset(factor));
   PetscCall(MatGetInfo(mat, MAT_GLOBAL_SUM, &info));
-  *fits = factor->analysed = PETSC_FALSE;
+  factor->analysed = PETSC_FALSE;
   if (info.nz_used > MOST_ENTRIES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)mat, MATMPIAIJ, &parallel));
   if (parallel) PetscCall(Gather(factor, mat));
@@ -129,8 +162,7 @@ static PetscErrorCode FactorPivoted(Factor *factor, Mat whole, const MatFactorIn
 
 static PetscErrorCode Symbolic(Mat F, Mat mat, PETSC_UNUSED IS order, PETSC_UNUSED const MatFactorInfo *options)
 {
-  Factor   *factor = F->data;
-  PetscBool fits   = factor->analysed;
+  PetscBool fits = ((Factor *)F->data)->analysed;
 
   PetscFunctionBegin;
   if (!fits) PetscCall(ProxPackageAnalyse(F, mat, &fits));
@@ -138,7 +170,7 @@ static PetscErrorCode Symbolic(Mat F, Mat mat, PETSC_UNUSED IS order, PETSC_UNUS
              "The matrix or its factor has more than %d entries, which is too much for " MATSOLVERPROXLDL
              "; use -pc_factor_mat_solver_type mumps",
              MOST_ENTRIES);
-  factor->analysed = PETSC_FALSE;
+  ((Factor *)F->data)->analysed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,6 +19,10 @@ PetscErrorCode ProxPackageRegister(void);
 /* The symbolic factorization ahead of its time, to learn whether matrix and factor are within the package's limit. */
 PetscErrorCode ProxPackageAnalyse(Mat factor, Mat mat, PetscBool *fits);
 
-/* After that, on several ranks: the first hands the gathered matrix to a package that pivots. It lends that factor, and
-   the others get NULL. */
+/* Leaves a factor with its matrix, whose pattern must stay. The next analysis of that matrix then takes over this one,
+   if the factor has no other user. It does nothing for NULL, or for another package's factor. */
+PetscErrorCode ProxPackageKeepAnalysis(Mat factor, Mat mat);
+
+/* After the analysis, on several ranks: the first hands the gathered matrix to a package that pivots. It lends that
+   factor, and the others get NULL. */
 PetscErrorCode ProxPackageDelegate(Mat factor, MatSolverType package, Mat *pivoted);

@@ -42,9 +42,9 @@ _Result = TypeVar("_Result")
 def _array(name: str, values: ArrayLike, size: int | None = None) -> Array:
     import numpy as np
 
-    if np.iscomplexobj(values):
+    if (given := np.asarray(values)).dtype.kind == "c":
         raise TypeError(f"{name} is complex")
-    array = np.array(values, dtype=float).ravel()
+    array: Array = given.astype(float).ravel()
     if size is not None and array.size != size:
         raise ValueError(f"{name} has {array.size} entries, not {size}")
     return array
@@ -71,18 +71,23 @@ def _require_finite(**arrays: Array) -> None:
             raise ValueError(f"{name} has an entry that is not finite")
 
 
+def _side(what: str, side: ArrayLike | None, open_side: float, size: int) -> Array:
+    array = _array(what, open_side if side is None else side)
+    return array if array.size == size else _array(what, array.repeat(size) if array.size == 1 else array, size)
+
+
 def _box(what: str, sides: Any, size: int) -> tuple[Array, Array]:  # noqa: ANN401
     """Return the lower and the upper side. Each is given as an array, a number, or None for an open one."""
     import numpy as np
 
     if len(sides) != 2:
         raise ValueError(f"{what} must be a scipy.optimize.Bounds or a pair (lower, upper)")
-    given = [open_side if side is None else side for side, open_side in zip(sides, (-np.inf, np.inf), strict=True)]
-    lower, upper = (_array(what, np.resize(side, size) if np.size(side) == 1 else side, size) for side in given)
-    if not (room := (lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+    lower, upper = _side(what, sides[0], -np.inf, size), _side(what, sides[1], np.inf, size)
+    box = np.maximum(lower, petsc().NINFINITY), np.minimum(upper, petsc().INFINITY)
+    if np.count_nonzero(room := box[0] <= box[1]) < size:
         k = room.argmin()
         raise ValueError(f"{what} leave no room at index {k}: [{lower[k]}, {upper[k]}]")
-    return np.maximum(lower, petsc().NINFINITY), np.minimum(upper, petsc().INFINITY)
+    return box
 
 
 def _bounds(bounds: Any, size: int) -> tuple[Array, Array]:  # noqa: ANN401
@@ -152,7 +157,7 @@ def _result(snes: SNES, x: Vec, solved: bool, **more: object) -> OptimizeResult:
     status, message = _OUTCOMES.get(verdict, (0, "Solved.") if solved else (1, f"No solution was found: {reason}."))
     outcome = {"success": status == 0, "status": status, "message": message, "verdict": verdict}
     return OptimizeResult(
-        x=x.array.copy(), evidence=evidence.array.copy() if evidence else None, nit=snes.its, **outcome, **more
+        x=x.getArray(True).copy(), evidence=evidence.array.copy() if evidence else None, nit=snes.its, **outcome, **more
     )
 
 

@@ -55,17 +55,17 @@ def load() -> None:
     library()
 
 
+def _argument(value: Any) -> object:  # noqa: ANN401
+    if isinstance(value, petsc().Object):
+        if not value:
+            raise ValueError(f"this {type(value).__name__} was destroyed, or never created")
+        return ctypes.c_void_p(value.handle)
+    return ctypes.c_double(value) if isinstance(value, float) else value
+
+
 def call(name: str, *arguments: object) -> None:
     """Call a function of the library or of PETSc. A float is a PetscReal, and a petsc4py object is its handle."""
-
-    def convert(argument: Any) -> object:  # noqa: ANN401
-        if isinstance(argument, petsc().Object):
-            if not argument:
-                raise ValueError(f"this {type(argument).__name__} was destroyed, or never created")
-            return ctypes.c_void_p(argument.handle)
-        return ctypes.c_double(argument) if isinstance(argument, float) else argument
-
-    if code := getattr(library(), name)(*map(convert, arguments)):
+    if code := getattr(library(), name)(*map(_argument, arguments)):
         ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_int)(_address("PyPetscError_Set"))(code)  # raises PETSc.Error
 
 
@@ -142,7 +142,7 @@ def structure(kinds: tuple[Kind, ...]) -> Any:  # noqa: ANN401
 
 
 def fields_of(struct: ctypes.Structure, kinds: tuple[Kind, ...]) -> list[Any]:
-    return [from_c(kind, getattr(struct, f"field{k}")) for k, kind in enumerate(kinds)]
+    return [from_c(kind, getattr(struct, field[0])) for field, kind in zip(struct._fields_, kinds, strict=True)]
 
 
 def callback(function: Callable[..., object], *kinds: Any) -> object:  # noqa: ANN401

@@ -16,6 +16,7 @@ from ._operators import Operator
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from petsc4py.PETSc import Vec
     from scipy.optimize import Bounds, OptimizeResult
     from scipy.sparse import csr_matrix
 
@@ -70,6 +71,7 @@ class _Program:
         self._hessian = (hessian + hessian.T) / 2 if hessian.nnz else hessian
         self._rows, self._size = rows.shape
         self._Q, self._q, self._A, self._x = _mat(self._hessian), _vec(linear), _mat(rows), _vec(0 * linear)
+        self._multipliers: list[Vec] = []
         stack = contextlib.ExitStack()
         self._close = weakref.finalize(self, stack.close)
         self._snes = stack.enter_context(_solver("proxmult", tol, options))
@@ -81,9 +83,11 @@ class _Program:
     def _run(self) -> OptimizeResult:
         self._x.set(0)
         self._snes.solve(None, self._x)
-        handles = ctypes.c_void_p(), ctypes.c_void_p()
-        call("SNESProxGetMultipliers", self._snes, *map(ctypes.byref, handles))
-        residuals, (y, z) = get_residuals(self._snes), (wrapped("Vec", h.value).array_r.copy() for h in handles)
+        if not self._multipliers:  # later solves write into the same vectors
+            handles = ctypes.c_void_p(), ctypes.c_void_p()
+            call("SNESProxGetMultipliers", self._snes, *map(ctypes.byref, handles))
+            self._multipliers = [wrapped("Vec", handle.value) for handle in handles]
+        residuals, (y, z) = get_residuals(self._snes), (vector.getArray(True).copy() for vector in self._multipliers)
         return _result(self._snes, self._x, residuals.met, fun=residuals.objective, y=y, z=z, residuals=residuals)
 
     def _run_shifted(self) -> OptimizeResult | None:
@@ -152,7 +156,8 @@ class QP(_Program):
             self._q.array = linear
         if sides:
             self._sides = sides
-            self._side_vectors[0].array, self._side_vectors[1].array = sides
+            for vector, side in zip(self._side_vectors, sides, strict=True):
+                vector.getArray()[:] = side
         if box:
             self._snes.setVariableBounds(*map(_vec, box))
 

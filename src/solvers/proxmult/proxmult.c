@@ -26,6 +26,7 @@ typedef struct {
   Prox          prox;
   ProxDefaults  defaults;
   SNES          inner;
+  ProxKKT       kkt;   /* a QP's, from the last solve */
   SNESProxRoute route; /* of the last solve */
 } ProxMult;
 
@@ -166,6 +167,7 @@ static PetscErrorCode SNESSolve_ProxMult(SNES snes)
   PetscCall(ChooseRoute(pm->prox, &pm->route));
   PetscCall(ProxSolvePrepare(pm->prox, WORK_VECTORS));
   PetscCall(ProxProblemCreate(pm->prox, (PetscBool)(pm->route == SNES_PROX_ROUTE_BARRIER), &problem));
+  problem.kept = &pm->kkt;
   PetscCall(Begin(&problem));
   if (!snes->reason) PetscCall(FollowRoutes(pm, &problem, &outcome));
   if (outcome == PROX_RAY || (outcome == PROX_STALLED && problem.qp && problem.primal_excess > 1))
@@ -232,6 +234,11 @@ static PetscErrorCode SNESView_ProxMult(SNES snes, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SNESReset_ProxMult(SNES snes)
+{
+  return ProxKKTDestroy(&((ProxMult *)snes->data)->kkt);
+}
+
 static PetscErrorCode SNESDestroy_ProxMult(SNES snes)
 {
   ProxMult *pm = snes->data;
@@ -249,10 +256,14 @@ static PetscErrorCode SNESDestroy_ProxMult(SNES snes)
 
 PetscErrorCode SNESCreate_ProxMult(SNES snes)
 {
-  static const ProxType type = {
-      500,  SNESSolve_ProxMult,  SNESSetFromOptions_ProxMult, SNESView_ProxMult, SNESSetUp_ProxMult,
-      NULL, SNESDestroy_ProxMult};
-  ProxMult *pm;
+  static const ProxType type = {500,
+                                SNESSolve_ProxMult,
+                                SNESSetFromOptions_ProxMult,
+                                SNESView_ProxMult,
+                                SNESSetUp_ProxMult,
+                                SNESReset_ProxMult,
+                                SNESDestroy_ProxMult};
+  ProxMult             *pm;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&pm));

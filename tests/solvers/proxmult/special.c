@@ -265,6 +265,45 @@ static PetscErrorCode Reuse(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Notes which matrix the KSP has. */
+static PetscErrorCode NoteMatrix(SNES snes, PetscInt it, PETSC_UNUSED PetscReal norm, void *context)
+{
+  KSP ksp;
+  Mat P;
+
+  PetscFunctionBeginUser;
+  if (it != 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetOperators(ksp, NULL, &P));
+  PetscCall(PetscObjectGetId((PetscObject)P, context));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A QP keeps its KKT matrix while only q changes, and not after a change of A or of Q. */
+static PetscErrorCode KeptMatrix(void)
+{
+  Problem       p  = {.n = 20, .m = 12};
+  PetscObjectId id = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(&p));
+  PetscCall(SNESProxSetConstraintMatrix(p.snes, p.A, p.b));
+  PetscCall(SNESProxSetQuadraticObjective(p.snes, p.M, p.q, 0));
+  PetscCall(SNESMonitorSet(p.snes, NoteMatrix, &id, NULL));
+  for (int k = 0; k < 6; k++) {
+    const PetscObjectId last = id;
+
+    PetscCall(VecScale(p.q, 1.5));
+    if (k == 2) PetscCall(MatScale(p.A, 1.001));
+    if (k == 4) PetscCall(MatScale(p.M, 100));
+    PetscCall(VecZeroEntries(p.x));
+    PetscCall(ProblemSolve(&p));
+    Expect((id == last) == k % 2, "Solve %d has the wrong matrix", k);
+  }
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TimeLimit(void)
 {
   Problem             p = {.n = 20, .m = 12};
@@ -318,4 +357,4 @@ static PetscErrorCode OtherTypes(void)
 }
 
 TEST_MAIN(TEST(WarmStart), TEST(FiniteMatrices), TEST(LargeSimplex), TEST(Infeasible), TEST(PublishedSteps),
-          TEST(FarStarts), TEST(Reuse), TEST(TimeLimit), TEST(Refusals), TEST(OtherTypes))
+          TEST(FarStarts), TEST(Reuse), TEST(KeptMatrix), TEST(TimeLimit), TEST(Refusals), TEST(OtherTypes))
