@@ -7,16 +7,15 @@
   That rules out both certificates. A ray d has |q'd| <= |r|'|d| for the dual residual r of any point, so the problem is
   bounded but for a change of q by r; and likewise it is feasible but for a change of the bounds by the violation.
 */
-#include "constrained/problem/problem.h"
+#include "constrained/optimality/backward.h"
 
 /* Relative to rtol: the share of the terms that is taken for their rounding, which by default is some hundred
    roundings; what a single entry may have of its own terms; and the ceiling. */
 static const PetscReal SHARE = 1e-5, ENTRY = 1e3, CEILING = 1e2;
 
-/* Where all terms of an equation tend to zero, the residual stays as large as they are. So each unknown counts as no
-   smaller than FLOOR times the largest of its kind. That in turn counts as no smaller than a part of the least size
-   that the data suggest, since the solution may be zero. */
-static const PetscReal FLOOR = 1e-4, PART_OF_DATA = 1e-2;
+/* For the floor, the largest unknown counts as no smaller than this part of the least size that the data suggest, since
+   the solution may be zero. */
+static const PetscReal PART_OF_DATA = 1e-2;
 
 /* The part of all products of values and multipliers, and of the data's, that a gap may keep, for an optimum of zero.
  */
@@ -30,11 +29,6 @@ typedef struct {
 } Size;
 
 enum { PRIMAL, DUAL, KINDS };
-
-static PetscReal Ratio(PetscReal residual, PetscReal size)
-{
-  return residual == 0 ? 0 : size > 0 && residual / size >= 0 ? residual / size : INFINITY;
-}
 
 /* The norm of Q. */
 static PetscErrorCode FindCurvature(ProxProblem *problem, PetscReal zeros[], PetscReal *curvature)
@@ -89,7 +83,7 @@ static PetscErrorCode FindSizes(ProxProblem *problem, PetscReal work[], Size siz
   if (max[INVERSE_BOUND] == 0) sizes[PRIMAL].data = INFINITY;
   for (int k = 0; k < KINDS; k++) {
     sizes[k].least = least[k];
-    sizes[k].floor = FLOOR * PetscMax(PetscMin(max[VALUE + k], sizes[k].data), PART_OF_DATA * least[k]);
+    sizes[k].floor = PROX_FLOOR * PetscMax(PetscMin(max[VALUE + k], sizes[k].data), PART_OF_DATA * least[k]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,23 +111,13 @@ static PetscErrorCode FindTerms(ProxProblem *problem, const Size sizes[KINDS], P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The largest ratio of an entry to its terms; and the norms of the residual and of the terms, in balanced units. */
-enum { WORST, RESIDUAL, TERMS, MAXIMA };
-
-static void Compare(PetscReal residual, PetscReal terms, PetscReal unit, PetscReal max[MAXIMA])
-{
-  ProxRaise(&max[WORST], Ratio(residual, terms));
-  ProxRaise(&max[RESIDUAL], unit * residual);
-  ProxRaise(&max[TERMS], unit * terms);
-}
-
 /* An atol that the user has chosen leaves only the ceiling, for what exceeds it. */
-static PetscReal Excess(const ProxProblem *problem, const PetscReal max[MAXIMA], PetscReal data, PetscReal rtol)
+static PetscReal Excess(const ProxProblem *problem, const PetscReal max[PROX_MAXIMA], PetscReal data, PetscReal rtol)
 {
-  const PetscReal norm    = Ratio(max[RESIDUAL], PetscMin(max[TERMS], data + SHARE * max[TERMS]));
-  const PetscReal ceiling = Ratio(max[RESIDUAL] + PETSC_MACHINE_EPSILON * max[TERMS], CEILING * data);
+  const PetscReal norm    = ProxRatio(max[PROX_RESIDUAL], PetscMin(max[PROX_TERMS], data + SHARE * max[PROX_TERMS]));
+  const PetscReal ceiling = ProxRatio(max[PROX_RESIDUAL] + PETSC_MACHINE_EPSILON * max[PROX_TERMS], CEILING * data);
 
-  return PetscMax(problem->absolute ? 0 : PetscMax(max[WORST] / ENTRY, norm), ceiling) / rtol;
+  return PetscMax(problem->absolute ? 0 : PetscMax(max[PROX_WORST] / ENTRY, norm), ceiling) / rtol;
 }
 
 PetscErrorCode ProxProblemMeasureQuadratic(ProxProblem *problem, PetscReal *primal, PetscReal *all)
@@ -156,19 +140,20 @@ PetscErrorCode ProxProblemMeasureQuadratic(ProxProblem *problem, PetscReal *prim
     const PetscBool fixed = (PetscBool)(i < n && ProxIsEquality(problem, i));
 
     if (i < n || !isinf(problem->lower[i]) || !isinf(problem->upper[i]))
-      Compare(PetscMax(PetscAbsReal(v - ProxNearest(problem, i, v)) - atol, 0), values[i], ProxUnit(problem, i),
-              totals.max);
+      ProxCompare(PetscMax(PetscAbsReal(v - ProxNearest(problem, i, v)) - atol, 0), values[i], ProxUnit(problem, i),
+                  totals.max);
     if (i < n)
-      Compare(PetscMax(PetscAbsReal(r[i]) - atol, 0), duals[i], fixed ? 0 : problem->scale[i], totals.max + MAXIMA);
+      ProxCompare(PetscMax(PetscAbsReal(r[i]) - atol, 0), duals[i], fixed ? 0 : problem->scale[i],
+                  totals.max + PROX_MAXIMA);
     if (!fixed) totals.sum[0] += values[i] * duals[i];
   }
   PetscCall(VecRestoreArrayRead(problem->r, &r));
   PetscCall(PetscFree2(values, duals));
   PetscCall(ProxReduceTotals(problem, &totals));
   *primal = Excess(problem, totals.max, sizes[PRIMAL].data, rtol);
-  *all    = PetscMax(*primal, Excess(problem, totals.max + MAXIMA, sizes[DUAL].data, rtol));
+  *all    = PetscMax(*primal, Excess(problem, totals.max + PROX_MAXIMA, sizes[DUAL].data, rtol));
   totals.sum[0] += sizes[PRIMAL].least * sizes[DUAL].least;
   if (!problem->absolute)
-    ProxRaise(all, Ratio(problem->given->residuals.gap, rtol * problem->gap_size + GAP_ROUNDING * totals.sum[0]));
+    ProxRaise(all, ProxRatio(problem->given->residuals.gap, rtol * problem->gap_size + GAP_ROUNDING * totals.sum[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

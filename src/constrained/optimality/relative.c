@@ -3,13 +3,9 @@
   terms of its own equation, which is Oettli and Prager's backward error. So it does not change with the scale of the
   objective, of a row or of a column.
 
-  Where all terms of an equation tend to zero, the residual stays as large as they are. Each unknown therefore counts as
-  no smaller than a floor, which is a small part of the largest of its kind: in the user's units or in balanced ones,
-  whichever makes it less.
+  The floor of each unknown is taken in the user's units or in balanced ones, whichever makes it less.
 */
-#include "constrained/problem/problem.h"
-
-static const PetscReal FLOOR = 1e-4;
+#include "constrained/optimality/backward.h"
 
 /* A solution at zero has no size. So while the largest unknown shrinks, it counts as a part of the most that it has
    been; and otherwise as a part that excuses rounding only. */
@@ -21,19 +17,6 @@ static const PetscReal SHRINKING = 0.99, MEMORY = 1e-2, LEAST_MEMORY = 1e-7;
 static const PetscReal ACCEPTABLE = 1e3;
 enum { ACCEPTABLE_ITERATES = 3 };
 
-static PetscReal Ratio(PetscReal residual, PetscReal size)
-{
-  return residual == 0 ? 0 : residual / size >= 0 ? residual / size : INFINITY;
-}
-
-/* Raises the worst ratio; and the maximum norms of the residual and of the size, in balanced units. */
-static void Compare(PetscReal residual, PetscReal size, PetscReal unit, PetscReal *worst, PetscReal norms[2])
-{
-  ProxRaise(worst, Ratio(residual, size));
-  ProxRaise(&norms[0], unit * residual);
-  ProxRaise(&norms[1], unit * size);
-}
-
 static PetscReal Floor(const ProxProblem *problem, int part, PetscInt i)
 {
   const ProxHistory *history = &problem->history;
@@ -42,7 +25,7 @@ static PetscReal Floor(const ProxProblem *problem, int part, PetscInt i)
   const PetscReal largest    = PetscMax(plain, kept * history->largest[part]);
   const PetscReal unit       = part == PROX_Z ? 1 / problem->scale[i] : problem->scale[i];
 
-  return FLOOR * largest * (plain > 0 ? PetscMin(1, problem->sizes.balanced[part] * unit / plain) : 1);
+  return PROX_FLOOR * largest * (plain > 0 ? PetscMin(1, problem->sizes.balanced[part] * unit / plain) : 1);
 }
 
 /* The sizes of each entry's value and of its multiplier, which for x is that of its whole equation. */
@@ -69,13 +52,13 @@ static PetscErrorCode FindSizes(ProxProblem *problem, PetscReal values[], PetscR
 
 PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *primal, PetscReal *all)
 {
-  enum { PRIMAL, OTHER, VIOLATION, VALUE, RESIDUAL, DUAL_TERMS };
   const PetscInt     n = problem->n, size = n + problem->m;
   const PetscReal    rtol    = PetscMax(problem->prox->snes->rtol, PROX_MULT_RTOL);
   const PetscReal    allowed = problem->history.passed >= ACCEPTABLE_ITERATES ? ACCEPTABLE * rtol : rtol;
   const PetscScalar *r, *natural;
   PetscReal         *values, *duals;
-  ProxTotals         totals = {{0}, {0}};
+  ProxTotals         totals     = {{0}, {0}};
+  PetscReal         *violations = totals.max, *others = totals.max + PROX_MAXIMA;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(size + 1, &values, size + 1, &duals));
@@ -88,16 +71,17 @@ PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *prima
     const PetscReal slack     = box ? PetscAbsReal(ProxOpposed(problem, i, y) - v) : 0;
     const PetscReal violation = PetscAbsReal(box ? v - ProxNearest(problem, i, v) : natural[i - n]);
 
-    Compare(violation, values[i], ProxUnit(problem, i), &totals.max[PRIMAL], totals.max + VIOLATION);
-    if (i < n) Compare(PetscAbsReal(r[i]), duals[i], problem->scale[i], &totals.max[OTHER], totals.max + RESIDUAL);
-    ProxRaise(&totals.max[OTHER], Ratio(PetscMin(slack, values[i]) * PetscAbsReal(y), values[i] * duals[i]));
+    ProxCompare(violation, values[i], ProxUnit(problem, i), violations);
+    if (i < n) ProxCompare(PetscAbsReal(r[i]), duals[i], problem->scale[i], others);
+    ProxRaise(&others[PROX_WORST], ProxRatio(PetscMin(slack, values[i]) * PetscAbsReal(y), values[i] * duals[i]));
   }
   PetscCall(VecRestoreArrayRead(problem->cwork[1], &natural));
   PetscCall(VecRestoreArrayRead(problem->r, &r));
   PetscCall(PetscFree2(values, duals));
   PetscCall(ProxReduceTotals(problem, &totals));
-  *primal = PetscMax(totals.max[PRIMAL] / allowed, Ratio(totals.max[VIOLATION], rtol * totals.max[VALUE]));
-  *all    = PetscMax(totals.max[OTHER] / allowed, Ratio(totals.max[RESIDUAL], rtol * totals.max[DUAL_TERMS]));
+  *primal =
+      PetscMax(violations[PROX_WORST] / allowed, ProxRatio(violations[PROX_RESIDUAL], rtol * violations[PROX_TERMS]));
+  *all = PetscMax(others[PROX_WORST] / allowed, ProxRatio(others[PROX_RESIDUAL], rtol * others[PROX_TERMS]));
   ProxRaise(all, *primal);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,7 @@
   that the residual belongs to, and a small share of the terms that were added up, whose rounding no solver can undo.
   An atol that the user has not chosen knows nothing of the problem's units, so the test of relative.c must hold too.
 */
-#include "constrained/problem/problem.h"
+#include "constrained/optimality/backward.h"
 
 #include <petsctime.h>
 
@@ -26,14 +26,12 @@ static const PetscReal FAR_GAP = 1e5;
 enum { GAP, PRODUCTS, CONIC, OBJECTIVE, GAP_TERMS, FINITE };
 enum { PRIMAL, PRIMAL_EXCESS, DUAL, FUNCTION, TERMS, STEP, PLAIN, BALANCED = PLAIN + PROX_PARTS };
 
-/* A NaN counts as infinite. */
 static PetscReal Excess(const ProxProblem *problem, PetscReal residual, PetscReal size)
 {
   const struct _p_SNES *snes = problem->prox->snes;
-  const PetscReal       ratio =
-      residual == 0 ? 0 : residual / ((problem->feasibility ? STRICT : 1) * snes->abstol + snes->rtol * size);
+  const PetscReal       atol = (problem->feasibility ? STRICT : 1) * snes->abstol;
 
-  return ratio >= 0 && size < INFINITY ? ratio : INFINITY;
+  return size < INFINITY ? ProxRatio(residual, atol + snes->rtol * size) : INFINITY;
 }
 
 /* For a T other than a box, C - (I + T)^-1 (C + y), which stays in the second work vector. */
@@ -73,7 +71,7 @@ static PetscErrorCode MeasurePrimal(ProxProblem *problem, ProxTotals *totals)
     const PetscReal allowed = atol + snes->rtol * (own * size + (i < n ? 0 : SHARE * problem->terms[i]));
 
     ProxRaise(&worst, residual);
-    if (!(residual <= excess * allowed)) ProxRaise(&excess, residual / allowed >= 0 ? residual / allowed : INFINITY);
+    if (!(residual <= excess * allowed)) ProxRaise(&excess, ProxRatio(residual, allowed));
   }
   PetscCall(VecRestoreArrayRead(problem->cwork[1], &natural));
   totals->max[PRIMAL]        = worst;

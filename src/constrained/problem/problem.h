@@ -115,12 +115,6 @@ PetscErrorCode ProxProblemEquilibrate(ProxProblem *problem);
 /* The residuals and their excess, after the three calls above. */
 PetscErrorCode ProxProblemMeasure(ProxProblem *problem);
 
-/* relative.c: the largest ratios of a residual to its own terms' share, of the primal one and of all. */
-PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *primal, PetscReal *all);
-
-/* quadratic.c: the same for a QP, whose residuals are also compared with its data. */
-PetscErrorCode ProxProblemMeasureQuadratic(ProxProblem *problem, PetscReal *primal, PetscReal *all);
-
 /* After the measurement: applies the test and the time limit, and calls the monitors. */
 PetscErrorCode ProxProblemPublish(ProxProblem *problem, PetscInt it);
 PetscErrorCode ProxProblemOutOfTime(ProxProblem *problem, PetscBool *late);
