@@ -41,7 +41,7 @@ static PetscErrorCode CreateLineSearch(ProxNewton *pn)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the length that PETSc chooses as the line's longest, or else 0. It may shorten d. */
+/* The point is PETSc's own, and d is recovered from it: some releases scale the direction by the length, and some not. */
 static PetscErrorCode Backtrack(ProxNewton *pn)
 {
   SNES                 snes  = pn->prox->snes;
@@ -58,11 +58,16 @@ static PetscErrorCode Backtrack(ProxNewton *pn)
   PetscCall(ProxBoundsGuardBegin(pn->prox));
   PetscCall(SNESLineSearchApply(pn->stock, line->point, line->value, &fnorm, line->d));
   PetscCall(ProxBoundsGuardEnd(pn->prox));
-  PetscCall(VecScale(line->d, -1));
   ProxDomainErrorFlag(snes) = PETSC_FALSE;
   PetscCall(SNESLineSearchGetReason(pn->stock, &reason));
-  PetscCall(SNESLineSearchGetLambda(pn->stock, &line->longest));
-  if (reason) line->longest = 0;
+  line->fnorm = PETSC_INFINITY;
+  if (reason) PetscFunctionReturn(VecScale(line->d, -1));
+  PetscCall(SNESLineSearchGetLambda(pn->stock, &line->t));
+  PetscCall(VecWAXPY(line->d, -1, snes->vec_sol, line->point));
+  PetscCall(VecScale(line->d, 1 / line->t));
+  PetscCall(ProxLineSearchResidual(pn->prox, line, line->point, line->value, &line->fnorm));
+  line->residual0 = snes->norm;
+  line->residual  = line->fnorm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,9 +84,8 @@ PetscErrorCode ProxNewtonFindStock(ProxNewton *pn, ProxStepStatus *status)
   pn->line.longest       = 1;
   pn->line.clipped       = (PetscBool)(pn->prox->lower != NULL);
   PetscCall(ProxPreCheck(pn->prox, pn->line.d, &changed));
-  if (pn->stage == PROX_STAGE_STOCK) PetscCall(Backtrack(pn));
-  if (pn->line.longest > 0) PetscCall(ProxLineSearchBegin(pn->prox, &pn->line, pn->Jd));
-  if (pn->line.longest > 0 && pn->line.fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(pn->stage == PROX_STAGE_STOCK ? Backtrack(pn) : ProxLineSearchBegin(pn->prox, &pn->line, pn->Jd));
+  if (pn->line.fnorm < PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
   *status = PROX_STEP_NO_DECREASE;
   PetscCall(ProxIsStationary(pn->prox, pn->report.length, &changed));
   PetscFunctionReturn(PETSC_SUCCESS);
