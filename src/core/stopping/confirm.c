@@ -216,6 +216,16 @@ static PetscErrorCode RowsPass(Prox prox, Tolerance tolerance, Test *test, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The residual is far above the least, or has not fallen by as much as the point's growth has raised its rounding. */
+static PetscBool HasRisen(Prox prox)
+{
+  SNES            snes   = prox->snes;
+  const PetscReal growth = prox->start ? snes->xnorm / prox->first_xnorm : 0;
+
+  return (PetscBool)(snes->norm > PetscSqr(MARGIN) * prox->least_fnorm ||
+                     (snes->norm > snes->ttol && ProxRecedes(growth, growth * snes->norm / prox->first_fnorm)));
+}
+
 /*
   Far out, each row is the difference of huge terms. Along s = -FORWARD x they cancel, and <F, s> over the change in it
   estimates the relative error. If the point has grown and the residual has not fallen, that change may be rounding
@@ -226,10 +236,7 @@ static PetscErrorCode RowsPass(Prox prox, Tolerance tolerance, Test *test, Petsc
 static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
 {
   enum { SLOPE, SLOPES, CHANGE, CHANGES, RESIDUALS, DIFFERENCES, SUMS };
-  SNES            snes = prox->snes;
-  const PetscBool risen =
-      (PetscBool)(snes->norm > PetscSqr(MARGIN) * prox->least_fnorm ||
-                  (prox->start && ProxRecedes(snes->xnorm / prox->first_xnorm, snes->norm / prox->first_fnorm)));
+  SNES               snes       = prox->snes;
   PetscReal          sums[SUMS] = {0};
   const PetscScalar *value;
   PetscScalar       *y;
@@ -238,7 +245,7 @@ static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
   PetscFunctionBegin;
   *near = PETSC_TRUE;
   if (snes->xnorm == 0 || (!prox->start && snes->norm <= snes->ttol)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (prox->newton_length < PetscMin(snes->stol, PETSC_SQRT_MACHINE_EPSILON) * snes->xnorm && !risen)
+  if (prox->newton_length < PetscMin(snes->stol, PETSC_SQRT_MACHINE_EPSILON) * snes->xnorm && !HasRisen(prox))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GetArrays(prox, &a));
   PetscCall(VecGetArrayWrite(snes->work[0], &y));
@@ -274,10 +281,13 @@ static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Far enough out, every residual is rounding error. So none is excused that has lost half the digits of the least. */
 static PetscErrorCode Passes(Prox prox, Tolerance tolerance, Test *test, PetscBool *pass)
 {
   PetscFunctionBegin;
   PetscCall(RowsPass(prox, tolerance, test, pass));
+  if (PETSC_SQRT_MACHINE_EPSILON * prox->snes->norm > PetscMax(prox->least_fnorm, prox->snes->ttol))
+    *pass = PETSC_FALSE;
   if (!*pass) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsNear(prox, tolerance.stalled, pass));
   /* A large part along a null space that came with the start is no fault. */
@@ -426,6 +436,8 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
     PetscFunctionReturn(PETSC_SUCCESS);
   /* A first residual that has proved to be no measure leaves the backward error as the only one. */
   if (prox->strict && !tolerance.stalled) tolerance.part /= PetscSqr(MARGIN);
+  /* A step far longer than the point that it leads to has shown nothing of F at that point's scale. */
+  if (snes->ynorm > MARGIN * snes->xnorm) tolerance.part *= MARGIN * snes->xnorm / snes->ynorm;
   if (relative ? HasArrived(prox, last_fnorm) : IsOurs(prox))
     PetscCall(Accept(prox, tolerance, PETSC_FALSE, &test, &pass));
   if (relative && !prox->strict && MARGIN * test.backward > 1 && snes->rtol < FORWARD / OF_RTOL) {
