@@ -1,6 +1,7 @@
 #include "core/evaluation/evaluate.h"
 #include "core/bounds/bounds.h"
 #include "core/jacobian/supply.h"
+#include "support/noise.h"
 
 PetscErrorCode ProxResidualNorm(Prox prox, Vec x, Vec f, PetscReal *norm)
 {
@@ -39,6 +40,18 @@ PetscErrorCode ProxEvaluate(Prox prox, Vec x, Vec f, PetscReal *norm)
   PetscFunctionBegin;
   PetscCall(ProxEvaluateUnchecked(prox, x, f));
   PetscCall(ProxResidualNorm(prox, x, f, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxEvaluateNearby(Prox prox, Vec x, Vec f, PetscReal part, Vec nearby, Vec change)
+{
+  PetscFunctionBegin;
+  PetscCall(ProxVecSetNoise(nearby));
+  PetscCall(VecPointwiseMult(nearby, x, nearby));
+  PetscCall(VecAYPX(nearby, part, x));
+  PetscCall(ProxClip(prox, nearby));
+  PetscCall(ProxEvaluateUnchecked(prox, nearby, change));
+  PetscCall(VecAXPY(change, -1, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

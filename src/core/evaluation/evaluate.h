@@ -15,6 +15,9 @@ PetscErrorCode ProxEvaluateUnchecked(Prox prox, Vec x, Vec f);
 PetscErrorCode ProxComputeResidual(Prox prox, Vec x, Vec f);
 PetscErrorCode ProxResidualNorm(Prox prox, Vec x, Vec f, PetscReal *norm);
 
+/* What f = F(x) changes by if each entry of x changes by a random part of itself, up to this one. */
+PetscErrorCode ProxEvaluateNearby(Prox prox, Vec x, Vec f, PetscReal part, Vec nearby, Vec change);
+
 /* The Jacobian at vec_sol, subject to lagging; vec_func must hold F there. valid is false after a domain error. */
 PetscErrorCode ProxJacobian(Prox prox, Mat *J, Mat *P, PetscBool *valid);
 

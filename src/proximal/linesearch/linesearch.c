@@ -15,6 +15,31 @@ static const PetscReal ROOT_TOLERANCE = 0.1, LONGEST = 1e4;
 /* Dennis and Schnabel, section 6.3: Armijo's constant, and the deepest cut that an interpolation is trusted with. */
 static const PetscReal ARMIJO = 1e-4, CUT = 0.1;
 
+/* What phi changes by at both ends, if they move by many roundings. The last value of F is at the line's point again.
+ */
+static PetscErrorCode MeasureRounding(Prox prox, const ProxLineSearch *line, PetscReal *rounding)
+{
+  const Vec ends[][2] = {{prox->snes->vec_sol, prox->snes->vec_func}, {line->point, line->value}};
+  Vec      *work;
+  PetscReal part;
+
+  PetscFunctionBegin;
+  *rounding = 0;
+  PetscCall(VecDuplicateVecs(line->d, 2, &work));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(ends); k++) {
+    PetscCall(
+        ProxEvaluateNearby(prox, ends[k][0], ends[k][1], CUT * NOISE_MARGIN * PETSC_MACHINE_EPSILON, work[0], work[1]));
+    PetscCall(VecPointwiseMult(work[1], line->d, work[1]));
+    PetscCall(VecNorm(work[1], NORM_1, &part));
+    if (part < PETSC_INFINITY) *rounding += part;
+  }
+  PetscCall(ProxEvaluateUnchecked(prox, line->point, work[1]));
+  PetscCall(VecDestroyVecs(2, &work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The Jacobian's size at y is enough to steer by. A verdict does not rest on it: F may be far steeper further on, or
+   have terms that cancel. */
 static PetscErrorCode CheckMonotone(Prox prox, ProxLineSearch *line)
 {
   const PetscReal rounding = PETSC_MACHINE_EPSILON * line->jacobian_size * (line->size + line->t * line->length);
@@ -22,11 +47,13 @@ static PetscErrorCode CheckMonotone(Prox prox, ProxLineSearch *line)
       (line->residual0 + line->residual) * line->length + PetscAbsReal(line->phi_offset) + line->t * line->phi_slope;
   const PetscReal limit = NOISE_MARGIN * rounding * line->length + LEAST_FALL * terms;
   const PetscReal rise  = line->phi - line->phi0 - line->t * line->phi_slope;
-  PetscReal       length;
+  PetscReal       measured, length;
 
   PetscFunctionBegin;
   if (rise < -limit) line->nonmonotone = PETSC_TRUE;
   if (prox->verdict || !(line->sign * rise < -limit)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureRounding(prox, line, &measured));
+  if (CUT * line->sign * rise >= -measured) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(line->d, NORM_2, &length));
   PetscCall(ProxSetVerdict(prox, SNES_PROX_VERDICT_NOT_MONOTONE, line->t, line->d,
                            line->sign * rise / (line->t * PetscSqr(length))));

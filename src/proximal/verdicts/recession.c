@@ -72,12 +72,8 @@ static PetscErrorCode Measure(const Walk *walk, PetscReal t, Sample *sample)
 static PetscErrorCode RoundingError(const Walk *walk, PetscReal *error)
 {
   PetscFunctionBegin;
-  PetscCall(ProxVecSetNoise(walk->nearby));
-  PetscCall(VecPointwiseMult(walk->nearby, walk->point, walk->nearby));
-  PetscCall(VecAYPX(walk->nearby, PETSC_SQRT_MACHINE_EPSILON, walk->point));
-  PetscCall(ProxClip(walk->prox, walk->nearby));
-  PetscCall(ProxEvaluateUnchecked(walk->prox, walk->nearby, walk->near));
-  PetscCall(VecAXPY(walk->near, -1, walk->value));
+  PetscCall(
+      ProxEvaluateNearby(walk->prox, walk->point, walk->value, PETSC_SQRT_MACHINE_EPSILON, walk->nearby, walk->near));
   PetscCall(ProxValueNorm(NULL, walk->near, error));
   *error *= 2 * PETSC_SQRT_MACHINE_EPSILON;
   PetscFunctionReturn(PETSC_SUCCESS);
