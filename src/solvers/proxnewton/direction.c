@@ -198,7 +198,7 @@ static PetscErrorCode Measure(ProxNewton *pn)
 
   line->phi_offset *= -1;
   line->phi_slope *= line->sign;
-  report->curvature      = PetscAbsReal(slope) / square;
+  report->curvature      = square > 0 ? PetscAbsReal(slope) / square : 0;
   report->shift_residual = pn->regularisation.mu * (line->scale ? PetscSqrtReal(square) : shifted);
   report->asymmetry      = asymmetry ? PetscAbsReal(products[0] - products[1]) / PetscSqr(report->right_side) : -1;
   if (report->linear_residual < PETSC_INFINITY)

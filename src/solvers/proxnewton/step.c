@@ -74,9 +74,11 @@ static PetscErrorCode Try(ProxNewton *pn, const ProxStepRule *rule, PetscBool re
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Not if d is lost in rounding; unless it is zero because a preconditioner has dropped the singular rows. */
 static PetscBool MoreShiftMayHelp(const ProxNewton *pn, ProxStepStatus status)
 {
-  if (status == PROX_STEP_NO_DECREASE) return (PetscBool)(pn->line.length > PETSC_MACHINE_EPSILON * pn->line.size);
+  if (status == PROX_STEP_NO_DECREASE)
+    return (PetscBool)(pn->line.length > PETSC_MACHINE_EPSILON * pn->line.size || pn->report.linear_residual == 1);
   if (status == PROX_STEP_NO_DIRECTION) return (PetscBool)(pn->regularisation.mu <= pn->model.typical);
   return (PetscBool)(status == PROX_STEP_SINGULAR);
 }

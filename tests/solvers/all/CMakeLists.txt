@@ -1,2 +1,2 @@
 proxsnes_test(judge RANKS 1)
-proxsnes_run(all.judge test_all_judge RANKS 2 ARGS -first 100 -count 24)
+proxsnes_run(all.judge test_all_judge RANKS 2 ARGS -case NoFalseClaim -first 100 -count 24)

@@ -263,4 +263,30 @@ static PetscErrorCode NoFalseClaim(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(NoFalseClaim))
+/* Seeds that have shown a fault. Each needs no more than an honest outcome, or else a solution. */
+static PetscErrorCode PastFaults(void)
+{
+  static const struct {
+    int       solver, seed;
+    PetscBool solved;
+  } cases[] = {
+      {VMNPM, 2394, PETSC_TRUE},   /* one long step, with a penalty that hides the residual */
+      {VMNPM, 9955, PETSC_FALSE},  /* far along a null space, where Newton's step is short and rounding large */
+      {VMNPM, 17266, PETSC_FALSE}, /* a residual of 1e134 that is rounding error */
+      {NEWTON, 51673, PETSC_TRUE}, /* a preconditioner that returns zero */
+      {NEWTON, 51927, PETSC_TRUE}, /* only the stock solver's damped steps serve */
+  };
+  static Generated p;
+  static Run       run;
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases); k++) {
+    GeneratedDraw(cases[k].seed, &p);
+    PetscCall(Solve(&p, cases[k].solver, &run));
+    Expect(!Fault(&run) && (run.solved || !cases[k].solved), "Seed %d: %s with the error %g", cases[k].seed,
+           SNESConvergedReasons[run.reason], (double)run.error);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(NoFalseClaim), TEST(PastFaults))
