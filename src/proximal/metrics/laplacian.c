@@ -1,6 +1,9 @@
 #include "proximal/metrics/laplacian.h"
 #include "support/rows.h"
 
+/* A row adds up to zero if its sum is below this part of its diagonal entry, which allows for differences. */
+static const PetscReal WALL = 0.03;
+
 static PetscReal Edge(PetscReal entry)
 {
   return entry != 0 ? -1 : 0;
@@ -28,7 +31,7 @@ static PetscErrorCode FindWalls(Mat P, Vec Sizes, Vec Walls, Vec Diagonal, Petsc
   if (Sizes) PetscCall(VecGetArrayRead(Sizes, &sizes));
   *others = 0;
   for (PetscInt i = 0; i < n; i++) {
-    walls[i] = PetscAbsReal(walls[i]) >= PETSC_SQRT_MACHINE_EPSILON * PetscAbsReal(diagonal[i]);
+    walls[i] = PetscAbsReal(walls[i]) >= WALL * PetscAbsReal(diagonal[i]);
     *others += walls[i] > 0 || (sizes && sizes[i] > 0);
   }
   if (Sizes) PetscCall(VecRestoreArrayRead(Sizes, &sizes));

@@ -59,11 +59,14 @@ PetscErrorCode ProxNewtonUseIdentity(ProxNewton *pn)
   return ProxMetricBegin(pn->prox, &pn->metric, SNES_PROX_METRIC_IDENTITY);
 }
 
-/* Where a diffusion degenerates, a diagonal shift lets each step be cut short by the steepest cell. */
+/* Where a diffusion degenerates, a diagonal shift lets each step be cut short by the steepest cell. A tiny
+   first step from zero shows that at once: J has all but vanished there, as a differenced one does. */
 PetscErrorCode ProxNewtonConsiderLaplacian(ProxNewton *pn)
 {
+  const PetscBool flat = (PetscBool)(pn->prox->snes->iter == 1 && !pn->prox->start && pn->report.t < PROX_TINY_STEP);
+
   PetscFunctionBegin;
-  if (3 * pn->report.t >= 1 || 3 * ++pn->short_steps != PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!flat && (3 * pn->report.t >= 1 || 3 * ++pn->short_steps != PATIENCE)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!pn->metric.scale || !pn->model.finite || pn->barrier_gradient || pn->receding || pn->safeguarded ||
       pn->line.nonmonotone)
     PetscFunctionReturn(PETSC_SUCCESS);

@@ -89,6 +89,8 @@ typedef struct ProxNewton {
   ProxBounded    bounded;
 } ProxNewton;
 
+#define PROX_TINY_STEP 1e-3 /* as a part of the full one */
+
 enum { PROX_NEWTON_WORK = 3 }; /* the SNES's work vectors that it needs before it has a direction */
 
 static inline PetscBool ProxNewtonIsStock(const ProxNewton *pn)

@@ -7,8 +7,8 @@
 static const PetscReal LEAST = 1e-9;
 
 /* mu falls after a full step and rises after a short one. If F is not monotone a shift may do harm, and both are
-   measured by the third number. */
-static const PetscReal FULL_STEP = 0.7, SHORT_STEP = 0.3, TINY_STEP = 1e-3;
+   measured by PROX_TINY_STEP. */
+static const PetscReal FULL_STEP = 0.7, SHORT_STEP = 0.3;
 
 static const PetscReal OF_CURVATURE = 0.02; /* it rises to this part of the curvature that a short step has met */
 
@@ -41,7 +41,7 @@ void ProxNewtonRegularise(ProxNewton *pn)
   else if (last->t >= FULL_STEP && HoldsBack(pn)) {
     if (!ProxNewtonIsRegularised(pn)) r->least = PetscMax(r->least / LEAP, PETSC_MACHINE_EPSILON / LEAP);
     mu *= PetscClipInterval(last->model_error, 1 / LEAP, 1 / FACTOR);
-  } else if (last->t >= (monotone ? FULL_STEP : TINY_STEP)) mu /= FACTOR;
+  } else if (last->t >= (monotone ? FULL_STEP : PROX_TINY_STEP)) mu /= FACTOR;
   else if (last->t < SHORT_STEP) mu = PetscMax(mu, OF_CURVATURE * last->curvature / last->t);
   if (last->ksp_gave_up) mu = PetscMax(mu, PetscMax(2 * FACTOR * r->mu, last->curvature / FACTOR));
 

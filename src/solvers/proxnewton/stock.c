@@ -41,7 +41,8 @@ static PetscErrorCode CreateLineSearch(ProxNewton *pn)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The point is PETSc's own, and d is recovered from it: some releases scale the direction by the length, and some not. */
+/* The point is PETSc's own, and d is recovered from it: some releases scale the direction by the length, and some not.
+ */
 static PetscErrorCode Backtrack(ProxNewton *pn)
 {
   SNES                 snes  = pn->prox->snes;

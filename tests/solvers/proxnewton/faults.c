@@ -1,6 +1,8 @@
 /* Hand-sized problems on which a success was false, a verdict was wrong, or PETSc's own solver did better. */
 #include "small.h"
 
+#include <petscdmda.h>
+
 #define SYSTEM(name) static void name(PETSC_UNUSED PetscInt n, const PetscReal x[], PetscReal f[])
 
 SYSTEM(StiffAndSoft)
@@ -179,4 +181,47 @@ static PetscErrorCode DegenerateDiffusion(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(KnownRoots), TEST(DegenerateDiffusion))
+/* -(u'^3)' = 1 between zeros. */
+static PetscErrorCode String(DMDALocalInfo *grid, void *in, void *out, PETSC_UNUSED void *context)
+{
+  const PetscReal *u = in, h = 1.0 / (grid->mx + 1);
+  PetscReal       *f = out;
+
+  for (PetscInt i = grid->xs; i < grid->xs + grid->xm; i++)
+    f[i] =
+        (pow((u[i] - (i > 0 ? u[i - 1] : 0)) / h, 3) + pow((u[i] - (i < grid->mx - 1 ? u[i + 1] : 0)) / h, 3)) / h - 1;
+  return PETSC_SUCCESS;
+}
+
+/* At zero the coloured Jacobian is tiny, but not zero, and its rows add up to zero only roughly. */
+static PetscErrorCode DegenerateDiffusionByDifferences(void)
+{
+  DM                  grid;
+  Vec                 u;
+  SNES                snes;
+  SNESConvergedReason reason;
+  PetscInt            its;
+  PetscReal           top;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMDACreate1d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, 200, 1, 1, NULL, &grid));
+  PetscCall(DMSetUp(grid));
+  PetscCall(DMDASNESSetFunctionLocal(grid, INSERT_VALUES, String, NULL));
+  PetscCall(DMCreateGlobalVector(grid, &u));
+  PetscCall(SNESCreate(PETSC_COMM_WORLD, &snes));
+  PetscCall(SNESSetType(snes, SNESPROXNEWTON));
+  PetscCall(SNESSetDM(snes, grid));
+  PetscCall(TestUseLU(snes));
+  PetscCall(SNESSolve(snes, NULL, u));
+  PetscCall(SNESGetConvergedReason(snes, &reason));
+  PetscCall(SNESGetIterationNumber(snes, &its));
+  PetscCall(VecMax(u, NULL, &top));
+  Expect(reason > 0 && its <= 17 && fabs(top - 0.75 * pow(0.5, 4.0 / 3)) < 1e-3,
+         "%s after %d steps, with the height %g", SNESConvergedReasons[reason], (int)its, top);
+  PetscCall(SNESDestroy(&snes));
+  PetscCall(VecDestroy(&u));
+  PetscCall(DMDestroy(&grid));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(KnownRoots), TEST(DegenerateDiffusion), TEST(DegenerateDiffusionByDifferences))
