@@ -49,7 +49,7 @@ static PetscErrorCode Enter(ProxNewton *pn, ProxPhase phase, ProxStepStatus *sta
   bounded->clipped = bounded->blocked = 0;
   bounded->watchdog                   = (ProxWatchdog){PETSC_INFINITY, 0};
   bounded->hold_all                   = (PetscBool)(phase == PROX_PHASE_FINISH);
-  pn->report                          = (ProxStepReport){.t = 0.5}; /* which leaves mu as it is */
+  pn->report                          = (ProxStepReport){.keeps_mu = PETSC_TRUE};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,7 +60,7 @@ static PetscErrorCode StartBarrier(ProxNewton *pn, PetscReal push, PetscBool exa
   PetscCall(ProxBarrierStepsBegin(pn, push, exact));
   PetscCall(Enter(pn, PROX_PHASE_BARRIER, status));
   pn->bounded.finish  = NEXT_FINISH * pn->bounded.barrier.mu;
-  pn->report.t        = 0;
+  pn->report.keeps_mu = PETSC_FALSE;
   pn->bounded.blocked = pn->line.nonmonotone ? 0 : MOST_BLOCKED - 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

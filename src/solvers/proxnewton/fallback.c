@@ -8,12 +8,7 @@
                  not monotone, from the best point
 */
 #include "core/protocol/protocol.h"
-#include "proximal/metrics/laplacian.h"
 #include "solvers/proxnewton/phases.h"
-
-/* Steps without a clear fall of the residual, after which a stage is left. After a third as many short steps, the
-   Laplacian is tried as the metric. */
-enum { PATIENCE = 27 };
 
 /* The stock solver is not interrupted while it gathers speed, as it does at a front, or at a rate that would end in
    time. */
@@ -29,50 +24,7 @@ void ProxNewtonWatch(ProxNewton *pn)
 
 PetscBool ProxNewtonStagnates(const ProxNewton *pn)
 {
-  return (PetscBool)(pn->watchdog.count >= PATIENCE);
-}
-
-PetscErrorCode ProxNewtonGoTo(ProxNewton *pn, Vec point)
-{
-  SNES snes = pn->prox->snes;
-
-  PetscFunctionBegin;
-  PetscCall(ProxBestLeave(pn->prox, &pn->best));
-  PetscCall(point ? VecCopy(point, snes->vec_sol) : VecZeroEntries(snes->vec_sol));
-  PetscCall(ProxEvaluate(pn->prox, snes->vec_sol, snes->vec_func, &snes->norm));
-  PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* What was measured in another metric says nothing. */
-static void ForgetMeasures(ProxNewton *pn)
-{
-  pn->model.count = 0;
-  pn->report      = (ProxStepReport){0};
-  pn->agrees      = PETSC_FALSE;
-  pn->line.scale = pn->line.row_scale = NULL;
-}
-
-PetscErrorCode ProxNewtonUseIdentity(ProxNewton *pn)
-{
-  ForgetMeasures(pn);
-  return ProxMetricBegin(pn->prox, &pn->metric, SNES_PROX_METRIC_IDENTITY);
-}
-
-/* Where a diffusion degenerates, a diagonal shift lets each step be cut short by the steepest cell. A tiny
-   first step from zero shows that at once: J has all but vanished there, as a differenced one does. */
-PetscErrorCode ProxNewtonConsiderLaplacian(ProxNewton *pn)
-{
-  const PetscBool flat = (PetscBool)(pn->prox->snes->iter == 1 && !pn->prox->start && pn->report.t < PROX_TINY_STEP);
-
-  PetscFunctionBegin;
-  if (!flat && (3 * pn->report.t >= 1 || 3 * ++pn->short_steps != PATIENCE)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!pn->metric.scale || !pn->model.finite || pn->barrier_gradient || pn->receding || pn->safeguarded ||
-      pn->line.nonmonotone)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxMetricTryLaplacian(pn->prox, &pn->metric, pn->model.P, NULL));
-  if (pn->metric.mat) ForgetMeasures(pn);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (PetscBool)(pn->watchdog.count >= PROX_PATIENCE);
 }
 
 PetscErrorCode ProxNewtonBeginStage(ProxNewton *pn, ProxStage stage)

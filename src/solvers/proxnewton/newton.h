@@ -37,6 +37,7 @@ typedef struct {
   PetscReal      model_error;     /* what the linear model missed at the first point, relative to the right side */
   PetscReal      t;               /* the step's length, as a part of the longest that was allowed up to 1 */
   PetscBool      ksp_gave_up, recedes;
+  PetscBool      keeps_mu; /* y has moved without a try, but stays near */
 } ProxStepReport;
 
 typedef struct {
@@ -89,7 +90,9 @@ typedef struct ProxNewton {
   ProxBounded    bounded;
 } ProxNewton;
 
-#define PROX_TINY_STEP 1e-3 /* as a part of the full one */
+/* Steps without a clear fall of the residual, after which a stage is left. After a third as many short steps, the
+   Laplacian is tried as the metric. */
+enum { PROX_PATIENCE = 27 };
 
 enum { PROX_NEWTON_WORK = 3 }; /* the SNES's work vectors that it needs before it has a direction */
 
@@ -106,6 +109,10 @@ static inline PetscBool ProxNewtonIsRegularised(const ProxNewton *pn)
 
 /* regularisation.c: chooses mu for the next try, from the last one's report and the new Jacobian. */
 void ProxNewtonRegularise(ProxNewton *pn);
+
+/* Changes of the metric within a stage. The second follows each step. */
+PetscErrorCode ProxNewtonUseIdentity(ProxNewton *pn);
+PetscErrorCode ProxNewtonConsiderLaplacian(ProxNewton *pn);
 
 /* In place of the ordinary direction, unless that is NULL, and of the ordinary search. */
 typedef struct {
@@ -130,6 +137,7 @@ PetscErrorCode ProxNewtonSearch(ProxNewton *pn, ProxStepStatus *status);
 /* step.c. The first tries directions with growing mu until the search finds a point. The second moves y there. */
 PetscErrorCode ProxNewtonFind(ProxNewton *pn, const ProxStepRule *rule, ProxStepStatus *status);
 PetscErrorCode ProxNewtonTake(ProxNewton *pn);
+PetscErrorCode ProxNewtonGoTo(ProxNewton *pn, Vec point); /* outside any step; NULL stands for zero */
 
 /* centre.c: before and after ProxNewtonTake(). */
 PetscErrorCode ProxNewtonHoldCentre(ProxNewton *pn);
@@ -143,11 +151,6 @@ PetscErrorCode ProxNewtonBeginStage(ProxNewton *pn, ProxStage stage);
 void           ProxNewtonWatch(ProxNewton *pn); /* after ProxNewtonTake() */
 PetscBool      ProxNewtonStagnates(const ProxNewton *pn);
 PetscErrorCode ProxNewtonNextFallback(ProxNewton *pn, ProxStepStatus status, PetscBool *exhausted);
-PetscErrorCode ProxNewtonGoTo(ProxNewton *pn, Vec point); /* NULL stands for zero */
-
-/* Changes of the metric within a stage. The second follows each step. */
-PetscErrorCode ProxNewtonUseIdentity(ProxNewton *pn);
-PetscErrorCode ProxNewtonConsiderLaplacian(ProxNewton *pn);
 
 /* diagnose.c. The first follows each step, and the second a failure, after which it returns to the best point. */
 PetscErrorCode ProxNewtonWatchRecession(ProxNewton *pn);

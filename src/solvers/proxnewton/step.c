@@ -161,3 +161,15 @@ PetscErrorCode ProxNewtonTake(ProxNewton *pn)
   ProxForcingUpdate(prox, &pn->forcing, line, report->t, report->model_error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode ProxNewtonGoTo(ProxNewton *pn, Vec point)
+{
+  SNES snes = pn->prox->snes;
+
+  PetscFunctionBegin;
+  PetscCall(ProxBestLeave(pn->prox, &pn->best));
+  PetscCall(point ? VecCopy(point, snes->vec_sol) : VecZeroEntries(snes->vec_sol));
+  PetscCall(ProxEvaluate(pn->prox, snes->vec_sol, snes->vec_func, &snes->norm));
+  PetscCall(VecNorm(snes->vec_sol, NORM_2, &snes->xnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
