@@ -235,9 +235,16 @@ PetscErrorCode ProxNewtonSolve(ProxNewton *pn, PetscBool again, ProxLinearOutcom
   if (again) PetscCall(ZeroActive(pn, residual));
   pn->forcing.true_norm = (PetscBool)(pn->barrier_gradient != NULL);
   for (PetscBool tries = PETSC_TRUE; tries;) {
+    KSPConvergedReason reason;
+    PetscBool          singular;
+
     PetscCall(ProxSubstituteLimit(&pn->substitute, ksp));
     PetscCall(ProxForcingSolve(pn->prox, &pn->forcing, &pn->system, again ? residual : b, again ? change : d, outcome));
-    PetscCall(ProxSubstituteJudge(&pn->substitute, ksp, (PetscBool)(*outcome != PROX_LINEAR_SOLVED), &tries));
+    PetscCall(KSPGetConvergedReason(ksp, &reason));
+    /* A zero pivot without a shift is J's doing, and a shift keeps y from moving along the null space. */
+    singular = (PetscBool)(reason == KSP_DIVERGED_PC_FAILED && pn->regularisation.mu == 0);
+    PetscCall(
+        ProxSubstituteJudge(&pn->substitute, ksp, (PetscBool)(*outcome != PROX_LINEAR_SOLVED && !singular), &tries));
   }
   if (*outcome == PROX_LINEAR_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (again) PetscCall(VecAXPY(d, 1, change));
