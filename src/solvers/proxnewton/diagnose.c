@@ -5,21 +5,48 @@
 #include "solvers/proxnewton/newton.h"
 
 /* With bounds no line goes far, so the test follows the steps in which the point has doubled without any gain. */
-PetscErrorCode ProxNewtonWatchRecession(ProxNewton *pn)
+static PetscErrorCode FollowDoubling(ProxNewton *pn)
 {
-  Prox      prox = pn->prox;
-  SNES      snes = prox->snes;
+  SNES      snes = pn->prox->snes;
   PetscBool recedes;
 
   PetscFunctionBegin;
-  if (!pn->watchdog.count && !pn->receding) pn->bounded.looked = snes->xnorm;
-  if (!prox->lower || snes->xnorm <= 2 * pn->bounded.looked || prox->verdict) PetscFunctionReturn(PETSC_SUCCESS);
   pn->bounded.looked = snes->xnorm;
   PetscCall(VecAXPBY(pn->Jd, -1, 0, snes->vec_sol_update));
   PetscCall(VecWAXPY(pn->line.point, 1, snes->vec_sol_update, snes->vec_sol));
-  PetscCall(ProxRecessionTest(prox, NULL, pn->line.point, pn->Jd, PROX_EVIDENCE_ANY, &recedes));
+  PetscCall(ProxRecessionTest(pn->prox, NULL, pn->line.point, pn->Jd, PROX_EVIDENCE_ANY, &recedes));
   pn->receding |= recedes;
   if (recedes) pn->bounded.blocked = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The inner fluxes of a diffusion cancel in the sum of its rows. So along a constant the test asks whether the walls
+   can carry the whole load, which the steps would take long to show. */
+static PetscErrorCode BalanceTotal(ProxNewton *pn)
+{
+  SNES        snes = pn->prox->snes;
+  PetscScalar total;
+  PetscBool   recedes;
+
+  PetscFunctionBegin;
+  PetscCall(VecSum(snes->vec_func, &total));
+  PetscCall(VecSet(pn->Jd, PetscCopysignReal(snes->xnorm, -total) / PetscSqrtReal(pn->model.unknowns)));
+  PetscCall(ProxRecessionTest(pn->prox, NULL, NULL, pn->Jd, PROX_EVIDENCE_ANY, &recedes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxNewtonWatchRecession(ProxNewton *pn)
+{
+  Prox            prox      = pn->prox;
+  SNES            snes      = prox->snes;
+  const PetscBool diffusion = (PetscBool)(pn->metric.mat && prox->metric == SNES_PROX_METRIC_AUTO && pn->line.sign > 0);
+
+  PetscFunctionBegin;
+  if (!pn->watchdog.count && !pn->receding) pn->bounded.looked = snes->xnorm;
+  if (prox->verdict) PetscFunctionReturn(PETSC_SUCCESS);
+  if (prox->lower && snes->xnorm > 2 * pn->bounded.looked) PetscCall(FollowDoubling(pn));
+  else if (diffusion && !prox->lower && 3 * pn->watchdog.count == PROX_PATIENCE) PetscCall(BalanceTotal(pn));
+  else PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, pn->line.value)); /* for programs that keep F's by-products */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

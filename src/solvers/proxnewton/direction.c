@@ -302,7 +302,8 @@ PetscErrorCode ProxNewtonDirect(ProxNewton *pn, const ProxStepRule *rule, PetscB
   PetscCall(ProxBoundsGuardBegin(prox));
   PetscCall(ProxModelBegin(prox, model, &pn->metric,
                            (ProxModelRequest){retry, pn->safeguarded || stock || pn->receding, pn->agrees && !retry}));
-  if (model->finite) {
+  /* Some preconditioners raise an error on a zero matrix, and the stock solver has no shift. */
+  if (model->finite && !(stock && model->zero_rows == 1)) {
     /* Many programs write the residual with the other sign. */
     if (first && model->count && !retry && !prox->lower && model->trace < NEGATIVE * model->size) pn->line.sign = -1;
     if (!stock) ProxNewtonRegularise(pn);

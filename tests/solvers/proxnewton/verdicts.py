@@ -1,11 +1,12 @@
 """The command tells a problem without a root from one whose root is far away."""
 
 import json
+import re
 import tempfile
 import unittest
 from pathlib import Path
 
-from programs import COMMAND, run
+from programs import BUILD, COMMAND, run
 
 
 def laplacian(m):
@@ -48,6 +49,16 @@ class Verdicts(unittest.TestCase):
                 self.assertEqual(report["status"], "no_root")
                 self.assertLessEqual(report["iterations"], 20)
                 self.assertEqual(self.solve(20, lambda i: i % 2 - 0.5, options)[0]["status"], "solved")
+
+    def test_overloaded_net(self):
+        """The frame of 31 x 31 knots carries at most 4 * 32 / 31. At the load 20 GAMG meets the zero Jacobian too."""
+        for load, options, ranks, most in (5, "", 1, 30), (5, "-pc_type gamg", 2, 30), (20, "-pc_type gamg", 1, 200):
+            with self.subTest(load=load, options=options):
+                arguments = f"-snes_type proxnewton -snes_converged_reason -load {load} {options}".split()
+                text = run(BUILD / "examples" / "net", *arguments, ranks=ranks).stdout
+                steps, force = re.findall(r"LOCAL_MIN iterations (\d+)\s+mean force out of balance: (\S+)", text)[0]
+                self.assertLessEqual(int(steps), most)
+                self.assertAlmostEqual(float(force) / (4 * 32 / 31 - load), 1, delta=1e-3 if load == 5 else 0.1)
 
     def test_far_root(self):
         for shift in 1e-6, 1e-10, 1e-13:
