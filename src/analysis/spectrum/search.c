@@ -1,5 +1,6 @@
 /* The least value of <Ad, d> over unit vectors: by an EPS on the symmetric part, or by sampling without a transpose. */
 #include "analysis/spectrum/spectrum.h"
+#include "support/objects.h"
 
 #include <slepceps.h>
 
@@ -112,15 +113,13 @@ static PetscErrorCode Test(EPS eps, PetscScalar value, PETSC_UNUSED PetscScalar 
 static PetscErrorCode Solve(const ProxSubject *s, Run *run, Vec d)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)d);
-  PetscInt n, size, found;
+  PetscInt size, found;
   Mat      S;
   EPS      eps;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(d, &n));
   PetscCall(VecGetSize(d, &size));
-  PetscCall(MatCreateShell(comm, n, n, size, size, run, &S));
-  PetscCall(MatShellSetOperation(S, MATOP_MULT, (ProxMatOperation)SymmetricProduct));
+  PetscCall(ProxMatCreateShell(d, run, SymmetricProduct, &S));
   PetscCall(EPSCreate(comm, &eps));
   PetscCall(PetscObjectSetOptions((PetscObject)eps, s->options));
   PetscCall(EPSSetOptionsPrefix(eps, s->prefix));

@@ -44,12 +44,8 @@ PetscErrorCode SNESProxSetConstraintMatrix(SNES snes, Mat A, Vec b)
   if (b) PetscValidHeaderSpecific(b, VEC_CLASSID, 3);
   PetscCheck(A || !b, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_NULL,
              "The constraint Ax - b has a b, but no A");
-  PetscCall(PetscObjectReference((PetscObject)A));
-  PetscCall(PetscObjectReference((PetscObject)b));
-  PetscCall(MatDestroy(&given->A));
-  PetscCall(VecDestroy(&given->b));
-  given->A        = A;
-  given->b        = b;
+  PetscCall(ProxAssign(&given->A, A));
+  PetscCall(ProxAssign(&given->b, b));
   given->function = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,9 +77,7 @@ PetscErrorCode SNESProxSetConstraintHessian(SNES snes, Mat H, SNESProxConstraint
   if (H) PetscValidHeaderSpecific(H, MAT_CLASSID, 2);
   PetscCheck(!H == !hessian, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_NULL,
              "Give both the Hessian's matrix and its function, or neither");
-  PetscCall(PetscObjectReference((PetscObject)H));
-  PetscCall(MatDestroy(&given->H));
-  given->H               = H;
+  PetscCall(ProxAssign(&given->H, H));
   given->hessian         = hessian;
   given->hessian_context = context;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -95,9 +89,7 @@ PetscErrorCode SNESProxSetConstraintOperator(SNES snes, ProxOperator T)
 
   PetscFunctionBegin;
   PetscCall(ProxConstraintsGet(snes, &given));
-  PetscCall(PetscObjectReference((PetscObject)T));
-  PetscCall(ProxOperatorDestroy(&given->T));
-  given->T = T;
+  PetscCall(ProxAssign(&given->T, T));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,30 +134,12 @@ PetscErrorCode SNESProxSetQuadraticObjective(SNES snes, Mat Q, Vec q, PetscReal 
   PetscValidHeaderSpecific(q, VEC_CLASSID, 3);
   PetscCall(SNESProxSetQuadratic(snes, PETSC_TRUE, constant));
   PetscCall(ProxConstraintsGet(snes, &given));
-  PetscCall(PetscObjectReference((PetscObject)Q));
-  PetscCall(PetscObjectReference((PetscObject)q));
-  PetscCall(MatDestroy(&given->Q));
-  PetscCall(VecDestroy(&given->q));
-  given->Q = Q;
-  given->q = q;
+  PetscCall(ProxAssign(&given->Q, Q));
+  PetscCall(ProxAssign(&given->q, q));
   PetscCall(VecDuplicate(q, &F));
   PetscCall(SNESSetFunction(snes, F, Gradient, given));
   PetscCall(VecDestroy(&F));
   PetscCall(SNESSetJacobian(snes, Q, Q, Hessian, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The source may be the vector that is held. */
-static PetscErrorCode Keep(Vec source, Vec *held)
-{
-  Vec copy = NULL;
-
-  PetscFunctionBegin;
-  if (source && source == *held) PetscFunctionReturn(PETSC_SUCCESS);
-  if (source) PetscCall(VecDuplicate(source, &copy));
-  if (source) PetscCall(VecCopy(source, copy));
-  PetscCall(VecDestroy(held));
-  *held = copy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,8 +149,8 @@ PetscErrorCode SNESProxSetMultipliers(SNES snes, Vec y, Vec z)
 
   PetscFunctionBegin;
   PetscCall(ProxConstraintsGet(snes, &given));
-  PetscCall(Keep(y, &given->y));
-  PetscCall(Keep(z, &given->z));
+  PetscCall(ProxVecReplace(y, &given->y));
+  PetscCall(ProxVecReplace(z, &given->z));
   given->warm = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

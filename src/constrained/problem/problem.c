@@ -385,15 +385,13 @@ static PetscErrorCode MultExact(Mat J, Vec v, Vec out)
 /* PETSc's differences have half the digits, which the last Newton systems cannot spare. A QP's need lose none. */
 static PetscErrorCode ReplaceDifferences(ProxProblem *problem)
 {
-  const PetscInt n = problem->n, N = problem->r->map->N;
-  PetscBool      differences;
+  PetscBool differences;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)problem->J, MATMFFD, &differences));
   if (!differences) PetscFunctionReturn(PETSC_SUCCESS);
   if (!problem->exact) {
-    PetscCall(MatCreateShell(problem->comm, n, n, N, N, problem, &problem->exact));
-    PetscCall(MatShellSetOperation(problem->exact, MATOP_MULT, (ProxMatOperation)MultExact));
+    PetscCall(ProxMatCreateShell(problem->r, problem, MultExact, &problem->exact));
   }
   problem->J = problem->exact;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -403,7 +401,6 @@ PetscErrorCode ProxProblemLinearize(ProxProblem *problem, PetscBool *valid)
 {
   const ProxConstraints *given = problem->given;
   SNES                   snes  = problem->prox->snes;
-  const PetscInt         n = problem->n, N = snes->vec_sol->map->N;
 
   PetscFunctionBegin;
   *valid = PETSC_TRUE;
@@ -418,8 +415,7 @@ PetscErrorCode ProxProblemLinearize(ProxProblem *problem, PetscBool *valid)
                   given->hessian(snes, snes->vec_sol, given->y, given->H, given->hessian_context));
     PetscCall(InDomain(problem, valid));
   } else if (!problem->differenced) {
-    PetscCall(MatCreateShell(problem->comm, n, n, N, N, problem, &problem->differenced));
-    PetscCall(MatShellSetOperation(problem->differenced, MATOP_MULT, (ProxMatOperation)MultDifferenced));
+    PetscCall(ProxMatCreateShell(problem->r, problem, MultDifferenced, &problem->differenced));
   }
   problem->H = given->hessian ? given->H : problem->differenced;
   PetscFunctionReturn(PETSC_SUCCESS);

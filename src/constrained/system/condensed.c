@@ -77,8 +77,7 @@ static PetscErrorCode Mult(Mat shell, Vec v, Vec out)
 
 PetscErrorCode ProxCondensedCreate(ProxProblem *problem, ProxCondensed *condensed)
 {
-  PC       pc;
-  PetscInt N;
+  PC pc;
 
   PetscFunctionBegin;
   *condensed = (ProxCondensed){.problem = problem, .finite = PETSC_TRUE};
@@ -88,9 +87,7 @@ PetscErrorCode ProxCondensedCreate(ProxProblem *problem, ProxCondensed *condense
   PetscCall(VecDuplicate(problem->r, &condensed->xwork));
   PetscCall(VecDuplicate(problem->cwork[0], &condensed->w));
   for (int k = 0; k < 2; k++) PetscCall(VecDuplicate(condensed->w, &condensed->cwork[k]));
-  PetscCall(VecGetSize(problem->r, &N));
-  PetscCall(MatCreateShell(problem->comm, problem->n, problem->n, N, N, condensed, &condensed->shell));
-  PetscCall(MatShellSetOperation(condensed->shell, MATOP_MULT, (ProxMatOperation)Mult));
+  PetscCall(ProxMatCreateShell(problem->r, condensed, Mult, &condensed->shell));
   problem->given->d = condensed->d;
   problem->given->w = condensed->w;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,5 +1,6 @@
 #include "core/state/kept.h"
 #include "linear/ksp/defaults.h"
+#include "support/objects.h"
 #include "support/rows.h"
 
 #include <petsc/private/pcimpl.h>
@@ -10,9 +11,7 @@ PetscErrorCode ProxKeepMatrix(ProxKept *kept, Mat pmat)
 
   PetscFunctionBegin;
   PetscCall(ProxMatHasEntries(pmat, &entries));
-  if (entries) PetscCall(PetscObjectReference((PetscObject)pmat));
-  PetscCall(MatDestroy(&kept->pmat));
-  if (entries) kept->pmat = pmat;
+  PetscCall(ProxAssign(&kept->pmat, entries ? pmat : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

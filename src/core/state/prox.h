@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/state/kept.h"
-#include "support/composed.h"
+#include "support/objects.h"
 
 typedef struct _n_Prox *Prox;
 

@@ -5,8 +5,7 @@ PetscErrorCode ProxBestLeave(Prox prox, ProxBest *best)
 {
   PetscFunctionBegin;
   if (!best->current) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!best->x) PetscCall(VecDuplicate(prox->snes->vec_sol, &best->x));
-  PetscCall(VecCopy(prox->snes->vec_sol, best->x));
+  PetscCall(ProxVecSave(prox->snes->vec_sol, &best->x));
   best->current = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,7 @@
 #include "linear/ksp/hooks.h"
 #include "linear/ksp/overdue.h"
 #include "linear/ksp/watch.h"
-#include "support/composed.h"
+#include "support/objects.h"
 #include "support/rows.h"
 
 #include <petsc/private/pcimpl.h>

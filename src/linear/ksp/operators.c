@@ -1,6 +1,6 @@
 #include "linear/ksp/operators.h"
 #include "linear/ksp/overdue.h"
-#include "support/composed.h"
+#include "support/objects.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/matimpl.h>
@@ -27,9 +27,7 @@ static PetscErrorCode ReplaceFinest(PC pc, Mat A, Mat P, PetscBool alike)
   if (!finest) PetscFunctionReturn(PETSC_SUCCESS);
   if (!pc->useAmat) A = P;
   if (finest->A == pc->mat || finest->A == pc->pmat) {
-    PetscCall(PetscObjectReference((PetscObject)A));
-    PetscCall(MatDestroy(&finest->A));
-    finest->A = A;
+    PetscCall(ProxAssign(&finest->A, A));
   }
   PetscCall(Follow(pc, finest->smoothd, A, P, alike));
   PetscCall(Follow(pc, finest->smoothu, A, P, alike));

@@ -1,7 +1,7 @@
 /* The mark is a table of operations that stands in for the PC's own, and one for its factor's, until the next use. */
 #include "linear/ksp/overdue.h"
 #include "linear/ksp/mumps.h"
-#include "support/composed.h"
+#include "support/objects.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/matimpl.h>

@@ -1,7 +1,7 @@
 #include "linear/ksp/solve.h"
 #include "linear/ksp/defaults.h"
 #include "linear/ksp/mumps.h"
-#include "support/composed.h"
+#include "support/objects.h"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>

@@ -2,6 +2,7 @@
 #include "linear/multilevel/pcsweepmg.h"
 #include "linear/multilevel/hierarchy.h"
 #include "support/fields.h"
+#include "support/objects.h"
 #include "support/rows.h"
 
 #include <petsc/private/pcimpl.h>
@@ -103,9 +104,7 @@ PetscErrorCode ProxSweepMGSetShift(PC pc, Vec shift)
   PetscCall(Find(pc, PETSC_FALSE, &mg));
   if (!mg) PetscFunctionReturn(PETSC_SUCCESS);
   if (shift || mg->shift) ProxPCValueState(pc) = -1;
-  PetscCall(PetscObjectReference((PetscObject)shift));
-  PetscCall(VecDestroy(&mg->shift));
-  mg->shift = shift;
+  PetscCall(ProxAssign(&mg->shift, shift));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,6 @@
 /* source + shift, by their products alone. */
 #include "linear/shift/sum.h"
+#include "support/objects.h"
 #include "support/rows.h"
 
 typedef struct {
@@ -63,14 +64,10 @@ static PetscErrorCode GetDiagonal(Mat shell, Vec diagonal)
 static PetscErrorCode Hold(Terms *terms, Mat source, const ProxShift *shift)
 {
   PetscFunctionBegin;
-  PetscCall(PetscObjectReference((PetscObject)source));
-  PetscCall(PetscObjectReference((PetscObject)shift->diagonal));
-  PetscCall(PetscObjectReference((PetscObject)shift->metric));
-  PetscCall(MatDestroy(&terms->source));
-  PetscCall(VecDestroy(&terms->shift.diagonal));
-  PetscCall(MatDestroy(&terms->shift.metric));
-  terms->source = source;
-  terms->shift  = *shift;
+  PetscCall(ProxAssign(&terms->source, source));
+  PetscCall(ProxAssign(&terms->shift.diagonal, shift->diagonal));
+  PetscCall(ProxAssign(&terms->shift.metric, shift->metric));
+  terms->shift.mu = shift->mu;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,18 +86,14 @@ static PetscErrorCode Destroy(Mat shell)
 static PetscErrorCode Create(Mat source, const ProxShift *shift, Mat *shell)
 {
   Terms    *terms;
-  PetscInt  n, N;
   PetscBool has, known, symmetric;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&terms));
   if (shift->diagonal) PetscCall(VecDuplicate(shift->diagonal, &terms->work));
   else PetscCall(MatCreateVecs(source, NULL, &terms->work));
-  PetscCall(MatGetLocalSize(source, &n, NULL));
-  PetscCall(MatGetSize(source, &N, NULL));
-  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)source), n, n, N, N, terms, shell));
+  PetscCall(ProxMatCreateShell(terms->work, terms, Mult, shell));
   PetscCall(MatSetBlockSizesFromMats(*shell, source, source));
-  PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (ProxMatOperation)Mult));
   PetscCall(MatShellSetOperation(*shell, MATOP_DESTROY, (ProxMatOperation)Destroy));
   PetscCall(MatSetUp(*shell));
   PetscCall(MatHasOperation(source, MATOP_MULT_TRANSPOSE, &has));

@@ -1,5 +1,6 @@
 /* ProxOperator as a PETSc class: its life cycle, types, parameters, options and viewer. */
 #include "proximal/operators/operator.h"
+#include "support/objects.h"
 
 PetscClassId             PROXOPERATOR_CLASSID;
 static PetscFunctionList types;
@@ -99,19 +100,6 @@ PetscErrorCode ProxOperatorShellSetFunctions(ProxOperator op, ProxOperatorResolv
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces *kept by a copy of given, which may be NULL or *kept itself. */
-static PetscErrorCode Keep(Vec given, Vec *kept)
-{
-  Vec copy = NULL;
-
-  PetscFunctionBegin;
-  if (given) PetscCall(VecDuplicate(given, &copy));
-  if (given) PetscCall(VecCopy(given, copy));
-  PetscCall(VecDestroy(kept));
-  *kept = copy;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Whether on all ranks each [lower, upper] holds a finite number. A side is its vector, or else its number. */
 static PetscErrorCode Ordered(ProxOperator op, PetscReal lower, Vec lowers, PetscReal upper, Vec uppers, int *ordered)
 {
@@ -147,8 +135,8 @@ PetscErrorCode ProxOperatorSetBounds(ProxOperator op, PetscReal lower, Vec lower
              "The box is empty or ill-formed: it needs lower <= upper in every entry, no NaN, and one layout");
   op->lower = lower;
   op->upper = upper;
-  PetscCall(Keep(lowers, &op->lowers));
-  PetscCall(Keep(uppers, &op->uppers));
+  PetscCall(ProxVecReplace(lowers, &op->lowers));
+  PetscCall(ProxVecReplace(uppers, &op->uppers));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,7 +164,7 @@ PetscErrorCode ProxOperatorSetWeights(ProxOperator op, PetscReal weight, Vec wei
              "The weights hold %g, but must be finite and not negative", (double)(sum < PETSC_INFINITY ? least : sum));
   op->weight = weight;
   if (weights == op->weights) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Keep(weights, &op->weights));
+  PetscCall(ProxVecReplace(weights, &op->weights));
   PetscCall(ProxGroupsDestroy(&op->groups));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -206,7 +194,7 @@ PetscErrorCode ProxOperatorSetCenter(ProxOperator op, Vec center)
   if (center) PetscCall(VecNorm(center, NORM_1, &sum));
   PetscCheck(sum < PETSC_INFINITY, PetscObjectComm((PetscObject)op), PETSC_ERR_ARG_OUTOFRANGE,
              "The center holds %g, but must be finite", (double)sum);
-  PetscCall(Keep(center, &op->center));
+  PetscCall(ProxVecReplace(center, &op->center));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,8 +14,7 @@ PetscErrorCode ProxNewtonHoldCentre(ProxNewton *pn)
 {
   PetscFunctionBegin;
   if (!pn->safeguarded || pn->centred) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!pn->centre) PetscCall(VecDuplicate(pn->prox->snes->vec_sol, &pn->centre));
-  PetscCall(VecCopy(pn->prox->snes->vec_sol, pn->centre));
+  PetscCall(ProxVecSave(pn->prox->snes->vec_sol, &pn->centre));
   pn->centred              = PETSC_TRUE;
   pn->inner                = 0;
   pn->regularisation.upper = CAP * PetscMax(pn->regularisation.mu, PetscMax(pn->model.size, pn->model.typical));

@@ -87,7 +87,6 @@ PetscErrorCode PointInnerReset(Point *pp)
 static PetscErrorCode CreatePlaceholder(Point *pp, SNES inner, Mat *placeholder)
 {
   PetscBool colours, valid;
-  PetscInt  n, N;
   Mat       J, P;
 
   PetscFunctionBegin;
@@ -97,9 +96,7 @@ static PetscErrorCode CreatePlaceholder(Point *pp, SNES inner, Mat *placeholder)
     PetscCall(MatConvert(P, MATAIJ, MAT_INITIAL_MATRIX, placeholder));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(VecGetLocalSize(pp->z, &n));
-  PetscCall(VecGetSize(pp->z, &N));
-  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)inner), n, n, N, N, NULL, placeholder));
+  PetscCall(ProxMatCreateShell(pp->z, NULL, NULL, placeholder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

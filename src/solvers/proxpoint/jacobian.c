@@ -60,7 +60,6 @@ static PetscErrorCode Destroy(Mat shell)
 static PetscErrorCode UpdateProduct(Mat *shell, Mat H, Mat D, Vec d, PetscReal w)
 {
   Product  *p;
-  PetscInt  n, N;
   PetscBool has;
 
   PetscFunctionBegin;
@@ -68,10 +67,7 @@ static PetscErrorCode UpdateProduct(Mat *shell, Mat H, Mat D, Vec d, PetscReal w
     PetscCall(PetscNew(&p));
     PetscCall(VecDuplicate(d, &p->d));
     PetscCall(VecDuplicate(d, &p->work));
-    PetscCall(VecGetLocalSize(d, &n));
-    PetscCall(VecGetSize(d, &N));
-    PetscCall(MatCreateShell(PetscObjectComm((PetscObject)d), n, n, N, N, p, shell));
-    PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (ProxMatOperation)Mult));
+    PetscCall(ProxMatCreateShell(d, p, Mult, shell));
     PetscCall(MatShellSetOperation(*shell, MATOP_DESTROY, (ProxMatOperation)Destroy));
     PetscCall(ProxMatHasDiagonal(H, &has));
     if (has) PetscCall(MatShellSetOperation(*shell, MATOP_GET_DIAGONAL, (ProxMatOperation)GetDiagonal));

@@ -69,18 +69,14 @@ static PetscErrorCode CreateCycle(Prox prox, VMNPMModel *model, Mat entries)
 /* FGMRES spares the cycle with which GMRES ends. */
 static PetscErrorCode Create(Prox prox, VMNPMModel *model)
 {
-  Vec      like = prox->snes->vec_sol;
-  PetscInt n, N;
-  VecType  type;
-  PC       pc;
+  Vec     like = prox->snes->vec_sol;
+  VecType type;
+  PC      pc;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(like, &n));
-  PetscCall(VecGetSize(like, &N));
   PetscCall(VecGetType(like, &type));
-  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), n, n, N, N, model, &model->scaled));
+  PetscCall(ProxMatCreateShell(like, model, Multiply, &model->scaled));
   PetscCall(MatShellSetVecType(model->scaled, type));
-  PetscCall(MatShellSetOperation(model->scaled, MATOP_MULT, (ProxMatOperation)Multiply));
   PetscCall(ProxCreateKSP(prox, "prox_", &model->ksp));
   PetscCall(KSPSetOperators(model->ksp, model->scaled, model->scaled));
   PetscCall(KSPSetType(model->ksp, KSPFGMRES));

@@ -1,4 +1,4 @@
-#include "support/composed.h"
+#include "support/objects.h"
 
 static PetscErrorCode Free(void *context)
 {
@@ -33,5 +33,41 @@ PetscErrorCode ProxObjectState(PetscObject object, const char key[], size_t size
   PetscCall(PetscContainerSetCtxDestroy(container, (PetscCtxDestroyFn *)(destroy ? destroy : Free)));
   PetscCall(PetscObjectCompose(object, key, (PetscObject)container));
   PetscCall(PetscContainerDestroy(&container));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxObjectAssign(PetscObject *slot, PetscObject object)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference(object));
+  PetscCall(PetscObjectDestroy(slot));
+  *slot = object;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxVecSave(Vec x, Vec *copy)
+{
+  PetscFunctionBegin;
+  if (!*copy) PetscCall(VecDuplicate(x, copy));
+  PetscCall(VecCopy(x, *copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxVecReplace(Vec x, Vec *copy)
+{
+  PetscFunctionBegin;
+  if (x != *copy) PetscCall(VecDestroy(copy));
+  if (x) PetscCall(ProxVecSave(x, copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxMatCreateShell(Vec like, void *context, PetscErrorCode (*mult)(Mat, Vec, Vec), Mat *shell)
+{
+  PetscLayout map;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLayout(like, &map));
+  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), map->n, map->n, map->N, map->N, context, shell));
+  if (mult) PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (ProxMatOperation)mult));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
