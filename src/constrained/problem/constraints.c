@@ -180,21 +180,17 @@ CONSTRAINED(TimeLimit, PetscReal, time_limit, time_limit > 0, "be positive")
 PetscErrorCode ProxConstraintsSetFromOptions(SNES snes, ProxOptionItems PetscOptionsObject)
 {
   ProxConstraints *given;
-  PetscReal        seconds;
 
   PetscFunctionBegin;
   PetscCall(ProxConstraintsGet(snes, &given));
-  seconds = given->time_limit;
-  PetscCall(PetscOptionsEnum("-snes_prox_route", "Barrier-smoothed steps, or the published iteration",
-                             "SNESProxSetRoute", SNESProxRoutes, (PetscEnum)given->route, (PetscEnum *)&given->route,
-                             NULL));
-  PetscCall(PetscOptionsEnum("-snes_prox_system", "Form of the barrier route's Newton system", "SNESProxSetSystem",
-                             SNESProxSystems, (PetscEnum)given->system, (PetscEnum *)&given->system, NULL));
+  READ_CHOICE("-snes_prox_route", "Barrier-smoothed steps, or the published iteration", SNESProxSetRoute,
+              SNESProxRoutes, given->route);
+  READ_CHOICE("-snes_prox_system", "Form of the barrier route's Newton system", SNESProxSetSystem, SNESProxSystems,
+              given->system);
   PetscCall(PetscOptionsBool("-snes_prox_quadratic", "F is the gradient of a convex quadratic", "SNESProxSetQuadratic",
                              given->quadratic, &given->quadratic, NULL));
-  PetscCall(PetscOptionsReal("-snes_prox_time_limit", "Seconds after which no further step is begun",
-                             "SNESProxSetTimeLimit", seconds, &seconds, NULL));
-  PetscCall(SNESProxSetTimeLimit(snes, seconds));
+  READ_OPTION(Real, "-snes_prox_time_limit", "Seconds after which no further step is begun", SNESProxSetTimeLimit,
+              given->time_limit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

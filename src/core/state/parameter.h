@@ -46,6 +46,17 @@
 
 #define PARAMETER(...) PARAMETER_IN(Prox, ProxGet, __VA_ARGS__)
 
+/* These read an option of the kind Real, Int or Bool, or from a list of names, and give it to the setter for "snes". */
+#define READ_OPTION(Kind, option, help, Setter, current)                                                               \
+  do {                                                                                                                 \
+    Petsc##Kind value = (current);                                                                                     \
+                                                                                                                       \
+    PetscCall(PetscOptions##Kind(option, help, #Setter, value, &value, NULL));                                         \
+    PetscCall(Setter(snes, value));                                                                                    \
+  } while (0)
+#define READ_CHOICE(option, help, Setter, names, field)                                                                \
+  PetscCall(PetscOptionsEnum(option, help, #Setter, names, (PetscEnum)(field), (PetscEnum *)&(field), NULL))
+
 /* For a table of ROW(name, ...), whose order is that of a public enum. */
 #define NAME_OF_ROW(name, ...) name,
 

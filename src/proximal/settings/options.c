@@ -38,38 +38,29 @@ PetscErrorCode ProxSetFromOptions(Prox prox, ProxOptionItems PetscOptionsObject)
   PetscBool      has_c, has_growth;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsEnum("-snes_prox_metric", "Metric of the proximal term", "SNESProxSetMetric", SNESProxMetrics,
-                             (PetscEnum)read.metric, (PetscEnum *)&read.metric, NULL));
+  READ_CHOICE("-snes_prox_metric", "Metric of the proximal term", SNESProxSetMetric, SNESProxMetrics, prox->metric);
   PetscCall(PetscOptionsReal("-snes_prox_c", "First proximal parameter; adapted if not given", "SNESProxSetC", read.c,
                              &read.c, &has_c));
   PetscCall(PetscOptionsReal("-snes_prox_c_growth", "Factor of c per step", "SNESProxSetC", read.growth, &read.growth,
                              &has_growth));
-  PetscCall(PetscOptionsEnum("-snes_prox_criterion", "Accuracy rule, with its correction", "SNESProxSetCriterion",
-                             SNESProxCriteria, (PetscEnum)read.criterion, (PetscEnum *)&read.criterion, NULL));
-  PetscCall(PetscOptionsReal("-snes_prox_sigma", "Relative error allowed, in [0, 1)", "SNESProxSetSigma", read.sigma,
-                             &read.sigma, NULL));
-  PetscCall(PetscOptionsReal("-snes_prox_tau", "Relaxation of the correction, in (0, 2)", "SNESProxSetTau", read.tau,
-                             &read.tau, NULL));
-  PetscCall(PetscOptionsBool("-snes_prox_confirm", "Accept -snes_rtol only with a small backward error",
-                             "SNESProxSetConfirm", read.confirm, &read.confirm, NULL));
-  PetscCall(PetscOptionsBool("-snes_prox_sensitivity_strict", "Raise an error where a derivative may not exist",
-                             "SNESProxSetSensitivityStrict", read.sensitivity_strict, &read.sensitivity_strict, NULL));
-  PetscCall(PetscOptionsBool("-snes_prox_fields", "Go on while a small field is still converging", "SNESProxSetFields",
-                             prox->by_field, &prox->by_field, NULL));
-  PetscCall(PetscOptionsEnum("-snes_prox_reuse", "Keep the preconditioner while that is cheaper", "SNESProxSetReuse",
-                             SNESProxReuses, (PetscEnum)prox->reuse, (PetscEnum *)&prox->reuse, NULL));
-  PetscCall(PetscOptionsEnum("-snes_prox_pattern", "When to find the Jacobian's pattern from F", "SNESProxSetPattern",
-                             SNESProxPatterns, (PetscEnum)prox->pattern, (PetscEnum *)&prox->pattern, NULL));
+  READ_CHOICE("-snes_prox_criterion", "Accuracy rule, with its correction", SNESProxSetCriterion, SNESProxCriteria,
+              prox->criterion);
+  READ_OPTION(Real, "-snes_prox_sigma", "Relative error allowed, in [0, 1)", SNESProxSetSigma, prox->sigma);
+  READ_OPTION(Real, "-snes_prox_tau", "Relaxation of the correction, in (0, 2)", SNESProxSetTau, prox->tau);
+  READ_OPTION(Bool, "-snes_prox_confirm", "Accept -snes_rtol only with a small backward error", SNESProxSetConfirm,
+              prox->confirm);
+  READ_OPTION(Bool, "-snes_prox_sensitivity_strict", "Raise an error where a derivative may not exist",
+              SNESProxSetSensitivityStrict, prox->sensitivity_strict);
+  READ_OPTION(Bool, "-snes_prox_fields", "Go on while a small field is still converging", SNESProxSetFields,
+              prox->by_field);
+  READ_CHOICE("-snes_prox_reuse", "Keep the preconditioner while that is cheaper", SNESProxSetReuse, SNESProxReuses,
+              prox->reuse);
+  READ_CHOICE("-snes_prox_pattern", "When to find the Jacobian's pattern from F", SNESProxSetPattern, SNESProxPatterns,
+              prox->pattern);
   PetscCall(SNESMonitorSetFromOptions(snes, "-snes_prox_monitor", "Monitor c, the error, the length and the move",
                                       "SNESProxMonitor", SNESProxMonitor, NULL));
   PetscCall(CheckC(snes, read.c, has_c, read.growth, has_growth));
   PetscCall(SNESProxSetC(snes, read.c, read.growth));
-  PetscCall(SNESProxSetMetric(snes, read.metric));
-  PetscCall(SNESProxSetCriterion(snes, read.criterion));
-  PetscCall(SNESProxSetSigma(snes, read.sigma));
-  PetscCall(SNESProxSetTau(snes, read.tau));
-  PetscCall(SNESProxSetConfirm(snes, read.confirm));
-  PetscCall(SNESProxSetSensitivityStrict(snes, read.sensitivity_strict));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

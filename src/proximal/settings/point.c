@@ -129,29 +129,21 @@ PetscErrorCode ProxPointSetFromOptions(SNES snes, ProxOptionItems PetscOptionsOb
   PetscCall(ProxRhoSetFromOptions(snes, PetscOptionsObject));
   PetscCall(ProxPointSettingsGet(snes, &settings));
   read = *settings;
-  PetscCall(PetscOptionsReal("-snes_prox_metric_change", "The metric changes by at most 1 + this / k^2 in step k",
-                             "SNESProxSetMetricChange", read.metric_change, &read.metric_change, NULL));
+  READ_OPTION(Real, "-snes_prox_metric_change", "The metric changes by at most 1 + this / k^2 in step k",
+              SNESProxSetMetricChange, settings->metric_change);
   PetscCall(PetscOptionsReal("-snes_prox_metric_lower", "Lower bound on the metric's eigenvalues",
                              "SNESProxSetMetricBounds", read.metric_lower, &read.metric_lower, NULL));
   PetscCall(PetscOptionsReal("-snes_prox_metric_upper", "Upper bound on the metric's eigenvalues",
                              "SNESProxSetMetricBounds", read.metric_upper, &read.metric_upper, NULL));
-  PetscCall(PetscOptionsEnum("-snes_prox_kernel", "Bregman kernel", "SNESProxSetKernel", SNESProxKernels,
-                             (PetscEnum)read.kernel, (PetscEnum *)&read.kernel, NULL));
-  PetscCall(PetscOptionsReal("-snes_prox_kernel_weight", "Weight of the kernel's quadratic part",
-                             "SNESProxSetKernelWeight", read.kernel_weight, &read.kernel_weight, NULL));
-  PetscCall(PetscOptionsEnum("-snes_prox_secant", "Secant update of the step", "SNESProxSetSecant", SNESProxSecants,
-                             (PetscEnum)read.secant, (PetscEnum *)&read.secant, NULL));
-  PetscCall(PetscOptionsInt("-snes_prox_secant_memory", "Number of secant updates kept", "SNESProxSetSecantMemory",
-                            read.secant_memory, &read.secant_memory, NULL));
-  PetscCall(PetscOptionsReal("-snes_prox_secant_radius", "Bound on the distance to a root, for the published safeguard",
-                             "SNESProxSetSecantRadius", read.secant_radius, &read.secant_radius, NULL));
-  PetscCall(SNESProxSetMetricChange(snes, read.metric_change));
+  READ_CHOICE("-snes_prox_kernel", "Bregman kernel", SNESProxSetKernel, SNESProxKernels, settings->kernel);
+  READ_OPTION(Real, "-snes_prox_kernel_weight", "Weight of the kernel's quadratic part", SNESProxSetKernelWeight,
+              settings->kernel_weight);
+  READ_CHOICE("-snes_prox_secant", "Secant update of the step", SNESProxSetSecant, SNESProxSecants, settings->secant);
+  READ_OPTION(Int, "-snes_prox_secant_memory", "Number of secant updates kept", SNESProxSetSecantMemory,
+              settings->secant_memory);
+  READ_OPTION(Real, "-snes_prox_secant_radius", "Bound on the distance to a root, for the published safeguard",
+              SNESProxSetSecantRadius, settings->secant_radius);
   PetscCall(SNESProxSetMetricBounds(snes, read.metric_lower, read.metric_upper));
-  PetscCall(SNESProxSetKernel(snes, read.kernel));
-  PetscCall(SNESProxSetKernelWeight(snes, read.kernel_weight));
-  PetscCall(SNESProxSetSecant(snes, read.secant));
-  PetscCall(SNESProxSetSecantMemory(snes, read.secant_memory));
-  PetscCall(SNESProxSetSecantRadius(snes, read.secant_radius));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,6 +9,7 @@
 */
 #include "solvers/vmnpm/vmnpm.h"
 #include "constrained/problem/constraints.h"
+#include "core/state/parameter.h"
 #include "proximal/settings/point.h"
 #include "proximal/verdicts/recession.h"
 #include "solvers/types.h"
@@ -226,24 +227,20 @@ static PetscErrorCode SNESSetUp_VMNPM(SNES snes)
 
 static PetscErrorCode SNESSetFromOptions_VMNPM(SNES snes, ProxOptionItems PetscOptionsObject)
 {
-  VMNPM    *vm     = snes->data;
-  Prox      prox   = vm->prox;
-  PetscInt  memory = vm->settings->acceleration_memory;
+  VMNPM    *vm   = snes->data;
+  Prox      prox = vm->prox;
   PetscBool given;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Variable metric proximal Newton options");
   PetscCall(ProxSetFromOptions(prox, PetscOptionsObject));
-  PetscCall(PetscOptionsEnum("-snes_prox_remedy", "What to do when a point fails the test", "SNESProxSetRemedy",
-                             SNESProxRemedies, (PetscEnum)vm->settings->remedy, (PetscEnum *)&vm->settings->remedy,
-                             NULL));
-  PetscCall(PetscOptionsEnum("-snes_prox_acceleration", "How to go beyond one sweep a Jacobian",
-                             "SNESProxSetAcceleration", SNESProxAccelerations, (PetscEnum)vm->settings->acceleration,
-                             (PetscEnum *)&vm->settings->acceleration, NULL));
-  PetscCall(PetscOptionsInt("-snes_prox_acceleration_memory", "Differences that the mixing keeps, two vectors each",
-                            "SNESProxSetAccelerationMemory", memory, &memory, NULL));
+  READ_CHOICE("-snes_prox_remedy", "What to do when a point fails the test", SNESProxSetRemedy, SNESProxRemedies,
+              vm->settings->remedy);
+  READ_CHOICE("-snes_prox_acceleration", "How to go beyond one sweep a Jacobian", SNESProxSetAcceleration,
+              SNESProxAccelerations, vm->settings->acceleration);
+  READ_OPTION(Int, "-snes_prox_acceleration_memory", "Differences that the mixing keeps, two vectors each",
+              SNESProxSetAccelerationMemory, vm->settings->acceleration_memory);
   PetscOptionsHeadEnd();
-  PetscCall(SNESProxSetAccelerationMemory(snes, memory));
   PetscCall(ProxOptionGiven(snes, "-snes_max_it", &given));
   if (!given && vm->settings->acceleration == SNES_PROX_ACCELERATION_NONE)
     ProxSetDefault(snes, max_its, MOST_PUBLISHED_ITERATIONS);
