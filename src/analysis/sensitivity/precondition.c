@@ -4,7 +4,7 @@
   KSP.
 */
 #include "analysis/sensitivity/linearization.h"
-#include "core/system/operators.h"
+#include "core/system/linear.h"
 #include "linear/ksp/transposes.h"
 #include "support/rows.h"
 

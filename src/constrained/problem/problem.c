@@ -1,7 +1,7 @@
 /* Checking what the user gave, and evaluating it. */
 #include "constrained/problem/problem.h"
 #include "core/bounds/bounds.h"
-#include "core/system/defaults.h"
+#include "core/system/linear.h"
 
 #include <petsc/private/matimpl.h>
 #include <petsc/private/vecimpl.h>

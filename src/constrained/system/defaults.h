@@ -1,7 +1,7 @@
 /* The linear solver of a constrained problem, where the user has chosen none. It depends on the matrices. */
 #pragma once
 
-#include "core/system/defaults.h"
+#include "core/system/linear.h"
 #include "linear/ksp/factor.h"
 #include "linear/ksp/operators.h"
 

@@ -4,7 +4,6 @@
 #include "core/protocol/protocol.h"
 #include "core/stopping/fields.h"
 #include "core/system/linear.h"
-#include "core/system/operators.h"
 #include "linear/ksp/defaults.h"
 
 static const PetscReal STOCK_DIVTOL = 1e4;

@@ -1,4 +1,5 @@
 #include "core/system/linear.h"
+#include "core/jacobian/supply.h"
 #include "support/sums.h"
 
 #include <petsc/private/kspimpl.h>
@@ -38,8 +39,8 @@ PetscErrorCode ProxLinearConclude(Prox prox, KSP ksp, ProxLinearOutcome outcome)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxLinearSolveLagged(Prox prox, KSP ksp, const ProxLagRequest *request, Vec b, Vec x,
-                                     ProxLinearOutcome *outcome, PetscBool *kept)
+static PetscErrorCode Solve(Prox prox, KSP ksp, const ProxLagRequest *request, Vec b, Vec x, ProxLinearOutcome *outcome,
+                            PetscBool *kept)
 {
   ProxLagResult result;
 
@@ -53,9 +54,25 @@ PetscErrorCode ProxLinearSolveLagged(Prox prox, KSP ksp, const ProxLagRequest *r
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProxReuseSolve(Prox prox, ProxReuse *reuse, ProxLagRequest request, Vec b, Vec x,
+                              ProxLinearOutcome *outcome)
+{
+  SNES      snes = prox->snes;
+  PetscBool lags;
+
+  PetscFunctionBegin;
+  PetscCall(ProxOptionGiven(snes, "-snes_lag_preconditioner", &lags));
+  request.allowed  = (PetscBool)(prox->reuse != SNES_PROX_REUSE_NEVER && !lags && snes->lagpreconditioner == 1 &&
+                                snes->lagjacobian == 1);
+  request.distrust = reuse->distrust;
+  reuse->distrust  = PETSC_FALSE;
+  PetscCall(Solve(prox, snes->ksp, &request, b, x, outcome, &reuse->kept));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProxLinearSolve(Prox prox, KSP ksp, Vec b, Vec x, ProxLinearOutcome *outcome)
 {
-  return ProxLinearSolveLagged(prox, ksp, &(ProxLagRequest){0}, b, x, outcome, &(PetscBool){PETSC_FALSE});
+  return Solve(prox, ksp, &(ProxLagRequest){0}, b, x, outcome, &(PetscBool){PETSC_FALSE});
 }
 
 PetscErrorCode ProxCreateKSP(Prox prox, const char prefix[], KSP *ksp)
@@ -83,4 +100,22 @@ PetscErrorCode ProxViewKSP(KSP ksp, const char title[], PetscViewer viewer)
   PetscCall(KSPView(ksp, viewer));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxDefaultsSet(Prox prox, ProxDefaults *defaults, KSPType ksp_type, PCType pc_type, PetscBool read)
+{
+  KSP ksp;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetKSP(prox->snes, &ksp));
+  PetscCall(ProxKSPSetDefaults(ksp, defaults, ksp_type, pc_type, read));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxHandBackKSP(Prox prox)
+{
+  Mat J, P;
+
+  ProxMatrices(prox, &J, &P);
+  return prox->preconditioned ? PETSC_SUCCESS : ProxKSPSuspend(prox->snes->ksp, J, P);
 }

@@ -1,6 +1,6 @@
 #include "core/system/shifted.h"
 #include "core/jacobian/supply.h"
-#include "core/system/operators.h"
+#include "core/system/linear.h"
 #include "linear/ksp/saddle.h"
 #include "support/rows.h"
 

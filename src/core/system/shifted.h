@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/system/levels.h"
-#include "core/system/reuse.h"
+#include "core/system/linear.h"
 #include "linear/shift/sum.h"
 
 typedef struct {

@@ -1,6 +1,6 @@
 #include "proximal/metrics/metric.h"
 #include "core/state/parameter.h"
-#include "core/system/operators.h"
+#include "core/system/linear.h"
 #include "linear/ksp/override.h"
 #include "support/events.h"
 
@@ -82,7 +82,7 @@ static PetscErrorCode FindMargins(Prox prox, ProxMetric *metric, PetscReal domin
 static PetscErrorCode HandToKSP(Prox prox, const ProxMetric *metric)
 {
   PetscFunctionBegin;
-  PetscCall(ProxKSPUseGalerkin(prox, PC_MG_GALERKIN_BOTH));
+  PetscCall(ProxKSPSetGalerkin(prox->snes->ksp, PC_MG_GALERKIN_BOTH));
   PetscCall(ProxKSPSetOperators(prox->snes->ksp, metric->mat, metric->mat, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -246,7 +246,7 @@ static PetscErrorCode SNESDestroy_ProxMult(SNES snes)
   PetscFunctionBegin;
   PetscCall(ProxNestedReset(pm->inner));
   PetscCall(SNESDestroy(&pm->inner));
-  PetscCall(ProxDefaultsWithdraw(pm->prox, &pm->defaults));
+  PetscCall(ProxKSPWithdrawDefaults(pm->prox->snes->ksp, &pm->defaults));
   /* In small units the next type would meet this tolerance anywhere. */
   if (snes->abstol == PROX_MULT_ATOL) ProxSetDefault(snes, abstol, PROX_STOCK_ATOL);
   PetscCall(PetscObjectComposeFunction((PetscObject)snes, "SNESProxGetBoundMultipliers_C", NULL));

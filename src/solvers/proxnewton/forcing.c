@@ -63,7 +63,7 @@ PetscErrorCode ProxForcingObserve(Prox prox, ProxForcing *forcing, ProxShifted *
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)prox->snes->ksp, KSPPREONLY, &direct));
   *missed = (PetscBool)(poor && (system->reuse.kept || (forcing->ours && !direct && forcing->asked > LEAST_RTOL)));
-  if (poor && system->reuse.kept) ProxReuseDistrust(&system->reuse);
+  if (poor && system->reuse.kept) system->reuse.distrust = PETSC_TRUE;
   else forcing->excess = PetscMax(PetscMin(linear_residual, 1) / forcing->asked, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,7 +10,7 @@
 #include "constrained/problem/constraints.h"
 #include "core/bounds/bounds.h"
 #include "core/protocol/protocol.h"
-#include "core/system/operators.h"
+#include "core/system/linear.h"
 #include "proximal/settings/point.h"
 #include "solvers/proxnewton/phases.h"
 #include "solvers/types.h"

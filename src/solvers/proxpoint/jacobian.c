@@ -7,7 +7,8 @@
 
   The preconditioner sees an operator's D without the terms of its few large groups, and a kernel's diagonal.
 */
-#include "core/system/operators.h"
+#include "core/jacobian/supply.h"
+#include "core/system/linear.h"
 #include "proximal/operators/operator.h"
 #include "solvers/proxpoint/point.h"
 #include "support/rows.h"
@@ -187,7 +188,7 @@ PetscErrorCode PointJacobian(SNES snes, Vec u, Mat old_J, Mat old_P, void *conte
   /* The application can rediscretise J, but neither D nor what the inner SNES adds for its bounds. */
   PetscCall(ProxMatHasEntries(P, &entries));
   if (pp->form == FORM_FUNCTION) PetscCall(ProxLevelsBegin(prox, &inner->system.levels, inner->system.diagonal));
-  else if (entries) PetscCall(ProxKSPUseGalerkin(prox, J == P ? PC_MG_GALERKIN_BOTH : PC_MG_GALERKIN_PMAT));
+  else if (entries) PetscCall(ProxKSPSetGalerkin(prox->snes->ksp, J == P ? PC_MG_GALERKIN_BOTH : PC_MG_GALERKIN_PMAT));
   PetscCall(HandOver(snes, old_J, old_P, J, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

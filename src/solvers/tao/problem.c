@@ -1,5 +1,5 @@
 /* TAO's callbacks as the SNES's, and TAO's measures of a point. */
-#include "core/system/defaults.h"
+#include "core/system/linear.h"
 #include "solvers/tao/adapter.h"
 
 PetscErrorCode TaoAdapterHasObjective(Tao tao, PetscBool *has)

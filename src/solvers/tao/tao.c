@@ -1,6 +1,6 @@
 /* TAOPROXNEWTON and TAOPROXMULT: the life of the types. adapter.h says how they work. */
 #include "core/protocol/nested.h"
-#include "core/system/defaults.h"
+#include "core/system/linear.h"
 #include "solvers/tao/adapter.h"
 #include "solvers/types.h"
 

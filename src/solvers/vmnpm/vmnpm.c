@@ -46,7 +46,7 @@ static PetscErrorCode ChooseKSP(VMNPM *vm)
   PetscFunctionBegin;
   PetscCall(Kind(vm) == SNES_PROX_METRIC_TRIANGULAR
                 ? ProxDefaultsSet(vm->prox, &vm->defaults, KSPCG, PCJACOBI, PETSC_FALSE)
-                : ProxDefaultsWithdraw(vm->prox, &vm->defaults));
+                : ProxKSPWithdrawDefaults(vm->prox->snes->ksp, &vm->defaults));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -288,7 +288,7 @@ static PetscErrorCode SNESDestroy_VMNPM(SNES snes)
   VMNPM *vm = snes->data;
 
   PetscFunctionBegin;
-  PetscCall(ProxDefaultsWithdraw(vm->prox, &vm->defaults));
+  PetscCall(ProxKSPWithdrawDefaults(vm->prox->snes->ksp, &vm->defaults));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,7 +3,7 @@
 
 #include "core/protocol/protocol.h"
 #include "core/stopping/best.h"
-#include "core/system/defaults.h"
+#include "core/system/linear.h"
 #include "proximal/accuracy/anderson.h"
 #include "solvers/vmnpm/multilevel.h"
 #include "solvers/vmnpm/undamped.h"
