@@ -1,5 +1,4 @@
 #include "core/jacobian/widen.h"
-#include "support/rows.h"
 
 enum { PARTS = 4 }; /* the two patterns, and their transposes */
 

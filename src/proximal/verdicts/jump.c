@@ -1,6 +1,5 @@
 #include "proximal/verdicts/jump.h"
 #include "core/protocol/protocol.h"
-#include "proximal/metrics/diagonal.h"
 
 enum { MOST_TRIES = 200 };
 

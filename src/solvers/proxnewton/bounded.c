@@ -1,6 +1,5 @@
 /* The changes between active set steps and barrier steps. */
 #include "core/protocol/protocol.h"
-#include "proximal/metrics/diagonal.h"
 #include "solvers/proxnewton/phases.h"
 
 static const PetscReal NEXT_FINISH = 1e-2; /* the barrier may hand over each time that its mu has fallen to this part */

@@ -1,7 +1,6 @@
 /* One step: the tries for a point, and the move to it. */
 #include "core/bounds/bounds.h"
 #include "core/protocol/protocol.h"
-#include "core/system/linear.h"
 #include "solvers/proxnewton/newton.h"
 
 enum { MOST_TRIES = 10 };

@@ -1,6 +1,6 @@
 #include "solvers/vmnpm/model.h"
-#include "core/stopping/fields.h"
 #include "linear/multilevel/pcsweepmg.h"
+#include "support/fields.h"
 
 #include <petsc/private/kspimpl.h>
 
