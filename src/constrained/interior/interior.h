@@ -5,6 +5,7 @@
 #pragma once
 
 #include "constrained/barrier/barrier.h"
+#include "constrained/optimality/residuals.h"
 #include "constrained/system/system.h"
 
 /* In balanced units. A pivot of HUGE_WEIGHT holds a variable where it is, and frees a row. */

@@ -75,3 +75,16 @@ PetscErrorCode ProxKKTEquilibrate(ProxProblem *problem, ProxKKT *kkt);
 
 /* A new reference to the matrix as AIJ, or NULL if it is NULL or has no entries. */
 PetscErrorCode ProxEntriesOf(Mat mat, Mat *aij);
+
+/* scaling.c. Sets the scale of a linearized problem that has no Newton system yet. */
+PetscErrorCode ProxProblemEquilibrate(ProxProblem *problem);
+
+/* products.c. out <= |M| |v| entry by entry, and seldom far below: the size of the terms of Mv, or of M'v. Overwrites
+   v. */
+PetscErrorCode ProxTerms(Mat M, PetscBool transpose, Vec v, Vec out);
+
+/* The same for the stacked rows, into problem->terms: |A'| |y|, with |J| |x| if that is wanted; and |A| |x|. */
+PetscErrorCode ProxProblemTerms(ProxProblem *problem, const PetscReal x[], const PetscReal y[], PetscBool with_J);
+
+/* out = [J + H, A'; A, 0] in, both stacked. */
+PetscErrorCode ProxProblemMult(const ProxProblem *problem, const PetscReal in[], PetscReal out[]);

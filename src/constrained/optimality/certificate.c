@@ -8,6 +8,7 @@
   test: so its small entries are dropped, at each of several levels.
 */
 #include "constrained/optimality/certificate.h"
+#include "constrained/kkt/kkt.h"
 
 static const PetscReal EXACT  = 1e-10; /* the fraction */
 static const PetscReal MARGIN = 1e-9;  /* by which the sign must be clear, relative to the terms of the sum */
@@ -78,8 +79,8 @@ static void Count(Tally *tally, PetscReal error, PetscReal terms, PetscReal scal
 }
 
 /* For a set other than a box, the projection of a far point along y takes the place of the bounds. Where it changes
-   nothing, the set is open and y must be zero. A cone keeps the part of y that is normal to it, and its term is zero.
- */
+   nothing, the set is open and y must be zero. A cone keeps the part of y that is normal to it, and its term is
+   zero. */
 static PetscErrorCode TallySet(ProxProblem *problem, Vec v, Tally *tally)
 {
   PetscReal    far;

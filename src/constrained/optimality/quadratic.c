@@ -7,6 +7,7 @@
   That rules out both certificates. A ray d has |q'd| <= |r|'|d| for the dual residual r of any point, so the problem is
   bounded but for a change of q by r; and likewise it is feasible but for a change of the bounds by the violation.
 */
+#include "constrained/kkt/kkt.h"
 #include "constrained/optimality/backward.h"
 
 /* Relative to rtol: the share of the terms that is taken for their rounding, which by default is some hundred
@@ -17,8 +18,8 @@ static const PetscReal SHARE = 1e-5, ENTRY = 1e3, CEILING = 1e2;
    the solution may be zero. */
 static const PetscReal PART_OF_DATA = 1e-2;
 
-/* The part of all products of values and multipliers, and of the data's, that a gap may keep, for an optimum of zero.
- */
+/* The part of all products of values and multipliers, and of the data's, that a gap may keep, for an optimum of
+   zero. */
 static const PetscReal GAP_ROUNDING = 1e-14;
 
 /* In balanced units, of the values and of the multipliers. */

@@ -5,6 +5,7 @@
 
   The floor of each unknown is taken in the user's units or in balanced ones, whichever makes it less.
 */
+#include "constrained/kkt/kkt.h"
 #include "constrained/optimality/backward.h"
 
 /* A solution at zero has no size. So while the largest unknown shrinks, it counts as a part of the most that it has

@@ -3,7 +3,9 @@
   that the residual belongs to, and a small share of the terms that were added up, whose rounding no solver can undo.
   An atol that the user has not chosen knows nothing of the problem's units, so the test of relative.c must hold too.
 */
+#include "constrained/kkt/kkt.h"
 #include "constrained/optimality/backward.h"
+#include "constrained/optimality/residuals.h"
 
 #include <petsctime.h>
 

@@ -109,25 +109,6 @@ PetscErrorCode ProxProblemLinearize(ProxProblem *problem, PetscBool *valid);
 /* out = (J + H) v */
 PetscErrorCode ProxProblemCurvature(const ProxProblem *problem, Vec v, Vec out);
 
-/* scaling.c. Sets the scale of a linearized problem that has no Newton system yet. */
-PetscErrorCode ProxProblemEquilibrate(ProxProblem *problem);
-
-/* The residuals and their excess, after the three calls above. */
-PetscErrorCode ProxProblemMeasure(ProxProblem *problem);
-
-/* After the measurement: applies the test and the time limit, and calls the monitors. */
-PetscErrorCode ProxProblemPublish(ProxProblem *problem, PetscInt it);
-PetscErrorCode ProxProblemOutOfTime(ProxProblem *problem, PetscBool *late);
-
-/* out <= |M| |v| entry by entry, and seldom far below: the size of the terms of Mv, or of M'v. Overwrites v. */
-PetscErrorCode ProxTerms(Mat M, PetscBool transpose, Vec v, Vec out);
-
-/* The same for the stacked rows, into problem->terms: |A'| |y|, with |J| |x| if that is wanted; and |A| |x|. */
-PetscErrorCode ProxProblemTerms(ProxProblem *problem, const PetscReal x[], const PetscReal y[], PetscBool with_J);
-
-/* out = [J + H, A'; A, 0] in, both stacked. */
-PetscErrorCode ProxProblemMult(const ProxProblem *problem, const PetscReal in[], PetscReal out[]);
-
 /* Between a vector and its part of an array. */
 PetscErrorCode ProxLoad(const PetscReal array[], Vec v);
 PetscErrorCode ProxStore(Vec v, PetscReal array[]);

@@ -1,5 +1,7 @@
 #include "solvers/proxmult/ips.h"
+#include "constrained/kkt/kkt.h"
 #include "constrained/optimality/certificate.h"
+#include "constrained/optimality/residuals.h"
 #include "core/bounds/bounds.h"
 #include "core/protocol/nested.h"
 #include "proximal/accuracy/rules.h"
