@@ -4,9 +4,6 @@
 /* Products with noise: with fewer, some rows of a large matrix would seem far too short. */
 enum { SAMPLES = 3 };
 
-/* A row beyond this norm or its inverse is left as it is, so that products of scales stay in range. */
-static const PetscReal EXTREME = 1e100;
-
 PetscErrorCode ProxEquilibrate(ProxEquilibration how, PetscReal scale[], PetscBool *finite)
 {
   PetscReal *norms, worst = 1;
@@ -23,7 +20,7 @@ PetscErrorCode ProxEquilibrate(ProxEquilibration how, PetscReal scale[], PetscBo
       const PetscReal row = scale[i] * norms[i];
 
       if (!isfinite(row)) worst = INFINITY;
-      if (!(norms[i] > 1 / EXTREME && norms[i] < EXTREME)) continue;
+      if (!(norms[i] > 1 / PROX_EXTREME && norms[i] < PROX_EXTREME)) continue;
       if (row > worst || row * worst < 1) worst = PetscMax(row, 1 / row);
       scale[i] = PetscSqrtReal(scale[i] / norms[i]);
     }

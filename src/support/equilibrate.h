@@ -6,6 +6,9 @@
 
 #include "support/compat.h"
 
+/* A size beyond this or its inverse is left out, so that products of scales stay in range. */
+#define PROX_EXTREME ((PetscReal)1e100)
+
 /* The norms of this rank's rows of K diag(scale). A row whose norm is 0 keeps its scale. It may adjust the scale. */
 typedef PetscErrorCode ProxRowNormsFn(void *context, PetscReal scale[], PetscReal norms[]);
 

@@ -4,6 +4,9 @@
 
 #include "support/compat.h"
 
+/* The rounding error of a sum, relative to its terms. */
+#define PROX_ROUNDING (100 * PETSC_MACHINE_EPSILON)
+
 enum { PROX_MOST_SUMS = 12 };
 
 typedef struct {

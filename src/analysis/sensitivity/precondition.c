@@ -11,8 +11,8 @@
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
-/* Diagonal entries in balanced units: for a row that has dropped out, and to keep a singular matrix's pivots from 0. */
-static const PetscReal RIGID = 1e12, NEGLIGIBLE = 1e-13;
+/* A diagonal entry, in balanced units, that keeps a singular matrix's pivots from 0. */
+static const PetscReal NEGLIGIBLE = 1e-13;
 
 /* What a factorization without pivoting needs on its diagonal; and how far a constraint gives way for a Krylov method,
    which makes the outer iteration an accelerated method of multipliers. */
@@ -122,8 +122,8 @@ static PetscErrorCode RenewShifted(ProxLinearization *lin, Mat J, Mat P)
   PetscCall(VecGetArrayWrite(lin->pc.shift.diagonal, &shift));
   PetscCall(VecGetArrayWrite(lin->pc.row_scaling, &row_scaling));
   for (PetscInt i = 0; i < lin->n; i++) {
-    shift[i]       = (lin->side[i] ? RIGID : NEGLIGIBLE) / PetscSqr(lin->scale[i]);
-    row_scaling[i] = lin->side[i] ? 1 / PetscSqrtReal(RIGID) : 1;
+    shift[i]       = (lin->side[i] ? PROX_RIGID : NEGLIGIBLE) / PetscSqr(lin->scale[i]);
+    row_scaling[i] = lin->side[i] ? 1 / PetscSqrtReal(PROX_RIGID) : 1;
   }
   PetscCall(VecRestoreArrayWrite(lin->pc.row_scaling, &row_scaling));
   PetscCall(VecRestoreArrayWrite(lin->pc.shift.diagonal, &shift));
@@ -147,7 +147,7 @@ static PetscErrorCode RenewConstrained(ProxLinearization *lin, Mat J, Mat P)
   for (PetscInt i = 0; i < lin->n + lin->m; i++) {
     const PetscReal least = i < lin->n || (system->direct && system->is_kkt) ? NEGLIGIBLE : GIVE;
 
-    system->diagonal[i] = (lin->unit[i] == 0 ? RIGID : least) / PetscSqr(lin->scale[i]);
+    system->diagonal[i] = (lin->unit[i] == 0 ? PROX_RIGID : least) / PetscSqr(lin->scale[i]);
     if (i >= lin->n) system->diagonal[i] += lin->gamma * lin->pc.slope[i - lin->n] / (1 - lin->pc.slope[i - lin->n]);
   }
   for (PetscInt i = 0; i < lin->n; i++) ProxRaise(&system->largest_scale, lin->scale[i]);

@@ -7,7 +7,6 @@ static const PetscReal DEFAULT_RTOL = 1e-8;
 /* The preconditioner that the solve has left is renewed after a cycle that leaves more than the first part of the
    residual. After that, a cycle that leaves more than the second is the last. */
 static const PetscReal KEPT_GAIN = 1e-3, LEAST_GAIN = 0.9;
-enum { CYCLE = 30 }; /* for a method that is not GMRES */
 
 /* A residual within this multiple of the error of a product with the solution is as small as it can be. */
 static const PetscReal ATTAINABLE = 10;
@@ -133,7 +132,7 @@ static PetscErrorCode Solve(ProxLinearization *lin, const Krylov *krylov, ProxPa
 /* The KSP is reset afterwards, since its operator lives no longer than the solution. */
 PetscErrorCode ProxLinearizationSolve(ProxLinearization *lin, ProxPair pair)
 {
-  Krylov         krylov = {.cycle = CYCLE};
+  Krylov         krylov = {.cycle = PROX_STOCK_RESTART};
   PetscBool      gmres;
   PC             pc;
   ProxOverride   override = {.may_fail = PETSC_TRUE};

@@ -11,6 +11,9 @@
 
 #include "constrained/barrier/jordan.h"
 
+/* The fraction to the boundary, as Waechter and Biegler call it: the part of the way there that a step may go. */
+#define PROX_TO_BOUNDARY ((PetscReal)0.995)
+
 struct ProxSide {
   PetscInt    index;   /* of its entry on this rank */
   signed char sign;    /* -1 for a lower bound, and 1 for an upper one */

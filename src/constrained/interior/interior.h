@@ -11,6 +11,10 @@
 /* In balanced units. A pivot of HUGE_WEIGHT holds a variable where it is, and frees a row. */
 #define PROX_HUGE_WEIGHT ((PetscReal)1e40)
 
+/* Proximal Newton steps on a fixed active set go on while they contract by this factor. */
+#define PROX_ACTIVE_CONTRACTION ((PetscReal)0.25)
+enum { PROX_MOST_ACTIVE_STEPS = 8 };
+
 /* What all solves of one step need of a side; see direction.c. */
 typedef struct {
   PetscReal w, e, unit; /* the unit of its slack */

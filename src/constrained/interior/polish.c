@@ -8,10 +8,6 @@
    needs more than the root of the precision. */
 static const PetscReal REGULARIZATION = 1e-7;
 
-/* The steps go on while they shrink by this factor, and are above the iterate's rounding. */
-static const PetscReal CONTRACTION = 0.25;
-enum { MOST_STEPS = 8 };
-
 /* A QP's polish may save the last steps. It is tried once the guess stays the same and the residuals are within NEAR
    tolerances, and again once they have fallen by NEARER. */
 static const PetscReal NEAR = 1e6, NEARER = 1e3;
@@ -114,11 +110,11 @@ static PetscErrorCode SolveOn(ProxInterior *ip, const signed char active[], Pets
   }
   PetscCall(ProxInteriorSetActive(ip, active));
   PetscCall(Evaluate(problem, active, valid));
-  for (PetscInt k = 0; k < MOST_STEPS && *valid; k++) {
+  for (PetscInt k = 0; k < PROX_MOST_ACTIVE_STEPS && *valid; k++) {
     PetscCall(Step(ip, active, &length));
     if (length == INFINITY) *valid = PETSC_FALSE;
     else PetscCall(Evaluate(problem, active, valid));
-    if (length > CONTRACTION * last || length <= ip->rounding) break;
+    if (length > PROX_ACTIVE_CONTRACTION * last || length <= ip->rounding) break;
     last = length;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

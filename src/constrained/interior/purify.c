@@ -4,9 +4,7 @@
 /* The growth from which the two can be told apart. */
 static const PetscReal GROWN = 1e3;
 
-/* Each step's solve has this accuracy, and the steps go on while the residual falls to this part. */
-static const PetscReal SOLVE_RTOL = 1e-4, CONTRACTION = 0.25;
-enum { MOST_STEPS = 8 };
+static const PetscReal SOLVE_RTOL = 1e-4; /* of each step */
 
 /* An iterate that has grown by the factor g consists of a certificate of size g, of slacks and multipliers of size
    sqrt(g) where the certificate is degenerate, and of a finite part. The line between the first two is at g^(3/4). */
@@ -69,11 +67,11 @@ PetscErrorCode ProxInteriorPurify(ProxInterior *ip, PetscBool ray, PetscReal v[]
   for (PetscInt i = first; i < end && *grown; i++)
     if (ray == !active[i]) v[i] = (ray ? problem->value[i] : problem->dual[i]) / size;
   if (*grown) PetscCall(ProxInteriorSetActive(ip, active));
-  for (PetscInt k = 0; k < MOST_STEPS && *grown; k++) {
+  for (PetscInt k = 0; k < PROX_MOST_ACTIVE_STEPS && *grown; k++) {
     PetscReal norm;
 
     PetscCall(FindResidual(ip, active, v, &norm));
-    if (!(norm > PETSC_MACHINE_EPSILON && norm < CONTRACTION * last)) break;
+    if (!(norm > PETSC_MACHINE_EPSILON && norm < PROX_ACTIVE_CONTRACTION * last)) break;
     last = norm;
     PetscCall(ProxSystemSolve(&ip->system, ip->b, SOLVE_RTOL * norm, d, &left));
     for (PetscInt i = first; i < end && left < INFINITY; i++)

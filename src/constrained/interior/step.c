@@ -1,9 +1,8 @@
 /* The barrier route's step, and its length. */
 #include "constrained/interior/interior.h"
 
-/* The fraction to the boundary, as Waechter and Biegler call it. */
-static const PetscReal TO_BOUNDARY = 0.995, MOST_TO_BOUNDARY = 0.9999, EMBEDDED_TO_BOUNDARY = 0.99,
-                       CONIC_TO_BOUNDARY = 0.99;
+/* The fraction to the boundary at most; and where slacks and multipliers are coupled, by cones or by the embedding. */
+static const PetscReal MOST_TO_BOUNDARY = 0.9999, COUPLED_TO_BOUNDARY = 0.99;
 
 /* A step that the boundary cuts below this length is blocked. */
 static const PetscReal BLOCKED = 0.2;
@@ -49,10 +48,11 @@ static PetscErrorCode Move(ProxInterior *ip, PetscReal primal, PetscReal dual, P
    residual, so they are one while it lags. */
 static PetscErrorCode StepQuadratic(ProxInterior *ip, PetscBool *valid)
 {
-  const ProxBarrier *barrier  = &ip->barrier;
-  const PetscBool    cones    = (PetscBool)(ip->problem->cones != NULL);
-  const PetscReal    fall     = barrier->mu > 0 ? barrier->aim / barrier->mu : 0;
-  const PetscReal    fraction = cones ? CONIC_TO_BOUNDARY : PetscClipInterval(1 - fall, TO_BOUNDARY, MOST_TO_BOUNDARY);
+  const ProxBarrier *barrier = &ip->barrier;
+  const PetscBool    cones   = (PetscBool)(ip->problem->cones != NULL);
+  const PetscReal    fall    = barrier->mu > 0 ? barrier->aim / barrier->mu : 0;
+  const PetscReal    fraction =
+      cones ? COUPLED_TO_BOUNDARY : PetscClipInterval(1 - fall, PROX_TO_BOUNDARY, MOST_TO_BOUNDARY);
   PetscReal primal = PetscMin(1, fraction * barrier->step.primal), dual = PetscMin(1, fraction * barrier->step.dual);
 
   PetscFunctionBegin;
@@ -66,7 +66,7 @@ static PetscErrorCode StepQuadratic(ProxInterior *ip, PetscBool *valid)
 
 static PetscErrorCode StepEmbedded(ProxInterior *ip, PetscBool *valid)
 {
-  const PetscReal length = PetscMin(1, EMBEDDED_TO_BOUNDARY * ip->barrier.step.primal);
+  const PetscReal length = PetscMin(1, COUPLED_TO_BOUNDARY * ip->barrier.step.primal);
   const PetscReal rest   = ProxEmbeddingAdvance(ip, length);
 
   PetscFunctionBegin;
@@ -117,7 +117,7 @@ static PetscErrorCode StepGeneral(ProxInterior *ip, PetscReal longest, PetscBool
 
 PetscErrorCode ProxInteriorStep(ProxInterior *ip, PetscBool *valid)
 {
-  const PetscReal longest = PetscMin(1, TO_BOUNDARY * PetscMin(ip->barrier.step.primal, ip->barrier.step.dual));
+  const PetscReal longest = PetscMin(1, PROX_TO_BOUNDARY * PetscMin(ip->barrier.step.primal, ip->barrier.step.dual));
 
   PetscFunctionBegin;
   ip->problem->prox->step.c = 1 / (ip->weight + ip->primal_regularization);

@@ -1,12 +1,11 @@
-/* The scale of the proximal terms: s such that the entries of diag(s) K diag(s) are at most 1, and as even as may be.
- */
+/* The scale of the proximal terms: s such that the entries of diag(s) K diag(s) are at most 1, and as even as may
+   be. */
 #include "constrained/kkt/kkt.h"
 #include "support/equilibrate.h"
 #include "support/rows.h"
 
-/* An entry below NEGLIGIBLE, once the rows have the largest entry 1, would outweigh the rest with its logarithm. One
-   beyond EXTREME or its inverse is left out, so that products stay in range. */
-static const PetscReal NEGLIGIBLE = 1e-8, EXTREME = 1e100;
+/* An entry below NEGLIGIBLE, once the rows have the largest entry 1, would outweigh the rest with its logarithm. */
+static const PetscReal NEGLIGIBLE = 1e-8;
 
 /* Weights in the least squares problem, beside 1 for an entry of the matrix. They settle what that leaves open: the
    units of a block that is coupled to no other. A bound that admits zero may be any large number, and says least. */
@@ -89,11 +88,13 @@ static void AddEntries(const ProxKKT *kkt, Normal *normal)
     for (; k < kkt->start[i + 1]; k++) {
       const PetscReal entry = PetscAbsReal(kkt->value[k]) * kkt->ghosted[i] * kkt->ghosted[kkt->local[k]];
 
-      normal->weight[k] = !(entry > 1 / EXTREME && entry < EXTREME) ? 0 : entry < NEGLIGIBLE ? FAINT_WEIGHT : 1;
+      normal->weight[k] = !(entry > 1 / PROX_EXTREME && entry < PROX_EXTREME) ? 0
+                          : entry < NEGLIGIBLE                                ? FAINT_WEIGHT
+                                                                              : 1;
       weights += normal->weight[k];
       if (normal->weight[k] == 1) product *= entry;
       else if (normal->weight[k] > 0) sum += FAINT_WEIGHT * PetscLogReal(entry);
-      if (product > 1 / EXTREME && product < EXTREME) continue;
+      if (product > 1 / PROX_EXTREME && product < PROX_EXTREME) continue;
       sum += PetscLogReal(product);
       product = 1;
     }
@@ -105,7 +106,7 @@ static void AddEntries(const ProxKKT *kkt, Normal *normal)
 /* The equation log |datum| + sign u_i = u_last. */
 static void AddDatum(Normal *normal, PetscInt i, PetscInt last, PetscReal sign, PetscReal datum, PetscReal weight)
 {
-  if (!(PetscAbsReal(datum) > 1 / EXTREME && PetscAbsReal(datum) < EXTREME)) return;
+  if (!(PetscAbsReal(datum) > 1 / PROX_EXTREME && PetscAbsReal(datum) < PROX_EXTREME)) return;
   const PetscReal logarithm = weight * PetscLogReal(PetscAbsReal(datum));
 
   normal->diagonal[i] += weight;

@@ -13,6 +13,9 @@ PetscErrorCode ProxProblemMeasureQuadratic(ProxProblem *problem, PetscReal *prim
    smaller than this part of the largest of its kind. */
 #define PROX_FLOOR ((PetscReal)1e-4)
 
+/* Relative to rtol, the share of the terms that is taken for their rounding: by default, some hundred roundings. */
+#define PROX_SHARE ((PetscReal)1e-5)
+
 /* A NaN counts as infinite. */
 static inline PetscReal ProxRatio(PetscReal residual, PetscReal size)
 {

@@ -10,9 +10,8 @@
 #include "constrained/kkt/kkt.h"
 #include "constrained/optimality/backward.h"
 
-/* Relative to rtol: the share of the terms that is taken for their rounding, which by default is some hundred
-   roundings; what a single entry may have of its own terms; and the ceiling. */
-static const PetscReal SHARE = 1e-5, ENTRY = 1e3, CEILING = 1e2;
+/* Relative to rtol: what a single entry may have of its own terms, and the ceiling. */
+static const PetscReal ENTRY = 1e3, CEILING = 1e2;
 
 /* For the floor, the largest unknown counts as no smaller than this part of the least size that the data suggest, since
    the solution may be zero. */
@@ -115,7 +114,7 @@ static PetscErrorCode FindTerms(ProxProblem *problem, const Size sizes[KINDS], P
 /* An atol that the user has chosen leaves only the ceiling, for what exceeds it. */
 static PetscReal Excess(const ProxProblem *problem, const PetscReal max[PROX_MAXIMA], PetscReal data, PetscReal rtol)
 {
-  const PetscReal norm    = ProxRatio(max[PROX_RESIDUAL], PetscMin(max[PROX_TERMS], data + SHARE * max[PROX_TERMS]));
+  const PetscReal norm = ProxRatio(max[PROX_RESIDUAL], PetscMin(max[PROX_TERMS], data + PROX_SHARE * max[PROX_TERMS]));
   const PetscReal ceiling = ProxRatio(max[PROX_RESIDUAL] + PETSC_MACHINE_EPSILON * max[PROX_TERMS], CEILING * data);
 
   return PetscMax(problem->absolute ? 0 : PetscMax(max[PROX_WORST] / ENTRY, norm), ceiling) / rtol;

@@ -9,10 +9,7 @@
 
 #include <petsctime.h>
 
-/* With the default rtol, this share of the terms is some hundred roundings. */
-static const PetscReal SHARE = 1e-5;
-
-/* The gap has the rounding of F in it. This part of that share is a few roundings. */
+/* The gap has the rounding of F in it. This part of PROX_SHARE is a few roundings. */
 static const PetscReal INNER_SHARE = 1e-2;
 
 /* The share of atol for a point that is to prove a problem feasible. */
@@ -55,8 +52,9 @@ static PetscErrorCode MeasurePrimal(ProxProblem *problem, ProxTotals *totals)
 {
   const struct _p_SNES *snes = problem->prox->snes;
   const PetscInt        n    = problem->n;
-  const PetscReal    atol = (problem->feasibility ? STRICT : 1) * snes->abstol, own = problem->feasibility ? SHARE : 1;
-  const PetscReal    push = problem->qp || problem->feasibility ? 0 : 1;
+  const PetscReal       atol = (problem->feasibility ? STRICT : 1) * snes->abstol,
+                  own        = problem->feasibility ? PROX_SHARE : 1;
+  const PetscReal    push    = problem->qp || problem->feasibility ? 0 : 1;
   const PetscScalar *natural;
   PetscReal          worst = 0, excess = 0;
 
@@ -70,7 +68,7 @@ static PetscErrorCode MeasurePrimal(ProxProblem *problem, ProxTotals *totals)
                          ? natural[i - n]
                          : PetscClipInterval(push * problem->dual[i], problem->least[i] - v, problem->upper[i] - v));
     const PetscReal size    = PetscAbsReal(v) + (ProxInCone(problem, i) ? PetscAbsReal(problem->lower[i]) : 0);
-    const PetscReal allowed = atol + snes->rtol * (own * size + (i < n ? 0 : SHARE * problem->terms[i]));
+    const PetscReal allowed = atol + snes->rtol * (own * size + (i < n ? 0 : PROX_SHARE * problem->terms[i]));
 
     ProxRaise(&worst, residual);
     if (!(residual <= excess * allowed)) ProxRaise(&excess, ProxRatio(residual, allowed));
@@ -200,12 +198,13 @@ PetscErrorCode ProxProblemMeasure(ProxProblem *problem)
   problem->settled       = HasSettled(problem, residuals->dual, max[STEP], max[PLAIN + PROX_X]);
   problem->primal_excess = problem->excess = max[PRIMAL_EXCESS];
   ProxRaise(&problem->excess,
-            Excess(problem, residuals->dual, max[FUNCTION] + (problem->settled ? SHARE * max[TERMS] : 0)));
+            Excess(problem, residuals->dual, max[FUNCTION] + (problem->settled ? PROX_SHARE * max[TERMS] : 0)));
   if (problem->qp) {
     residuals->objective = sum[OBJECTIVE] + problem->given->constant;
     residuals->gap       = PetscMax(PetscAbsReal(sum[GAP]), sum[PRODUCTS] + PetscMax(sum[CONIC], 0));
-    problem->gap_size    = PetscAbsReal(sum[OBJECTIVE]) + SHARE * sum[GAP_TERMS];
-    problem->gap_excess  = Excess(problem, residuals->gap, PetscAbsReal(residuals->objective) + SHARE * sum[GAP_TERMS]);
+    problem->gap_size    = PetscAbsReal(sum[OBJECTIVE]) + PROX_SHARE * sum[GAP_TERMS];
+    problem->gap_excess =
+        Excess(problem, residuals->gap, PetscAbsReal(residuals->objective) + PROX_SHARE * sum[GAP_TERMS]);
     ProxRaise(&problem->excess, problem->gap_excess);
   }
   problem->passed = (PetscBool)((problem->feasibility ? problem->primal_excess : problem->excess) <= 1);

@@ -5,10 +5,10 @@
 #include "core/jacobian/differences.h"
 #include "support/noise.h"
 #include "support/rows.h"
+#include "support/sums.h"
 
-/* A step is this part of its unknown's size. A row of new entries passes the check with the second relative error, and
-   may have so many rounding errors of its terms. */
-static const PetscReal STEP = 1e-7, AGREEMENT = 1e-3, ROUNDING = 100 * PETSC_MACHINE_EPSILON;
+/* A step is this part of its unknown's size. A row of new entries passes the check with the second relative error. */
+static const PetscReal STEP = 1e-7, AGREEMENT = 1e-3;
 
 /* A unit changes if it is off by the first factor, by at most the second, and stays within the third of 1. */
 static const PetscReal MISFIT = 1e3, MOST_CHANGE = 1e4, UNIT_RANGE = 1e16;
@@ -101,8 +101,8 @@ static PetscErrorCode Predict(const ProxDifferences *differences, ProxSampler *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each unknown takes a random part of its step. The sampler's change becomes 1 in the rows that fail, and 0 elsewhere.
- */
+/* Each unknown takes a random part of its step. The sampler's change becomes 1 in the rows that fail, and 0
+   elsewhere. */
 static PetscErrorCode CheckRows(const ProxDifferences *differences, ProxSampler *sampler, PetscReal tolerance, Vec work,
                                 PetscBool *agrees)
 {
@@ -124,7 +124,7 @@ static PetscErrorCode CheckRows(const ProxDifferences *differences, ProxSampler 
   for (PetscInt i = 0; i < sampler->n; i++) {
     const PetscReal error = PetscAbsReal(change[i] - predicted[i]);
 
-    change[i] = !(ProxIsFinite(error) && error <= tolerance * reach[i] + ROUNDING * terms[i]) &&
+    change[i] = !(ProxIsFinite(error) && error <= tolerance * reach[i] + PROX_ROUNDING * terms[i]) &&
                 !ProxPatternRowIsDense(&differences->pattern, i);
     if (change[i] != 0) fails = PETSC_TRUE;
   }
@@ -137,8 +137,8 @@ static PetscErrorCode CheckRows(const ProxDifferences *differences, ProxSampler 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Noise hides a change of the smooth modes, so the entries are also tried along the way back to where they were taken.
- */
+/* Noise hides a change of the smooth modes, so the entries are also tried along the way back to where they were
+   taken. */
 static PetscErrorCode CheckWayBack(ProxDifferences *differences, ProxSampler *sampler, PetscReal tolerance, Vec work,
                                    PetscBool *agrees)
 {

@@ -5,6 +5,9 @@
 #include "core/system/linear.h"
 #include "linear/shift/sum.h"
 
+/* The entry of a shift that holds an unknown at its bound, relative to the unknown's row. */
+#define PROX_RIGID ((PetscReal)1e12)
+
 typedef struct {
   Mat mat, pmat; /* J + shift, and the matrix for the preconditioner; lent */
 

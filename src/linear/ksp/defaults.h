@@ -4,9 +4,10 @@
 #include "support/compat.h"
 
 /* PETSc's settings for a KSP. One that still has them counts as not chosen. */
-#define PROX_STOCK_RTOL   ((PetscReal)1e-5)
-#define PROX_STOCK_ATOL   ((PetscReal)1e-50)
-#define PROX_STOCK_MAX_IT 10000
+#define PROX_STOCK_RTOL    ((PetscReal)1e-5)
+#define PROX_STOCK_ATOL    ((PetscReal)1e-50)
+#define PROX_STOCK_MAX_IT  10000
+#define PROX_STOCK_RESTART 30
 
 typedef struct {
   char ksp[32], pc[32], package[32]; /* the types that we set; another one is the user's */

@@ -2,7 +2,7 @@
 
 #include <petsc/private/kspimpl.h>
 
-enum { STOCK_RESTART = 30, MOST_RESTART = 240 };
+enum { MOST_RESTART = 240 };
 
 /* These take an indefinite operator, but only a definite preconditioner. */
 static PetscErrorCode IsLanczos(KSP ksp, PetscBool *is)
@@ -73,7 +73,7 @@ PetscErrorCode ProxKrylovBegin(KSP ksp, ProxKrylov *krylov)
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &gmres, KSPGMRES, KSPFGMRES, ""));
   PetscCall(ProxOptionGiven(ksp, "-ksp_gmres_restart", &given));
   if (gmres && !given) PetscCall(KSPGMRESGetRestart(ksp, &krylov->restart));
-  if (krylov->restart != STOCK_RESTART) krylov->restart = 0;
+  if (krylov->restart != PROX_STOCK_RESTART) krylov->restart = 0;
   PetscCall(IsLanczos(ksp, &lanczos));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCJACOBI, &jacobi));
   if (lanczos && jacobi) PetscCall(PCJacobiGetUseAbs(ksp->pc, &absolute));
@@ -96,6 +96,6 @@ PetscErrorCode ProxKrylovEnd(ProxKrylov *krylov)
   PetscFunctionBegin;
   if (krylov->true_norm) PetscCall(SetNorm(krylov->ksp, KSP_NORM_DEFAULT));
   if (krylov->absolute) PetscCall(PCJacobiSetUseAbs(krylov->ksp->pc, PETSC_FALSE));
-  if (krylov->restart > STOCK_RESTART) PetscCall(KSPGMRESSetRestart(krylov->ksp, STOCK_RESTART));
+  if (krylov->restart > PROX_STOCK_RESTART) PetscCall(KSPGMRESSetRestart(krylov->ksp, PROX_STOCK_RESTART));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,9 +20,6 @@ enum { MOST_STAGNANT = 3 };
 /* The theory needs c > 2 rho. */
 static const PetscReal RHO_FACTOR = 4;
 
-/* The rounding error of a sum, relative to its terms. */
-static const PetscReal ROUNDING = 100 * PETSC_MACHINE_EPSILON;
-
 typedef struct {
   ProxProblem  *problem;
   SNES          inner;
@@ -201,7 +198,7 @@ static PetscErrorCode AtRounding(IPS *ips, PetscBool *at)
   PetscCall(VecCopy(ips->x, work[0]));
   PetscCall(ProxTerms(ips->newton.shell, PETSC_FALSE, work[0], work[1]));
   PetscCall(VecNorm(work[1], NORM_2, &terms));
-  *at = PetscSqrtReal(ips->trial.error2) <= ROUNDING * ips->trial.c * terms ? PETSC_TRUE : PETSC_FALSE;
+  *at = PetscSqrtReal(ips->trial.error2) <= PROX_ROUNDING * ips->trial.c * terms ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

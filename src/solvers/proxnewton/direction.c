@@ -8,7 +8,6 @@
 enum { FEW_ITERATIONS = 100 };
 
 static const PetscReal NEGATIVE = -0.3; /* J is, if its mean eigenvalue is below this part of its size */
-static const PetscReal RIGID    = 1e12; /* an infinite entry of the barrier's diagonal, relative to the Jacobian */
 
 PetscErrorCode ProxNewtonAllocate(ProxNewton *pn, PetscBool shifted)
 {
@@ -40,7 +39,7 @@ static PetscErrorCode AddBarrier(ProxNewton *pn, Vec Shift)
   PetscCall(VecGetArray(Shift, &shift));
   PetscCall(VecGetArray(pn->balance, &balance));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal row = balance[i], added = barrier[i] < PETSC_INFINITY ? barrier[i] : RIGID * row;
+    const PetscReal row = balance[i], added = barrier[i] < PETSC_INFINITY ? barrier[i] : PROX_RIGID * row;
 
     shift[i] += added;
     balance[i] = PetscSqrtReal(row / (row + added));

@@ -8,7 +8,6 @@
 #include "constrained/problem/problem.h"
 #include "solvers/proxnewton/phases.h"
 
-static const PetscReal TO_BOUNDARY = 0.995;  /* the part of the way to a bound that a step may go */
 static const PetscReal LEAST_SLACK = 1e-100; /* keeps z / s finite */
 
 /* The Krylov tolerance; its square where J has no diagonal to speak of, since a residual then says less. */
@@ -170,7 +169,7 @@ static PetscErrorCode Move(ProxNewton *pn)
   enum { PRODUCTS, UNDECIDED, ERROR, MEANS };
   ProxBounded    *bounded = &pn->bounded;
   ProxBarrier    *barrier = &bounded->barrier;
-  const PetscReal t = pn->line.t, kept = barrier->first_order ? 1 - TO_BOUNDARY : 0;
+  const PetscReal t = pn->line.t, kept = barrier->first_order ? 1 - PROX_TO_BOUNDARY : 0;
   PetscReal       means[MEANS] = {0};
   PetscBool       linear;
 
@@ -206,8 +205,8 @@ static PetscErrorCode Search(ProxNewton *pn, ProxStepStatus *status)
   const ProxBarrier *barrier = &pn->bounded.barrier;
 
   PetscFunctionBegin;
-  pn->line.longest =
-      PetscMin(1, TO_BOUNDARY * PetscMin(barrier->step.primal, barrier->first_order ? INFINITY : barrier->step.dual));
+  pn->line.longest = PetscMin(
+      1, PROX_TO_BOUNDARY * PetscMin(barrier->step.primal, barrier->first_order ? INFINITY : barrier->step.dual));
   PetscCall(ProxNewtonSearch(pn, status));
   if (!*status) PetscCall(Move(pn));
   /* A short step of a nonlinear F calls for a greater regularisation, even if it was the longest. */

@@ -8,9 +8,6 @@
 
 enum { MOST_STAGNANT = 3, LONG_SOLVE = 60 }; /* two cycles of GMRES, after which it may stagnate for a tenfold c */
 
-/* Of the normal map, relative to its terms. */
-static const PetscReal ROUNDING = 100 * PETSC_MACHINE_EPSILON;
-
 /* The residual falls no more, and is noise or leaves the point as it is: the subproblem is solved as well as rounding
    allows. */
 static PetscBool Stagnant(Point *pp, PetscReal gnorm)
@@ -18,7 +15,7 @@ static PetscBool Stagnant(Point *pp, PetscReal gnorm)
   Inner          *inner    = &pp->inner;
   const PetscReal distance = PetscSqrtReal(pp->trial.step2), size = pp->prox->snes->xnorm + distance;
   const PetscBool still = PetscAbsReal(distance - inner->distance) <= 1e-12 * size ? PETSC_TRUE : PETSC_FALSE;
-  const PetscBool noise = (PetscBool)(pp->form == FORM_SUM && gnorm <= ROUNDING * size / inner->gamma);
+  const PetscBool noise = (PetscBool)(pp->form == FORM_SUM && gnorm <= PROX_ROUNDING * size / inner->gamma);
 
   inner->stagnation_count =
       (still && gnorm > 0.999 * inner->least) || (noise && gnorm > inner->least / 2) ? inner->stagnation_count + 1 : 0;

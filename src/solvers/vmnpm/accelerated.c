@@ -16,8 +16,7 @@ enum {
   MOST_SWEEPS  = 200, /* accepted in an iteration, after which the monitors and the application's test get their turn */
   LEAST_SWEEPS = 8,   /* before a Jacobian is given up as stale: a new one costs about as much as these */
   STAGNANT_SWEEPS  = 30, /* without a smaller residual, as at the level of rounding, which end an iteration */
-  SMOOTHING_SWEEPS = 4,  /* of a smoother's iteration */
-  MOST_SHRINKS     = 200
+  SMOOTHING_SWEEPS = 4   /* of a smoother's iteration */
 };
 
 /* The first 1 / c is this part of J's typical row. If J vanishes, the first step is FIRST_REACH times as long as z. */
@@ -203,7 +202,7 @@ static PetscErrorCode Reject(VMNPM *vm, Iteration *it)
 
   PetscFunctionBegin;
   if (!it->shrinks) it->first_length = point->length;
-  if ((!it->accepted || it->safeguarded) && moves && it->shrinks++ < MOST_SHRINKS)
+  if ((!it->accepted || it->safeguarded) && moves && it->shrinks++ < VMNPM_MOST_SHRINKS)
     PetscCall(SetC(vm, it, vm->c / (point->vnorm < PETSC_INFINITY ? SHRINKAGE : PetscSqr(SHRINKAGE))));
   else if (it->accepted) it->done = PETSC_TRUE;
   else

@@ -11,7 +11,7 @@
 */
 #include "solvers/vmnpm/vmnpm.h"
 
-enum { MOST_SHRINKS = 200, MOST_BREAKDOWNS = 20, MOST_NEWTON_STEPS = 50 };
+enum { MOST_BREAKDOWNS = 20, MOST_NEWTON_STEPS = 50 };
 
 SNESProxRemedy VMNPMRemedy(const VMNPM *vm)
 {
@@ -81,7 +81,7 @@ static PetscErrorCode FindPoint(VMNPM *vm)
 
   PetscFunctionBegin;
   vm->point.trial.c = ProxChooseC(prox, PetscSqrtReal(2 / snes->norm), &vm->first_c);
-  for (PetscInt k = 0; k < MOST_SHRINKS && breakdowns < MOST_BREAKDOWNS; k++) {
+  for (PetscInt k = 0; k < VMNPM_MOST_SHRINKS && breakdowns < MOST_BREAKDOWNS; k++) {
     if (!valid) PetscCall(VMNPMJacobian(vm, &J, &P, &valid));
     if (!valid) break;
     prox->step.tries++;

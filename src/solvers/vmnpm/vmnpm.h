@@ -14,6 +14,7 @@ static const PetscReal VMNPM_DOMINANCE = 1.1;
 static const PetscReal VMNPM_TEST_ACCURACY = 0.2; /* of the error that CG measures, as a part of sigma |d| */
 static const PetscReal VMNPM_PROGRESS      = 0.5; /* a y that leaves this part of the residual needs no correction */
 static const PetscReal VMNPM_GROWTH        = 10;  /* of c in one step */
+enum { VMNPM_MOST_SHRINKS = 200 };                /* of c, in one iteration */
 
 /* A point y = z + d, with F(y) in trial.v. */
 typedef struct {
