@@ -75,7 +75,7 @@ def faults() -> Iterator[str]:
     graph = dependencies(texts, code)
     for user, used in graph.items():
         yield from (f"src/{user} must not use {file}" for file in sorted(used) if not allowed(user, file))
-    yield from cycles({user: used for user, used in graph.items() if user.parent.name != "proxnewton"})
+    yield from cycles(graph)
     yield from cycles(rooms(graph))
     for file, text in code.items():
         if file.parts[0] not in ("linear", *PROGRAM) and str(file) not in OWN_KSP and (write := KSP_WRITE.search(text)):
