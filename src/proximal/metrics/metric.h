@@ -21,9 +21,12 @@ typedef struct {
 
 /* A kind of metric has one of these. Products, solves and shifts are the same for all. */
 typedef struct {
-  PetscErrorCode (*begin)(Prox, ProxMetric *);           /* sets mat and ksp, at the start of each solve */
+  PetscErrorCode (*begin)(Prox, ProxMetric *);           /* calls ProxMetricUseMatrix(), at the start of each solve */
   PetscErrorCode (*diagonal)(Prox, Mat J, Mat P, Vec D); /* fills D > 0, as often as the solver's theory allows */
 } ProxMetricType;
+
+/* Checks the matrix, and gives it to a KSP of the metric's own, which keeps it. */
+PetscErrorCode ProxMetricUseMatrix(Prox prox, ProxMetric *metric, Mat A);
 
 PetscBool ProxMetricNeedsJacobian(SNESProxMetric kind);
 

@@ -25,27 +25,6 @@ PetscErrorCode SNESProxGetMetricMatrix(SNES snes, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lends the user's matrix, or else the DM's mass matrix. */
-static PetscErrorCode FindMatrix(Prox prox, ProxMetric *metric, Mat *A)
-{
-  SNES      snes = prox->snes;
-  PetscBool plex;
-
-  PetscFunctionBegin;
-  PetscCall(SNESProxGetMetricMatrix(snes, A));
-  if (!*A) *A = metric->mat;
-  if (*A) {
-    PetscCall(PetscObjectReference((PetscObject)*A));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscObjectTypeCompare((PetscObject)snes->dm, DMPLEX, &plex));
-  PetscCheck(
-      plex, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_WRONGSTATE,
-      "-snes_prox_metric user needs a matrix: call SNESProxSetMetricMatrix(), or use a DMPLEX for its mass matrix");
-  PetscCall(DMCreateMassMatrix(snes->dm, snes->dm, A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode CheckMatrix(SNES snes, Mat A)
 {
   MPI_Comm    comm = PetscObjectComm((PetscObject)snes);
@@ -74,19 +53,16 @@ static PetscErrorCode CheckMatrix(SNES snes, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Begin(Prox prox, ProxMetric *metric)
+PetscErrorCode ProxMetricUseMatrix(Prox prox, ProxMetric *metric, Mat A)
 {
   const PetscBool first = metric->ksp ? PETSC_FALSE : PETSC_TRUE;
   PetscBool       diagonal;
-  Mat             A;
   PC              pc;
 
   PetscFunctionBegin;
-  PetscCall(FindMatrix(prox, metric, &A));
   if (first) PetscCall(ProxCreateKSP(prox, "metric_", &metric->ksp));
   PetscCall(KSPSetOperators(metric->ksp, A, A));
   metric->mat = A;
-  PetscCall(MatDestroy(&A));
   if (first) {
     PetscCall(MatHasOperation(metric->mat, MATOP_GET_DIAGONAL, &diagonal));
     PetscCall(KSPSetType(metric->ksp, KSPCG));
@@ -96,6 +72,26 @@ static PetscErrorCode Begin(Prox prox, ProxMetric *metric)
     PetscCall(KSPSetFromOptions(metric->ksp));
   }
   PetscCall(CheckMatrix(prox->snes, metric->mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The user's matrix, or else the DM's mass matrix. */
+static PetscErrorCode Begin(Prox prox, ProxMetric *metric)
+{
+  SNES      snes = prox->snes;
+  PetscBool plex;
+  Mat       A;
+
+  PetscFunctionBegin;
+  PetscCall(SNESProxGetMetricMatrix(snes, &A));
+  if (A || metric->mat) PetscFunctionReturn(ProxMetricUseMatrix(prox, metric, A ? A : metric->mat));
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes->dm, DMPLEX, &plex));
+  PetscCheck(
+      plex, PetscObjectComm((PetscObject)snes), PETSC_ERR_ARG_WRONGSTATE,
+      "-snes_prox_metric user needs a matrix: call SNESProxSetMetricMatrix(), or use a DMPLEX for its mass matrix");
+  PetscCall(DMCreateMassMatrix(snes->dm, snes->dm, &A));
+  PetscCall(ProxMetricUseMatrix(prox, metric, A));
+  PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
