@@ -1,0 +1,1 @@
+proxsnes_test(sum RANKS 1 3)
