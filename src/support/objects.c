@@ -1,4 +1,7 @@
 #include "support/objects.h"
+#include "support/rows.h"
+
+#include <petsc/private/pcimpl.h>
 
 static PetscErrorCode Free(void *context)
 {
@@ -69,5 +72,57 @@ PetscErrorCode ProxMatCreateShell(Vec like, void *context, PetscErrorCode (*mult
   PetscCall(VecGetLayout(like, &map));
   PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), map->n, map->n, map->N, map->N, context, shell));
   if (mult) PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (ProxMatOperation)mult));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxPCFindData(PC pc, PCType type, PetscBool required, void *data)
+{
+  PetscBool ours;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, type, &ours));
+  PetscCheck(ours || !required, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
+             "The PC is not a %s; call PCSetType() with that type first", type);
+  *(void **)data = ours ? pc->data : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxPCNeedsEntries(PC pc)
+{
+  PetscBool entries;
+
+  PetscFunctionBegin;
+  PetscCall(ProxMatHasEntries(pc->pmat, &entries));
+  PetscCheck(entries, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
+             "-pc_type %s needs the entries of a matrix, which type %s does not have; give an assembled "
+             "preconditioning matrix",
+             ((PetscObject)pc)->type_name, ((PetscObject)pc->pmat)->type_name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxLoad(const PetscReal array[], Vec v)
+{
+  PetscScalar *entries;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArrayWrite(v, &entries));
+  PetscCall(PetscArraycpy(entries, array, n));
+  PetscCall(VecRestoreArrayWrite(v, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProxStore(Vec v, PetscReal array[])
+{
+  const PetscScalar *entries;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArrayRead(v, &entries));
+  PetscCall(PetscArraycpy(array, entries, n));
+  PetscCall(VecRestoreArrayRead(v, &entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

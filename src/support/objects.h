@@ -19,5 +19,14 @@ PetscErrorCode ProxObjectAssign(PetscObject *slot, PetscObject object);
 PetscErrorCode ProxVecSave(Vec x, Vec *copy);
 PetscErrorCode ProxVecReplace(Vec x, Vec *copy);
 
+/* Between a vector and its part of an array. */
+PetscErrorCode ProxLoad(const PetscReal array[], Vec v);
+PetscErrorCode ProxStore(Vec v, PetscReal array[]);
+
 /* A square shell for vectors like this one. */
 PetscErrorCode ProxMatCreateShell(Vec like, void *context, PetscErrorCode (*mult)(Mat, Vec, Vec), Mat *shell);
+
+/* For a type of PC. The first gives the PC's data, or NULL if it has another type, which is an error if they are
+   required. */
+PetscErrorCode ProxPCFindData(PC pc, PCType type, PetscBool required, void *data);
+PetscErrorCode ProxPCNeedsEntries(PC pc);

@@ -10,30 +10,6 @@
 /* So large a multiple of a vector that q vanishes beside its product with Q. A power of two adds no rounding. */
 static const PetscReal MAGNIFIED = 0x1p100;
 
-PetscErrorCode ProxLoad(const PetscReal array[], Vec v)
-{
-  PetscScalar *entries;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayWrite(v, &entries));
-  PetscCall(PetscArraycpy(entries, array, v->map->n));
-  PetscCall(VecRestoreArrayWrite(v, &entries));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProxStore(Vec v, PetscReal array[])
-{
-  const PetscScalar *entries;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(v, &n));
-  PetscCall(VecGetArrayRead(v, &entries));
-  PetscCall(PetscArraycpy(array, entries, n));
-  PetscCall(VecRestoreArrayRead(v, &entries));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode CheckLength(const ProxProblem *problem, Vec v, PetscInt length, const char what[])
 {
   PetscBool wrong = v && v->map->n != length ? PETSC_TRUE : PETSC_FALSE;

@@ -109,10 +109,6 @@ PetscErrorCode ProxProblemLinearize(ProxProblem *problem, PetscBool *valid);
 /* out = (J + H) v */
 PetscErrorCode ProxProblemCurvature(const ProxProblem *problem, Vec v, Vec out);
 
-/* Between a vector and its part of an array. */
-PetscErrorCode ProxLoad(const PetscReal array[], Vec v);
-PetscErrorCode ProxStore(Vec v, PetscReal array[]);
-
 static inline PetscErrorCode ProxReduce(const ProxProblem *problem, MPI_Op op, int count, PetscReal values[])
 {
   PetscFunctionBegin;

@@ -37,9 +37,7 @@ static PetscErrorCode StandsAlone(PC pc, PetscBool *alone)
 
 PetscErrorCode ProxKeepFactor(ProxKept *kept, PC pc, const PetscReal scale[])
 {
-  PetscBool    alone = PETSC_FALSE;
-  PetscInt     n;
-  PetscScalar *entries;
+  PetscBool alone = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(MatDestroy(&kept->factor));
@@ -49,10 +47,7 @@ PetscErrorCode ProxKeepFactor(ProxKept *kept, PC pc, const PetscReal scale[])
   PetscCall(PCFactorGetMatrix(pc, &kept->factor));
   PetscCall(PetscObjectReference((PetscObject)kept->factor));
   PetscCall(MatCreateVecs(pc->pmat, &kept->scale, NULL));
-  PetscCall(VecGetLocalSize(kept->scale, &n));
-  PetscCall(VecGetArrayWrite(kept->scale, &entries));
-  PetscCall(PetscArraycpy(entries, scale, n));
-  PetscCall(VecRestoreArrayWrite(kept->scale, &entries));
+  PetscCall(ProxLoad(scale, kept->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -101,19 +101,6 @@ PetscErrorCode ProxSubstituteLimit(ProxSubstitute *substitute, KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Create(PC like, PC *pc)
-{
-  PetscFunctionBegin;
-  PetscCall(PCCreate(PetscObjectComm((PetscObject)like), pc));
-  PetscCall(PetscObjectSetOptions((PetscObject)*pc, ((PetscObject)like)->options));
-  PetscCall(PCSetOptionsPrefix(*pc, ((PetscObject)like)->prefix));
-  if (like->dm) PetscCall(PCSetDM(*pc, like->dm));
-  PetscCall(PCSetType(*pc, PCSWEEPMG));
-  PetscCall(PCSetFromOptions(*pc));
-  PetscCall(ProxSweepMGSetQuiet(*pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ProxSubstituteJudge(ProxSubstitute *substitute, KSP ksp, PetscBool failed, PetscBool *again)
 {
   PetscFunctionBegin;
@@ -121,7 +108,10 @@ PetscErrorCode ProxSubstituteJudge(ProxSubstitute *substitute, KSP ksp, PetscBoo
   *again = (PetscBool)(failed && substitute->state != PROX_SUBSTITUTE_OUT);
   if (!*again) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(ksp, "The preconditioner %s has failed, and gives way\n", ((PetscObject)ksp->pc)->type_name));
-  if (!substitute->aside) PetscCall(Create(ksp->pc, &substitute->aside));
+  if (!substitute->aside) {
+    PetscCall(ProxSweepMGCreate((PetscObject)ksp->pc, NULL, &substitute->aside));
+    if (ksp->pc->dm) PetscCall(PCSetDM(substitute->aside, ksp->pc->dm));
+  }
   PetscCall(Exchange(substitute, ksp));
   substitute->active = (PetscBool)!substitute->active;
   substitute->state  = substitute->active ? PROX_SUBSTITUTE_IN : PROX_SUBSTITUTE_OUT;

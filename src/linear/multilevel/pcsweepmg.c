@@ -26,15 +26,10 @@ static PetscErrorCode PCSetUp_SweepMG(PC pc)
   MPI_Comm    comm  = mg->hierarchy.comm;
   ProxFields  found = NULL;
   PetscLayout rows;
-  PetscBool   entries;
   Mat         aij;
 
   PetscFunctionBegin;
-  PetscCall(ProxMatHasEntries(pc->pmat, &entries));
-  PetscCheck(entries, comm, PETSC_ERR_SUP,
-             "-pc_type sweepmg needs the entries of a matrix, which type %s does not have; give an assembled "
-             "preconditioning matrix",
-             ((PetscObject)pc->pmat)->type_name);
+  PetscCall(ProxPCNeedsEntries(pc));
   PetscCall(ProxMatAsAIJ(pc->pmat, &aij));
   if (!pc->setupcalled) PetscCall(ProxHierarchyReset(&mg->hierarchy));
   mg->hierarchy.prefix = ((PetscObject)pc)->prefix;
@@ -82,38 +77,30 @@ static PetscErrorCode PCReset_SweepMG(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds NULL for a PC of another type, which is an error if the state is required. */
-static PetscErrorCode Find(PC pc, PetscBool required, PC_SweepMG **mg)
-{
-  PetscBool ours;
-
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSWEEPMG, &ours));
-  PetscCheck(ours || !required, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
-             "The PC is not a sweepmg; call PCSetType() with PCSWEEPMG first");
-  *mg = ours ? pc->data : NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ProxSweepMGSetShift(PC pc, Vec shift)
 {
   PC_SweepMG *mg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_FALSE, &mg));
+  PetscCall(ProxPCFindData(pc, PCSWEEPMG, PETSC_FALSE, &mg));
   if (!mg) PetscFunctionReturn(PETSC_SUCCESS);
   if (shift || mg->shift) ProxPCValueState(pc) = -1;
   PetscCall(ProxAssign(&mg->shift, shift));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProxSweepMGSetQuiet(PC pc)
+PetscErrorCode ProxSweepMGCreate(PetscObject like, Mat P, PC *pc)
 {
   PC_SweepMG *mg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_FALSE, &mg));
+  PetscCall(PCCreate(PetscObjectComm(like), pc));
+  PetscCall(PetscObjectSetOptions((PetscObject)*pc, like->options));
+  PetscCall(PCSetOptionsPrefix(*pc, like->prefix));
+  if (P) PetscCall(PCSetOperators(*pc, P, P));
+  PetscCall(PCSetType(*pc, PCSWEEPMG));
+  PetscCall(PCSetFromOptions(*pc));
+  PetscCall(ProxPCFindData(*pc, PCSWEEPMG, PETSC_FALSE, &mg));
   if (mg) mg->quiet = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -124,7 +111,7 @@ PetscErrorCode ProxSweepMGSetFields(PC pc, PetscInt count, const PetscInt field[
   PetscInt    n;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_FALSE, &mg));
+  PetscCall(ProxPCFindData(pc, PCSWEEPMG, PETSC_FALSE, &mg));
   if (!mg) PetscFunctionReturn(PETSC_SUCCESS);
   mg->fields = count;
   PetscCall(PetscFree(mg->field));
@@ -141,7 +128,7 @@ static PetscErrorCode SetCount(PC pc, const char option[], PetscInt value, Petsc
   PetscInt   *kept;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_FALSE, &mg));
+  PetscCall(ProxPCFindData(pc, PCSWEEPMG, PETSC_FALSE, &mg));
   PetscCheck(value >= 1 && value <= most, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "%s is %" PetscInt_FMT ", but must be from 1 to %" PetscInt_FMT, option, value, most);
   if (!mg) PetscFunctionReturn(PETSC_SUCCESS);
@@ -166,7 +153,7 @@ PetscErrorCode ProxSweepMGGetFactoredSize(PC pc, PetscInt *rows)
   PC_SweepMG *mg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_FALSE, &mg));
+  PetscCall(ProxPCFindData(pc, PCSWEEPMG, PETSC_FALSE, &mg));
   if (mg && rows) *rows = mg->hierarchy.coarse_size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -174,7 +161,7 @@ PetscErrorCode ProxSweepMGGetFactoredSize(PC pc, PetscInt *rows)
 PetscErrorCode PCSweepMGGetCoarseSize(PC pc, PetscInt *rows)
 {
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_TRUE, &(PC_SweepMG *){NULL}));
+  PetscCall(ProxPCFindData(pc, PCSWEEPMG, PETSC_TRUE, &(PC_SweepMG *){NULL}));
   PetscCall(ProxSweepMGGetFactoredSize(pc, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -184,7 +171,7 @@ PetscErrorCode PCSweepMGGetSteps(PC pc, PetscInt *steps)
   PC_SweepMG *mg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_TRUE, &mg));
+  PetscCall(ProxPCFindData(pc, PCSWEEPMG, PETSC_TRUE, &mg));
   if (mg && steps) *steps = mg->hierarchy.steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -195,7 +182,7 @@ PetscErrorCode PCSweepMGGetCounts(PC pc, PetscInt *levels, PetscInt *builds, Pet
   PetscInt    count = 0;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_TRUE, &mg));
+  PetscCall(ProxPCFindData(pc, PCSWEEPMG, PETSC_TRUE, &mg));
   if (!mg) PetscFunctionReturn(PETSC_SUCCESS);
   for (ProxLevel level = mg->hierarchy.finest; level; level = level->next) count += level->kind != PROX_LEVEL_MOVED;
   if (levels) *levels = count;

@@ -5,6 +5,10 @@
 
 PetscErrorCode PCCreate_SweepMG(PC pc);
 
+/* One of a solver's own, with the options of this object. It does not report a matrix that it cannot serve on the
+   standard error. P may be NULL. */
+PetscErrorCode ProxSweepMGCreate(PetscObject like, Mat P, PC *pc);
+
 /* A diagonal, or NULL, that is added to the preconditioning matrix at the next set-up. A reference is kept. */
 PetscErrorCode ProxSweepMGSetShift(PC pc, Vec shift);
 
@@ -13,6 +17,3 @@ PetscErrorCode ProxSweepMGSetFields(PC pc, PetscInt count, const PetscInt field[
 
 /* The most rows of a matrix that is factored whole. */
 PetscErrorCode ProxSweepMGGetFactoredSize(PC pc, PetscInt *rows);
-
-/* A matrix that cannot be served will not be reported on the standard error. */
-PetscErrorCode ProxSweepMGSetQuiet(PC pc);

@@ -9,6 +9,7 @@
 */
 #include "linear/sweep/reversed.h"
 #include "linear/sweep/triangular.h"
+#include "support/objects.h"
 
 #include <petsc/private/pcimpl.h>
 
@@ -25,19 +26,13 @@ typedef struct {
 
 static PetscErrorCode Build(const PC_Sweep *sweep, ProxTriangular *triangular, Mat mat, PetscBool *singular)
 {
-  ProxRows rows;
+  const ProxTriangularForm form = {0, 1, PETSC_TRUE};
 
   PetscFunctionBegin;
-  if (sweep->metric) {
-    PetscCall(ProxTriangularBuild(triangular, mat, 1, (ProxTriangularForm){0, 1, PETSC_TRUE}, singular));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(ProxRowsGet(mat, &rows));
-  PetscCall(ProxTriangleBegin(&triangular->triangle, 1, &rows, 0));
-  for (PetscInt from = 0; from < rows.n; from += PROX_ROW_BLOCK)
-    PetscCall(ProxTriangleFill(triangular->triangle, &rows, NULL, from, PetscMin(from + PROX_ROW_BLOCK, rows.n)));
-  PetscCall(ProxTriangleEnd(triangular->triangle, PETSC_TRUE, singular));
-  PetscCall(ProxRowsRestore(&rows));
+  if (sweep->metric) PetscFunctionReturn(ProxTriangularBuild(triangular, mat, 1, form, singular));
+  triangular->form = form;
+  PetscCall(MatDestroy(&triangular->A));
+  PetscCall(ProxTriangularRefill(triangular, mat, 1, singular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,14 +40,10 @@ static PetscErrorCode PCSetUp_Sweep(PC pc)
 {
   PC_Sweep *sweep = pc->data;
   MPI_Comm  comm  = PetscObjectComm((PetscObject)pc);
-  PetscBool entries, dense, singular[2] = {PETSC_FALSE, PETSC_FALSE};
+  PetscBool dense, singular[2] = {PETSC_FALSE, PETSC_FALSE};
 
   PetscFunctionBegin;
-  PetscCall(ProxMatHasEntries(pc->pmat, &entries));
-  PetscCheck(entries, comm, PETSC_ERR_SUP,
-             "-pc_type sweep needs the entries of a matrix, which type %s does not have; give an assembled "
-             "preconditioning matrix",
-             ((PetscObject)pc->pmat)->type_name);
+  PetscCall(ProxPCNeedsEntries(pc));
   PetscCall(MatDestroy(&sweep->dense));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)pc->pmat, &dense, MATSEQDENSE, MATMPIDENSE, ""));
   if (dense) PetscCall(PetscObjectReference((PetscObject)(sweep->dense = pc->pmat)));
@@ -106,26 +97,12 @@ static PetscErrorCode PCReset_Sweep(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds NULL for a PC of another type, which is an error if the state is required. */
-static PetscErrorCode Find(PC pc, PetscBool required, PC_Sweep **sweep)
-{
-  PetscBool ours;
-
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSWEEP, &ours));
-  PetscCheck(ours || !required, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
-             "The PC is not a sweep; call PCSetType() with PCSWEEP first");
-  *sweep = ours ? pc->data : NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode PCSweepSetDirection(PC pc, PCSweepDirection direction)
 {
   PC_Sweep *sweep = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_FALSE, &sweep));
+  PetscCall(ProxPCFindData(pc, PCSWEEP, PETSC_FALSE, &sweep));
   PetscCheck((unsigned)direction <= PC_SWEEP_SYMMETRIC, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "-pc_sweep_direction is %d, but must be a PCSweepDirection", (int)direction);
   if (!sweep || sweep->direction == direction) PetscFunctionReturn(PETSC_SUCCESS);
@@ -139,7 +116,7 @@ PetscErrorCode PCSweepGetDirection(PC pc, PCSweepDirection *direction)
   PC_Sweep *sweep = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_TRUE, &sweep));
+  PetscCall(ProxPCFindData(pc, PCSWEEP, PETSC_TRUE, &sweep));
   if (sweep && direction) *direction = sweep->direction;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -149,7 +126,7 @@ PetscErrorCode PCSweepSetMetric(PC pc, PetscBool metric)
   PC_Sweep *sweep = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_FALSE, &sweep));
+  PetscCall(ProxPCFindData(pc, PCSWEEP, PETSC_FALSE, &sweep));
   if (!sweep || sweep->metric == metric) PetscFunctionReturn(PETSC_SUCCESS);
   sweep->metric   = metric;
   pc->setupcalled = PETSC_FALSE;
@@ -161,7 +138,7 @@ PetscErrorCode PCSweepGetMetric(PC pc, PetscBool *metric)
   PC_Sweep *sweep = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_TRUE, &sweep));
+  PetscCall(ProxPCFindData(pc, PCSWEEP, PETSC_TRUE, &sweep));
   if (sweep && metric) *metric = sweep->metric;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

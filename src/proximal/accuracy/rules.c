@@ -1,7 +1,7 @@
 #include "proximal/accuracy/rules.h"
 #include "core/state/parameter.h"
 
-/* The values of -snes_prox_criterion, in the order of SNESProxCriterion, with the fields of ProxRuleType. */
+/* The values of -snes_prox_criterion, in the order of SNESProxCriterion: name, error, move, decay and hypo. */
 #define RULES(ROW)                                                                                                     \
   ROW("auto", ProxErrorOfStep, EXTRAGRADIENT, 0, PETSC_FALSE)                                                          \
   ROW("extragradient", ProxErrorOfStep, EXTRAGRADIENT, 0, PETSC_FALSE)                                                 \
@@ -14,7 +14,7 @@
   ROW("hypo_step", ProxErrorHypoStep, EXTRAGRADIENT, 0, PETSC_TRUE)
 
 #define DECLARE(name, error, ...)            ProxRuleErrorFn error;
-#define TYPE(name, error, move, decay, hypo) {error, SNES_PROX_MOVE_##move, decay, hypo},
+#define TYPE(name, error, move, decay, hypo) {error, decay, SNES_PROX_MOVE_##move, hypo},
 RULES(DECLARE)
 
 static const ProxRuleType types[]            = {RULES(TYPE)};

@@ -24,9 +24,9 @@ typedef PetscReal ProxRuleErrorFn(const ProxTrial *trial, PetscReal rho);
 
 typedef struct {
   ProxRuleErrorFn *error;
-  SNESProxMove     move;
   PetscReal        decay; /* the default level is sigma / k^decay */
-  PetscBool        hypo;  /* it allows for rho */
+  SNESProxMove     move;
+  PetscBool        hypo; /* it allows for rho */
 } ProxRuleType;
 
 const ProxRuleType *ProxRuleTypeOf(SNESProxCriterion criterion);

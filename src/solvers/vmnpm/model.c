@@ -52,20 +52,6 @@ static PetscErrorCode ViewCycle(PC pc, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateCycle(Prox prox, VMNPMModel *model, Mat entries)
-{
-  PetscFunctionBegin;
-  PetscCall(PCCreate(PetscObjectComm((PetscObject)prox->snes), &model->cycle));
-  PetscCall(PetscObjectSetOptions((PetscObject)model->cycle, ((PetscObject)prox->snes)->options));
-  PetscCall(PCSetOptionsPrefix(model->cycle, ((PetscObject)model->ksp)->prefix));
-  PetscCall(PCSetOperators(model->cycle, entries, entries));
-  PetscCall(PCSetType(model->cycle, PCSWEEPMG));
-  PetscCall(PCSetFromOptions(model->cycle));
-  PetscCall(ProxSweepMGSetQuiet(model->cycle));
-  PetscCall(ProxSweepMGSetFields(model->cycle, prox->fields->count, prox->fields->of));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* FGMRES spares the cycle with which GMRES ends. */
 static PetscErrorCode Create(Prox prox, VMNPMModel *model)
 {
@@ -121,7 +107,10 @@ PetscErrorCode VMNPMModelSet(Prox prox, VMNPMModel *model, Mat J, Mat entries, c
 
   PetscFunctionBegin;
   if (!model->ksp) PetscCall(Create(prox, model));
-  if (!model->cycle) PetscCall(CreateCycle(prox, model, entries));
+  if (!model->cycle) {
+    PetscCall(ProxSweepMGCreate((PetscObject)model->ksp, entries, &model->cycle));
+    PetscCall(ProxSweepMGSetFields(model->cycle, prox->fields->count, prox->fields->of));
+  }
   model->b      = prox->snes->work[0];
   model->work   = prox->snes->work[1];
   model->J      = J;
