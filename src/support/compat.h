@@ -86,7 +86,7 @@ typedef PetscErrorCode (*ProxKSPTestDestroy)(void *);
 typedef PetscCtxDestroyFn *ProxKSPTestDestroy;
 #endif
 
-/* Where a KSP has the hooks of -snes_ksp_ew. Before 3.26 they share the place of the program's own. */
+/* Where a KSP has the hooks of -snes_ksp_ew. Before 3.26 they share the place of the application's own. */
 #if PETSC_VERSION_LT(3, 26, 0)
   #define ProxKSPForEW(ksp, field) ((ksp)->field)
 #else

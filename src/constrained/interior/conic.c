@@ -22,7 +22,7 @@ PetscErrorCode ProxInteriorSetCones(ProxInterior *ip)
 
     ip->columns[0][e] = kappa[k] * (e < cones->heads ? 1 / w : jordan->n[e]);
     ip->columns[1][e] = (e < cones->heads ? square : -square) * ip->columns[0][e];
-    diagonal[i]       = square / PetscSqr(w) + ip->weight / PetscSqr(problem->scale[i]);
+    diagonal[i]       = square / PetscSqr(w) + ip->delta / PetscSqr(problem->scale[i]);
   }
   for (PetscInt k = 0, i = problem->n + problem->m; k < cones->heads; k++, i += 2) {
     diagonal[i]           = -1 / PetscSqr(jordan->eta[k] * jordan->lambda[k]);

@@ -1,5 +1,5 @@
 /*
-  The Newton step. With the side's residual e = s - distance, the proximal weight delta, and h = e + t / z:
+  The Newton step. With the side's residual e = s - distance, the proximal regularization delta, and h = e + t / z:
 
       sign dv + ds - delta dz = -e,   z ds + s dz = t     so     dz = w (sign dv + h),   w = 1 / (s / z + delta)
 
@@ -30,7 +30,7 @@ static PetscErrorCode Prepare(ProxInterior *ip)
   PetscCall(ProxStore(problem->r, ip->base));
   for (PetscInt i = 0; i < n; i++) {
     diagonal[i] =
-        (ProxIsEquality(problem, i) ? PROX_HUGE_WEIGHT : ip->weight + ip->primal_regularization) / PetscSqr(scale[i]);
+        (ProxIsEquality(problem, i) ? PROX_HUGE_PIVOT : ip->delta + ip->primal_regularization) / PetscSqr(scale[i]);
     ip->base[i] = -ip->base[i];
   }
   PetscCall(PetscArrayzero(diagonal + n, problem->m));
@@ -40,13 +40,13 @@ static PetscErrorCode Prepare(ProxInterior *ip)
     terms->unit = i < n ? scale[i] : side < ProxTails(ip) ? 1 / scale[i] : 0;
     terms->e    = ProxSideResidual(problem, side);
     if (side >= ip->barrier.conic) continue;
-    terms->w = side->z / (side->s + (i < n ? 0 : ip->weight * PetscSqr(terms->unit) * side->z));
+    terms->w = side->z / (side->s + (i < n ? 0 : ip->delta * PetscSqr(terms->unit) * side->z));
     diagonal[i] += terms->w;
   }
   for (PetscInt i = n; i < size; i++) {
     const PetscBool equality = ProxIsEquality(problem, i);
 
-    diagonal[i] = diagonal[i] > 0 ? 1 / diagonal[i] : (equality ? ip->weight : PROX_HUGE_WEIGHT) / PetscSqr(scale[i]);
+    diagonal[i] = diagonal[i] > 0 ? 1 / diagonal[i] : (equality ? ip->delta : PROX_HUGE_PIVOT) / PetscSqr(scale[i]);
     ip->base[i] = equality ? problem->lower[i] - problem->value[i] : 0;
   }
   if (problem->cones) PetscCall(ProxJordanScale(&ip->barrier.jordan));

@@ -1,5 +1,5 @@
 /*
-  The homogeneous embedding of a QP: E. D. Andersen and Y. Ye, Math. Program. 84 (1999). The iterate is (x, s, y, z)
+  The homogeneous embedding of a QP: E. D. Andersen and Y. Ye, Math. Application. 84 (1999). The iterate is (x, s, y, z)
   over tau, and one more pair tau kappa = mu takes up the gap. That problem always has a solution: one of the QP if tau
   stays positive, and otherwise a certificate.
 

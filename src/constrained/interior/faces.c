@@ -61,9 +61,9 @@ PetscErrorCode ProxFacesSetMatrix(ProxInterior *ip)
   for (PetscInt k = 0; k < cones->count; k++) {
     const ProxFace face = ip->faces[k];
 
-    jordan->lambda[k] = face == PROX_SURFACE ? PetscSqrtReal(PROX_HUGE_WEIGHT) : 1;
+    jordan->lambda[k] = face == PROX_SURFACE ? PetscSqrtReal(PROX_HUGE_PIVOT) : 1;
     if (face != PROX_SURFACE)
-      jordan->eta[k] = PetscSqrtReal(face == PROX_INTERIOR ? PROX_HUGE_WEIGHT : ip->weight) / scale[k];
+      jordan->eta[k] = PetscSqrtReal(face == PROX_INTERIOR ? PROX_HUGE_PIVOT : ip->delta) / scale[k];
     else
       jordan->eta[k] = PetscSqrtReal(jordan->root[0][k] * jordan->s.head[k] / (jordan->root[1][k] * jordan->z.head[k]));
   }

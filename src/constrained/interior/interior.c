@@ -1,5 +1,5 @@
 /*
-  The barrier route's loop, and its proximal weights.
+  The barrier route's loop, and its regularization.
 
   A QP begins with Mehrotra's iteration, whose primal and dual steps have lengths of their own. That is the faster where
   there is a solution, but proves nothing about the other outcomes. So if it stalls, or its linear solves fail, the
@@ -7,13 +7,13 @@
 */
 #include "constrained/interior/interior.h"
 
-/* In balanced units. The least proximal weight is some hundred roundings. A Krylov method starts with far more, and a
-   factorization does without pivoting from about the root of the precision on. Less is faster, but lets the
+/* In balanced units. The least proximal regularization is some hundred roundings. A Krylov method starts with far more,
+   and a factorization does without pivoting from about the root of the precision on. Less is faster, but lets the
    multipliers of dependent rows grow unseen, so the embedding does not try it. */
-static const PetscReal LEAST_WEIGHT = 1e-13, KRYLOV_WEIGHT = 1e-6;
+static const PetscReal LEAST_DELTA = 1e-13, KRYLOV_DELTA = 1e-6;
 static const PetscReal LEAST_REGULARIZATION = 1e-10, MOST_REGULARIZATION = 1e-8;
 
-/* Both rise after an inaccurate solve, so fast that MOST_TRIES span their range. The weight falls after a solve whose
+/* Both rise after an inaccurate solve, so fast that MOST_TRIES span their range. delta falls after a solve whose
    residual is ACCURATE times what is allowed; for a Krylov method only if the proximal term is a SIGNIFICANT part of
    the error. */
 static const PetscReal RISE = 30, FALL = 10, ACCURATE = 0.1, SIGNIFICANT = 1e-2;
@@ -52,13 +52,14 @@ static PetscErrorCode Create(ProxProblem *problem, ProxDefaults *defaults, Petsc
   PetscCall(FindObjective(problem));
   PetscCall(ProxSystemCreate(problem, defaults, &ip->system));
   ip->factored = ip->system.direct && ip->system.is_kkt ? PETSC_TRUE : PETSC_FALSE;
-  ip->weight   = ip->factored ? LEAST_WEIGHT : KRYLOV_WEIGHT;
+  ip->delta    = ip->factored ? LEAST_DELTA : KRYLOV_DELTA;
   if (embedded) PetscCall(ProxEmbeddingCreate(ip));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A factorization without pivoting first gets more regularization, which the refinement then has to undo. If that would
-   ask too much of it, pivoting takes over. More proximal weight is the last answer, and a Krylov method's only one. */
+   ask too much of it, pivoting takes over. More proximal regularization is the last answer, and a Krylov method's only
+   one. */
 static PetscBool Regularize(ProxInterior *ip)
 {
   ProxSystem *system = &ip->system;
@@ -67,8 +68,8 @@ static PetscBool Regularize(ProxInterior *ip)
   else if (ip->factored && !system->pivots) {
     system->pivots = system->refactor = PETSC_TRUE;
     ip->regularization                = 0;
-  } else if (ip->barrier.step.left == INFINITY || ((!ip->factored || ip->problem->qp) && ip->weight < 1))
-    ip->weight *= RISE;
+  } else if (ip->barrier.step.left == INFINITY || ((!ip->factored || ip->problem->qp) && ip->delta < 1))
+    ip->delta *= RISE;
   else return PETSC_FALSE;
   return PETSC_TRUE;
 }
@@ -77,14 +78,14 @@ static PetscBool Regularize(ProxInterior *ip)
 static PetscErrorCode FindDirection(ProxInterior *ip, ProxOutcome *outcome)
 {
   const ProxBarrierStep *step    = &ip->barrier.step;
-  const PetscReal        allowed = PetscMax(ProxInteriorError(ip), LEAST_WEIGHT * ip->size);
+  const PetscReal        allowed = PetscMax(ProxInteriorError(ip), LEAST_DELTA * ip->size);
   const PetscBool        plain   = (PetscBool)(ip->problem->qp && !ProxIsEmbedded(ip));
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < MOST_TRIES; k++) {
     PetscCall(ProxInteriorDirection(ip));
-    if (!k && step->left <= ACCURATE * allowed && (ip->factored || ip->weight * step->norm >= SIGNIFICANT * allowed))
-      ip->weight = PetscMax(ip->weight / FALL, LEAST_WEIGHT);
+    if (!k && step->left <= ACCURATE * allowed && (ip->factored || ip->delta * step->norm >= SIGNIFICANT * allowed))
+      ip->delta = PetscMax(ip->delta / FALL, LEAST_DELTA);
     if (step->left <= allowed) break;
     if (plain && ip->regularization >= MOST_REGULARIZATION) *outcome = PROX_STALLED;
     if (*outcome == PROX_STALLED || !Regularize(ip)) break;

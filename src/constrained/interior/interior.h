@@ -8,8 +8,8 @@
 #include "constrained/optimality/residuals.h"
 #include "constrained/system/system.h"
 
-/* In balanced units. A pivot of HUGE_WEIGHT holds a variable where it is, and frees a row. */
-#define PROX_HUGE_WEIGHT ((PetscReal)1e40)
+/* In balanced units. A pivot of HUGE_PIVOT holds a variable where it is, and frees a row. */
+#define PROX_HUGE_PIVOT ((PetscReal)1e40)
 
 /* Proximal Newton steps on a fixed active set go on while they contract by this factor. */
 #define PROX_ACTIVE_CONTRACTION ((PetscReal)0.25)
@@ -51,7 +51,7 @@ typedef struct {
   PetscReal residual;              /* the norm of all but complementarity */
   PetscReal primal, dual;          /* those of its two parts */
   PetscReal rounding;              /* F's rounding error */
-  PetscReal weight;                /* the proximal weight, 1 / c */
+  PetscReal delta;                 /* the proximal regularization, 1 / c */
   PetscReal primal_regularization; /* more of it for x, where a nonlinear problem needs that */
   PetscReal regularization;        /* more of it for the factorization alone */
 

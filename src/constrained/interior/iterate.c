@@ -115,8 +115,8 @@ static PetscErrorCode SumTerms(const ProxProblem *problem, PetscReal *sum)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Scaling x up and the constraints down leaves A as it is, and moves proximal weight from x to the multipliers. It is
-   chosen so that both have the same size, which makes the weights independent of the objective's unit. */
+/* Scaling x up and the constraints down leaves A as it is, and moves proximal regularization from x to the multipliers.
+   It is chosen so that both have the same size, which makes the weights independent of the objective's unit. */
 static PetscReal Balance(ProxInterior *ip, const ProxTotals *totals)
 {
   ProxProblem    *problem = ip->problem;

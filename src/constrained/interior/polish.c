@@ -91,7 +91,7 @@ PetscErrorCode ProxInteriorSetActive(ProxInterior *ip, const signed char active[
   for (PetscInt i = 0; i < problem->n + problem->m; i++) {
     const PetscBool decoupled = (PetscBool)(i < problem->n ? active[i] != 0 : active[i] == 0);
 
-    ip->system.diagonal[i] = (decoupled ? PROX_HUGE_WEIGHT : ip->weight) / PetscSqr(problem->scale[i]);
+    ip->system.diagonal[i] = (decoupled ? PROX_HUGE_PIVOT : ip->delta) / PetscSqr(problem->scale[i]);
   }
   if (problem->cones) PetscCall(ProxFacesSetMatrix(ip));
   PetscCall(ProxSystemUpdate(&ip->system, ip->system.pivots ? 0 : REGULARIZATION));

@@ -4,8 +4,8 @@
 /* A cold start is this far inside the bounds, relative to their size or distance: Ipopt's bound push. */
 static const PetscReal BOUND_PUSH = 1e-2;
 
-/* A QP's first estimate has this proximal weight, and this accuracy. */
-static const PetscReal ESTIMATE_WEIGHT = 1e-6, ESTIMATE_RTOL = 1e-6;
+/* A QP's first estimate has this proximal regularization, and this accuracy. */
+static const PetscReal ESTIMATE_DELTA = 1e-6, ESTIMATE_RTOL = 1e-6;
 
 /* S. Mehrotra, SIAM J. Optim. 2 (1992), section 7, shifts by OVERSHOOT times the worst violation. A bound that is FAR
    times further away than the start's size is hardly one, and gets a multiplier to match. */
@@ -38,8 +38,8 @@ PetscErrorCode ProxInteriorPush(ProxProblem *problem)
 /* In balanced units: for x the penalty, and for a constraint its inverse. */
 static PetscReal FirstDiagonal(const ProxProblem *problem, PetscInt i)
 {
-  if (ProxIsEquality(problem, i)) return i < problem->n ? PROX_HUGE_WEIGHT : ESTIMATE_WEIGHT;
-  if (isinf(problem->lower[i]) && isinf(problem->upper[i])) return i < problem->n ? ESTIMATE_WEIGHT : PROX_HUGE_WEIGHT;
+  if (ProxIsEquality(problem, i)) return i < problem->n ? PROX_HUGE_PIVOT : ESTIMATE_DELTA;
+  if (isinf(problem->lower[i]) && isinf(problem->upper[i])) return i < problem->n ? ESTIMATE_DELTA : PROX_HUGE_PIVOT;
   return 1;
 }
 

@@ -120,7 +120,7 @@ PetscErrorCode ProxInteriorStep(ProxInterior *ip, PetscBool *valid)
   const PetscReal longest = PetscMin(1, PROX_TO_BOUNDARY * PetscMin(ip->barrier.step.primal, ip->barrier.step.dual));
 
   PetscFunctionBegin;
-  ip->problem->prox->step.c = 1 / (ip->weight + ip->primal_regularization);
+  ip->problem->prox->step.c = 1 / (ip->delta + ip->primal_regularization);
   if (ProxIsEmbedded(ip)) PetscCall(StepEmbedded(ip, valid));
   else PetscCall(ip->problem->qp ? StepQuadratic(ip, valid) : StepGeneral(ip, longest, valid));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,7 +15,7 @@ static const PetscReal INNER_SHARE = 1e-2;
 /* The share of atol for a point that is to prove a problem feasible. */
 static const PetscReal STRICT = 1e-3;
 
-/* Iterates that run away make the terms as large as they like. Each of at most some thousand steps then moves x by more
+/* Iterates that recede make the terms as large as they like. Each of at most some thousand steps then moves x by more
    than SHORT_STEP of itself, and the residual does not fall to LONG_WAY of what it was. */
 static const PetscReal SHORT_STEP = 1e-4, LONG_WAY = 1e-2;
 
@@ -170,7 +170,7 @@ static PetscErrorCode Total(ProxProblem *problem, ProxTotals *totals)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A QP that runs away keeps a gap as large as its objective, and needs no such guard. */
+/* A QP that recedes keeps a gap as large as its objective, and needs no such guard. */
 static PetscBool HasSettled(const ProxProblem *problem, PetscReal dual, PetscReal step, PetscReal length)
 {
   const ProxHistory *history = &problem->history;

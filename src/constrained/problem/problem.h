@@ -84,7 +84,7 @@ typedef struct {
   /* Set by ProxProblemMeasure(): the largest ratios of a residual to its tolerance. */
   PetscReal   primal_excess, excess;
   PetscBool   passed;       /* the test on the user's data */
-  PetscBool   settled;      /* x is not running away, so the size of its terms may excuse a residual */
+  PetscBool   settled;      /* x is not receding, so the size of its terms may excuse a residual */
   PetscReal   gap_size;     /* what a QP's gap is compared with, but without the objective's constant */
   PetscReal   gap_excess;   /* the ratio of that gap to its tolerance */
   PetscReal   largest_term; /* of the dual residual */

@@ -132,12 +132,13 @@ PetscErrorCode ProxSystemDestroy(ProxSystem *system)
 
 static PetscErrorCode UpdateKKT(ProxSystem *system, PetscReal regularization)
 {
-  ProxProblem    *problem  = system->problem;
-  const PetscBool fresh    = system->kkt.mat ? PETSC_FALSE : PETSC_TRUE;
-  const PetscReal stiffest = PetscSqrtReal(PETSC_MAX_REAL); /* some releases of MUMPS stop the program at an overflow */
-  PetscReal      *shift    = system->trial, unassembled;
-  PetscBool       local    = PETSC_FALSE;
-  Mat             P;
+  ProxProblem    *problem = system->problem;
+  const PetscBool fresh   = system->kkt.mat ? PETSC_FALSE : PETSC_TRUE;
+  const PetscReal largest =
+      PetscSqrtReal(PETSC_MAX_REAL); /* some releases of MUMPS stop the application at an overflow */
+  PetscReal *shift = system->trial, unassembled;
+  PetscBool  local = PETSC_FALSE;
+  Mat        P;
 
   PetscFunctionBegin;
   /* A small diagonal entry is a pivot only together with its whole row, whose largest entry is about 1. */
@@ -146,7 +147,7 @@ static PetscErrorCode UpdateKKT(ProxSystem *system, PetscReal regularization)
   PetscCall(ProxProblemUnassembledCurvature(problem, &unassembled));
   for (PetscInt i = 0; i < system->size; i++)
     shift[i] = (i < problem->n || system->diagonal[i] < 0 ? 1 : -1) *
-               PetscMin(PetscAbsReal(system->diagonal[i]) * PetscSqr(system->scale[i]) + regularization, stiffest);
+               PetscMin(PetscAbsReal(system->diagonal[i]) * PetscSqr(system->scale[i]) + regularization, largest);
   for (PetscInt i = 0; i < problem->n && unassembled > 0; i++)
     shift[i] += unassembled * PetscSqr(system->scale[i] / problem->scale[i]);
   PetscCall(ProxKKTFill(problem->comm, &system->kkt, system->scale, shift, &system->finite));

@@ -95,7 +95,7 @@ PetscErrorCode ProxSetUpMatrices(Prox prox)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What the program has set since stays. A matrix without a callback is for PETSc to colour. */
+/* What the application has set since stays. A matrix without a callback is for PETSc to colour. */
 static PetscErrorCode RemoveStandIn(SNES snes, Supply *supply)
 {
   DMSNES    callbacks;

@@ -1,4 +1,4 @@
-/* Matrices for a program that assembles none: when the pattern is sought, and what the solver then gets. */
+/* Matrices for an application that assembles none: when the pattern is sought, and what the solver then gets. */
 #pragma once
 
 #include "core/state/prox.h"
@@ -7,7 +7,7 @@
    limit on values of F, not one dense Jacobian would end. */
 enum { PROX_FEW_UNKNOWNS = 1000, PROX_MOST_DENSE_UNKNOWNS = 10000 };
 
-/* Whether the program has given nothing but F, so that PETSc would difference every column into a dense matrix. */
+/* Whether the application has given nothing but F, so that PETSc would difference every column into a dense matrix. */
 PetscErrorCode ProxSupplyWouldBeDense(SNES snes, PetscBool *dense);
 
 /* Before SNESSetUpMatrices(). Where the pattern is to be probed, a matrix-free operator takes the dense one's place. */

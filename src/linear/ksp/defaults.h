@@ -1,4 +1,5 @@
-/* A solver's own choices for the program's KSP. They yield to the user's, and are taken back when the solver leaves. */
+/* A solver's own choices for the application's KSP. They yield to the user's, and are taken back when the solver
+   leaves. */
 #pragma once
 
 #include "support/compat.h"

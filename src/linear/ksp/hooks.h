@@ -1,4 +1,4 @@
-/* A SNES puts hooks into its KSP for -snes_ksp_ew, with itself as their context. The program may have others. */
+/* A SNES puts hooks into its KSP for -snes_ksp_ew, with itself as their context. The application may have others. */
 #pragma once
 
 #include "support/compat.h"

@@ -97,8 +97,8 @@ static PetscErrorCode IsPreonly(KSP ksp, PetscBool *preonly)
   return PetscObjectTypeCompareAny((PetscObject)ksp, preonly, KSPPREONLY, KSPNONE, "");
 }
 
-/* Not if the program has a lag of its own, or code that would miss a set-up or a solve. A method that does not test its
-   residual, or that is stationary, would not make up for an old preconditioner. */
+/* Not if the application has a lag of its own, or code that would miss a set-up or a solve. A method that does not test
+   its residual, or that is stationary, would not make up for an old preconditioner. */
 static PetscErrorCode MayKeepWhole(KSP ksp, PetscBool *may)
 {
   PC        pc = ksp->pc;
@@ -225,7 +225,7 @@ static PetscErrorCode Solve(KSP ksp, ProxWatch *watch, Vec b, Vec x, ProxLagResu
 }
 
 /* The coarsening includes, before PETSc 3.20, the bounds on eigenvalues, which can leave the preconditioner indefinite.
-   Where no solve has been measured, or the program lags, only that is a reason to replace it. */
+   Where no solve has been measured, or the application lags, only that is a reason to replace it. */
 static PetscErrorCode SolveWithGAMG(Lag *lag, KSP ksp, ProxWatch *watch, Vec b, Vec x, ProxLagResult *result)
 {
   Account        *account  = &lag->coarsening;

@@ -1,6 +1,6 @@
 /*
-  A program sets MUMPS's controls, and reads its statistics, through a factor that the PC only lends. PETSc destroys
-  that factor when the pattern changes, and cannot use it again after a failure. Here it is renewed in place.
+  An application sets MUMPS's controls, and reads its statistics, through a factor that the PC only lends. PETSc
+  destroys that factor when the pattern changes, and cannot use it again after a failure. Here it is renewed in place.
 */
 #pragma once
 

@@ -8,7 +8,7 @@
 
 static PetscErrorCode Replace(PC pc, Mat A, Mat P, PetscBool alike);
 
-/* An inner KSP follows only if it has the outer one's matrices, and not others from the program. */
+/* An inner KSP follows only if it has the outer one's matrices, and not others from the application. */
 static PetscErrorCode Follow(PC outer, KSP inner, Mat A, Mat P, PetscBool alike)
 {
   PetscFunctionBegin;

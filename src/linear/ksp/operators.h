@@ -1,4 +1,4 @@
-/* Giving the program's KSP other matrices than those that its preconditioner was built on. */
+/* Giving the application's KSP other matrices than those that its preconditioner was built on. */
 #pragma once
 
 #include "support/compat.h"
@@ -10,18 +10,19 @@
 */
 PetscErrorCode ProxKSPSetOperators(KSP ksp, Mat A, Mat P, PetscBool alike);
 
-/* The same, for a change that the program does not know of: no lag of its own makes the preconditioner outlive it. */
+/* The same, for a change that the application does not know of: no lag of its own makes the preconditioner outlive
+   it. */
 PetscErrorCode ProxKSPReplaceOperators(KSP ksp, Mat A, Mat P, PetscBool alike);
 
-/* Between two solves the KSP has the program's matrices. If the PC has not been used by then, the second call gives it
-   the solver's back, with all that was built on them. Neither sends messages. */
+/* Between two solves the KSP has the application's matrices. If the PC has not been used by then, the second call gives
+   it the solver's back, with all that was built on them. Neither sends messages. */
 PetscErrorCode ProxKSPSuspend(KSP ksp, Mat A, Mat P);
 PetscErrorCode ProxKSPResume(KSP ksp);
 
-/* For matrices that the program cannot rediscretise: has multigrid coarsen them, until ProxKSPRestore(). */
+/* For matrices that the application cannot rediscretise: has multigrid coarsen them, until ProxKSPRestore(). */
 PetscErrorCode ProxKSPSetGalerkin(KSP ksp, PCMGGalerkinType type);
 
-/* The KSP, if there is one, gets the program's matrices and its way of coarsening back. */
+/* The KSP, if there is one, gets the application's matrices and its way of coarsening back. */
 PetscErrorCode ProxKSPRestore(KSP ksp, Mat A, Mat P);
 
 /* Before a matrix of another size, which a KSP that has solved refuses. */

@@ -27,7 +27,7 @@ static PetscErrorCode MarkGet(PC pc, Mark **mark)
   return ProxObjectState((PetscObject)pc, MARK_KEY, sizeof(Mark), NULL, (void **)mark, NULL);
 }
 
-/* An operation that the program has changed since, as by PCFieldSplitSetType(), stays. */
+/* An operation that the application has changed since, as by PCFieldSplitSetType(), stays. */
 PetscErrorCode ProxPCUnmark(PC pc)
 {
   const size_t slot = sizeof(pc->ops->setup);
@@ -170,7 +170,8 @@ FACTOR_AFTER_CATCHING_UP(SolveTranspose, solvetranspose, (Mat factor, Vec b, Vec
 FACTOR_AFTER_CATCHING_UP(GetInertia, getinertia, (Mat factor, PetscInt *below, PetscInt *zero, PetscInt *above), below,
                          zero, above)
 
-/* The program may have taken the factor before the solve. PETSc does the operations that are struck out by these. */
+/* The application may have taken the factor before the solve. PETSc does the operations that are struck out by
+   these. */
 static PetscErrorCode MarkFactor(PC pc, Mark *mark)
 {
   struct _MatOps *ops;

@@ -1,7 +1,7 @@
 /*
-  A program may count on the preconditioner that newtonls leaves: that of the last Jacobian. Ours may be older, or be of
-  a shifted matrix. A set-up at the end of each solve would undo the gain, so the PC is only marked as overdue. It is
-  then set up when it, or its factor, is next applied, whatever KSPSetReusePreconditioner() says by then.
+  An application may count on the preconditioner that newtonls leaves: that of the last Jacobian. Ours may be older, or
+  be of a shifted matrix. A set-up at the end of each solve would undo the gain, so the PC is only marked as overdue. It
+  is then set up when it, or its factor, is next applied, whatever KSPSetReusePreconditioner() says by then.
 */
 #pragma once
 
@@ -29,8 +29,8 @@ typedef struct {
 
 /*
   Between these the PC is applied as it is. If the hold is shallow, the PCs within it follow their own matrices. The
-  release restores the program's flag, also in those PCs, and marks the PC if it was overdue, or if "behind" is true. It
-  does nothing for a PC that is not held.
+  release restores the application's flag, also in those PCs, and marks the PC if it was overdue, or if "behind" is
+  true. It does nothing for a PC that is not held.
 */
 PetscErrorCode ProxPCHold(PC pc, PetscBool shallow, ProxPCHeld *held);
 PetscErrorCode ProxPCRelease(ProxPCHeld *held, PetscBool behind);

@@ -44,7 +44,7 @@ static PetscErrorCode DistributeICC(KSP ksp, PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's threshold for a zero pivot is absolute, and so depends on the units of F. One that triggers the program's
+/* PETSc's threshold for a zero pivot is absolute, and so depends on the units of F. One that triggers the application's
    own remedy stays. */
 static PetscErrorCode ReplaceZeroPivot(PC pc, PetscReal from, PetscReal to)
 {

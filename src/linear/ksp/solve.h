@@ -1,4 +1,4 @@
-/* The one way in which the solvers call the program's KSP. */
+/* The one way in which the solvers call the application's KSP. */
 #pragma once
 
 #include "linear/ksp/lag.h"
@@ -6,7 +6,7 @@
 
 /*
   KSPSolve() under the policy of lag.h. ICC on several ranks becomes block Jacobi with ICC, a zero pivot is judged
-  without regard to units, and an overdue preconditioner is set up even if the program lags. With "make_room", a
+  without regard to units, and an overdue preconditioner is set up even if the application lags. With "make_room", a
   factorization for which MUMPS ran out of room is done again.
 */
 PetscErrorCode ProxKSPSolve(KSP ksp, const ProxLagRequest *request, PetscBool make_room, Vec b, Vec x,

@@ -1,6 +1,6 @@
 /*
-  PCSWEEPMG in the place of PETSc's default preconditioner, where that fails and the user has chosen none. The program's
-  PC is set aside as it is, and comes back at the end of the nonlinear solve.
+  PCSWEEPMG in the place of PETSc's default preconditioner, where that fails and the user has chosen none. The
+  application's PC is set aside as it is, and comes back at the end of the nonlinear solve.
 */
 #pragma once
 

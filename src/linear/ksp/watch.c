@@ -48,7 +48,7 @@ PetscErrorCode ProxWatchSolve(ProxWatch *watch, KSP ksp, Vec b, Vec x)
   if (limited) ksp->errorifnotconverged = strict;
   if (limited) PetscCall(PCSetErrorIfFailure(ksp->pc, strict));
   Exchange(watch, ksp);
-  /* A hook of the program's has set another test. */
+  /* A hook of the application's has set another test. */
   if (watch->converged != Converged)
     PetscCall(KSPSetConvergenceTest(ksp, watch->converged, watch->context, watch->destroy));
   PetscCall(code);

@@ -25,5 +25,5 @@ static inline PetscReal ProxKSPExpectedIterations(KSP ksp, PetscReal rate)
   return -rate * PetscLogReal(PetscMax(ksp->rtol, PETSC_MACHINE_EPSILON));
 }
 
-/* KSPSolve(). With a limit on the iterations it may fail without an error, whatever the program has asked for. */
+/* KSPSolve(). With a limit on the iterations it may fail without an error, whatever the application has asked for. */
 PetscErrorCode ProxWatchSolve(ProxWatch *watch, KSP ksp, Vec b, Vec x);

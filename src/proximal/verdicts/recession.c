@@ -105,8 +105,8 @@ static PetscErrorCode IsAtLimit(const Walk *walk, const ProxMetric *metric, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first stride is short, so that a program is asked for far values only once F has shown no sign of turning. It
-   goes back if the first point is beyond the limit. "clean" is the last sample that rounding has not touched. */
+/* The first stride is short, so that an application is asked for far values only once F has shown no sign of turning.
+   It goes back if the first point is beyond the limit. "clean" is the last sample that rounding has not touched. */
 static PetscErrorCode GoToLimit(const Walk *walk, Sample *now, Sample *clean, PetscBool *recedes)
 {
   const Sample first  = *now;

@@ -33,7 +33,7 @@ typedef struct {
   PetscReal     least;              /* the inner residual's least norm */
   PetscInt      stagnant;           /* inner steps since */
   PetscBool     valid;
-  PetscInt      held; /* n if the inner SNES keeps x within its bounds; 0 if they are further constraints */
+  PetscInt      bounded; /* n if the inner SNES keeps x within its bounds; 0 if they are further constraints */
 } IPS;
 
 /* p = C(x) + y_n / c, at which the resolvent of T / c is taken. */
@@ -59,8 +59,8 @@ static PetscErrorCode Evaluate(IPS *ips, Vec x)
   PetscCall(VecCopy(x, problem->prox->snes->vec_sol));
   PetscCall(ProxProblemEvaluate(problem, &ips->valid));
   if (!ips->valid) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscArrayzero(problem->dual, ips->held));
-  for (PetscInt i = ips->held; i < problem->n + problem->m; i++)
+  PetscCall(PetscArrayzero(problem->dual, ips->bounded));
+  for (PetscInt i = ips->bounded; i < problem->n + problem->m; i++)
     problem->dual[i] = PetscMax(ips->centres[i] + c * (problem->value[i] - problem->upper[i]), 0) +
                        PetscMin(ips->centres[i] + c * (problem->value[i] - problem->lower[i]), 0);
   if (!problem->box) {
@@ -127,7 +127,7 @@ static PetscErrorCode Jacobian(SNES inner, Vec x, PETSC_UNUSED Mat J, Mat P, voi
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt i = 0; i < problem->n + problem->m; i++)
-    ips->s[i] = (problem->dual[i] != 0 || (i >= ips->held && ProxIsEquality(problem, i)) ? c : 0) +
+    ips->s[i] = (problem->dual[i] != 0 || (i >= ips->bounded && ProxIsEquality(problem, i)) ? c : 0) +
                 (i < problem->n ? 1 / c : 0);
   PetscCall(ProxLoad(ips->s, ips->newton.d));
   PetscCall(problem->box ? ProxLoad(ips->s + problem->n, ips->newton.w) : WeighOperator(ips));
@@ -136,14 +136,14 @@ static PetscErrorCode Jacobian(SNES inner, Vec x, PETSC_UNUSED Mat J, Mat P, voi
 }
 
 /* A bound that holds x takes up the part of G that presses on it. */
-static PetscErrorCode AddBoundForces(IPS *ips)
+static PetscErrorCode AddBoundMultipliers(IPS *ips)
 {
   ProxProblem *problem = ips->problem;
   PetscScalar *r;
 
   PetscFunctionBegin;
   PetscCall(VecGetArray(problem->r, &r));
-  for (PetscInt i = 0; i < ips->held; i++) {
+  for (PetscInt i = 0; i < ips->bounded; i++) {
     const PetscReal x = problem->value[i], g = r[i] + (x - ips->centre[i]) / ips->trial.c;
 
     problem->dual[i] = x == ProxOpposed(problem, i, -g) ? -g : 0;
@@ -166,10 +166,10 @@ static PetscErrorCode Judge(IPS *ips, Vec x)
   step->move = SNES_PROX_MOVE_NONE;
   PetscCall(Evaluate(ips, x));
   if (!ips->valid) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AddBoundForces(ips));
+  PetscCall(AddBoundMultipliers(ips));
   PetscCall(ProxStore(problem->r, ips->s));
   for (PetscInt i = 0; i < problem->n + problem->m; i++) {
-    const PetscReal change = i < ips->held ? 0 : problem->dual[i] - ips->centres[i],
+    const PetscReal change = i < ips->bounded ? 0 : problem->dual[i] - ips->centres[i],
                     d      = i < problem->n ? problem->value[i] - ips->centre[i] : 0;
     const PetscReal s      = i < problem->n ? -ips->trial.c * ips->s[i] : 0;
 
@@ -309,7 +309,7 @@ static PetscErrorCode HandOverBounds(IPS *ips)
   if (!able || problem->given->quadratic) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProxBoundsGet(problem->prox->snes, &lower, &upper));
   if (lower) PetscCall(SNESVISetVariableBounds(ips->inner, lower, upper));
-  ips->held = lower ? problem->n : 0;
+  ips->bounded = lower ? problem->n : 0;
   PetscCall(VecDestroy(&lower));
   PetscCall(VecDestroy(&upper));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -47,7 +47,8 @@ PetscErrorCode ProxNewtonWatchRecession(ProxNewton *pn)
   if (prox->lower && snes->xnorm > 2 * pn->bounded.looked) PetscCall(FollowDoubling(pn));
   else if (diffusion && !prox->lower && 3 * pn->watchdog.count == PROX_PATIENCE) PetscCall(BalanceTotal(pn));
   else PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, pn->line.value)); /* for programs that keep F's by-products */
+  PetscCall(
+      ProxEvaluateUnchecked(prox, snes->vec_sol, pn->line.value)); /* for applications that keep F's by-products */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

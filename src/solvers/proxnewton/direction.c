@@ -55,7 +55,7 @@ static PetscErrorCode AddBarrier(ProxNewton *pn, Vec Shift)
 }
 
 /* The shift is rewritten only if it differs, so that a lagged Jacobian keeps its preconditioner. With bounds, a change
-   overrules the program's lag. */
+   overrules the application's lag. */
 static PetscErrorCode FormSystem(ProxNewton *pn)
 {
   Prox      prox  = pn->prox;
@@ -295,7 +295,7 @@ PetscErrorCode ProxNewtonDirect(ProxNewton *pn, const ProxStepRule *rule, PetscB
 
   PetscFunctionBegin;
   prox->step.tries++;
-  /* For programs whose Jacobian uses F's by-products. */
+  /* For applications whose Jacobian uses F's by-products. */
   if (retry) PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, pn->line.value));
   if (retry) PetscCall(ProxKSPStopReuse(snes->ksp));
   PetscCall(ProxBoundsGuardBegin(prox));
@@ -303,7 +303,7 @@ PetscErrorCode ProxNewtonDirect(ProxNewton *pn, const ProxStepRule *rule, PetscB
                            (ProxModelRequest){retry, pn->safeguarded || stock || pn->receding, pn->agrees && !retry}));
   /* Some preconditioners raise an error on a zero matrix, and the stock solver has no shift. */
   if (model->finite && !(stock && model->zero_rows == 1)) {
-    /* Many programs write the residual with the other sign. */
+    /* Many applications write the residual with the other sign. */
     if (first && model->count && !retry && !prox->lower && model->trace < NEGATIVE * model->size) pn->line.sign = -1;
     if (!stock) ProxNewtonRegularise(pn);
     pn->line.jacobian_size   = model->size;

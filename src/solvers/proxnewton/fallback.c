@@ -53,8 +53,8 @@ PetscErrorCode ProxNewtonBeginStage(ProxNewton *pn, ProxStage stage)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A return to the start would undo the work of a program's update or of a nonlinear preconditioner. What recedes is on
-   its way to a verdict. */
+/* A return to the start would undo the work of an application's update or of a nonlinear preconditioner. What recedes
+   is on its way to a verdict. */
 static PetscBool Applies(const ProxNewton *pn, ProxStage stage)
 {
   Prox prox = pn->prox;

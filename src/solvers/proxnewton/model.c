@@ -115,7 +115,7 @@ static PetscErrorCode Examine(Prox prox, ProxModel *model, ProxMetric *metric, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A Jacobian that the program never wants recomputed may have no callback, and is spared unless it is unusable. */
+/* A Jacobian that the application never wants recomputed may have no callback, and is spared unless it is unusable. */
 static PetscErrorCode Compute(Prox prox, ProxModel *model, ProxMetric *metric, ProxModelRequest request)
 {
   SNES            snes  = prox->snes;

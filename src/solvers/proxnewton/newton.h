@@ -127,7 +127,7 @@ PetscErrorCode ProxNewtonSolve(ProxNewton *pn, PetscBool again, ProxLinearOutcom
 PetscErrorCode ProxNewtonAsymmetry(ProxNewton *pn);
 
 /* Gives the line search a point, and Jd a vector. They wait until after the first set-up of the preconditioner, which
-   is when most programs need the most memory. With "shifted", the line search gets a b too. */
+   is when most applications need the most memory. With "shifted", the line search gets a b too. */
 PetscErrorCode ProxNewtonAllocate(ProxNewton *pn, PetscBool shifted);
 
 /* search.c. The first only tries the line's first point. */

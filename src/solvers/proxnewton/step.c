@@ -32,7 +32,8 @@ static PetscErrorCode SearchAlongResidual(ProxNewton *pn, ProxStepStatus *status
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's limit is 1 unless the program has chosen one, and the first failure is where this solver's work begins. */
+/* PETSc's limit is 1 unless the application has chosen one, and the first failure is where this solver's work
+   begins. */
 static PetscErrorCode CheckFailures(SNES snes)
 {
   PetscBool many = (PetscBool)(snes->maxLinearSolveFailures >= 0 &&
@@ -102,7 +103,7 @@ PetscErrorCode ProxNewtonFind(ProxNewton *pn, const ProxStepRule *rule, ProxStep
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The program's check may change the point. Sets the reason if F is not finite there. */
+/* The application's check may change the point. Sets the reason if F is not finite there. */
 static PetscErrorCode PostCheck(ProxNewton *pn, PetscBool *changed)
 {
   Prox            prox = pn->prox;

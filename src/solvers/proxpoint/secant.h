@@ -2,7 +2,7 @@
   Secant steps z+ = z + H w, where w is close to the proximal step from z. H starts as the identity, and takes a Broyden
   or BFGS update for the equation w(z) = 0.
 
-  J. V. Burke and M. Qian, SIAM J. Control Optim. 37 (1999), and Math. Program. 88 (2000). The default safeguard is
+  J. V. Burke and M. Qian, SIAM J. Control Optim. 37 (1999), and Math. Application. 88 (2000). The default safeguard is
   modelled on Themelis and Patrinos's SuperMann.
 */
 #pragma once

@@ -95,8 +95,8 @@ static inline PetscErrorCode TaoAdapterMoved(Vec x, Vec at, PetscBool valid, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* services.c. The line search takes a program's settings, and is not used. A TaoTerm's Hessian gets its matrices, and
-   PCLMVM the last point. */
+/* services.c. The line search takes an application's settings, and is not used. A TaoTerm's Hessian gets its matrices,
+   and PCLMVM the last point. */
 PetscErrorCode TaoAdapterCreateLineSearch(Tao tao);
 PetscErrorCode TaoAdapterCreateHessian(Tao tao);
 PetscErrorCode TaoAdapterUpdateLMVM(TaoAdapter *adapter);

@@ -175,7 +175,7 @@ PetscErrorCode TaoGuardRetreat(TaoAdapter *adapter)
   PetscCall(TaoAdapterEvaluate(adapter, adapter->tao->solution));
   PetscCall(Raise(adapter));
   adapter->retreats++;
-  PetscCall(PetscInfo(adapter->tao, "Back to the best point, with the proximal weight %g\n", (double)adapter->mu));
+  PetscCall(PetscInfo(adapter->tao, "Back to the best point, with the regularization %g\n", (double)adapter->mu));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* What TAO's own Newton methods do for a program, beside solving its problem. */
+/* What TAO's own Newton methods do for an application, beside solving its problem. */
 #include "solvers/tao/adapter.h"
 
 PetscErrorCode TaoAdapterCreateLineSearch(Tao tao)
@@ -82,8 +82,8 @@ PetscErrorCode TaoAdapterUpdateLMVM(TaoAdapter *adapter)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The hook may have changed the problem. The SNES then hears that its point has moved, and the best point is no more.
- */
+/* The hook may have changed the problem. The SNES then hears that its point has moved, and the best point is no
+   more. */
 PetscErrorCode TaoAdapterRunUpdate(TaoAdapter *adapter)
 {
   Tao       tao = adapter->tao;

@@ -90,7 +90,7 @@ static PetscBool Leaps(const VMNPMMultilevel *ml)
   return (PetscBool)(PetscSqr(VMNPM_DIGIT) * line->t * line->length > line->size);
 }
 
-/* Makes d the step to the line's point, as the program's check leaves it. */
+/* Makes d the step to the line's point, as the application's check leaves it. */
 static PetscErrorCode Arrive(Prox prox, ProxLineSearch *line)
 {
   PetscBool changed;
@@ -128,7 +128,7 @@ static PetscErrorCode TestAndCorrect(Prox prox, VMNPMMultilevel *ml)
     prox->step.move = move;
     line->fnorm     = fnorm;
     line->residual  = residual;
-  } else PetscCall(ProxEvaluateUnchecked(prox, line->point, line->value)); /* programs keep by-products */
+  } else PetscCall(ProxEvaluateUnchecked(prox, line->point, line->value)); /* applications keep by-products */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -92,7 +92,7 @@ static PetscErrorCode LookForRecession(VMNPM *vm)
   if (prox->verdict || VMNPMSmooths(snes) || ProxIsSmoother(snes)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(prox->start ? VecWAXPY(way, -1, prox->start, snes->vec_sol) : VecCopy(snes->vec_sol, way));
   PetscCall(ProxRecessionTest(prox, NULL, prox->start, way, PROX_EVIDENCE_ANY, &recedes));
-  PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, snes->vec_func)); /* programs keep by-products */
+  PetscCall(ProxEvaluateUnchecked(prox, snes->vec_sol, snes->vec_func)); /* applications keep by-products */
   if (prox->verdict) snes->reason = SNES_DIVERGED_LOCAL_MIN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

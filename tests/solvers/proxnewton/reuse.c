@@ -242,8 +242,8 @@ static PetscErrorCode KeptWhileTheSameBoundsHold(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After calm time steps the application goes on from the same point with another problem, whose J is of quite another
-   size. */
+/* After nearly linear time steps the application goes on from the same point with another problem, whose J is of quite
+   another size. */
 static PetscErrorCode AnotherProblemFollows(void)
 {
   const PetscReal factors[] = {1e-9, 1e9};
