@@ -38,6 +38,16 @@ def output_and_memory(program, *arguments, **keywords):
         return text, 1024 * sum(map(int, log))
 
 
+def with_module_and_peer(requirement):
+    """Install a peer from PyPI beside Debian's petsc4py. Return a function that runs a script with it and our module."""
+    python = BUILD / "module-peers" / "bin" / "python"
+    if not python.exists():
+        output("/usr/bin/python3", "-m", "venv", "--system-site-packages", python.parents[1])
+    output(python, "-m", "pip", "install", "--quiet", requirement)
+    environment = {**os.environ, "PYTHONPATH": str(BUILD / "lib" / "python3" / "dist-packages")}
+    return lambda *arguments: output(python, *arguments, env=environment)
+
+
 def best_of(count, measures, key=None):
     """Call each function of a dict count times, and return a dict of their least results.
 
