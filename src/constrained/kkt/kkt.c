@@ -40,7 +40,8 @@ static PetscErrorCode GetBlocks(const ProxProblem *problem, ProxKKT *kkt, const 
   PetscCall(ProxEntriesOf(problem->H, &blocks[HESSIAN].mat));
   PetscCall(ProxEntriesOf(problem->A, &blocks[CONSTRAINT].mat));
   if (ProxMatrixVaries(problem)) PetscCall(MatDestroy(&kkt->transpose));
-  if (!kkt->transpose) PetscCall(MatTranspose(blocks[CONSTRAINT].mat, MAT_INITIAL_MATRIX, &kkt->transpose));
+  if (!kkt->transpose && problem->ranks > 1)
+    PetscCall(MatTranspose(blocks[CONSTRAINT].mat, MAT_INITIAL_MATRIX, &kkt->transpose));
   PetscCall(PetscObjectReference((PetscObject)(blocks[TRANSPOSE].mat = kkt->transpose)));
   *room = (size_t)kkt->size + 1;
   if (problem->cones) *room += 2 * ((size_t)problem->cones->size + kkt->lift.start[problem->cones->heads]);
@@ -50,7 +51,7 @@ static PetscErrorCode GetBlocks(const ProxProblem *problem, ProxKKT *kkt, const 
     if (blocks[k].mat) PetscCall(MatGetInfo(blocks[k].mat, MAT_LOCAL, &info));
     if (blocks[k].mat) PetscCall(MatGetOwnershipRange(blocks[k].mat, &blocks[k].first, NULL));
     if (info.nz_used == 0) PetscCall(MatDestroy(&blocks[k].mat));
-    *room += (size_t)info.nz_used;
+    *room += (size_t)info.nz_used * (k == CONSTRAINT && !kkt->transpose ? 2 : 1);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -167,11 +168,36 @@ static PetscErrorCode LayOut(const ProxProblem *problem, ProxKKT *kkt, PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On one rank, A' needs no Mat: the rows of x leave room for it, and each row of A is mirrored there. */
+static PetscErrorCode CountColumns(Mat A, PetscInt rows, PetscInt counts[])
+{
+  const PetscInt *columns;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0, length; i < rows; i++) {
+    PetscCall(MatGetRow(A, i, &length, &columns, NULL));
+    for (PetscInt k = 0; k < length; k++) counts[columns[k]]++;
+    PetscCall(MatRestoreRow(A, i, &length, &columns, NULL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Mirror(ProxKKT *kkt, PetscInt i, PetscInt n, PetscInt missing[])
+{
+  if (i < n) kkt->start[i + 1] += missing[i];
+  for (PetscInt k = kkt->start[i]; i >= n && kkt->column[k] < n; k++) {
+    const PetscInt j = kkt->column[k], at = kkt->start[j + 1] - missing[j]--;
+
+    kkt->column[at] = i;
+    kkt->value[at]  = kkt->value[k];
+  }
+}
+
 static PetscErrorCode Collect(ProxProblem *problem, ProxKKT *kkt)
 {
   Block      blocks[BLOCKS];
   size_t     room = 0;
-  PetscInt  *offsets;
+  PetscInt  *offsets, *missing;
   PetscReal *diagonal;
   PetscBool  entries = PETSC_TRUE;
 
@@ -181,7 +207,8 @@ static PetscErrorCode Collect(ProxProblem *problem, ProxKKT *kkt)
   PetscCall(GetBlocks(problem, kkt, offsets, blocks, &room));
   PetscCall(
       PetscMalloc4(kkt->size + 1, &kkt->start, room, &kkt->column, kkt->size + 1, &kkt->diagonal, room, &kkt->value));
-  PetscCall(PetscCalloc1(kkt->size + 1, &diagonal));
+  PetscCall(PetscCalloc2(kkt->size + 1, &diagonal, problem->n + 1, &missing));
+  if (!kkt->transpose && blocks[CONSTRAINT].mat) PetscCall(CountColumns(blocks[CONSTRAINT].mat, problem->m, missing));
   if (problem->P) PetscCall(ProxMatHasEntries(problem->P, &entries));
   if (!entries) PetscCall(EstimateRows(problem, diagonal));
   kkt->start[0] = 0;
@@ -194,9 +221,10 @@ static PetscErrorCode Collect(ProxProblem *problem, ProxKKT *kkt)
     for (int k = 0; k < CONSTRAINT && i < problem->n; k++) PetscCall(AppendRow(&blocks[k], i, kkt, &end));
     kkt->value[end] = diagonal[i];
     PetscCall(CloseRow(kkt, i, end + 1));
+    if (!kkt->transpose) Mirror(kkt, i, problem->n, missing);
   }
   for (int k = 0; k < BLOCKS; k++) PetscCall(MatDestroy(&blocks[k].mat));
-  PetscCall(PetscFree(diagonal));
+  PetscCall(PetscFree2(diagonal, missing));
   PetscCall(PetscFree(offsets));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

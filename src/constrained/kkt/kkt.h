@@ -29,7 +29,7 @@ struct ProxKKT {
   ProxStamp    patterns[3]; /* of P, H and A, on all ranks alike; the id is -1 if it is not MPIAIJ */
   ProxStamp    values[2];   /* of P and A, while it is kept */
   PetscReal    typical[2];  /* the sizes of J and A when they were first equilibrated */
-  Mat          transpose;   /* of A */
+  Mat          transpose;   /* of A, on several ranks */
   Mat          mat;         /* made by ProxKKTFill(), and dropped when the pattern changes */
   PetscScalar *storage;
 };
