@@ -208,7 +208,8 @@ class Memory(unittest.TestCase):
                 call()
                 gc.collect(1)
                 used.append(sum(accounts().field[k] for k in (4, 7)))  # mapped, and in the heap
-            self.assertLess(np.median(np.diff(used)), 1000, name)
+            # After an exception, the heap goes up and down from one call to the next.
+            self.assertLess(np.median(np.diff(used[::2])) / 2, 1000, name)
 
 
 if __name__ == "__main__":
