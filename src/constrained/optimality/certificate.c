@@ -140,9 +140,9 @@ static PetscErrorCode CheckMultipliers(ProxProblem *problem, Vec v, Tally *tally
     tally->terms += PetscAbsReal(dual * bound);
     if (i >= n) continue;
     Count(tally, product[i] + dual, terms[i], problem->scale[i]);
-    /* What is left of A'y + z must not explain the sum near the iterate; nor must the rounding of z. */
-    tally->terms +=
-        PetscAbsReal((product[i] + dual) * problem->value[i]) / MARGIN + ROUNDING_OF_Z * terms[i] * PetscAbsReal(bound);
+    /* What is left of A'y + z must not explain the sum near the iterate; nor must its rounding. */
+    tally->terms += PetscAbsReal((product[i] + dual) * problem->value[i]) / MARGIN +
+                    ROUNDING_OF_Z * terms[i] * PetscMax(PetscAbsReal(bound), PetscAbsReal(problem->value[i]));
   }
   PetscCall(VecRestoreArrayRead(problem->xwork[1], &terms));
   PetscCall(VecRestoreArrayRead(problem->xwork[0], &product));

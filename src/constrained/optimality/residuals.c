@@ -12,9 +12,6 @@
 /* The gap has the rounding of F in it. This part of PROX_SHARE is a few roundings. */
 static const PetscReal INNER_SHARE = 1e-2;
 
-/* The share of atol for a point that is to prove a problem feasible. */
-static const PetscReal STRICT = 1e-3;
-
 /* Iterates that recede make the terms as large as they like. Each of at most some thousand steps then moves x by more
    than SHORT_STEP of itself, and the residual does not fall to LONG_WAY of what it was. */
 static const PetscReal SHORT_STEP = 1e-4, LONG_WAY = 1e-2;
@@ -28,9 +25,8 @@ enum { PRIMAL, PRIMAL_EXCESS, DUAL, FUNCTION, TERMS, STEP, PLAIN, BALANCED = PLA
 static PetscReal Excess(const ProxProblem *problem, PetscReal residual, PetscReal size)
 {
   const struct _p_SNES *snes = problem->prox->snes;
-  const PetscReal       atol = (problem->feasibility ? STRICT : 1) * snes->abstol;
 
-  return size < INFINITY ? ProxRatio(residual, atol + snes->rtol * size) : INFINITY;
+  return size < INFINITY ? ProxRatio(residual, snes->abstol + snes->rtol * size) : INFINITY;
 }
 
 /* For a T other than a box, C - (I + T)^-1 (C + y), which stays in the second work vector. */
@@ -52,11 +48,9 @@ static PetscErrorCode MeasurePrimal(ProxProblem *problem, ProxTotals *totals)
 {
   const struct _p_SNES *snes = problem->prox->snes;
   const PetscInt        n    = problem->n;
-  const PetscReal       atol = (problem->feasibility ? STRICT : 1) * snes->abstol,
-                  own        = problem->feasibility ? PROX_SHARE : 1;
-  const PetscReal    push    = problem->qp || problem->feasibility ? 0 : 1;
-  const PetscScalar *natural;
-  PetscReal          worst = 0, excess = 0;
+  const PetscReal       push = problem->qp || problem->feasibility ? 0 : 1;
+  const PetscScalar    *natural;
+  PetscReal             worst = 0, excess = 0;
 
   PetscFunctionBegin;
   if (!problem->box || (problem->cones && !problem->qp)) PetscCall(NaturalResidual(problem));
@@ -68,7 +62,7 @@ static PetscErrorCode MeasurePrimal(ProxProblem *problem, ProxTotals *totals)
                          ? natural[i - n]
                          : PetscClipInterval(push * problem->dual[i], problem->least[i] - v, problem->upper[i] - v));
     const PetscReal size    = PetscAbsReal(v) + (ProxInCone(problem, i) ? PetscAbsReal(problem->lower[i]) : 0);
-    const PetscReal allowed = atol + snes->rtol * (own * size + (i < n ? 0 : PROX_SHARE * problem->terms[i]));
+    const PetscReal allowed = snes->abstol + snes->rtol * (size + (i < n ? 0 : PROX_SHARE * problem->terms[i]));
 
     ProxRaise(&worst, residual);
     if (!(residual <= excess * allowed)) ProxRaise(&excess, ProxRatio(residual, allowed));

@@ -208,7 +208,7 @@ static PetscErrorCode SolveKKT(ProxSystem *system, const PetscReal b[], PetscRea
   PetscCall(VecRestoreArrayWrite(system->b, &scaled));
   PetscCall(Iterate(system, target));
   PetscCall(Unscale(system, system->d, NULL, d));
-  if (system->refines && target == INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
+  if (system->refines && target == INFINITY && problem->prox->snes->ksp->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindResidual(system, problem->prox->snes->ksp, b, d, norms));
   if (system->refines) PetscCall(Refine(system, b, target, d, norms));
   /* An equation that was scaled down has a large true residual, which its own unknown takes up at little cost. */

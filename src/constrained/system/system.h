@@ -49,7 +49,7 @@ PetscErrorCode ProxSystemRefresh(ProxSystem *system);
 PetscErrorCode ProxSystemUpdate(ProxSystem *system, PetscReal regularization);
 
 /* Aims at a scaled residual of this norm, and returns the one that is left: infinite after a failure. An
-   infinite target asks for no refinement, and the residual is then not looked at. */
+   infinite target asks for no refinement, and the residual is then looked at only after a failure. */
 PetscErrorCode ProxSystemSolve(ProxSystem *system, const PetscReal b[], PetscReal target, PetscReal d[],
                                PetscReal *left);
 

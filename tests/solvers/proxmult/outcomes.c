@@ -177,4 +177,24 @@ static PetscErrorCode DependentRows(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(WholeNumbers), TEST(DependentRows), TEST(Rescaled), TEST(Larger), TEST(Cones), TEST(RescaledCones))
+static PetscErrorCode RareFaults(void)
+{
+  static const struct {
+    PetscInt seed, decades;
+  } cases[] = {{227601, 0},  /* a factorization fails in a solve that is not refined */
+               {213630, 6},  /* a ray's feasible set has no interior */
+               {224401, 6}}; /* two equal rows' multipliers round a third's away, and it looks infeasible */
+  static Program p;
+  Answer         answer;
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases); k++) {
+    ProgramGenerate(cases[k].seed, 8, 0, cases[k].decades, &p);
+    PetscCall(ProgramSolve(&p, &answer));
+    Expect(Error(&p, &answer) <= 1e-5, "Seed %" PetscInt_FMT " has the error %g", p.seed, (double)Error(&p, &answer));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(WholeNumbers), TEST(DependentRows), TEST(RareFaults), TEST(Rescaled), TEST(Larger), TEST(Cones),
+          TEST(RescaledCones))
