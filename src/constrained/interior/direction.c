@@ -17,6 +17,9 @@ static const PetscReal RELAXATION = 0.1;
 /* After a blocked step, mu has run ahead of the residuals, and the next aims at this multiple of it. */
 static const PetscReal RETREAT = 10;
 
+/* The embedding is the last resort, and trades speed for this margin on the regularization. */
+static const PetscReal SAFETY = 10;
+
 /* Sets the diagonal, and all else that the solves of one step share. */
 static PetscErrorCode Prepare(ProxInterior *ip)
 {
@@ -133,7 +136,8 @@ static PetscReal Regularization(const ProxInterior *ip)
 {
   const PetscReal least = PetscSqrtReal(PETSC_MACHINE_EPSILON * PetscMin(ProxInteriorError(ip) / ip->size, 1));
 
-  return ip->factored && !ip->system.pivots ? PetscMax(ip->regularization, least) : ip->regularization;
+  if (!ip->factored || ip->system.pivots) return ip->regularization;
+  return PetscMax(ip->regularization, (ProxIsEmbedded(ip) ? SAFETY : 1) * least);
 }
 
 PetscErrorCode ProxInteriorSetSystem(ProxInterior *ip)

@@ -182,6 +182,7 @@ static PetscErrorCode RareFaults(void)
   static const struct {
     PetscInt seed, decades;
   } cases[] = {{227601, 0},  /* a factorization fails in a solve that is not refined */
+               {220911, 6},  /* rounding moves x far along a null vector */
                {213630, 6},  /* a ray's feasible set has no interior */
                {224401, 6}}; /* two equal rows' multipliers round a third's away, and it looks infeasible */
   static Program p;
