@@ -51,7 +51,8 @@ static void TellAccuracy(const ProxNewton *pn)
   const PetscBool newtons =
       (PetscBool)(pn->regularisation.mu == 0 && !pn->barrier_gradient && pn->report.linear_residual < AGREEMENT);
 
-  if (ProxNewtonIsRegularised(pn)) pn->prox->stagnation_count = 0; /* little progress is then no sign of rounding */
+  /* Little progress is no sign of rounding under a shift or a barrier. */
+  if (ProxNewtonIsRegularised(pn) || pn->barrier_gradient) pn->prox->stagnation_count = 0;
   pn->prox->strict |= pn->regularisation.mu > 0;
   pn->prox->linear_error  = PetscMin(pn->report.linear_residual, 1);
   pn->prox->newton_length = newtons ? pn->report.length : PETSC_INFINITY;

@@ -270,11 +270,12 @@ static PetscErrorCode PastFaults(void)
     int       solver, seed;
     PetscBool solved;
   } cases[] = {
-      {VMNPM, 2394, PETSC_TRUE},   /* one long step, with a penalty that hides the residual */
-      {VMNPM, 9955, PETSC_FALSE},  /* far along a null space, where Newton's step is short and rounding large */
-      {VMNPM, 17266, PETSC_FALSE}, /* a residual of 1e134 that is rounding error */
-      {NEWTON, 51673, PETSC_TRUE}, /* a preconditioner that returns zero */
-      {NEWTON, 51927, PETSC_TRUE}, /* only the stock solver's damped steps serve */
+      {VMNPM, 2394, PETSC_TRUE},     /* one long step, with a penalty that hides the residual */
+      {VMNPM, 9955, PETSC_FALSE},    /* far along a null space, where Newton's step is short and rounding large */
+      {VMNPM, 17266, PETSC_FALSE},   /* a residual of 1e134 that is rounding error */
+      {NEWTON, 51673, PETSC_TRUE},   /* a preconditioner that returns zero */
+      {NEWTON, 207804, PETSC_FALSE}, /* slow barrier steps far along a null space */
+      {NEWTON, 51927, PETSC_TRUE},   /* only the stock solver's damped steps serve */
   };
   static Generated p;
   static Run       run;
