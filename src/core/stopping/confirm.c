@@ -91,14 +91,16 @@ typedef struct {
 } Test;
 
 /* An application that names its fields, or has a grid, has told which unknowns share a unit. Otherwise a tiny unknown
-   may be a trace species, and is excused only as far as the linear solve was inexact. */
+   may be a trace species, and is excused only as far as the linear solve was inexact. The rounding error of a point
+   that has run far beyond its start excuses no other unknown. */
 static PetscErrorCode SetFloors(Prox prox, Tolerance tolerance, Test *test)
 {
   enum { ROWS, SIZES, STEPS, SUMS };
-  const PetscInt count = prox->fields->count;
-  PetscReal     *sums, rows = 0;
-  PetscBool      grid;
-  Arrays         a;
+  const PetscInt  count = prox->fields->count;
+  const PetscReal whole = prox->start ? PetscMin(prox->snes->xnorm, prox->first_xnorm / FORWARD) : prox->snes->xnorm;
+  PetscReal      *sums, rows = 0;
+  PetscBool       grid;
+  Arrays          a;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)prox->snes->dm, &grid, DMDA, DMPLEX, ""));
@@ -124,7 +126,7 @@ static PetscErrorCode SetFloors(Prox prox, Tolerance tolerance, Test *test)
                   ? 0
                   : PetscMin(floor, MARGIN * prox->linear_error * PetscSqrtReal(own[STEPS]));
     test->floor[k] = floor / PetscSqrtReal(PetscMax(own[ROWS], 1));
-    if (tolerance.stalled) test->floor[k] += tolerance.rounding * prox->snes->xnorm / PetscSqrtReal(rows);
+    if (tolerance.stalled) test->floor[k] += tolerance.rounding * whole / PetscSqrtReal(rows);
   }
   PetscCall(PetscFree(sums));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -449,8 +451,8 @@ PetscErrorCode ProxConfirm(Prox prox, PetscReal last_fnorm)
   snes->reason = SNES_CONVERGED_ITERATING;
   prox->rtol_rejected |= relative;
   prox->stagnation_count = 2 * test.failing < prox->least_failing && test.failing > 0 ? 0 : prox->stagnation_count + 1;
-  if (!prox->stagnation_count) prox->least_failing = test.failing;
   if (!level) prox->stagnation_count = 0; /* the steps still change the residual, so it is no noise */
+  if (!prox->stagnation_count) prox->least_failing = test.failing;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -110,6 +110,9 @@ static inline PetscBool ProxNewtonIsRegularised(const ProxNewton *pn)
 /* regularisation.c: chooses mu for the next try, from the last one's report and the new Jacobian. */
 void ProxNewtonRegularise(ProxNewton *pn);
 
+/* The shift has left a good part of the new residual, and more than Newton's step would. */
+PetscBool ProxNewtonIsHeldBack(const ProxNewton *pn);
+
 /* Changes of the metric within a stage. The second follows each step. */
 PetscErrorCode ProxNewtonUseIdentity(ProxNewton *pn);
 PetscErrorCode ProxNewtonConsiderLaplacian(ProxNewton *pn);

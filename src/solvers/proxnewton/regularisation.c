@@ -17,8 +17,7 @@ static const PetscReal OF_CURVATURE = 0.02; /* it rises to this part of the curv
 /* It changes by the first factor as a rule, and by the second where that would take many steps. */
 static const PetscReal FACTOR = 10, LEAP = 1e4;
 
-/* The shift holds the step back if it has left a good part of the new residual, and more than Newton's step would. */
-static PetscBool HoldsBack(const ProxNewton *pn)
+PetscBool ProxNewtonIsHeldBack(const ProxNewton *pn)
 {
   const PetscReal harmless = PetscMin(1 / LEAP, pn->reduction) * pn->line.residual0 / PetscSqr(FACTOR);
 
@@ -40,7 +39,7 @@ void ProxNewtonRegularise(ProxNewton *pn)
   else if (last->status == PROX_STEP_NO_DECREASE)
     mu = PetscMax(PetscSqr(FACTOR) * mu, PetscMax(last->curvature, unit / LEAP / PetscSqr(FACTOR)));
   else if (last->t == 0) mu = last->keeps_mu ? mu : 0; /* nothing has been tried in this metric, or from this point */
-  else if (last->t >= FULL_STEP && HoldsBack(pn)) {
+  else if (last->t >= FULL_STEP && ProxNewtonIsHeldBack(pn)) {
     if (!ProxNewtonIsRegularised(pn)) r->least = PetscMax(r->least / LEAP, PETSC_MACHINE_EPSILON / LEAP);
     mu *= PetscClipInterval(last->model_error, 1 / LEAP, 1 / FACTOR);
   } else if (last->t >= (monotone ? FULL_STEP : TINY_STEP)) mu /= FACTOR;

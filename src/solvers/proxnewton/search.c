@@ -93,6 +93,9 @@ PetscErrorCode ProxNewtonSearch(ProxNewton *pn, ProxStepStatus *status)
   PetscFunctionBegin;
   line->clipped = PETSC_FALSE;
   PetscCall(ProxNewtonProbe(pn, pn->Jd, status));
+  /* What the least shift leaves may be F's limit. A smaller one would then send y beyond the reach of the test. */
+  if (!*status && HasGained(line) && !ProxNewtonIsRegularised(pn) && ProxNewtonIsHeldBack(pn))
+    PetscFunctionReturn(TestRecession(pn, status));
   if (*status || HasGained(line) || IsInRounding(pn)) PetscFunctionReturn(PETSC_SUCCESS);
   if (pn->receding || PetscAbsReal(line->phi - line->phi0 - line->t * line->phi_slope) < -FLAT * line->phi0)
     PetscCall(TestRecession(pn, status));

@@ -1,4 +1,4 @@
-"""conic.py LIBRARY SUITE GROUP prints, as JSON, our result and Clarabel's for each problem of a group of SUITE/cones.py."""
+"""conic.py LIBRARY SUITE GROUP prints, as JSON, our result and Clarabel's for a group of SUITE/cones.py."""
 
 import importlib
 import json
