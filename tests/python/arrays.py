@@ -43,6 +43,21 @@ class Root(unittest.TestCase):
         for start in [0, 0], [1e-9, 1e12]:
             assert_allclose(root(fun, start).x, [2e-12, 1e9 * np.expm1(1)], rtol=1e-5)
 
+    def test_a_front_that_moves_one_cell_a_step(self):
+        """The first steps stagnate. The stock solver's begin slowly too, and must not be interrupted."""
+        n = 399
+        A = sparse.diags([-1, 2, -1], [-1, 0, 1], (n, n)) * 0.01 * (n + 1) ** 2
+        wall = np.eye(n)[0] * 0.01 * (n + 1) ** 2
+
+        def solve(start):
+            return root(
+                lambda u: u + A @ (u * abs(u)) - wall, start, lambda u: sparse.eye(n) + A @ sparse.diags(2 * abs(u))
+            )
+
+        dry, wet = solve(np.zeros(n)), solve(np.ones(n))
+        self.assertTrue(dry.success and wet.success, (dry, wet))
+        assert_allclose(dry.x, wet.x, atol=1e-4)
+
     def test_a_pattern_that_grows_and_shrinks(self):
         def fun(x):
             return np.diff(np.diff(x, prepend=0, append=0).clip(0) ** 3) * -1 + x - b

@@ -14,12 +14,13 @@
    time. */
 void ProxNewtonWatch(ProxNewton *pn)
 {
-  const PetscReal gain = pn->prox->snes->norm - pn->line.fnorm;
+  const PetscReal fnorm = pn->line.fnorm, gain = pn->prox->snes->norm - fnorm;
 
-  ProxWatchdogUpdate(&pn->watchdog, pn->line.fnorm);
-  if (pn->stage == PROX_STAGE_STOCK && gain > PetscMin(pn->most_gain, pn->line.fnorm / pn->prox->snes->max_its))
-    pn->watchdog.count = 0;
-  pn->most_gain = PetscMax(pn->most_gain, gain);
+  ProxWatchdogUpdate(&pn->watchdog, fnorm);
+  if (pn->stage != PROX_STAGE_STOCK) return;
+  if (gain > fnorm / pn->prox->snes->max_its) pn->watchdog.count = 0;
+  if (ProxNewtonStagnates(pn) && PROX_PATIENCE * gain > PetscAbsReal(pn->watchdog.reference - fnorm))
+    pn->watchdog = (ProxWatchdog){fnorm, 0};
 }
 
 PetscBool ProxNewtonStagnates(const ProxNewton *pn)
@@ -45,7 +46,6 @@ PetscErrorCode ProxNewtonBeginStage(ProxNewton *pn, ProxStage stage)
   pn->line           = (ProxLineSearch){.d = snes->vec_sol_update, .value = snes->work[2], .sign = 1};
   pn->report         = (ProxStepReport){0};
   pn->reduction      = 1;
-  pn->most_gain      = 0;
   pn->model.count = pn->short_steps = 0;
   pn->Jd                            = NULL;
   pn->safeguarded                   = (PetscBool)(ProxCIsGiven(prox) && !prox->lower);

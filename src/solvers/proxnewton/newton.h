@@ -83,7 +83,6 @@ typedef struct ProxNewton {
   ProxStage      stage;
   ProxWatchdog   watchdog;
   PetscInt       short_steps; /* in this stage */
-  PetscReal      most_gain;   /* of the residual, in one step of this stage */
   Vec            interrupted; /* the point at which the first stage was left */
   SNESLineSearch stock;
   ProxBest       best;
