@@ -102,6 +102,7 @@ static void AddCentred(Generated *p, GeneratedTerm term)
 
 static void AddSkew(Generated *p, int i, int j, PetscReal value)
 {
+  if (i == j) return; /* the two would swallow the row's other terms, and F would not be monotone */
   p->K[p->entries++] = (GeneratedEntry){i, j, value};
   p->K[p->entries++] = (GeneratedEntry){j, i, -value};
 }

@@ -9,6 +9,9 @@ PetscErrorCode ProxProblemMeasureRelative(ProxProblem *problem, PetscReal *prima
 /* quadratic.c: the same for a QP, whose residuals are also compared with its data. */
 PetscErrorCode ProxProblemMeasureQuadratic(ProxProblem *problem, PetscReal *primal, PetscReal *all);
 
+/* size.c: for a problem other than a QP. */
+PetscErrorCode ProxProblemAccountsForSize(ProxProblem *problem, PetscBool *accounts);
+
 /* Where all terms of an equation tend to zero, the residual stays as large as they are. So each unknown counts as no
    smaller than this part of the largest of its kind. */
 #define PROX_FLOOR ((PetscReal)1e-4)

@@ -3,7 +3,8 @@
   terms of its own equation, which is Oettli and Prager's backward error. So it does not change with the scale of the
   objective, of a row or of a column.
 
-  The floor of each unknown is taken in the user's units or in balanced ones, whichever makes it less.
+  The floor of each unknown is taken in the user's units or in balanced ones, whichever makes it less. An unknown that
+  has run far beyond the start lends its size to no other.
 */
 #include "constrained/kkt/kkt.h"
 #include "constrained/optimality/backward.h"
@@ -25,8 +26,17 @@ static PetscReal Floor(const ProxProblem *problem, int part, PetscInt i)
                   kept       = plain < SHRINKING * history->last[part] ? MEMORY : LEAST_MEMORY;
   const PetscReal largest    = PetscMax(plain, kept * history->largest[part]);
   const PetscReal unit       = part == PROX_Z ? 1 / problem->scale[i] : problem->scale[i];
+  const PetscReal floor =
+      PROX_FLOOR * largest * (plain > 0 ? PetscMin(1, problem->sizes.balanced[part] * unit / plain) : 1);
 
-  return PROX_FLOOR * largest * (plain > 0 ? PetscMin(1, problem->sizes.balanced[part] * unit / plain) : 1);
+  return part == PROX_X && history->start > 0 ? PetscMin(floor, history->start / PROX_FLOOR) : floor;
+}
+
+/* A huge reaction at one bound does not excuse an equation that has terms of its own. */
+static PetscReal ReactionFloor(const ProxProblem *problem, PetscInt i)
+{
+  if (!problem->settled || (isinf(problem->lower[i]) && isinf(problem->upper[i]))) return 0;
+  return PetscMin(Floor(problem, PROX_Z, i), problem->terms[i] > 0 ? problem->terms[i] / PROX_FLOOR : INFINITY);
 }
 
 /* The sizes of each entry's value and of its multiplier, which for x is that of its whole equation. */
@@ -37,14 +47,12 @@ static PetscErrorCode FindSizes(ProxProblem *problem, PetscReal values[], PetscR
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < n + problem->m; i++) {
-    const PetscBool bounded = (PetscBool)(!isinf(problem->lower[i]) || !isinf(problem->upper[i]));
-
     values[i] = PetscAbsReal(problem->value[i]) + (i < n ? Floor(problem, PROX_X, i) : 0);
-    duals[i]  = PetscAbsReal(problem->dual[i]) + (i < n && !bounded ? 0 : Floor(problem, i < n ? PROX_Z : PROX_Y, i));
+    duals[i]  = PetscAbsReal(problem->dual[i]) + (i < n ? 0 : Floor(problem, PROX_Y, i));
   }
   PetscCall(ProxProblemTerms(problem, values, duals + n, problem->settled));
   PetscCall(VecGetArrayRead(problem->prox->snes->vec_func, &f));
-  for (PetscInt i = 0; i < n; i++) duals[i] += PetscAbsReal(f[i]) + problem->terms[i];
+  for (PetscInt i = 0; i < n; i++) duals[i] += PetscAbsReal(f[i]) + problem->terms[i] + ReactionFloor(problem, i);
   for (PetscInt i = n; i < n + problem->m; i++)
     values[i] += problem->terms[i] + (ProxInCone(problem, i) ? PetscAbsReal(problem->lower[i]) : 0);
   PetscCall(VecRestoreArrayRead(problem->prox->snes->vec_func, &f));

@@ -164,13 +164,16 @@ static PetscErrorCode Total(ProxProblem *problem, ProxTotals *totals)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A QP that recedes keeps a gap as large as its objective, and needs no such guard. */
+/* The terms are those of the last Jacobian, which a long step leaves behind. A QP that recedes keeps a gap as large as
+   its objective, and needs no guard. */
 static PetscBool HasSettled(const ProxProblem *problem, PetscReal dual, PetscReal step, PetscReal length)
 {
   const ProxHistory *history = &problem->history;
   const PetscReal    part    = problem->prox->step.length > 0 ? problem->prox->step.length : 1;
 
-  if (problem->qp || dual <= problem->prox->snes->rtol * history->largest_dual) return PETSC_TRUE;
+  if (problem->qp) return PETSC_TRUE;
+  if (step > LONG_WAY * PetscMax(length, history->start)) return PETSC_FALSE;
+  if (dual <= problem->prox->snes->rtol * history->largest_dual) return PETSC_TRUE;
   if (history->dual > 0 && ProxRecedes(length / history->length, dual / history->dual)) return PETSC_FALSE;
   return step <= SHORT_STEP * part * length ? PETSC_TRUE : PETSC_FALSE;
 }
@@ -180,19 +183,23 @@ PetscErrorCode ProxProblemMeasure(ProxProblem *problem)
   SNESProxResiduals *residuals = &problem->given->residuals;
   ProxTotals         totals;
   const PetscReal   *sum = totals.sum, *max = totals.max;
-  PetscReal          primal, all;
+  PetscReal          primal, all, bare, excused;
 
   PetscFunctionBegin;
   PetscCall(Total(problem, &totals));
   PetscCall(PetscArraycpy(problem->sizes.plain, max + PLAIN, PROX_PARTS));
   PetscCall(PetscArraycpy(problem->sizes.balanced, max + BALANCED, PROX_PARTS));
+  if (!problem->prox->snes->iter && max[STEP] == 0) problem->history.start = max[PLAIN + PROX_X];
   problem->largest_term  = max[TERMS];
   residuals->primal      = max[PRIMAL];
   residuals->dual        = PetscIsInfOrNanReal(sum[FINITE]) ? INFINITY : max[DUAL];
   problem->settled       = HasSettled(problem, residuals->dual, max[STEP], max[PLAIN + PROX_X]);
   problem->primal_excess = problem->excess = max[PRIMAL_EXCESS];
-  ProxRaise(&problem->excess,
-            Excess(problem, residuals->dual, max[FUNCTION] + (problem->settled ? PROX_SHARE * max[TERMS] : 0)));
+  bare                                     = Excess(problem, residuals->dual, max[FUNCTION]);
+  excused                                  = Excess(problem, residuals->dual, max[FUNCTION] + PROX_SHARE * max[TERMS]);
+  if (!problem->qp && problem->J && problem->settled && bare > 1 && PetscMax(excused, problem->excess) <= 1)
+    PetscCall(ProxProblemAccountsForSize(problem, &problem->settled));
+  ProxRaise(&problem->excess, problem->settled ? excused : bare);
   if (problem->qp) {
     residuals->objective = sum[OBJECTIVE] + problem->given->constant;
     residuals->gap       = PetscMax(PetscAbsReal(sum[GAP]), sum[PRODUCTS] + PetscMax(sum[CONIC], 0));

@@ -26,6 +26,7 @@ typedef struct {
 /* What the stopping test remembers of earlier iterates. */
 typedef struct {
   PetscReal largest[PROX_PARTS], last[PROX_PARTS]; /* of the plain sizes */
+  PetscReal start;                                 /* the plain size of the first x */
   PetscReal largest_dual;                          /* of the dual residual */
   PetscReal length, dual;                          /* the size of x and that residual, where it last fell a long way */
   PetscInt  passed;                                /* iterates in a row that have passed the test on the user's data */

@@ -91,16 +91,17 @@ typedef struct {
 } Test;
 
 /* An application that names its fields, or has a grid, has told which unknowns share a unit. Otherwise a tiny unknown
-   may be a trace species, and is excused only as far as the linear solve was inexact. The rounding error of a point
-   that has run far beyond its start excuses no other unknown. */
+   may be a trace species, and is excused only as far as the linear solve was inexact. Where the first residual is no
+   measure, a point that has run far beyond its start lends its size to no other unknown. */
 static PetscErrorCode SetFloors(Prox prox, Tolerance tolerance, Test *test)
 {
   enum { ROWS, SIZES, STEPS, SUMS };
   const PetscInt  count = prox->fields->count;
-  const PetscReal whole = prox->start ? PetscMin(prox->snes->xnorm, prox->first_xnorm / FORWARD) : prox->snes->xnorm;
-  PetscReal      *sums, rows = 0;
-  PetscBool       grid;
-  Arrays          a;
+  const PetscReal whole =
+      PetscMin(prox->snes->xnorm, prox->start && prox->strict ? prox->first_xnorm / FORWARD : INFINITY);
+  PetscReal *sums, rows = 0;
+  PetscBool  grid;
+  Arrays     a;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)prox->snes->dm, &grid, DMDA, DMPLEX, ""));
@@ -119,7 +120,7 @@ static PetscErrorCode SetFloors(Prox prox, Tolerance tolerance, Test *test)
   for (PetscInt k = 0; k < count; k++) rows += sums[SUMS * k + ROWS];
   for (PetscInt k = 0; k < count; k++) {
     const PetscReal *own   = sums + SUMS * k;
-    PetscReal        floor = tolerance.of_field * PetscSqrtReal(own[SIZES]);
+    PetscReal        floor = tolerance.of_field * PetscMin(PetscSqrtReal(own[SIZES]), whole + prox->first_xnorm);
 
     if (!grid && count == 1 && prox->linear_error < 1)
       floor = prox->linear_error < PetscSqr(MARGIN) * ROUNDING

@@ -120,12 +120,14 @@ static PetscErrorCode Begin(ProxProblem *problem)
 static PetscErrorCode Restart(ProxProblem *problem, Vec start, PetscBool *valid)
 {
   const PetscLogDouble deadline = problem->deadline;
+  const PetscReal      size     = problem->history.start;
   Prox                 prox     = problem->prox;
 
   PetscFunctionBegin;
   PetscCall(ProxProblemDestroy(problem));
   PetscCall(ProxProblemCreate(prox, PETSC_FALSE, problem));
-  problem->deadline = deadline;
+  problem->deadline      = deadline;
+  problem->history.start = size;
   PetscCall(VecCopy(start, prox->snes->vec_sol));
   PetscCall(ProxProblemEvaluate(problem, valid));
   if (*valid) PetscCall(ProxProblemResidual(problem));

@@ -276,6 +276,9 @@ static PetscErrorCode PastFaults(void)
       {NEWTON, 51673, PETSC_TRUE},   /* a preconditioner that returns zero */
       {NEWTON, 207804, PETSC_FALSE}, /* slow barrier steps far along a null space */
       {NEWTON, 51927, PETSC_TRUE},   /* only the stock solver's damped steps serve */
+      {MULT, 300777, PETSC_FALSE},   /* far along a null space, while the residual falls */
+      {MULT, 303556, PETSC_FALSE},   /* the same, where it is rounding error */
+      {MULT, 303629, PETSC_FALSE},   /* a huge reaction at one bound */
   };
   static Generated p;
   static Run       run;
