@@ -197,7 +197,8 @@ PetscErrorCode ProxProblemMeasure(ProxProblem *problem)
   problem->primal_excess = problem->excess = max[PRIMAL_EXCESS];
   bare                                     = Excess(problem, residuals->dual, max[FUNCTION]);
   excused                                  = Excess(problem, residuals->dual, max[FUNCTION] + PROX_SHARE * max[TERMS]);
-  if (!problem->qp && problem->J && problem->settled && bare > 1 && PetscMax(excused, problem->excess) <= 1)
+  if (!problem->qp && problem->J && problem->settled && PetscMax(excused, problem->excess) <= 1 &&
+      residuals->dual > problem->prox->snes->abstol)
     PetscCall(ProxProblemAccountsForSize(problem, &problem->settled));
   ProxRaise(&problem->excess, problem->settled ? excused : bare);
   if (problem->qp) {

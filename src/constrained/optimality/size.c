@@ -9,6 +9,13 @@
 /* x is scaled by this part. It is also what "far more" means. */
 static const PetscReal PART = 1e-2;
 
+static PetscBool IsNearBound(const ProxProblem *problem, PetscInt i, PetscReal size)
+{
+  const PetscReal v = problem->value[i];
+
+  return (PetscBool)(PetscMin(v - problem->lower[i], problem->upper[i] - v) <= PROX_FLOOR * size);
+}
+
 static PetscErrorCode IsHeld(ProxProblem *problem, PetscBool *held)
 {
   enum { SIZE, ASKED, MAXIMA };
@@ -21,10 +28,10 @@ static PetscErrorCode IsHeld(ProxProblem *problem, PetscBool *held)
   PetscCall(MatMult(problem->A, problem->xwork[0], problem->cwork[0]));
   PetscCall(VecGetArrayRead(problem->cwork[0], &Ax));
   for (PetscInt i = 0; i < n + problem->m; i++) {
-    const PetscReal v = problem->value[i], size = PetscAbsReal(i < n ? v : Ax[i - n]);
+    const PetscReal size = PetscAbsReal(i < n ? problem->value[i] : Ax[i - n]);
 
     if (i < n) ProxRaise(&max[SIZE], size * ProxUnit(problem, i));
-    if (ProxNeedsResolvent(problem, i) || PetscMin(v - problem->lower[i], problem->upper[i] - v) <= PROX_FLOOR * size)
+    if (ProxNeedsResolvent(problem, i) || IsNearBound(problem, i, size))
       ProxRaise(&max[ASKED], size * ProxUnit(problem, i));
   }
   PetscCall(VecRestoreArrayRead(problem->cwork[0], &Ax));
@@ -33,7 +40,8 @@ static PetscErrorCode IsHeld(ProxProblem *problem, PetscBool *held)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The scaled point keeps within the bounds. The end of F's domain counts as a change. */
+/* The scaled point keeps within the bounds. A change counts unless a bound would take it up; so does the end of F's
+   domain. */
 static PetscErrorCode ChangeOfF(ProxProblem *problem, PetscReal factor, PetscReal *change)
 {
   Vec          point = problem->xwork[0], value = problem->xwork[1];
@@ -47,7 +55,8 @@ static PetscErrorCode ChangeOfF(ProxProblem *problem, PetscReal factor, PetscRea
   PetscCall(VecAXPY(value, -1, problem->prox->snes->vec_func));
   PetscCall(VecGetArray(value, &a));
   *change = 0;
-  for (PetscInt i = 0; i < problem->n; i++) ProxRaise(change, ProxRatio(PetscAbsReal(a[i]), 1));
+  for (PetscInt i = 0; i < problem->n; i++)
+    if (!IsNearBound(problem, i, PetscAbsReal(problem->value[i]))) ProxRaise(change, ProxRatio(PetscAbsReal(a[i]), 1));
   PetscCall(VecRestoreArray(value, &a));
   PetscCall(ProxReduce(problem, MPI_MAX, 1, change));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -233,13 +233,16 @@ static PetscBool HasRisen(Prox prox)
   Far out, each row is the difference of huge terms. Along s = -FORWARD x they cancel, and <F, s> over the change in it
   estimates the relative error. If the point has grown and the residual has not fallen, that change may be rounding
   error itself, and must stand clear of every row's share. A part along a null space cancels there too, so the
-  sums without signs must pass as well. Newton's own direction needs no such estimate; nor does a
-  start at zero, whose residual is the load.
+  sums without signs must pass as well. Newton's own direction needs no such estimate, unless growth has made it
+  look short; nor does a start at zero, whose residual is the load.
 */
 static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
 {
   enum { SLOPE, SLOPES, CHANGE, CHANGES, RESIDUALS, DIFFERENCES, SUMS };
-  SNES               snes       = prox->snes;
+  SNES            snes  = prox->snes;
+  const PetscBool grown = (PetscBool)(snes->xnorm > 2 * prox->first_xnorm);
+  const PetscBool newtons =
+      (PetscBool)(prox->newton_length < PetscMin(snes->stol, PETSC_SQRT_MACHINE_EPSILON) * snes->xnorm);
   PetscReal          sums[SUMS] = {0};
   const PetscScalar *value;
   PetscScalar       *y;
@@ -248,8 +251,7 @@ static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
   PetscFunctionBegin;
   *near = PETSC_TRUE;
   if (snes->xnorm == 0 || (!prox->start && snes->norm <= snes->ttol)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (prox->newton_length < PetscMin(snes->stol, PETSC_SQRT_MACHINE_EPSILON) * snes->xnorm && !HasRisen(prox))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (newtons && !HasRisen(prox) && !(grown && snes->norm <= snes->ttol)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GetArrays(prox, &a));
   PetscCall(VecGetArrayWrite(snes->work[0], &y));
   for (PetscInt i = 0; i < a.n; i++) y[i] = IsActive(&a, i) ? a.x[i] : (1 - FORWARD) * a.x[i];
@@ -274,8 +276,9 @@ static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
   PetscCall(VecRestoreArray(snes->work[0], &y));
   PetscCall(Access(&a, VecRestoreArrayRead));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)snes)));
-  if (snes->norm > snes->ttol && snes->xnorm > 2 * prox->first_xnorm)
-    *near = (PetscBool)(PetscSqr(MARGIN) * sums[SLOPES] <= PetscAbsReal(sums[CHANGE]));
+  if (snes->norm > snes->ttol && grown)
+    *near = (PetscBool)(PetscSqr(MARGIN) * sums[SLOPES] <= PetscAbsReal(sums[CHANGE]) &&
+                        (newtons || snes->norm < prox->first_fnorm));
   else
     *near = (PetscBool)(PetscAbsReal(sums[SLOPE]) <=
                             PetscAbsReal(sums[CHANGE]) + PETSC_SQRT_MACHINE_EPSILON * sums[CHANGES] &&

@@ -42,6 +42,8 @@ PetscErrorCode ProxFindJump(Prox prox, ProxLineSearch *line)
   PetscReal       near, far, jump, before, after;
 
   PetscFunctionBegin;
+  /* Where the start is lost in the point's rounding, any steep slope is a jump. */
+  if (prox->start && PETSC_MACHINE_EPSILON * prox->snes->xnorm > prox->first_xnorm) PetscFunctionReturn(PETSC_SUCCESS);
   *line = (ProxLineSearch){.d           = prox->snes->vec_sol_update,
                            .point       = line->point,
                            .value       = line->value,

@@ -272,6 +272,18 @@ static void MoveCentre(IPS *ips)
   }
 }
 
+/* The inner solve's last Jacobian may be from far away, so a success is confirmed with a new one. */
+static PetscErrorCode Measure(ProxProblem *problem)
+{
+  PetscBool valid = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(ProxProblemMeasure(problem));
+  if (problem->excess <= 1 && !problem->given->quadratic) PetscCall(ProxProblemLinearize(problem, &valid));
+  if (valid) PetscCall(ProxProblemMeasure(problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Iterate(IPS *ips, PetscBool *ray)
 {
   ProxProblem *problem = ips->problem;
@@ -286,7 +298,7 @@ static PetscErrorCode Iterate(IPS *ips, PetscBool *ray)
     PetscTryTypeMethod(snes, update, snes->iter);
     ips->trial.c = ProxChooseC(prox, ips->trial.c, &ips->first_c);
     PetscCall(FindPoint(ips));
-    if (!snes->reason) PetscCall(ProxProblemMeasure(problem));
+    if (!snes->reason) PetscCall(Measure(problem));
     if (!snes->reason) PetscCall(ProxProblemPublish(problem, snes->iter + 1));
     if (!snes->reason && problem->primal_excess > 1) PetscCall(ProxTryInfeasible(problem, ips->s + problem->n));
     if (!snes->reason) PetscCall(ProxTryRay(problem, ips->s, ray));

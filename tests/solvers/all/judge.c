@@ -276,6 +276,11 @@ static PetscErrorCode PastFaults(void)
       {NEWTON, 51673, PETSC_TRUE},   /* a preconditioner that returns zero */
       {NEWTON, 207804, PETSC_FALSE}, /* slow barrier steps far along a null space */
       {NEWTON, 51927, PETSC_TRUE},   /* only the stock solver's damped steps serve */
+      {NEWTON, 412448, PETSC_FALSE}, /* a smooth step that looks like a jump at 1e98 */
+      {NEWTON, 413934, PETSC_FALSE}, /* from zero to 1e15, with a larger residual */
+      {NEWTON, 414798, PETSC_FALSE}, /* Newton's step is short beside a point that has grown */
+      {MULT, 407114, PETSC_FALSE},   /* the terms of a Jacobian from far away */
+      {MULT, 407260, PETSC_FALSE},   /* a huge unknown that only a bound's reaction notices */
       {MULT, 300777, PETSC_FALSE},   /* far along a null space, while the residual falls */
       {MULT, 303556, PETSC_FALSE},   /* the same, where it is rounding error */
       {MULT, 303629, PETSC_FALSE},   /* a huge reaction at one bound */
