@@ -39,7 +39,7 @@ def output_and_memory(program, *arguments, **keywords):
 
 
 def with_module_and_peer(requirement):
-    """Install a peer from PyPI beside Debian's petsc4py. Return a function that runs a script with it and our module."""
+    """Install a peer from PyPI beside Debian's petsc4py. Return a function that runs a script with both."""
     python = BUILD / "module-peers" / "bin" / "python"
     if not python.exists():
         output("/usr/bin/python3", "-m", "venv", "--system-site-packages", python.parents[1])

@@ -39,14 +39,14 @@ def petsc() -> Any:  # noqa: ANN401
 @functools.cache
 def library() -> ctypes.PyDLL:
     """Return the library, with its types registered. Its calls keep the interpreter's lock, as petsc4py's do."""
-    loaded = petsc()
+    own = petsc()
     loaded = ctypes.PyDLL(str(PATH))
     if code := loaded.ProxSNESInitializePackage():
         raise ImportError(
-            f"{PATH} was built for another PETSc than petsc4py's, which is {loaded.Sys.getVersion()} with "
-            f"{loaded.IntType.__name__} indices and {loaded.ScalarType.__name__} scalars. Build it again; with pip, "
+            f"{PATH} was built for another PETSc than petsc4py's, which is {own.Sys.getVersion()} with "
+            f"{own.IntType.__name__} indices and {own.ScalarType.__name__} scalars. Build it again; with pip, "
             "pass --force-reinstall --no-cache-dir"
-        ) from loaded.Error(code)
+        ) from own.Error(code)
     return loaded
 
 
