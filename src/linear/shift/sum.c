@@ -42,20 +42,18 @@ PetscBool ProxRestamp(ProxStamp *stamp, void *object)
   return old.id != stamp->id || old.state != stamp->state ? PETSC_TRUE : PETSC_FALSE;
 }
 
-/* A rank without rows need not see a change that the others do. */
-static PetscErrorCode Changed(ProxSum *sum, Mat source, const ProxShift *shift, PetscBool *changed)
+/* On this rank. */
+static PetscErrorCode ValuesChanged(ProxSum *sum, Mat source, const ProxShift *shift, int *changed)
 {
   PetscObjectState state = 0;
 
   PetscFunctionBegin;
   PetscCall(AddStates(source, &state));
-  *changed =
-      sum->mat && state == sum->source.state && (!shift->metric || sum->mu == shift->mu) ? PETSC_FALSE : PETSC_TRUE;
+  *changed    = !sum->mat || state != sum->source.state || (shift->metric && sum->mu != shift->mu);
   sum->source = (ProxStamp){Stamp(source).id, state};
   *changed |= ProxRestamp(&sum->diagonal, shift->diagonal);
   *changed |= ProxRestamp(&sum->metric, shift->metric);
   sum->mu = shift->mu;
-  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)source), changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,14 +130,14 @@ static PetscErrorCode AddMetric(Mat mat, const ProxShift *shift, MatStructure st
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CountNonzeros(Mat mat, PetscLogDouble *count)
+static PetscErrorCode CountNonzeros(Mat mat, MatInfoType type, PetscLogDouble *count)
 {
   MatInfo   info = {0};
   PetscBool has;
 
   PetscFunctionBegin;
   PetscCall(MatHasOperation(mat, MATOP_GETINFO, &has));
-  if (has) PetscCall(MatGetInfo(mat, MAT_GLOBAL_SUM, &info));
+  if (has) PetscCall(MatGetInfo(mat, type, &info));
   *count = info.nz_used;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -179,13 +177,13 @@ static PetscErrorCode CreateCopy(ProxSum *sum, Mat source, const ProxShift *shif
   sum->same    = PETSC_TRUE;
   if (!sum->widened) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatConvert(source, MATAIJ, MAT_INITIAL_MATRIX, &aij));
-  PetscCall(CountNonzeros(aij, &before));
+  PetscCall(CountNonzeros(aij, MAT_GLOBAL_SUM, &before));
   PetscCall(CreateZeroDiagonal(shift->diagonal, &diagonal));
   PetscCall(MatAXPY(aij, 1, diagonal, DIFFERENT_NONZERO_PATTERN));
   PetscCall(AddMetric(aij, shift, DIFFERENT_NONZERO_PATTERN));
   PetscCall(MatGetBlockSize(source, &bs));
   PetscCall(MatSetBlockSize(aij, bs));
-  PetscCall(CountNonzeros(aij, &after));
+  PetscCall(CountNonzeros(aij, MAT_GLOBAL_SUM, &after));
   PetscCall(MatDestroy(&diagonal));
   sum->same = after == before ? PETSC_TRUE : PETSC_FALSE;
   sum->mat  = aij;
@@ -211,22 +209,29 @@ static PetscErrorCode CopyValues(ProxSum *sum, Mat source)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The copy outlasts the step, or GAMG and the factorisations would plan anew each time. */
-static PetscErrorCode UpdateCopy(ProxSum *sum, Mat source, const ProxShift *shift)
+/* On this rank. */
+static PetscErrorCode PatternChanged(ProxSum *sum, Mat source, const ProxShift *shift, int *changed)
 {
   PetscObjectState pattern, metric_pattern = 0;
   PetscLogDouble   nonzeros;
-  PetscBool        fresh, dense;
-  Mat              block;
 
   PetscFunctionBegin;
   PetscCall(MatGetNonzeroState(source, &pattern));
   if (shift->metric) PetscCall(MatGetNonzeroState(shift->metric, &metric_pattern));
-  PetscCall(CountNonzeros(source, &nonzeros));
-  fresh         = !sum->mat || pattern + metric_pattern != sum->pattern || nonzeros != sum->nonzeros;
+  PetscCall(CountNonzeros(source, MAT_LOCAL, &nonzeros));
+  *changed      = !sum->mat || pattern + metric_pattern != sum->pattern || nonzeros != sum->nonzeros;
   sum->pattern  = pattern + metric_pattern;
   sum->nonzeros = nonzeros;
-  PetscCall(ProxAnyRank(PetscObjectComm((PetscObject)source), &fresh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The copy outlasts the step, or GAMG and the factorisations would plan anew each time. */
+static PetscErrorCode UpdateCopy(ProxSum *sum, Mat source, const ProxShift *shift, PetscBool fresh)
+{
+  PetscBool dense;
+  Mat       block;
+
+  PetscFunctionBegin;
   if (fresh) PetscCall(CreateCopy(sum, source, shift));
   PetscCall(CopyValues(sum, source));
   PetscCall(AddMetric(sum->mat, shift, SUBSET_NONZERO_PATTERN));
@@ -292,20 +297,25 @@ static PetscErrorCode UpdateNest(ProxSum *sum, Mat source, Vec diagonal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A rank without rows need not see a change that the others do. */
 PetscErrorCode ProxSumUpdate(ProxSum *sum, Mat source, const ProxShift *shift)
 {
-  PetscBool changed = PETSC_FALSE, nest, entries;
+  enum { VALUES, PATTERN, KINDS };
+  int       changed[KINDS] = {0};
+  PetscBool nest, entries;
 
   PetscFunctionBegin;
   if (Stamp(source).id != sum->source.id || Stamp(shift->metric).id != sum->metric.id) PetscCall(ProxSumReset(sum));
-  PetscCall(Changed(sum, source, shift, &changed));
   PetscCall(PetscObjectTypeCompare((PetscObject)source, MATNEST, &nest));
-  if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscLogEventBegin(Prox_Shift, source, 0, 0, 0));
   PetscCall(ProxMatHasEntries(source, &entries));
   if (entries && shift->metric) PetscCall(ProxMatHasEntries(shift->metric, &entries));
+  PetscCall(ValuesChanged(sum, source, shift, &changed[VALUES]));
+  if (entries && !nest) PetscCall(PatternChanged(sum, source, shift, &changed[PATTERN]));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, changed, KINDS, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)source)));
+  if (!changed[VALUES] && !changed[PATTERN]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(Prox_Shift, source, 0, 0, 0));
   if (nest && !shift->metric) PetscCall(UpdateNest(sum, source, shift->diagonal));
-  else if (entries && !nest) PetscCall(UpdateCopy(sum, source, shift));
+  else if (entries && !nest) PetscCall(UpdateCopy(sum, source, shift, (PetscBool)changed[PATTERN]));
   else PetscCall(ProxShellSumUpdate(&sum->mat, source, shift));
   PetscCall(Inherit(source, sum->mat));
   PetscCall(PetscLogEventEnd(Prox_Shift, source, 0, 0, 0));

@@ -26,7 +26,7 @@ typedef struct _n_ProxSum {
   ProxStamp          source, diagonal, metric;
   PetscReal          mu;
   PetscObjectState   pattern;  /* the source's nonzero state */
-  PetscLogDouble     nonzeros; /* the source's: a new preallocation can bring back an old nonzero state */
+  PetscLogDouble     nonzeros; /* the source's on this rank: a new preallocation can bring back an old nonzero state */
   PetscBool          widened;  /* the sum is AIJ, with room for the shift's entries too */
   PetscBool          same;     /* it has the pattern of the source, or of the source's AIJ form */
   struct _n_ProxSum *blocks;   /* for a MATNEST, the sums on its diagonal */

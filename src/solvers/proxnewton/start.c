@@ -1,6 +1,5 @@
 /* The point from which barrier steps set out: the SNES's solution, pushed away from the bounds. */
 #include "core/protocol/protocol.h"
-#include "proximal/metrics/diagonal.h"
 #include "solvers/proxnewton/phases.h"
 
 /* The push is divided by this until F's second difference over it is that part of the first difference, or until it
@@ -37,17 +36,19 @@ PetscErrorCode ProxStartingPointFind(ProxNewton *pn, PetscBool exact, PetscReal 
 {
   Prox      prox  = pn->prox;
   Vec       scale = pn->metric.scale, half = prox->snes->work[0], whole = prox->snes->work[1];
+  ProxSums  sums = {0};
   PetscReal size, change, bend;
 
   PetscFunctionBegin;
-  PetscCall(ProxValueNorm(scale, prox->snes->vec_func, &size));
   for (PetscInt k = 0; k < MOST_CUTS; k++, *push /= CUT) {
     PetscCall(Push(pn, *push, 0.5, half));
     PetscCall(Push(pn, *push, 1, whole));
     if (pn->line.fnorm == PETSC_INFINITY) continue;
     PetscCall(VecAYPX(half, -2, whole));
-    PetscCall(ProxValueNorm(scale, whole, &change));
-    PetscCall(ProxValueNorm(scale, half, &bend));
+    PetscCall(ProxSumsValueNorm(&sums, scale, prox->snes->vec_func, NULL, &size));
+    PetscCall(ProxSumsValueNorm(&sums, scale, whole, NULL, &change));
+    PetscCall(ProxSumsValueNorm(&sums, scale, half, NULL, &bend));
+    PetscCall(ProxSumsEnd(&sums));
     if (exact || PetscSqr(CUT) * change <= size || (CUT * bend <= change && change < PETSC_INFINITY)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
