@@ -68,14 +68,14 @@ static PetscErrorCode Measure(const Walk *walk, PetscReal t, Sample *sample)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From what changing each entry of p a little does. */
+/* From what changing each entry of p a little does. Infinite where F's domain ends. */
 static PetscErrorCode RoundingError(const Walk *walk, PetscReal *error)
 {
   PetscFunctionBegin;
   PetscCall(
       ProxEvaluateNearby(walk->prox, walk->point, walk->value, PETSC_SQRT_MACHINE_EPSILON, walk->nearby, walk->near));
   PetscCall(ProxValueNorm(NULL, walk->near, error));
-  *error *= 2 * PETSC_SQRT_MACHINE_EPSILON;
+  if (*error < PETSC_INFINITY) *error *= 2 * PETSC_SQRT_MACHINE_EPSILON;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,6 +118,7 @@ static PetscErrorCode GoToLimit(const Walk *walk, Sample *now, Sample *clean, Pe
     const PetscReal room =
         PetscMin(PROX_ROUNDING_SHARE * now->pull / PetscMax(now->error, 1 / PETSC_INFINITY), PROX_FARTHEST / now->t);
 
+    if (now->error == PETSC_INFINITY) PetscFunctionReturn(PETSC_SUCCESS);
     last = (PetscBool)(room <= stride);
     PetscCall(Measure(walk, now->t * PetscMin(stride, room), now));
     if (LEVEL * now->pull > first.pull + first.error) PetscFunctionReturn(PETSC_SUCCESS); /* F is not monotone */

@@ -1,4 +1,5 @@
 /* Success means a root, in every type: equations on which PETSc's default test is met at a point that is none. */
+#include "proximal/verdicts/recession.h"
 #include "small.h"
 
 enum { HALF = 12 };
@@ -172,5 +173,30 @@ static PetscErrorCode StalledFieldIsNamed(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The root lies between 1 and the end of the domain, at 1 + 1e-10. */
+static void Wall(PetscInt n, const PetscReal x[], PetscReal f[])
+{
+  for (PetscInt i = 0; i < n; i++) f[i] = -log(1 + 1e-10 - x[i]) - 25;
+}
+
+static PetscErrorCode EndOfDomainIsNoRecession(void)
+{
+  Small     small = {.n = HALF, .function = Wall};
+  Prox      prox;
+  Vec       way;
+  PetscBool recedes;
+
+  PetscFunctionBeginUser;
+  PetscCall(Solve(&small, SNESPROXNEWTON, 0, "-snes_max_it 0"));
+  PetscCall(ProxGet(small.snes, &prox));
+  PetscCall(VecDuplicate(small.x, &way));
+  PetscCall(VecSet(way, 1));
+  PetscCall(ProxRecessionTest(prox, NULL, NULL, way, PROX_EVIDENCE_ANY, &recedes));
+  Expect(!recedes && !prox->verdict, "The verdict is %s", SNESProxVerdicts[prox->verdict]);
+  PetscCall(VecDestroy(&way));
+  PetscCall(SmallDestroy(&small));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 TEST_MAIN(TEST(NoRootNoSuccess), TEST(JumpIsFound), TEST(SmallEquationsCount), TEST(OwnTestIsObeyed),
-          TEST(StalledFieldIsNamed))
+          TEST(StalledFieldIsNamed), TEST(EndOfDomainIsNoRecession))
