@@ -88,6 +88,7 @@ typedef struct {
   char      *open;     /* for each row: 0 once it has passed */
   PetscReal  failing;  /* the sum of the open rows' residuals */
   PetscReal  backward; /* the norm of all rows' residuals, over that of their changes */
+  PetscBool  unseen;   /* the norm is rounding error and hides the open rows, so one that becomes zero passes */
 } Test;
 
 /* An application that names its fields, or has a grid, has told which unknowns share a unit. Otherwise a tiny unknown
@@ -161,7 +162,7 @@ static PetscErrorCode Perturb(Prox prox, Tolerance tolerance, const Test *test, 
 }
 
 /* A row must pass on both sides, since a change may cross a kink or a jump; but on one if F is undefined on the other.
-   It must change by twice its residual: any term that vanishes on the way changes it by once. */
+   It must change by twice its residual, as any term that fades on the way changes it by once. */
 static PetscErrorCode Sample(Prox prox, Tolerance tolerance, int sample, Test *test)
 {
   enum { OPEN = 1, PASSED = 2, FAILED = 4 };
@@ -182,7 +183,8 @@ static PetscErrorCode Sample(Prox prox, Tolerance tolerance, int sample, Test *t
       const PetscReal residual = IsActive(&a, i) ? 0 : PetscAbsReal(a.f[i]), change = PetscAbsReal(value[i] - a.f[i]);
 
       sums[CHANGES + side] += change < PETSC_INFINITY ? PetscSqr(change) : INFINITY;
-      if (test->open[i] && change < PETSC_INFINITY) test->open[i] |= 2 * residual <= change ? PASSED : FAILED;
+      if (test->open[i] && change < PETSC_INFINITY)
+        test->open[i] |= 2 * residual <= change || (test->unseen && value[i] == 0) ? PASSED : FAILED;
       if (!side) continue;
       test->open[i] = (char)(test->open[i] && test->open[i] != (OPEN | PASSED) && residual > 0);
       sums[RESIDUALS] += PetscSqr(residual);
@@ -236,7 +238,7 @@ static PetscBool HasRisen(Prox prox)
   sums without signs must pass as well. Newton's own direction needs no such estimate, unless growth has made it
   look short; nor does a start at zero, whose residual is the load.
 */
-static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
+static PetscErrorCode IsNear(Prox prox, PetscBool *near)
 {
   enum { SLOPE, SLOPES, CHANGE, CHANGES, RESIDUALS, DIFFERENCES, SUMS };
   SNES            snes  = prox->snes;
@@ -280,25 +282,33 @@ static PetscErrorCode IsNear(Prox prox, PetscBool stalled, PetscBool *near)
     *near = (PetscBool)(PetscSqr(MARGIN) * sums[SLOPES] <= PetscAbsReal(sums[CHANGE]) &&
                         (newtons || snes->norm < prox->first_fnorm));
   else
-    *near = (PetscBool)(PetscAbsReal(sums[SLOPE]) <=
-                            PetscAbsReal(sums[CHANGE]) + PETSC_SQRT_MACHINE_EPSILON * sums[CHANGES] &&
-                        (stalled ||
-                         (sums[SLOPES] <= sums[CHANGES] && (!prox->strict || sums[RESIDUALS] <= sums[DIFFERENCES]))));
+    *near =
+        (PetscBool)(PetscAbsReal(sums[SLOPE]) <=
+                        PetscAbsReal(sums[CHANGE]) + PETSC_SQRT_MACHINE_EPSILON * sums[CHANGES] &&
+                    sums[SLOPES] <= sums[CHANGES] && (!prox->strict || MARGIN * sums[RESIDUALS] <= sums[DIFFERENCES]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Far enough out, every residual is rounding error. So none is excused that has lost half the digits of the least. */
 static PetscErrorCode Passes(Prox prox, Tolerance tolerance, Test *test, PetscBool *pass)
 {
+  const Tolerance rounding = {0, ROUNDING / MARGIN, 0, PETSC_TRUE};
+
   PetscFunctionBegin;
+  test->unseen = PETSC_FALSE;
   PetscCall(RowsPass(prox, tolerance, test, pass));
+  if (!*pass && tolerance.stalled && test->backward <= 1) {
+    PetscCall(RowsPass(prox, rounding, test, pass));
+    test->unseen = (PetscBool)(test->backward <= 1);
+    PetscCall(RowsPass(prox, tolerance, test, pass));
+  }
   if (PETSC_SQRT_MACHINE_EPSILON * prox->snes->norm > PetscMax(prox->least_fnorm, prox->snes->ttol))
     *pass = PETSC_FALSE;
   if (!*pass) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IsNear(prox, tolerance.stalled, pass));
+  PetscCall(IsNear(prox, pass));
   /* A large part along a null space that came with the start is no fault. */
   if (!*pass && tolerance.stalled && prox->snes->xnorm <= 2 * prox->first_xnorm)
-    PetscCall(RowsPass(prox, (Tolerance){0, ROUNDING / MARGIN, 0, PETSC_TRUE}, test, pass));
+    PetscCall(RowsPass(prox, rounding, test, pass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

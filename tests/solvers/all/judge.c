@@ -279,6 +279,8 @@ static PetscErrorCode PastFaults(void)
       {NEWTON, 412448, PETSC_FALSE}, /* a smooth step that looks like a jump at 1e98 */
       {NEWTON, 413934, PETSC_FALSE}, /* from zero to 1e15, with a larger residual */
       {NEWTON, 414798, PETSC_FALSE}, /* Newton's step is short beside a point that has grown */
+      {NEWTON, 502525, PETSC_FALSE}, /* a residual as large as its change along the point */
+      {NEWTON, 500680, PETSC_TRUE},  /* the foot of a squared ramp, which the norm no longer shows */
       {MULT, 407114, PETSC_FALSE},   /* the terms of a Jacobian from far away */
       {MULT, 407260, PETSC_FALSE},   /* a huge unknown that only a bound's reaction notices */
       {MULT, 300777, PETSC_FALSE},   /* far along a null space, while the residual falls */
