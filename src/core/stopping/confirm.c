@@ -161,8 +161,13 @@ static PetscErrorCode Perturb(Prox prox, Tolerance tolerance, const Test *test, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A row must pass on both sides, since a change may cross a kink or a jump; but on one if F is undefined on the other.
-   It must change by twice its residual, as any term that fades on the way changes it by once. */
+/* A row must change by twice its residual, since any term that fades on the way changes it by once. */
+static inline PetscBool RowPasses(const Test *test, PetscReal residual, PetscReal change, PetscScalar value)
+{
+  return (PetscBool)(2 * residual <= change || (test->unseen && value == 0));
+}
+
+/* A row must pass on both sides, since a change may cross a kink or a jump; on one if F is undefined on the other. */
 static PetscErrorCode Sample(Prox prox, Tolerance tolerance, int sample, Test *test)
 {
   enum { OPEN = 1, PASSED = 2, FAILED = 4 };
@@ -184,7 +189,7 @@ static PetscErrorCode Sample(Prox prox, Tolerance tolerance, int sample, Test *t
 
       sums[CHANGES + side] += change < PETSC_INFINITY ? PetscSqr(change) : INFINITY;
       if (test->open[i] && change < PETSC_INFINITY)
-        test->open[i] |= 2 * residual <= change || (test->unseen && value[i] == 0) ? PASSED : FAILED;
+        test->open[i] |= RowPasses(test, residual, change, value[i]) ? PASSED : FAILED;
       if (!side) continue;
       test->open[i] = (char)(test->open[i] && test->open[i] != (OPEN | PASSED) && residual > 0);
       sums[RESIDUALS] += PetscSqr(residual);
