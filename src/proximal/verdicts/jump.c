@@ -39,11 +39,9 @@ static PetscErrorCode Change(Prox prox, ProxLineSearch *line, PetscReal from, Pe
 PetscErrorCode ProxFindJump(Prox prox, ProxLineSearch *line)
 {
   const PetscReal wider = 1e3;
-  PetscReal       near, far, jump, before, after;
+  PetscReal       near, far, jump, before, after, size;
 
   PetscFunctionBegin;
-  /* Where the start is lost in the point's rounding, any steep slope is a jump. */
-  if (prox->start && PETSC_MACHINE_EPSILON * prox->snes->xnorm > prox->first_xnorm) PetscFunctionReturn(PETSC_SUCCESS);
   *line = (ProxLineSearch){.d           = prox->snes->vec_sol_update,
                            .point       = line->point,
                            .value       = line->value,
@@ -56,7 +54,9 @@ PetscErrorCode ProxFindJump(Prox prox, ProxLineSearch *line)
   for (int k = 0; k < 2 && line->scale; k++) PetscCall(VecPointwiseMult(line->d, line->scale, line->d));
   PetscCall(ProxLineSearchBegin(prox, line, NULL));
   PetscCall(Bracket(prox, line, &near, &far));
-  if (far > 0) {
+  PetscCall(VecNorm(line->point, NORM_2, &size));
+  /* Where the start is lost in the rounding of the line's points, any steep slope is a jump. */
+  if (far > 0 && !(prox->start && PETSC_MACHINE_EPSILON * PetscMax(size, prox->snes->xnorm) > prox->first_xnorm)) {
     PetscCall(Change(prox, line, near - wider * (far - near), near, &before));
     PetscCall(Change(prox, line, far + wider * (far - near), far, &after));
     PetscCall(Change(prox, line, near, far, &jump));

@@ -82,6 +82,37 @@ static PetscErrorCode JumpIsFound(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Newton's steps throw the first unknown far out on the arc tangent's flat part. */
+static void Saturated(PETSC_UNUSED PetscInt n, const PetscReal x[], PetscReal f[])
+{
+  f[0] = 0.0485 * atan(0.035 * x[0] - 1.27) + 0.0436;
+  f[1] = 11.1 * atan(0.09 * x[1] + 2.7) + 1.14 * x[2] + 11.2;
+  f[2] = -0.317 * x[1] - 4.73;
+}
+
+static void SaturatedSlopes(PetscInt n, const PetscReal x[], PetscReal J[])
+{
+  J[0]         = 0.0485 * 0.035 / (1 + PetscSqr(0.035 * x[0] - 1.27));
+  J[n + 1]     = 11.1 * 0.09 / (1 + PetscSqr(0.09 * x[1] + 2.7));
+  J[n + 2]     = 1.14;
+  J[2 * n + 1] = -0.317;
+}
+
+static PetscErrorCode SteepFromAfarIsNoJump(void)
+{
+  PetscFunctionBeginUser;
+  for (int k = 10; k <= 30; k++) {
+    Small           small = {.n = 3, .function = Saturated, .jacobian = SaturatedSlopes};
+    SNESProxVerdict verdict;
+
+    PetscCall(Solve(&small, SNESPROXNEWTON, -pow(1.5, k), "-ksp_type gmres -pc_type ilu"));
+    PetscCall(SNESProxGetVerdict(small.snes, &verdict, NULL, NULL));
+    Expect(verdict != SNES_PROX_VERDICT_JUMP, "A jump from the start -1.5^%d", k);
+    PetscCall(SmallDestroy(&small));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A stiff linear field, interlaced with a faint cubic one. The root is 2 everywhere. */
 static void TwoFields(PetscInt n, const PetscReal x[], PetscReal f[])
 {
@@ -198,5 +229,5 @@ static PetscErrorCode EndOfDomainIsNoRecession(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(NoRootNoSuccess), TEST(JumpIsFound), TEST(SmallEquationsCount), TEST(OwnTestIsObeyed),
-          TEST(StalledFieldIsNamed), TEST(EndOfDomainIsNoRecession))
+TEST_MAIN(TEST(NoRootNoSuccess), TEST(JumpIsFound), TEST(SteepFromAfarIsNoJump), TEST(SmallEquationsCount),
+          TEST(OwnTestIsObeyed), TEST(StalledFieldIsNamed), TEST(EndOfDomainIsNoRecession))
