@@ -105,7 +105,7 @@ static PetscErrorCode SteepFromAfarIsNoJump(void)
     Small           small = {.n = 3, .function = Saturated, .jacobian = SaturatedSlopes};
     SNESProxVerdict verdict;
 
-    PetscCall(Solve(&small, SNESPROXNEWTON, -pow(1.5, k), "-ksp_type gmres -pc_type ilu"));
+    PetscCall(Solve(&small, SNESPROXNEWTON, -pow(1.5, k), "-ksp_type gmres -pc_type bjacobi"));
     PetscCall(SNESProxGetVerdict(small.snes, &verdict, NULL, NULL));
     Expect(verdict != SNES_PROX_VERDICT_JUMP, "A jump from the start -1.5^%d", k);
     PetscCall(SmallDestroy(&small));
