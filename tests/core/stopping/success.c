@@ -100,12 +100,15 @@ static void SaturatedSlopes(PetscInt n, const PetscReal x[], PetscReal J[])
 
 static PetscErrorCode SteepFromAfarIsNoJump(void)
 {
+  PetscMPIInt size;
+
   PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
   for (int k = 10; k <= 30; k++) {
     Small           small = {.n = 3, .function = Saturated, .jacobian = SaturatedSlopes};
     SNESProxVerdict verdict;
 
-    PetscCall(Solve(&small, SNESPROXNEWTON, -pow(1.5, k), "-ksp_type gmres -pc_type bjacobi"));
+    PetscCall(Solve(&small, SNESPROXNEWTON, -pow(1.5, k), size > 1 ? "" : "-ksp_type gmres -pc_type ilu"));
     PetscCall(SNESProxGetVerdict(small.snes, &verdict, NULL, NULL));
     Expect(verdict != SNES_PROX_VERDICT_JUMP, "A jump from the start -1.5^%d", k);
     PetscCall(SmallDestroy(&small));
